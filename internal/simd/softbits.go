@@ -1,0 +1,65 @@
+package simd
+
+import "math"
+
+// Quantize writes scale·llr as two's-complement bytes, clipped at ±limit and
+// rounded to even. NaN becomes 0.
+func Quantize(dst []byte, llr []float32, scale float32, limit int8) {
+	quantizeGo(dst[:len(llr)], llr, scale, float32(limit))
+}
+
+func quantizeGo(dst []byte, llr []float32, scale, limit float32) {
+	const sign, infinity = 1 << 31, 0x7f800000
+	const rounder = 3 << 22 // adding it leaves the nearest integer in a float's low bits
+	ceiling := math.Float32bits(limit)
+	for i, x := range llr {
+		b := math.Float32bits(x * scale)
+		if b&^sign > infinity {
+			b = 0
+		}
+		dst[i] = byte(math.Float32bits(math.Float32frombits(b&sign|min(b&^sign, ceiling)) + rounder))
+	}
+}
+
+const strideRun = 128
+
+// Stride is the permutation dst[i] = src[i·step mod n].
+type Stride struct {
+	n, runStep int
+	offsets    [strideRun]uint32
+}
+
+// Set chooses the permutation. The step is below n.
+func (s *Stride) Set(n, step int) {
+	if step < 0 || step >= n || n > math.MaxInt32/2 {
+		panic("simd: stride out of range")
+	}
+	s.n, s.runStep = n, 0
+	for i := range s.offsets {
+		s.offsets[i] = uint32(s.runStep)
+		if s.runStep += step; s.runStep >= n {
+			s.runStep -= n
+		}
+	}
+}
+
+// Gather permutes the first n bytes of src into dst. It overwrites the next n
+// bytes of src with a copy, which spares it a reduction for each byte.
+func (s *Stride) Gather(dst, src []byte) {
+	dst, src = dst[:s.n], src[:2*s.n]
+	copy(src[s.n:], src)
+	for start := 0; len(dst) > 0; {
+		run := dst[:min(len(dst), strideRun)]
+		gatherGo(run, src[start:], &s.offsets)
+		dst = dst[len(run):]
+		if start += s.runStep; start >= s.n {
+			start -= s.n
+		}
+	}
+}
+
+func gatherGo(dst, src []byte, offsets *[strideRun]uint32) {
+	for i, offset := range offsets[:len(dst)] {
+		dst[i] = src[offset]
+	}
+}
