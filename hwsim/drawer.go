@@ -1,0 +1,94 @@
+package hwsim
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+)
+
+// Drawer draws an independent flat channel for each symbol, for symbol-level
+// Monte Carlo. Of a Config it takes the model and its parameters, and ignores
+// motion, echoes, noise and the radios. It belongs to one goroutine.
+type Drawer struct {
+	rows     int
+	shaper   *shaper           // fading models
+	matrices [][][2]complex128 // the others
+	noise    Noise
+	picks    rand.PCG
+}
+
+// NewDrawer returns a Drawer for 2, 4, 6 or 8 receive channels, seeded as by
+// Seed(cfg.Seed, 0).
+func NewDrawer(cfg Config, channels int) (*Drawer, error) {
+	if err := cfg.ready(); err != nil {
+		return nil, err
+	}
+	if channels < 2 || channels > maxChannels || channels%2 != 0 {
+		return nil, fmt.Errorf("cannot draw %d receive channels; 1 to %d antennas have two each", channels, maxChannels/2)
+	}
+	if cfg.Custom != nil {
+		return nil, errors.New("a custom channel moves in time and cannot be drawn; sample it into Config.Matrices")
+	}
+	d := &Drawer{rows: channels}
+	switch {
+	case cfg.Channel.fades():
+		d.shaper = newShaper(cfg)
+	case cfg.Channel == Measured:
+		d.matrices = cfg.Matrices
+	default:
+		d.matrices = [][][2]complex128{cfg.lineOfSight()}
+	}
+	d.Seed(cfg.Seed, 0)
+	return d, nil
+}
+
+// Seed restarts the draws. Give each block of work its own stream, and results
+// do not depend on which worker runs it. The draws are independent of
+// NewNoise(seed, stream).
+func (d *Drawer) Seed(seed, stream uint64) {
+	seed = uint64(seeds(seed).branch("draws"))
+	d.noise.Seed(seed, stream)
+	d.picks.Seed(seed, scramble(stream))
+}
+
+// Draw fills h[receive][transmit][symbol], whose slices have one length.
+// Measured matrices are picked uniformly, with a separate pick for each antenna
+// beyond their rows.
+func (d *Drawer) Draw(h [][2][]complex64) {
+	if len(h) != d.rows {
+		panic("hwsim: Draw needs a row for each receive channel")
+	}
+	if d.shaper == nil {
+		d.pick(h)
+		return
+	}
+	plain := d.shaper.plain()
+	for r, row := range h {
+		for t, g := range row {
+			w := 1.0
+			if plain {
+				w = float64(d.shaper.weight[(r^t)&1])
+			}
+			d.noise.Fill(g, w*w)
+		}
+	}
+	if !plain {
+		d.shaper.shape(h)
+	}
+}
+
+func (d *Drawer) pick(h [][2][]complex64) {
+	rows := len(d.matrices[0])
+	for first := 0; first < len(h); first += rows {
+		group := h[first:min(first+rows, len(h))]
+		for n := range group[0][0] {
+			m := d.matrices[0]
+			if len(d.matrices) > 1 {
+				m = d.matrices[d.picks.Uint64()%uint64(len(d.matrices))]
+			}
+			for r, row := range group {
+				row[0][n], row[1][n] = complex64(m[r][0]), complex64(m[r][1])
+			}
+		}
+	}
+}
