@@ -1,0 +1,33 @@
+//go:build !hackrf || !cgo
+
+package hackrf
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/polarsk/transceiver/rf"
+)
+
+// Available reports whether the backend is built in.
+const Available = false
+
+var errUnavailable = fmt.Errorf("%w: this program was built without libhackrf: install libhackrf-dev (Homebrew: hackrf), then run make again (or go build -tags hackrf)", rf.ErrConfig)
+
+// Device is a pair of boards.
+type Device struct{}
+
+// Open says what to install.
+func Open(serials string) (*Device, error) { return nil, errUnavailable }
+
+// List says what to install.
+func List() ([]Board, error) { return nil, errUnavailable }
+
+// OpenSource says what to install.
+func (*Device) OpenSource(context.Context, rf.Config) (rf.Source, error) { return nil, errUnavailable }
+
+// OpenSink says what to install.
+func (*Device) OpenSink(context.Context, rf.Config) (rf.Sink, error) { return nil, errUnavailable }
+
+// Close does nothing.
+func (*Device) Close() error { return nil }

@@ -1,0 +1,33 @@
+//go:build !soapy || !cgo
+
+package soapy
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/polarsk/transceiver/rf"
+)
+
+// Available reports whether the backend is built in.
+const Available = false
+
+var errUnavailable = fmt.Errorf("%w: this program was built without SoapySDR: install libsoapysdr-dev (Homebrew: soapysdr) and your radio's module, then run make again (or go build -tags soapy)", rf.ErrConfig)
+
+// Device is one radio.
+type Device struct{}
+
+// Open says what to install.
+func Open(args string) (*Device, error) { return nil, errUnavailable }
+
+// List says what to install.
+func List(args ...string) ([]Radio, error) { return nil, errUnavailable }
+
+// OpenSource says what to install.
+func (*Device) OpenSource(context.Context, rf.Config) (rf.Source, error) { return nil, errUnavailable }
+
+// OpenSink says what to install.
+func (*Device) OpenSink(context.Context, rf.Config) (rf.Sink, error) { return nil, errUnavailable }
+
+// Close does nothing.
+func (*Device) Close() error { return nil }
