@@ -1,0 +1,96 @@
+package figure
+
+import (
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"io"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+func sample() *Figure {
+	measured := Series{Name: "=<b>Δε</b>", Style: Markers}
+	measured.AddInterval(0, 0.1, 0.09, 0.11)
+	measured.AddInterval(10, 0, 0, 1e-4)
+	return &Figure{
+		Title: "A & B", X: Axis{Label: "SNR (dB)", Column: "snr_db"}, Y: Axis{Label: "Bit error rate", Column: "ber", Log: true},
+		Series: []Series{
+			measured,
+			{Name: "bound", Style: Line, X: []float64{0, 10}, Y: []float64{0.2, math.NaN()}},
+			{Style: Guide, X: []float64{5, 5}, Y: []float64{1e-4, 1}},
+		},
+	}
+}
+
+func TestSaveWritesImageAndCSV(t *testing.T) {
+	const csv = "series,snr_db,ber,ber_lo,ber_hi\n'=<b>Δε</b>,0,0.1,0.09,0.11\n'=<b>Δε</b>,10,0,0,0.0001\nbound,0,0.2,,\nbound,10,,,\n"
+	for name, magic := range map[string]string{"f.svg": "<?xml", "f.PDF": "%PDF", "f.png": "\x89PNG"} {
+		path := filepath.Join(t.TempDir(), name)
+		if err := sample().Save(path); err != nil {
+			t.Fatal(err)
+		}
+		if image, err := os.ReadFile(path); err != nil || !bytes.HasPrefix(image, []byte(magic)) {
+			t.Errorf("%s starts with %.8q, %v", name, image, err)
+		}
+		if got, err := os.ReadFile(CSVPath(path)); err != nil || string(got) != csv {
+			t.Errorf("CSV is %q, %v", got, err)
+		}
+	}
+	if err := sample().Save(filepath.Join(t.TempDir(), "f.gif")); err == nil {
+		t.Error("an unknown format was accepted")
+	}
+}
+
+func svgText(t *testing.T, f *Figure) string {
+	t.Helper()
+	data, err := f.Render(SVG)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if bytes.Contains(data, []byte("NaN")) || bytes.Contains(data, []byte("Inf")) {
+		t.Errorf("the SVG has a coordinate that is not finite")
+	}
+	var words strings.Builder
+	for d := xml.NewDecoder(bytes.NewReader(data)); ; {
+		token, err := d.Token()
+		if errors.Is(err, io.EOF) {
+			return words.String()
+		} else if err != nil {
+			t.Fatal(err)
+		}
+		if text, ok := token.(xml.CharData); ok {
+			words.Write(text)
+		}
+	}
+}
+
+func TestTextStaysText(t *testing.T) {
+	words := svgText(t, sample())
+	for _, want := range []string{"A & B", "=<b>Δε</b>", "SNR (dB)", "Bit error rate", "1e-4"} {
+		if !strings.Contains(words, want) {
+			t.Errorf("the SVG lacks %q", want)
+		}
+	}
+}
+
+func TestDegenerateDataDraws(t *testing.T) {
+	for _, y := range [][]float64{nil, {0}, {1}, {math.NaN()}, {-1, math.Inf(1)}, {1e-320, 1e300}} {
+		for _, log := range []bool{false, true} {
+			f := sample()
+			f.Y.Log, f.Series = log, []Series{{X: make([]float64, len(y)), Y: y}}
+			if !strings.Contains(svgText(t, f), "SNR (dB)") {
+				t.Errorf("%v: no axis", y)
+			}
+		}
+	}
+}
+
+func TestAxesNeedLabels(t *testing.T) {
+	if _, err := (&Figure{}).Render(SVG); err == nil {
+		t.Error("a figure without labels was drawn")
+	}
+}
