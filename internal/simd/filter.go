@@ -1,0 +1,96 @@
+package simd
+
+// FIR adds the sum over k of taps[k]·src[n+k] to dst[n].
+func FIR(dst, src, taps []complex64) {
+	if len(dst) == 0 || len(taps) == 0 {
+		return
+	}
+	_ = src[len(dst)+len(taps)-2]
+	if useAVX2 {
+		firAVX2(dst, src, taps)
+		return
+	}
+	firGo(dst, src, taps)
+}
+
+func firGo(dst, src, taps []complex64) {
+	for k, tap := range taps {
+		axpyGo(dst, src[k:k+len(dst)], tap)
+	}
+}
+
+// RealFIR sets dst[n] to the sum over k of taps[k]·src[n+k·stride]. It needs at
+// least one tap.
+func RealFIR(dst, src []complex64, taps []float32, stride int) {
+	if len(dst) == 0 {
+		return
+	}
+	_, _ = taps[0], src[len(dst)-1+(len(taps)-1)*stride]
+	if useAVX2 {
+		realFIRAVX2(dst, src, taps, stride)
+		return
+	}
+	realFIRGo(dst, src, taps, stride)
+}
+
+func realFIRGo(dst, src []complex64, taps []float32, stride int) {
+	n := 0
+	// Four outputs at a time hide the latency of the additions.
+	for ; n+4 <= len(dst); n += 4 {
+		var a, b, c, d complex64
+		for k, tap := range taps {
+			x := (*[4]complex64)(src[n+k*stride:])
+			a, b, c, d = a+weigh(x[0], tap), b+weigh(x[1], tap), c+weigh(x[2], tap), d+weigh(x[3], tap)
+		}
+		dst[n], dst[n+1], dst[n+2], dst[n+3] = a, b, c, d
+	}
+	for ; n < len(dst); n++ {
+		var a complex64
+		for k, tap := range taps {
+			a += weigh(src[n+k*stride], tap)
+		}
+		dst[n] = a
+	}
+}
+
+func weigh(x complex64, w float32) complex64 { return complex(real(x)*w, imag(x)*w) }
+
+// Polyphase filters src at the positions pos + n·step, which are in samples
+// with 32 fractional bits. bank holds rows of length taps, a multiple of eight,
+// each tap twice: as the real and as the imaginary part. The fraction of a
+// position picks the row, and its whole part is the first sample weighed.
+func Polyphase(dst, src, bank []complex64, length int, pos, step uint64) {
+	if len(dst) == 0 {
+		return
+	}
+	if length%8 != 0 || len(bank) < length {
+		panic("simd: a polyphase bank needs rows that are a multiple of eight long")
+	}
+	_ = src[int((pos+uint64(len(dst)-1)*step)>>32)+length-1]
+	phases := len(bank) / length
+	switch {
+	case !useAVX2:
+		polyphaseGo(dst, src, bank, length, phases, pos, step)
+	case length == 16:
+		polyphase16AVX2(dst, src, bank, length, phases, pos, step)
+	case length == 32:
+		polyphase32AVX2(dst, src, bank, length, phases, pos, step)
+	default:
+		polyphaseAVX2(dst, src, bank, length, phases, pos, step)
+	}
+}
+
+func polyphaseGo(dst, src, bank []complex64, length, phases int, pos, step uint64) {
+	for n := range dst {
+		row := bank[int(uint64(uint32(pos))*uint64(phases)>>32)*length:][:length]
+		x := src[pos>>32:][:length]
+		var a, b, c, d complex64
+		for k := 0; k+4 <= length; k += 4 {
+			w, v := (*[4]complex64)(row[k:]), (*[4]complex64)(x[k:])
+			a, b = a+weigh(v[0], real(w[0])), b+weigh(v[1], real(w[1]))
+			c, d = c+weigh(v[2], real(w[2])), d+weigh(v[3], real(w[3]))
+		}
+		dst[n] = (a + b) + (c + d)
+		pos += step
+	}
+}

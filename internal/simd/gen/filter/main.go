@@ -1,0 +1,183 @@
+// Command filter writes the FIR and polyphase kernels.
+package main
+
+//go:generate go run . -out ../../filter_amd64.s -stubs ../../filter_amd64.go -pkg simd
+
+import (
+	"fmt"
+
+	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// tile is a run of outputs that stay in registers while the taps go by.
+type tile struct{ vectors, samples int }
+
+func (t tile) load(m operand.Mem, i int) reg.VecVirtual {
+	v := build.YMM()
+	if t.samples == 1 {
+		build.VMOVQ(m, v.AsX())
+	} else {
+		build.VMOVUPS(m.Offset(32*i), v)
+	}
+	return v
+}
+
+func (t tile) store(v reg.VecVirtual, m operand.Mem, i int) {
+	if t.samples == 1 {
+		build.VMOVQ(v.AsX(), m)
+	} else {
+		build.VMOVUPS(v, m.Offset(32*i))
+	}
+}
+
+func zeros(n int) []reg.VecVirtual {
+	vs := make([]reg.VecVirtual, n)
+	for i := range vs {
+		vs[i] = build.YMM()
+		build.VXORPS(vs[i], vs[i], vs[i])
+	}
+	return vs
+}
+
+func param(name string) (base, length reg.Register) {
+	return build.Load(build.Param(name).Base(), build.GP64()), build.Load(build.Param(name).Len(), build.GP64())
+}
+
+// fir emits a filter whose taps have the given number of floats. Each float has
+// its own accumulators, which finish turns into outputs.
+func fir(floats int, strideBytes operand.Op, finish func(t tile, i int, acc [][]reg.VecVirtual, dst operand.Mem)) {
+	dst, left := param("dst")
+	src, _ := param("src")
+	taps, count := param("taps")
+	for _, t := range []tile{{8 / floats, 32 / floats}, {1, 4}, {1, 1}} {
+		name := fmt.Sprintf("by%d", t.samples)
+		build.Label(name)
+		build.CMPQ(left, operand.U8(t.samples))
+		build.JL(operand.LabelRef(name + "_done"))
+		acc := make([][]reg.VecVirtual, floats)
+		for f := range acc {
+			acc[f] = zeros(t.vectors)
+		}
+		in, tap, k := build.GP64(), build.GP64(), build.GP64()
+		build.MOVQ(src, in)
+		build.MOVQ(taps, tap)
+		build.MOVQ(count, k)
+		build.Label(name + "_tap")
+		weights := make([]reg.VecVirtual, floats)
+		for f := range weights {
+			weights[f] = build.YMM()
+			build.VBROADCASTSS(operand.Mem{Base: tap, Disp: 4 * f}, weights[f])
+		}
+		for i := range t.vectors {
+			v := t.load(operand.Mem{Base: in}, i)
+			for f, w := range weights {
+				build.VFMADD231PS(v, w, acc[f][i])
+			}
+		}
+		build.ADDQ(strideBytes, in)
+		build.ADDQ(operand.U8(4*floats), tap)
+		build.DECQ(k)
+		build.JNZ(operand.LabelRef(name + "_tap"))
+		for i := range t.vectors {
+			finish(t, i, acc, operand.Mem{Base: dst})
+		}
+		build.ADDQ(operand.U32(8*t.samples), dst)
+		build.ADDQ(operand.U32(8*t.samples), src)
+		build.SUBQ(operand.U8(t.samples), left)
+		build.JMP(operand.LabelRef(name))
+		build.Label(name + "_done")
+	}
+	build.VZEROUPPER()
+	build.RET()
+}
+
+func complexFIR() {
+	build.TEXT("firAVX2", build.NOSPLIT, "func(dst, src, taps []complex64)")
+	build.Pragma("noescape")
+	fir(2, operand.U8(8), func(t tile, i int, acc [][]reg.VecVirtual, dst operand.Mem) {
+		re, im := acc[0][i], acc[1][i]
+		build.VPERMILPS(operand.U8(0xB1), im, im)
+		build.VADDSUBPS(im, re, re)
+		build.VADDPS(t.load(dst, i), re, re)
+		t.store(re, dst, i)
+	})
+}
+
+func realFIR() {
+	build.TEXT("realFIRAVX2", build.NOSPLIT, "func(dst, src []complex64, taps []float32, stride int)")
+	build.Pragma("noescape")
+	stride := build.Load(build.Param("stride"), build.GP64())
+	build.SHLQ(operand.U8(3), stride)
+	fir(1, stride, func(t tile, i int, acc [][]reg.VecVirtual, dst operand.Mem) { t.store(acc[0][i], dst, i) })
+}
+
+// polyphase emits the resampler for rows of a fixed length, unrolled, or of any
+// multiple of eight when length is zero.
+func polyphase(name string, length int) {
+	build.TEXT(name, build.NOSPLIT, "func(dst, src, bank []complex64, length, phases int, pos, step uint64)")
+	build.Pragma("noescape")
+	dst, left := param("dst")
+	src := build.Load(build.Param("src").Base(), build.GP64())
+	bank := build.Load(build.Param("bank").Base(), build.GP64())
+	rowBytes := build.Load(build.Param("length"), build.GP64())
+	phases := build.Load(build.Param("phases"), build.GP64())
+	pos, step := build.GP64(), build.Load(build.Param("step"), build.GP64())
+	build.Load(build.Param("pos"), pos)
+	build.SHLQ(operand.U8(3), rowBytes)
+
+	build.Label("output")
+	row, in := build.GP64(), build.GP64()
+	build.MOVL(pos.As32(), row.As32())
+	build.IMULQ(phases, row)
+	build.SHRQ(operand.U8(32), row)
+	build.IMULQ(rowBytes, row)
+	build.ADDQ(bank, row)
+	build.MOVQ(pos, in)
+	build.SHRQ(operand.U8(32), in)
+	build.LEAQ(operand.Mem{Base: src, Index: in, Scale: 8}, in)
+	acc := zeros(2)
+	eight := func(in, row operand.Mem) {
+		for i, a := range acc {
+			v := build.YMM()
+			build.VMOVUPS(in.Offset(32*i), v)
+			build.VFMADD231PS(row.Offset(32*i), v, a)
+		}
+	}
+	for at := 0; at < 8*length; at += 64 {
+		eight(operand.Mem{Base: in, Disp: at}, operand.Mem{Base: row, Disp: at})
+	}
+	if length == 0 {
+		at := build.GP64()
+		build.XORQ(at, at)
+		build.Label("taps")
+		eight(operand.Mem{Base: in, Index: at, Scale: 1}, operand.Mem{Base: row, Index: at, Scale: 1})
+		build.ADDQ(operand.U8(64), at)
+		build.CMPQ(at, rowBytes)
+		build.JL(operand.LabelRef("taps"))
+	}
+	sum, high := build.XMM(), build.XMM()
+	build.VADDPS(acc[1], acc[0], acc[0])
+	build.VEXTRACTF128(operand.U8(1), acc[0], sum)
+	build.VADDPS(acc[0].AsX(), sum, sum)
+	build.VMOVHLPS(sum, sum, high)
+	build.VADDPS(high, sum, sum)
+	build.VMOVQ(sum, operand.Mem{Base: dst})
+	build.ADDQ(operand.U8(8), dst)
+	build.ADDQ(step, pos)
+	build.DECQ(left)
+	build.JNZ(operand.LabelRef("output"))
+	build.VZEROUPPER()
+	build.RET()
+}
+
+func main() {
+	build.ConstraintExpr("amd64,!purego")
+	complexFIR()
+	realFIR()
+	polyphase("polyphaseAVX2", 0)
+	polyphase("polyphase16AVX2", 16)
+	polyphase("polyphase32AVX2", 32)
+	build.Generate()
+}

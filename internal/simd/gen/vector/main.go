@@ -1,0 +1,236 @@
+// Command vector writes the element-wise kernels on complex64 slices.
+package main
+
+//go:generate go run . -out ../../vector_amd64.s -stubs ../../vector_amd64.go -pkg simd
+
+import (
+	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// lanes moves either four samples or one. The tail runs the same arithmetic as
+// the body, so a sample's result does not depend on its place in the slice.
+type lanes struct {
+	index  reg.Register
+	single bool
+}
+
+func (l lanes) at(base reg.Register) operand.Mem {
+	return operand.Mem{Base: base, Index: l.index, Scale: 8}
+}
+
+func (l lanes) load(base reg.Register) reg.VecVirtual {
+	v := build.YMM()
+	if l.single {
+		build.VMOVQ(l.at(base), v.AsX())
+	} else {
+		build.VMOVUPS(l.at(base), v)
+	}
+	return v
+}
+
+func (l lanes) store(v reg.VecVirtual, base reg.Register) {
+	if l.single {
+		build.VMOVQ(v.AsX(), l.at(base))
+	} else {
+		build.VMOVUPS(v, l.at(base))
+	}
+}
+
+// each runs body over every sample of the named slice.
+func each(slice string, body func(lanes)) {
+	n := build.Load(build.Param(slice).Len(), build.GP64())
+	whole, i := build.GP64(), build.GP64()
+	build.MOVQ(n, whole)
+	build.ANDQ(operand.I8(-4), whole)
+	build.XORQ(i, i)
+	loop := func(name string, end reg.Register, step uint8) {
+		build.CMPQ(i, end)
+		build.JGE(operand.LabelRef(name + "_done"))
+		build.Label(name)
+		body(lanes{i, step == 1})
+		build.ADDQ(operand.U8(step), i)
+		build.CMPQ(i, end)
+		build.JL(operand.LabelRef(name))
+		build.Label(name + "_done")
+	}
+	loop("body", whole, 4)
+	loop("tail", n, 1)
+}
+
+func begin(name, signature string) {
+	build.TEXT(name, build.NOSPLIT, signature)
+	build.Pragma("noescape")
+}
+
+func end() {
+	build.VZEROUPPER()
+	build.RET()
+}
+
+func base(name string) reg.Register { return build.Load(build.Param(name).Base(), build.GP64()) }
+
+// factor is a complex multiplier with its real and imaginary parts each in every float.
+type factor struct{ re, im reg.VecVirtual }
+
+func scalar(name string) factor {
+	f := factor{build.YMM(), build.YMM()}
+	re, _ := build.Param(name).Real().Resolve()
+	im, _ := build.Param(name).Imag().Resolve()
+	build.VBROADCASTSS(re.Addr, f.re)
+	build.VBROADCASTSS(im.Addr, f.im)
+	return f
+}
+
+// pairs returns a complex parameter in every sample.
+func pairs(name string) reg.VecVirtual {
+	f := scalar(name)
+	build.VBLENDPS(operand.U8(0xAA), f.im, f.re, f.re)
+	return f.re
+}
+
+func split(v reg.VecVirtual) factor {
+	f := factor{build.YMM(), build.YMM()}
+	build.VMOVSLDUP(v, f.re)
+	build.VMOVSHDUP(v, f.im)
+	return f
+}
+
+func swap(v reg.VecVirtual) reg.VecVirtual {
+	s := build.YMM()
+	build.VPERMILPS(operand.U8(0xB1), v, s)
+	return s
+}
+
+func (f factor) times(v reg.VecVirtual) reg.VecVirtual {
+	p := swap(v)
+	build.VMULPS(f.im, p, p)
+	build.VFMADDSUB231PS(f.re, v, p)
+	return p
+}
+
+func (f factor) conjTimes(v reg.VecVirtual) reg.VecVirtual {
+	p := swap(v)
+	build.VMULPS(f.im, p, p)
+	build.VFMSUBADD231PS(f.re, v, p)
+	return p
+}
+
+func zero() reg.VecVirtual {
+	v := build.YMM()
+	build.VXORPS(v, v, v)
+	return v
+}
+
+func plus(a, b reg.VecVirtual) reg.VecVirtual {
+	build.VADDPS(b, a, a)
+	return a
+}
+
+// fold combines the four samples of v into its lowest with op.
+func fold(v reg.VecVirtual, op func(...operand.Op)) reg.Register {
+	t := build.XMM()
+	build.VEXTRACTF128(operand.U8(1), v, t)
+	op(t, v.AsX(), t)
+	u := build.XMM()
+	build.VMOVHLPS(t, t, u)
+	op(u, t, t)
+	return t
+}
+
+func products() {
+	begin("scaleAVX2", "func(dst, src []complex64, a complex64)")
+	dst, src, a := base("dst"), base("src"), scalar("a")
+	each("dst", func(l lanes) { l.store(a.times(l.load(src)), dst) })
+	end()
+
+	begin("axpyAVX2", "func(dst, src []complex64, a complex64)")
+	dst, src, a = base("dst"), base("src"), scalar("a")
+	each("dst", func(l lanes) { l.store(plus(a.times(l.load(src)), l.load(dst)), dst) })
+	end()
+
+	for _, k := range []struct {
+		name    string
+		product func(factor, reg.VecVirtual) reg.VecVirtual
+	}{{"mulAddAVX2", factor.times}, {"mulConjAddAVX2", factor.conjTimes}} {
+		begin(k.name, "func(dst, a, b []complex64)")
+		dst, x, y := base("dst"), base("a"), base("b")
+		each("dst", func(l lanes) { l.store(plus(k.product(split(l.load(y)), l.load(x)), l.load(dst)), dst) })
+		end()
+	}
+}
+
+func mix() {
+	begin("mixAVX2", "func(dst, src, phasors []complex64, gain, offset, image complex64)")
+	dst, src, phasors := base("dst"), base("src"), base("phasors")
+	gain, offset, image := scalar("gain"), pairs("offset"), pairs("image")
+	each("dst", func(l lanes) {
+		v := plus(l.load(src), offset)
+		v = plus(split(v).conjTimes(image), v)
+		l.store(split(gain.times(l.load(phasors))).times(v), dst)
+	})
+	end()
+}
+
+func ramp() {
+	counts := build.GLOBL("rampCounts", build.RODATA|build.NOPTR)
+	for i := range 8 {
+		build.DATA(4*i, operand.F32(i/2))
+	}
+	build.DATA(32, operand.F32(4))
+	build.DATA(36, operand.F32(1))
+
+	begin("rampAVX2", "func(dst []complex64, start, step complex64)")
+	dst, start, step := base("dst"), pairs("start"), pairs("step")
+	count, four, one := build.YMM(), build.YMM(), build.YMM()
+	build.VMOVUPS(counts, count)
+	build.VBROADCASTSS(counts.Offset(32), four)
+	build.VBROADCASTSS(counts.Offset(36), one)
+	each("dst", func(l lanes) {
+		v := build.YMM()
+		build.VMOVAPS(start, v)
+		build.VFMADD231PS(count, step, v)
+		l.store(v, dst)
+		if l.single {
+			plus(count, one)
+		} else {
+			plus(count, four)
+		}
+	})
+	end()
+}
+
+func sums() {
+	begin("dotConjAVX2", "func(a, b []complex64, sum *complex64)")
+	a, b, total := base("a"), base("b"), zero()
+	// Products are added after they are formed: an add has less latency than an FMA.
+	each("a", func(l lanes) { plus(total, split(l.load(b)).conjTimes(l.load(a))) })
+	build.VMOVQ(fold(total, build.VADDPS), operand.Mem{Base: build.Load(build.Param("sum"), build.GP64())})
+	end()
+
+	begin("momentsAVX2", "func(x []complex64, out *[3]complex64)")
+	x, sum, energy, peak := base("x"), zero(), zero(), zero()
+	each("x", func(l lanes) {
+		v := l.load(x)
+		plus(sum, v)
+		build.VMULPS(v, v, v)
+		plus(v, swap(v))
+		plus(energy, v)
+		build.VMAXPS(v, peak, peak)
+	})
+	out := operand.Mem{Base: build.Load(build.Param("out"), build.GP64())}
+	build.VMOVQ(fold(sum, build.VADDPS), out)
+	build.VMOVQ(fold(energy, build.VADDPS), out.Offset(8))
+	build.VMOVQ(fold(peak, build.VMAXPS), out.Offset(16))
+	end()
+}
+
+func main() {
+	build.ConstraintExpr("amd64,!purego")
+	products()
+	mix()
+	ramp()
+	sums()
+	build.Generate()
+}

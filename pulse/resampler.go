@@ -1,0 +1,94 @@
+package pulse
+
+import (
+	"math"
+	"slices"
+)
+
+// Resampler filters one channel and changes its rate.
+type Resampler struct {
+	bank  bank
+	step  uint64
+	delay float64 // in input samples
+	held  []complex64
+	pos   uint64 // of the next output, within held
+}
+
+func newResampler(b bank, step, delay float64) *Resampler {
+	r := &Resampler{bank: b, step: uint64(math.Round(step * one)), delay: delay}
+	r.Reset()
+	return r
+}
+
+// NewShaper returns a Resampler that turns symbols into root-raised-cosine
+// pulses. Symbol k peaks HalfSpan + k symbols after the first output, so the
+// first pulse is whole; 3·HalfSpan zeros bring out all of the last.
+func NewShaper(samplesPerSymbol, rolloff float64) *Resampler {
+	half := HalfSpan(rolloff)
+	shape := func(t float64) float64 { return RRC(t, rolloff) }
+	return newResampler(newBank(shape, half, 1024), 1/samplesPerSymbol, float64(half))
+}
+
+// NewResampler returns a Resampler whose output n is the input at the time
+// n·inRate/outRate. It has unit gain up to 0.36 of the lower rate and rejects
+// what lies beyond 0.64 of it.
+func NewResampler(inRate, outRate float64) *Resampler {
+	step := inRate / outRate
+	return newResampler(lowPass(max(step, 1)), step, 0)
+}
+
+// NewDelay returns a Resampler whose output n is the input at n − samples.
+func NewDelay(samples float64) *Resampler { return newResampler(lowPass(1), 1, samples) }
+
+// lowPass returns a Kaiser-windowed sinc with its zeros width samples apart.
+func lowPass(width float64) bank {
+	const beta = 7
+	half := 4 * max(3, int(math.Ceil(2*width)))
+	shape := func(t float64) float64 {
+		u := t / float64(half)
+		return sinc(t/width) / width * besselI0(beta*math.Sqrt(max(0, 1-u*u))) / besselI0(beta)
+	}
+	return newBank(shape, half, int(math.Ceil(1024/width)))
+}
+
+func besselI0(x float64) float64 {
+	sum, term := 1.0, 1.0
+	for k := 1.0; term > 1e-10*sum; k++ {
+		term *= x * x / (4 * k * k)
+		sum += term
+	}
+	return sum
+}
+
+// Reset starts a new stream, which was silent until now.
+func (r *Resampler) Reset() {
+	silence := r.bank.half + int(math.Ceil(max(r.delay, 0)))
+	r.held = slices.Grow(r.held[:0], silence)[:silence]
+	clear(r.held)
+	r.pos = r.bank.position(float64(silence) - r.delay)
+}
+
+// Lookahead returns how many input samples past an output's time must have
+// arrived before it comes out.
+func (r *Resampler) Lookahead() int { return r.bank.half + 1 }
+
+// Append takes src and appends to dst every output that is now complete.
+func (r *Resampler) Append(dst, src []complex64) []complex64 {
+	// Pieces keep the held samples in the cache and the positions in range.
+	const piece = 4096
+	for len(src) > 0 {
+		n := min(len(src), piece)
+		r.held = append(r.held, src[:n]...)
+		src = src[n:]
+		if starts := len(r.held) - 2*r.bank.half + 1; starts > 0 && r.pos < uint64(starts)*one {
+			count := int((uint64(starts)*one-1-r.pos)/r.step) + 1
+			dst = slices.Grow(dst, count)[:len(dst)+count]
+			r.bank.filter(dst[len(dst)-count:], r.held, r.pos, r.step)
+			r.pos += uint64(count) * r.step
+		}
+		used := min(int(r.pos/one), len(r.held))
+		r.held = r.held[:copy(r.held, r.held[used:])]
+		r.pos -= uint64(used) * one
+	}
+	return dst
+}
