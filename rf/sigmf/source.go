@@ -1,0 +1,118 @@
+package sigmf
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/polarsk/transceiver/rf"
+)
+
+// source replays a recording.
+type source struct {
+	rec    *recording
+	info   rf.Info
+	next   int64   // sample
+	gaps   []gapAt // those not yet reported
+	runs   [][]run // of each part, from the current one on
+	chunk  int64   // samples that fit in raw
+	raw    []byte
+	views  [][]complex64
+	closed bool
+}
+
+func newSource(rec *recording, info rf.Info) *source {
+	s := &source{rec: rec, info: info, gaps: rec.gaps, chunk: chunkBytes,
+		raw: make([]byte, chunkBytes), views: make([][]complex64, info.Channels)}
+	for _, p := range rec.parts {
+		s.runs = append(s.runs, p.runs)
+		s.chunk = min(s.chunk, int64(chunkBytes/p.step()))
+	}
+	return s
+}
+
+func (s *source) Info() rf.Info { return s.info }
+
+func (s *source) Read(ctx context.Context, dst [][]complex64) (int, rf.Gap, error) {
+	if s.closed {
+		return 0, rf.Gap{}, rf.ErrClosed
+	}
+	if err := ctx.Err(); err != nil {
+		return 0, rf.Gap{}, err
+	}
+	if err := checkShape(dst, s.info.Channels); err != nil {
+		return 0, rf.Gap{}, err
+	}
+	if s.next == s.rec.samples {
+		return 0, rf.Gap{}, io.EOF
+	}
+	if len(dst[0]) == 0 {
+		return 0, rf.Gap{}, nil
+	}
+	var gap rf.Gap
+	if len(s.gaps) > 0 && s.gaps[0].sample == s.next {
+		gap = rf.Gap{Lost: true, Samples: s.gaps[0].lost}
+		s.gaps = s.gaps[1:]
+	}
+	start := s.next
+	end := min(start+int64(len(dst[0])), s.rec.samples)
+	if len(s.gaps) > 0 {
+		end = min(end, s.gaps[0].sample)
+	}
+	for s.next < end {
+		if err := s.readChunk(dst, int(s.next-start), end); err != nil {
+			if s.next > start {
+				break // the next call meets the error again
+			}
+			return 0, rf.Gap{}, err
+		}
+	}
+	return int(s.next - start), gap, nil
+}
+
+// readChunk fills dst from index at, up to the next header or sample end.
+func (s *source) readChunk(dst [][]complex64, at int, end int64) error {
+	end = min(end, s.next+s.chunk)
+	for i, runs := range s.runs {
+		for len(runs) > 1 && runs[1].sample <= s.next {
+			runs = runs[1:]
+		}
+		if s.runs[i] = runs; len(runs) > 1 {
+			end = min(end, runs[1].sample)
+		}
+	}
+	for stored, channel := range s.rec.order {
+		s.views[stored] = dst[channel][at:]
+	}
+	n, views := int(end-s.next), s.views
+	for i, p := range s.rec.parts {
+		run, raw := s.runs[i][0], s.raw[:n*p.step()]
+		if got, err := p.data.ReadAt(raw, run.byteOffset+(s.next-run.sample)*int64(p.step())); got < len(raw) {
+			if err == io.EOF {
+				return fmt.Errorf("%s: the data shrank while it was being read", p.name)
+			}
+			return err
+		}
+		p.datatype.decode(views[:p.channels], raw, n)
+		views = views[p.channels:]
+	}
+	s.next = end
+	return nil
+}
+
+func (s *source) Close() error {
+	s.closed = true
+	return s.rec.close()
+}
+
+func checkShape(samples [][]complex64, channels int) error {
+	if len(samples) != channels {
+		return fmt.Errorf("got %d slices for a recording of %d channels", len(samples), channels)
+	}
+	for _, channel := range samples {
+		if len(channel) != len(samples[0]) {
+			return fmt.Errorf("the channels' slices differ in length: %d and %d", len(samples[0]), len(channel))
+		}
+	}
+	return nil
+}
