@@ -1,0 +1,60 @@
+package polarsk
+
+import (
+	"fmt"
+	"math"
+)
+
+// NewBaseline returns a rival of C_K with the given bits a symbol, from
+// [MinBits] to [MaxBits].
+//
+// In [SchemeDPSMPSK] and [SchemeDPSMQAM] the most significant bit picks the
+// feed, 0 for V, and the others are the Gray label of the point on it. In
+// [SchemeDualQAM] V takes the leading half of the bits, and the odd one, and
+// each feed has half the power. QAM with an odd number of bits is rectangular.
+func NewBaseline(s Scheme, bits int) (*Constellation, error) {
+	if bits < MinBits || bits > MaxBits {
+		return nil, fmt.Errorf("%v carries %d to %d bits a symbol, not %d", s, MinBits, MaxBits, bits)
+	}
+	switch s {
+	case SchemeDPSMPSK:
+		return &Constellation{scheme: s, points: eitherFeed(psk(1 << (bits - 1)))}, nil
+	case SchemeDPSMQAM:
+		return &Constellation{scheme: s, points: eitherFeed(qam(bits - 1))}, nil
+	case SchemeDualQAM:
+		return &Constellation{scheme: s, points: bothFeeds(qam(bits-bits/2), qam(bits/2))}, nil
+	}
+	return nil, fmt.Errorf("%v is not a baseline: use %v, %v or %v", s, SchemeDPSMPSK, SchemeDPSMQAM, SchemeDualQAM)
+}
+
+// qam returns a grid with a mean energy of 1, indexed by Gray(I), Gray(Q).
+func qam(bits int) []complex128 {
+	ni, nq := 1<<(bits-bits/2), 1<<(bits/2)
+	gain := math.Sqrt(3 / float64(ni*ni+nq*nq-2))
+	points := make([]complex128, ni*nq)
+	for i := range ni {
+		for q := range nq {
+			points[gray(i)*nq+gray(q)] = complex(gain*float64(2*i-ni+1), gain*float64(2*q-nq+1))
+		}
+	}
+	return points
+}
+
+func eitherFeed(alphabet []complex128) []Jones {
+	points := make([]Jones, 2*len(alphabet))
+	for label, p := range alphabet {
+		points[label].V = complex64(p)
+		points[len(alphabet)+label].H = complex64(p)
+	}
+	return points
+}
+
+func bothFeeds(onV, onH []complex128) []Jones {
+	points := make([]Jones, 0, len(onV)*len(onH))
+	for _, v := range onV {
+		for _, h := range onH {
+			points = append(points, Jones{complex64(scaled(v, math.Sqrt2/2)), complex64(scaled(h, math.Sqrt2/2))})
+		}
+	}
+	return points
+}

@@ -1,0 +1,109 @@
+package polarsk
+
+import "github.com/polarsk/transceiver/internal/simd"
+
+const block = simd.DetectBlock
+
+// sphereDecoder is SD. It reduces each block of symbols to RᴴR and RᴴQᴴy, which
+// is the QR factorization without its roots and divisions, and hands that to a
+// search. For C_K the search has K·M branches, since the best phase of one feed
+// has a closed form once the ring and the other feed's phase are given. Other
+// constellations have no such structure, and every point is scored.
+type sphereDecoder struct {
+	bits int
+	// C_K has trees that branch on each feed; other schemes have points.
+	overV, overH *simd.RingTree
+	points       *simd.PointSet
+
+	rows   [MaxRows]simd.Row
+	padded [MaxRows][3][block]complex64 // stands in for a short or fixed slice
+	gram   simd.Gram
+	labels [block]uint16
+	llr    [MaxBits][block]float32
+}
+
+func newSphereDecoder(c *Constellation) *sphereDecoder {
+	d := &sphereDecoder{bits: c.Bits()}
+	if c.scheme != SchemePolarSK {
+		points := make([][2]complex64, len(c.points))
+		for label, p := range c.points {
+			points[label] = [2]complex64{p.V, p.H}
+		}
+		d.points = simd.NewPointSet(points)
+		return d
+	}
+	rings := make([][2]float64, c.k)
+	for ring := range rings {
+		v, h := c.ringAmplitudes(ring)
+		rings[gray(ring)] = [2]float64{v, h}
+	}
+	phases := psk(c.m)
+	d.overV, d.overH = simd.NewRingTree(rings, phases, 0), simd.NewRingTree(rings, phases, 1)
+	return d
+}
+
+// reduce fills d.gram from the n symbols of b that begin at start.
+func (d *sphereDecoder) reduce(b *Batch, start, n int) {
+	for r, y := range b.Y {
+		pad := &d.padded[r]
+		d.rows[r] = simd.Row{
+			Y: window(&pad[0], y, start),
+			V: window(&pad[1], b.H[r][0], start),
+			H: window(&pad[2], b.H[r][1], start),
+		}
+	}
+	d.gram.Reduce(d.rows[:len(b.Y)], n)
+}
+
+// window returns a whole block of x from start, using pad if x has none there.
+// A fixed channel is spread over pad at the first block, and stays for the rest.
+func window(pad *[block]complex64, x []complex64, start int) *[block]complex64 {
+	switch {
+	case len(x) >= start+block:
+		return (*[block]complex64)(x[start:])
+	case len(x) > 1:
+		clear(pad[copy(pad[:], x[start:]):])
+	case start == 0:
+		for i := range pad {
+			pad[i] = x[0]
+		}
+	}
+	return pad
+}
+
+func (d *sphereDecoder) Hard(dst []Label, b Batch) {
+	n := b.symbols(len(dst), 1)
+	for start := 0; start < n; start += block {
+		out := dst[start:min(start+block, n)]
+		d.reduce(&b, start, len(out))
+		if d.points != nil {
+			d.points.Hard(&d.labels, &d.gram)
+		} else {
+			d.overH.Hard(&d.labels, &d.gram)
+		}
+		for i, label := range d.labels[:len(out)] {
+			out[i] = Label(label)
+		}
+	}
+}
+
+func (d *sphereDecoder) Soft(llr []float32, b Batch) {
+	n := b.symbols(len(llr), d.bits)
+	scale := float32(b.llrScale())
+	for start := 0; start < n; start += block {
+		count := min(block, n-start)
+		d.reduce(&b, start, count)
+		planes := d.llr[:d.bits]
+		if d.points != nil {
+			d.points.Soft(planes, &d.gram, scale, MaxLLR)
+		} else {
+			// Branching on V settles the ring and qV; branching on H settles qH.
+			split := d.overV.Bits()
+			d.overV.Soft(planes[:split], &d.gram, scale, MaxLLR)
+			d.overH.Soft(planes[split:], &d.gram, scale, MaxLLR)
+		}
+		for plane := range planes {
+			copy(llr[plane*n+start:], planes[plane][:count])
+		}
+	}
+}
