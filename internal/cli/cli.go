@@ -1,0 +1,122 @@
+// Package cli holds what the three programs share: the settings flags, the
+// signals and the exit statuses.
+//
+// A command that uses settings is written like this:
+//
+//	cmd := &cobra.Command{Use: "ber", Short: "...", Args: cobra.NoArgs}
+//	cli.WithSettings(cmd, func(ctx context.Context, s config.Settings, args []string) error { ... })
+//	cli.Alias(cmd, "seed", "sim.seed")
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/polarsk/transceiver/internal/config"
+	"github.com/polarsk/transceiver/internal/outfile"
+	"github.com/polarsk/transceiver/rf"
+	"github.com/polarsk/transceiver/rf/hackrf"
+	"github.com/polarsk/transceiver/rf/soapy"
+)
+
+// Version is the release.
+const Version = "0.1.0"
+
+// Exit statuses.
+const (
+	StatusOK      = 0
+	StatusFailed  = 1
+	StatusUsage   = 2
+	StatusMissing = 3
+)
+
+// ErrDataMissing is wrapped by the error of a run that finished with data
+// missing.
+var ErrDataMissing = errors.New("data is missing")
+
+// Usagef returns an error for a bad flag or argument.
+func Usagef(format string, args ...any) error { return config.Errorf(format, args...) }
+
+// Status returns the exit status for err.
+func Status(err error) int {
+	var bad *config.Error
+	switch {
+	case err == nil:
+		return StatusOK
+	case errors.As(err, &bad), errors.Is(err, rf.ErrConfig), errors.Is(err, outfile.ErrClash):
+		return StatusUsage
+	case errors.Is(err, ErrDataMissing):
+		return StatusMissing
+	}
+	return StatusFailed
+}
+
+// stopGrace is how long further signals are ignored after the first, so that an
+// impatient Ctrl-C does not leave a radio transmitting.
+const stopGrace = 5 * time.Second
+
+// Main runs a program and exits. The command's context ends on SIGINT, SIGTERM
+// or SIGQUIT.
+func Main(root *cobra.Command) {
+	// A closed pipe must be an error that is cleaned up after, not sudden death.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGQUIT)
+	context.AfterFunc(ctx, func() { time.AfterFunc(stopGrace, stop) })
+	os.Exit(Execute(ctx, root, os.Args[1:]))
+}
+
+// Execute runs root with args, reports any error on its standard error, and
+// returns the exit status.
+func Execute(ctx context.Context, root *cobra.Command, args []string) int {
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.Version = Version
+	root.SetVersionTemplate(fmt.Sprintf("{{.Name}} {{.Version}}\nbackends: %s\n", strings.Join(backends(), " ")))
+	root.SetArgs(append([]string{}, args...))
+	started := false
+	noteStart(root, &started)
+
+	cmd, err := root.ExecuteContextC(ctx)
+	switch {
+	case err == nil:
+	case !started:
+		root.PrintErrf("%s: %v\nRun '%s --help' for the flags and examples.\n", root.Name(), err, cmd.CommandPath())
+		return StatusUsage
+	case errors.Is(err, context.Canceled):
+		root.PrintErrf("%s: interrupted\n", root.Name())
+	default:
+		root.PrintErrf("%s: %v\n", root.Name(), err)
+	}
+	return Status(err)
+}
+
+// noteStart lets Execute tell cobra's complaints from a command's own errors.
+func noteStart(cmd *cobra.Command, started *bool) {
+	if run := cmd.RunE; run != nil {
+		cmd.RunE = func(cmd *cobra.Command, args []string) error {
+			*started = true
+			return run(cmd, args)
+		}
+	}
+	for _, sub := range cmd.Commands() {
+		noteStart(sub, started)
+	}
+}
+
+func backends() []string {
+	names := []string{"sim", "sigmf", "zmq"}
+	if soapy.Available {
+		names = append(names, "soapy")
+	}
+	if hackrf.Available {
+		names = append(names, "hackrf")
+	}
+	return names
+}
