@@ -5,11 +5,12 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
-	"os"
 	"reflect"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/polarsk/transceiver/internal/textfile"
 )
 
 const (
@@ -152,12 +153,12 @@ func Load(paths []string) (*Set, error) {
 }
 
 func readFile(path string) (file, error) {
-	text, err := os.ReadFile(path)
+	text, err := textfile.Read(path, MaxFileBytes)
 	if err != nil {
 		return file{}, err
 	}
 	f := file{path: path}
-	err = json.Unmarshal(text, &f)
+	err = json.Unmarshal([]byte(text), &f)
 	switch {
 	case f.Format == fileFormat && f.Version != fileVersion:
 		return f, fmt.Errorf("%s has shard format %d and this program reads %d: merge with the program that wrote it", path, f.Version, fileVersion)
