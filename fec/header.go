@@ -20,8 +20,9 @@ const headerSteps = 8*HeaderBytes + 8 // the data and a tail of zeros
 var generators = [3]uint{0o755, 0o633, 0o447}
 
 // headerPunctured names the generator left out at each step of five, or 0 for
-// none: the first is always sent, so that Quick can invert it.
-var headerPunctured = [5]int{2, 0, 1, 0, 2}
+// none. The first is always sent, so that Quick can invert it; among such
+// patterns this one has the best free distance, 13.
+var headerPunctured = [5]int{0, 0, 1, 1, 1}
 
 // headerPosition is where each generator's output of each step is sent, or
 // HeaderBits if it is not.

@@ -5,32 +5,47 @@ package simd
 const (
 	LDPCColumns    = 24 // blocks in a codeword
 	LDPCMaxZ       = 81 // bits in a block
-	LDPCScale      = 5
-	LDPCInputLimit = 44 // the largest magnitude a received value should have
+	LDPCScale      = 4
+	LDPCInputLimit = 28 // the largest magnitude a received value should have
 
-	// A check's message can outvote any input, yet is small enough that taking
-	// it back from a saturated posterior leaves that posterior large.
+	// One check can outvote any input, however sure of itself that was.
 	ldpcMessageLimit = 48
+	// A check treats stronger inputs as this strong, so that two add up in 7 bits.
+	ldpcLargest = 63
 
-	ldpcMaxEdges  = 88
-	ldpcMaxDegree = 22
-	ldpcLanes     = 96  // LDPCMaxZ in whole vectors
-	ldpcPitch     = 192 // room for a block twice over, in whole vectors
+	ldpcMaxEdges = 88
+	ldpcLanes    = 96  // LDPCMaxZ in whole vectors
+	ldpcPitch    = 192 // a block and the zeros after it
 )
 
 // ldpcCorrection is LDPCScale·ln(1 + exp(-x/LDPCScale)), rounded.
-var ldpcCorrection = [16]uint8{3, 3, 3, 2, 2, 2, 1, 1, 1, 1, 1, 1, 0, 0, 0, 0}
+var ldpcCorrection = [16]uint8{3, 2, 2, 2, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 0}
+
+// ldpcConstants are the vectors that the assembly needs.
+type ldpcConstants struct {
+	correction, one, fifteen, limit, largest, nearSmallest [32]int8
+}
+
+var ldpcVectors = func() *ldpcConstants {
+	c := new(ldpcConstants)
+	for i := range c.one {
+		c.correction[i] = int8(ldpcCorrection[i%16])
+		c.one[i], c.fifteen[i], c.limit[i], c.largest[i], c.nearSmallest[i] = 1, 15, ldpcMessageLimit, ldpcLargest, -127
+	}
+	return c
+}()
 
 // LDPCGraph is the decoding schedule of a quasi-cyclic code.
 //
-// A row leaves each of its blocks in the rotation in which it read it, written
-// twice in a row. The next row then gets its own rotation with one unaligned
-// load.
+// A row leaves each of its blocks in the rotation in which it read it, with
+// zeros on both sides. The next row gets its own rotation as the OR of two loads
+// z apart, so every store is aligned: unaligned ones are much slower.
 type LDPCGraph struct {
 	z       int
 	degrees []uint8
 	edges   []ldpcEdge       // row by row
 	home    [LDPCColumns]int // each block's rotation between iterations
+	inUse   [ldpcLanes]byte  // 0xff in the first z lanes
 }
 
 // ldpcEdge holds offsets into LDPCState.posterior.
@@ -41,16 +56,25 @@ type ldpcEdge struct {
 	_     uint16
 }
 
-// LDPCState is a decoder's memory. The assembly fills the lanes beyond a
-// block's length with values that mean nothing.
+// LDPCState is a decoder's memory. Messages beyond a block's length mean
+// nothing.
 type LDPCState struct {
-	posterior [LDPCColumns * ldpcPitch]byte
-	messages  [ldpcMaxEdges][ldpcLanes]int8
+	posterior [ldpcLanes + LDPCColumns*ldpcPitch]byte
+	messages  [ldpcMaxEdges][ldpcLanes]byte
+}
+
+func blockStart(col int) int { return ldpcLanes + col*ldpcPitch }
+
+func (s *LDPCState) block(col int) *[ldpcLanes]byte {
+	return (*[ldpcLanes]byte)(s.posterior[blockStart(col):])
 }
 
 // NewLDPCGraph returns the schedule for a base matrix of z×z blocks, in which
 // -1 is a zero block and s joins check t to bit (t+s) mod z.
 func NewLDPCGraph(z int, base [][LDPCColumns]int8) *LDPCGraph {
+	if z < 1 || z > LDPCMaxZ || len(base) == 0 {
+		panic("simd: LDPC matrix out of range")
+	}
 	g := &LDPCGraph{z: z}
 	for _, row := range base {
 		for col, shift := range row {
@@ -59,6 +83,9 @@ func NewLDPCGraph(z int, base [][LDPCColumns]int8) *LDPCGraph {
 			}
 		}
 	}
+	for t := range z {
+		g.inUse[t] = 0xff
+	}
 	rotation := g.home
 	for _, row := range base {
 		before := len(g.edges)
@@ -66,7 +93,7 @@ func NewLDPCGraph(z int, base [][LDPCColumns]int8) *LDPCGraph {
 			if shift < 0 {
 				continue
 			}
-			start := col * ldpcPitch
+			start := blockStart(col)
 			g.edges = append(g.edges, ldpcEdge{
 				read:  uint16(start + (int(shift)-rotation[col]+z)%z),
 				write: uint16(start),
@@ -75,7 +102,7 @@ func NewLDPCGraph(z int, base [][LDPCColumns]int8) *LDPCGraph {
 			rotation[col] = int(shift) % z
 		}
 		degree := len(g.edges) - before
-		if z > LDPCMaxZ || degree < 2 || degree > ldpcMaxDegree || len(g.edges) > ldpcMaxEdges {
+		if degree < 2 || len(g.edges) > ldpcMaxEdges {
 			panic("simd: LDPC matrix out of range")
 		}
 		g.degrees = append(g.degrees, uint8(degree))
@@ -92,15 +119,17 @@ func (g *LDPCGraph) Load(s *LDPCState, col int, soft []byte, fill byte) {
 		}
 		soft = padded[:g.z]
 	}
-	block := s.posterior[col*ldpcPitch:][:2*g.z]
-	n := copy(block, soft[g.home[col]:g.z])
-	n += copy(block[n:], soft[:g.z])
-	copy(block[n:], soft)
+	block := s.block(col)
+	clear(block[g.z:])
+	n := copy(block[:], soft[g.home[col]:g.z])
+	copy(block[n:g.z], soft)
 }
 
 // Store copies the start of one block's posteriors to soft.
 func (g *LDPCGraph) Store(soft []byte, s *LDPCState, col int) {
-	copy(soft, s.posterior[col*ldpcPitch+g.z-g.home[col]:][:g.z])
+	block, wrap := s.block(col), g.z-g.home[col]
+	n := copy(soft, block[wrap:g.z])
+	copy(soft[n:], block[:wrap])
 }
 
 // Decode iterates on the loaded codeword until every check holds, or limit
@@ -118,76 +147,17 @@ func (g *LDPCGraph) Decode(s *LDPCState, limit int) (iterations int, ok bool) {
 	return iterations, true
 }
 
-func (g *LDPCGraph) satisfied(s *LDPCState) bool { return g.satisfiedGo(s) }
-func (g *LDPCGraph) iterate(s *LDPCState)        { g.iterateGo(s) }
-
-// satisfiedGo reports whether every check has even parity and no erased bit.
-func (g *LDPCGraph) satisfiedGo(s *LDPCState) bool {
-	edges := g.edges
-	for _, degree := range g.degrees {
-		for t := range g.z {
-			var parity byte
-			for _, e := range edges[:degree] {
-				x := s.posterior[int(e.check)+t]
-				if x == 0 {
-					return false
-				}
-				parity ^= x
-			}
-			if int8(parity) < 0 {
-				return false
-			}
-		}
-		edges = edges[degree:]
+func (g *LDPCGraph) satisfied(s *LDPCState) bool {
+	if useAVX2 {
+		return ldpcSatisfiedAVX2(&s.posterior[0], &g.edges[0].read, g.degrees, g.z, &g.inUse)
 	}
-	return true
+	return g.satisfiedGo(s)
 }
 
-// iterateGo updates every row once. Each check combines its four weakest
-// inputs by the sum-product rule, and ignores the magnitudes of the others.
-func (g *LDPCGraph) iterateGo(s *LDPCState) {
-	var inputs [LDPCMaxZ][ldpcMaxDegree]int8
-	edges, messages := g.edges, s.messages[:]
-	for _, degree := range g.degrees {
-		var out [LDPCMaxZ]struct{ sign, weakest, toWeakest, toOthers int32 }
-		for t := range g.z {
-			sign, m1, m2, m3, m4 := int32(0), int32(127), int32(127), int32(127), int32(127)
-			for i, e := range edges[:degree] {
-				q := saturate8(int32(int8(s.posterior[int(e.read)+t])) - int32(messages[i][t]))
-				inputs[t][i] = int8(q)
-				sign ^= q
-				a := max(q, -q)
-				m1, a = min(m1, a), max(m1, a)
-				m2, a = min(m2, a), max(m2, a)
-				m3, a = min(m3, a), max(m3, a)
-				m4 = min(m4, a)
-			}
-			rest := boxPlus(m2, boxPlus(m3, m4))
-			out[t].sign, out[t].weakest = sign, m1
-			out[t].toWeakest, out[t].toOthers = min(rest, ldpcMessageLimit), min(boxPlus(m1, rest), ldpcMessageLimit)
-		}
-		for i, e := range edges[:degree] {
-			block := s.posterior[e.write:][:2*g.z]
-			for t := range g.z {
-				q, r := int32(inputs[t][i]), out[t].toOthers
-				if other := out[t].toWeakest; max(q, -q) == out[t].weakest {
-					r = other
-				}
-				negative := (out[t].sign ^ q) >> 31
-				r = r ^ negative - negative
-				messages[i][t] = int8(r)
-				block[t] = byte(saturate8(q + r))
-			}
-			copy(block[g.z:], block[:g.z])
-		}
-		edges, messages = edges[degree:], messages[degree:]
+func (g *LDPCGraph) iterate(s *LDPCState) {
+	if useAVX2 {
+		ldpcIterateAVX2(&s.posterior[0], &s.messages[0][0], &g.edges[0].read, g.degrees, g.z, &g.inUse, &ldpcVectors.correction[0])
+		return
 	}
+	g.iterateGo(s)
 }
-
-// boxPlus returns the reliability of the sum of two bits, from theirs.
-func boxPlus(a, b int32) int32 {
-	low, high := min(a, b), max(a, b)
-	return max(0, low+int32(ldpcCorrection[min(high+low, 15)])-int32(ldpcCorrection[min(high-low, 15)]))
-}
-
-func saturate8(x int32) int32 { return max(-128, min(x, 127)) }

@@ -5,7 +5,13 @@ import "math"
 // Quantize writes scale·llr as two's-complement bytes, clipped at ±limit and
 // rounded to even. NaN becomes 0.
 func Quantize(dst []byte, llr []float32, scale float32, limit int8) {
-	quantizeGo(dst[:len(llr)], llr, scale, float32(limit))
+	dst = dst[:len(llr)]
+	done := 0
+	if useAVX2 && len(llr) >= 32 {
+		done = len(llr) &^ 31
+		quantizeAVX2(&dst[0], &llr[0], done, scale, float32(limit))
+	}
+	quantizeGo(dst[done:], llr[done:], scale, float32(limit))
 }
 
 func quantizeGo(dst []byte, llr []float32, scale, limit float32) {
@@ -50,7 +56,11 @@ func (s *Stride) Gather(dst, src []byte) {
 	copy(src[s.n:], src)
 	for start := 0; len(dst) > 0; {
 		run := dst[:min(len(dst), strideRun)]
-		gatherGo(run, src[start:], &s.offsets)
+		if useAVX2 && len(run) == strideRun {
+			gatherRun(&run[0], &src[start], &s.offsets)
+		} else {
+			gatherGo(run, src[start:], &s.offsets)
+		}
 		dst = dst[len(run):]
 		if start += s.runStep; start >= s.n {
 			start -= s.n

@@ -41,11 +41,21 @@ func (s *Survivors) Previous(state uint8) uint8 {
 // Forward runs the Viterbi recursion from state 0. soft holds each step's three
 // LLRs: at most 127 in magnitude each, and 32000 in all.
 func (t *Trellis) Forward(survivors []Survivors, soft [][3]int16) {
-	var metrics [2][trellisStates]int16
+	metrics := startingMetrics()
+	survivors = survivors[:len(soft)]
+	if useAVX2 && len(soft) > 0 {
+		viterbiAVX2(&survivors[0][0], soft, &t.signs, &metrics)
+		return
+	}
+	viterbiGo(survivors, soft, &t.signs, &metrics)
+}
+
+// startingMetrics returns the states' metrics, and room for the next step's.
+func startingMetrics() (metrics [2][trellisStates]int16) {
 	for state := 1; state < trellisStates; state++ {
 		metrics[0][state] = trellisBarred
 	}
-	viterbiGo(survivors[:len(soft)], soft, &t.signs, &metrics)
+	return metrics
 }
 
 func viterbiGo(survivors []Survivors, soft [][3]int16, signs *[3][trellisStates / 2]int16, metrics *[2][trellisStates]int16) {
