@@ -87,7 +87,7 @@ func (d *HeaderDecoder) Quick(data *[HeaderBytes]byte, llr *[HeaderBits]float32)
 // have any scale.
 func (d *HeaderDecoder) Decode(data *[HeaderBytes]byte, llr *[HeaderBits]float32) {
 	// No path's metric can pass HeaderBits·limit, which fits 16 bits.
-	const typical, limit = 16, 63
+	const typical, limit = 21, 63
 	var soft [HeaderBits + 1]byte // the last one stands for punctured bits
 	scale := min(typical/typicalMagnitude(llr[:]), math.MaxFloat32)
 	simd.Quantize(soft[:HeaderBits], llr[:], float32(scale), limit)
@@ -107,7 +107,7 @@ func (d *HeaderDecoder) Decode(data *[HeaderBytes]byte, llr *[HeaderBits]float32
 }
 
 // typicalMagnitude returns the mean magnitude of the values that are neither
-// zero nor NaN. Each is first capped at 32 times their geometric mean, so that
+// zero nor NaN. Each is first capped at 16 times their geometric mean, so that
 // a few huge ones cannot round all others to zero.
 func typicalMagnitude(llr []float32) float64 {
 	const sign, infinity, octave = 1 << 31, 0x7f800000, 1 << 23
@@ -121,7 +121,7 @@ func typicalMagnitude(llr []float32) float64 {
 	if count == 0 {
 		return 1
 	}
-	ceiling := uint32(min(logs/count+5*octave, infinity-1))
+	ceiling := uint32(min(logs/count+4*octave, infinity-1))
 	var sum float64
 	for _, x := range llr {
 		if m := math.Float32bits(x) &^ sign; m <= infinity {

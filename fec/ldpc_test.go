@@ -2,6 +2,7 @@ package fec
 
 import (
 	"bytes"
+	"encoding/binary"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -60,4 +61,114 @@ func TestRoundTrip(t *testing.T) {
 			}
 		}
 	}
+}
+
+// saturated returns LLRs as a detector gives them at high SNR.
+func saturated(bits []byte) []float32 {
+	llr := make([]float32, len(bits))
+	for i, b := range bits {
+		llr[i] = 24 - 48*float32(b)
+	}
+	return llr
+}
+
+func TestDecodeRepairsDamagedLLRs(t *testing.T) {
+	nan, inf := float32(math.NaN()), float32(math.Inf(1))
+	scattered := func(share float64, f func(float32) float32) func(*rand.Rand, []float32) {
+		return func(rng *rand.Rand, llr []float32) {
+			for i := range llr {
+				if rng.Float64() < share {
+					llr[i] = f(llr[i])
+				}
+			}
+		}
+	}
+	for name, damage := range map[string]func(*rand.Rand, []float32){
+		"confident errors": scattered(0.002, func(x float32) float32 { return -x }),
+		"infinite errors":  scattered(0.002, func(x float32) float32 { return -x * inf }),
+		"erasures":         scattered(0.07, func(float32) float32 { return 0 }),
+		"NaN":              scattered(0.07, func(float32) float32 { return nan }),
+		"a burst":          func(rng *rand.Rand, llr []float32) { clear(llr[rng.IntN(len(llr)/2):][:len(llr)/14]) },
+	} {
+		rng := newRand(4)
+		var d Decoder
+		for _, r := range codedRates {
+			for range 10 {
+				data, got := randomBytes(rng, 1028), make([]byte, 1028)
+				llr := saturated(encoded(data, r))
+				damage(rng, llr)
+				if result := d.Decode(got, llr, r); result.Failed != 0 || !bytes.Equal(got, data) {
+					t.Errorf("%s at rate %v: %+v", name, r, result)
+				}
+			}
+		}
+	}
+}
+
+func TestDecodeCountsIterationsAndFailures(t *testing.T) {
+	data := randomBytes(newRand(5), 486) // four whole codewords
+	clean := saturated(encoded(data, Rate1_2))
+	d := Decoder{MaxIterations: 7}
+	if got, want := d.Decode(data, clean, Rate1_2), (Result{Codewords: 4}); got != want {
+		t.Errorf("clean codewords: %+v, want %+v", got, want)
+	}
+	// Erasures must not pass for the all-zero codeword.
+	if got, want := d.Decode(data, make([]float32, len(clean)), Rate1_2), (Result{4, 4, 28}); got != want {
+		t.Errorf("nothing but erasures: %+v, want %+v", got, want)
+	}
+}
+
+func TestUncodedBitsKeepTheSignOfFaintLLRs(t *testing.T) {
+	data, got := randomBytes(newRand(6), 9), make([]byte, 9)
+	llr := saturated(encoded(data, RateNone))
+	for i := range llr {
+		llr[i] *= 1e-30
+	}
+	if new(Decoder).Decode(got, llr, RateNone); !bytes.Equal(got, data) {
+		t.Errorf("got %x, want %x", got, data)
+	}
+}
+
+func TestSteadyStateAllocatesNothing(t *testing.T) {
+	data := randomBytes(newRand(7), 1028)
+	bits := encoded(data, Rate1_2)
+	llr := saturated(bits)
+	e, d, h := new(Encoder), &Decoder{MaxIterations: 1}, new(HeaderDecoder)
+	if n := testing.AllocsPerRun(2, func() {
+		for r := RateNone; r.Valid(); r++ {
+			for _, size := range []int{1028, 30} {
+				e.Encode(bits, data[:size], r)
+				d.Decode(data[:size], llr, r)
+				d.Decisions(bits)
+			}
+		}
+		EncodeHeader((*[HeaderBits]byte)(bits), (*[HeaderBytes]byte)(data))
+		h.Decode((*[HeaderBytes]byte)(data), (*[HeaderBits]float32)(llr))
+	}); n != 0 {
+		t.Errorf("%g allocations a run", n)
+	}
+}
+
+// FuzzDecode checks that any floats decode without a panic, and that a decoder
+// which reports success holds the codeword of the data it returned.
+func FuzzDecode(f *testing.F) {
+	f.Add(uint16(100), uint8(3), []byte{0, 0, 0xc0, 0x7f, 0, 0, 0x80, 0xff, 1, 0, 0, 0})
+	f.Add(uint16(300), uint8(1), []byte{0, 0, 0x80, 0x40})
+	f.Fuzz(func(t *testing.T, size uint16, rate uint8, raw []byte) {
+		data, r := make([]byte, size%600), Rate(rate%5)
+		llr := make([]float32, max(CodedBits(len(data), r), HeaderBits))
+		for i := 0; i < len(llr) && len(raw) >= 4; i++ {
+			llr[i] = math.Float32frombits(binary.LittleEndian.Uint32(raw[i%(len(raw)/4)*4:]))
+		}
+		new(HeaderDecoder).Decode(new([HeaderBytes]byte), (*[HeaderBits]float32)(llr))
+		d := Decoder{MaxIterations: 5}
+		if d.Decode(data, llr, r).Failed > 0 {
+			return
+		}
+		want := encoded(data, r)
+		got := make([]byte, len(want))
+		if d.Decisions(got); !bytes.Equal(got, want) {
+			t.Errorf("%d bytes at rate %v: success without a codeword", len(data), r)
+		}
+	})
 }

@@ -5,6 +5,8 @@ package main
 //go:generate go run . -out ../../ldpc_amd64.s -stubs ../../ldpc_amd64.go -pkg simd
 
 import (
+	"fmt"
+
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
@@ -18,9 +20,6 @@ const (
 
 	correction, one, fifteen, limit, largest, nearSmallest = 0, 32, 64, 96, 128, 160
 )
-
-// What the first pass over a row leaves on the stack for each vector.
-const weakest, toWeakest, toOthers, resultSize = 0, 32, 64, 128
 
 func main() {
 	ConstraintExpr("amd64,!purego")
@@ -62,125 +61,155 @@ func rotated(block, wrapped, offset reg.Register, lane int) reg.VecVirtual {
 	return x
 }
 
-func iterate() {
-	TEXT("ldpcIterateAVX2", NOSPLIT, "func(posterior, messages *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte, constants *int8)")
-	Pragma("noescape")
-	posterior := Load(Param("posterior"), GP64())
-	messages := Load(Param("messages"), GP64())
-	edges := Load(Param("edges"), GP64())
-	degrees := Load(Param("degrees").Base(), GP64())
-	rows := Load(Param("degrees").Len(), GP64())
-	z := Load(Param("z"), GP64())
-	constants := Mem{Base: Load(Param("constants"), GP64())}
-	results := AllocLocal(lanes / 32 * resultSize)
-	table, lastEntry := loadVector(constants.Offset(correction)), loadVector(constants.Offset(fifteen))
-	ones, nearSmallests := loadVector(constants.Offset(one)), loadVector(constants.Offset(nearSmallest))
+// rowCode emits the update of a row whose checks fill a fixed number of vectors.
+type rowCode struct {
+	vectors                                     int
+	posterior, wrapped, messages, edges, rowEnd reg.Register
+	constants, inUse, parities                  Mem
+}
 
-	boxPlus := func(a, b reg.VecVirtual) reg.VecVirtual {
+// each returns one register for each vector of the row.
+func (c *rowCode) each(f func(v int) reg.VecVirtual) []reg.VecVirtual {
+	all := make([]reg.VecVirtual, c.vectors)
+	for v := range all {
+		all[v] = f(v)
+	}
+	return all
+}
+
+// forEdges emits a loop over the row's edges, and returns the address after
+// their messages.
+func (c *rowCode) forEdges(name string, body func(edge reg.Register, message Mem)) reg.Register {
+	label := fmt.Sprint(name, c.vectors)
+	edge, message := copyOf(c.edges), copyOf(c.messages)
+	Label(label)
+	body(edge, Mem{Base: message})
+	ADDQ(Imm(lanes), message)
+	ADDQ(Imm(edgeSize), edge)
+	CMPQ(edge, c.rowEnd)
+	JB(LabelRef(label))
+	return message
+}
+
+// gather replaces each message with the check's input. It returns the four
+// weakest magnitudes, and leaves the parities on the stack.
+func (c *rowCode) gather() (least [4][]reg.VecVirtual) {
+	for i := range least {
+		least[i] = c.each(func(int) reg.VecVirtual { return loadVector(c.constants.Offset(largest)) })
+	}
+	parity := c.each(func(int) reg.VecVirtual { return loadVector(c.constants.Offset(one)) })
+	c.forEdges("gather", func(edge reg.Register, message Mem) {
+		offset := edgeField(edge, edgeRead)
+		for v := range c.vectors {
+			x := rotated(c.posterior, c.wrapped, offset, 32*v)
+			VPSUBSB(message.Offset(32*v), x, x)
+			VMOVDQU(x, message.Offset(32*v))
+			VPXOR(x, parity[v], parity[v])
+			VPABSB(x, x)
+			// Inserting from the top needs no spare register, and there is none.
+			for i := len(least) - 1; i >= 0; i-- {
+				VPMINUB(x, least[i][v], least[i][v])
+				if i > 0 {
+					VPMAXUB(least[i-1][v], least[i][v], least[i][v])
+				}
+			}
+		}
+	})
+	for v, p := range parity {
+		VPOR(c.constants.Offset(one), p, p)
+		VMOVDQU(p, c.parities.Offset(32*v))
+	}
+	return least
+}
+
+// boxPlus is octet.boxPlus for each vector.
+func (c *rowCode) boxPlus(table reg.VecVirtual, a, b []reg.VecVirtual) []reg.VecVirtual {
+	return c.each(func(v int) reg.VecVirtual {
 		low, difference, sum := YMM(), YMM(), YMM()
-		VPMINUB(a, b, low)
-		VPMAXUB(a, b, difference)
+		VPMINUB(a[v], b[v], low)
+		VPMAXUB(a[v], b[v], difference)
+		VPADDB(a[v], b[v], sum)
 		VPSUBB(low, difference, difference)
-		VPADDB(a, b, sum)
 		for _, x := range []reg.VecVirtual{sum, difference} {
-			VPMINUB(lastEntry, x, x)
+			VPMINUB(c.constants.Offset(fifteen), x, x)
 			VPSHUFB(x, table, x)
 		}
 		VPADDB(sum, low, low)
 		VPSUBUSB(difference, low, low)
 		return low
-	}
+	})
+}
 
-	Label("row")
-	end, lane := rowEnd(edges, degrees), GP64()
-	XORQ(lane, lane)
-	result := results.Idx(lane, resultSize/32)
-	edge, message, block := GP64(), GP64(), GP64()
-	startPass := func() {
-		MOVQ(edges, edge)
-		LEAQ(Mem{Base: messages, Index: lane, Scale: 1}, message)
-		LEAQ(Mem{Base: posterior, Index: lane, Scale: 1}, block)
+// scatter adds the new messages to the inputs, and moves on to the next row's.
+func (c *rowCode) scatter(weakest, toWeakest, toOthers []reg.VecVirtual) {
+	for v := range c.vectors {
+		for _, r := range []reg.VecVirtual{toWeakest[v], toOthers[v]} {
+			VPMINUB(c.constants.Offset(limit), r, r)
+			VPSIGNB(c.parities.Offset(32*v), r, r)
+		}
 	}
-	nextEdge := func(label string) {
-		ADDQ(Imm(lanes), message)
-		ADDQ(Imm(edgeSize), edge)
-		CMPQ(edge, end)
-		JB(LabelRef(label))
-	}
+	last := c.vectors - 1
+	used := loadVector(c.inUse.Offset(32 * last))
+	ones, nearSmallests := loadVector(c.constants.Offset(one)), loadVector(c.constants.Offset(nearSmallest))
+	next := c.forEdges("scatter", func(edge reg.Register, message Mem) {
+		block := Mem{Base: c.posterior, Index: edgeField(edge, edgeWrite), Scale: 1}
+		for v := range c.vectors {
+			q, r, t := loadVector(message.Offset(32*v)), YMM(), YMM()
+			VPABSB(q, r)
+			VPCMPEQB(weakest[v], r, r)
+			VPBLENDVB(r, toWeakest[v], toOthers[v], r)
+			VPOR(ones, q, t)
+			VPSIGNB(t, r, r)
+			VPADDSB(r, q, q)
+			if v == last {
+				VPAND(used, q, q)
+			}
+			VMOVDQU(q, block.Offset(32*v))
+			// Adding one wraps both saturated values to the bottom of the range.
+			VPADDB(ones, q, q)
+			VPCMPGTB(nearSmallests, q, q)
+			VPAND(q, r, r)
+			VMOVDQU(r, message.Offset(32*v))
+		}
+	})
+	MOVQ(next, c.messages)
+}
 
-	Comment("Replace each message with the check's input, and find the four weakest.")
-	Label("gatherVector")
-	startPass()
-	var least [4]reg.VecVirtual
-	for i := range least {
-		least[i] = loadVector(constants.Offset(largest))
+func iterate() {
+	TEXT("ldpcIterateAVX2", NOSPLIT, "func(posterior, messages *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte, constants *int8)")
+	Pragma("noescape")
+	c := rowCode{
+		posterior: Load(Param("posterior"), GP64()),
+		messages:  Load(Param("messages"), GP64()),
+		edges:     Load(Param("edges"), GP64()),
+		constants: Mem{Base: Load(Param("constants"), GP64())},
+		inUse:     Mem{Base: Load(Param("inUse"), GP64())},
+		parities:  AllocLocal(lanes),
 	}
-	parity := YMM()
-	VPXOR(parity, parity, parity)
-	wrapped := copyOf(block)
-	SUBQ(z, wrapped)
-	Label("gatherEdge")
-	x := rotated(block, wrapped, edgeField(edge, edgeRead), 0)
-	VPSUBSB(Mem{Base: message}, x, x)
-	VMOVDQU(x, Mem{Base: message})
-	VPXOR(x, parity, parity)
-	VPABSB(x, x)
-	for _, m := range least[:3] {
-		larger := YMM()
-		VPMAXUB(x, m, larger)
-		VPMINUB(x, m, m)
-		x = larger
+	degrees := Load(Param("degrees").Base(), GP64())
+	rows := Load(Param("degrees").Len(), GP64())
+	z := Load(Param("z"), GP64())
+	c.wrapped = copyOf(c.posterior)
+	SUBQ(z, c.wrapped)
+	for vectors := 1; vectors < lanes/32; vectors++ {
+		CMPQ(z, Imm(uint64(32*vectors)))
+		JBE(LabelRef(fmt.Sprint("row", vectors)))
 	}
-	VPMINUB(x, least[3], least[3])
-	nextEdge("gatherEdge")
-	rest := boxPlus(least[1], boxPlus(least[2], least[3]))
-	all := boxPlus(least[0], rest)
-	VPMINUB(constants.Offset(limit), rest, rest)
-	VPMINUB(constants.Offset(limit), all, all)
-	VPOR(ones, parity, parity)
-	VPSIGNB(parity, rest, rest)
-	VPSIGNB(parity, all, all)
-	VMOVDQU(least[0], result.Offset(weakest))
-	VMOVDQU(rest, result.Offset(toWeakest))
-	VMOVDQU(all, result.Offset(toOthers))
-	ADDQ(Imm(32), lane)
-	CMPQ(lane, z)
-	JB(LabelRef("gatherVector"))
-
-	Comment("Add the new messages to the inputs.")
-	XORQ(lane, lane)
-	Label("scatterVector")
-	startPass()
-	used, rowWeakest := loadVector(Mem{Base: Load(Param("inUse"), GP64()), Index: lane, Scale: 1}), loadVector(result.Offset(weakest))
-	forWeakest, forOthers := loadVector(result.Offset(toWeakest)), loadVector(result.Offset(toOthers))
-	Label("scatterEdge")
-	q, r, t := loadVector(Mem{Base: message}), YMM(), YMM()
-	VPABSB(q, r)
-	VPCMPEQB(rowWeakest, r, r)
-	VPBLENDVB(r, forWeakest, forOthers, r)
-	VPOR(ones, q, t)
-	VPSIGNB(t, r, r)
-	VPADDSB(r, q, q)
-	VPAND(used, q, t)
-	VMOVDQU(t, Mem{Base: block, Index: edgeField(edge, edgeWrite), Scale: 1})
-	Comment("Adding one wraps both saturated values to the bottom of the range.")
-	VPADDB(ones, q, q)
-	VPCMPGTB(nearSmallests, q, q)
-	VPAND(q, r, r)
-	VMOVDQU(r, Mem{Base: message})
-	nextEdge("scatterEdge")
-	ADDQ(Imm(32), lane)
-	CMPQ(lane, z)
-	JB(LabelRef("scatterVector"))
-
-	SUBQ(lane, message)
-	LEAQ(Mem{Base: message, Disp: 32}, messages)
-	MOVQ(end, edges)
-	INCQ(degrees)
-	DECQ(rows)
-	JNZ(LabelRef("row"))
-	VZEROUPPER()
-	RET()
+	for c.vectors = lanes / 32; c.vectors > 0; c.vectors-- {
+		label := fmt.Sprint("row", c.vectors)
+		Label(label)
+		c.rowEnd = rowEnd(c.edges, degrees)
+		least := c.gather()
+		table := loadVector(c.constants.Offset(correction))
+		rest := c.boxPlus(table, least[1], c.boxPlus(table, least[2], least[3]))
+		c.scatter(least[0], rest, c.boxPlus(table, least[0], rest))
+		MOVQ(c.rowEnd, c.edges)
+		INCQ(degrees)
+		DECQ(rows)
+		JNZ(LabelRef(label))
+		VZEROUPPER()
+		RET()
+	}
 }
 
 func satisfied() {

@@ -1,0 +1,106 @@
+package fec
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"testing"
+)
+
+// blockErrors sends random payloads as BPSK and counts those that come back
+// wrong. Eb is the energy sent for each data bit.
+func blockErrors(blocks, size int, r Rate, ebN0dB float64) (wrong int) {
+	rng := newRand(8)
+	var e Encoder
+	var d Decoder
+	bits, got := make([]byte, CodedBits(size, r)), make([]byte, size)
+	for range blocks {
+		data := randomBytes(rng, size)
+		e.Encode(bits, data, r)
+		d.Decode(got, bpsk(rng, bits, ebN0dB+decibels(8*size, len(bits))), r)
+		if !bytes.Equal(got, data) {
+			wrong++
+		}
+	}
+	return wrong
+}
+
+func decibels(a, b int) float64 { return 10 * math.Log10(float64(a)/float64(b)) }
+
+// codewordErrors is blockErrors for whole codewords of 1944 bits, whose data is
+// not a whole number of bytes at every rate.
+func codewordErrors(words int, r Rate, ebN0dB float64) (wrong int) {
+	const perPayload = 4
+	rng := newRand(9)
+	k := codes[2][r-1].dataBits()
+	var d Decoder
+	got := make([]byte, perPayload*k/8)
+	gotBits, sentBits := make([]byte, perPayload*k), make([]byte, perPayload*k)
+	for range words / perPayload {
+		data := randomBytes(rng, len(got))
+		d.Decode(got, bpsk(rng, encoded(data, r), ebN0dB+decibels(k, 1944)), r)
+		unpack(gotBits, got)
+		unpack(sentBits, data)
+		for i := 0; i < len(gotBits); i += k {
+			if !bytes.Equal(gotBits[i:i+k], sentBits[i:i+k]) {
+				wrong++
+			}
+		}
+	}
+	return wrong
+}
+
+// Published sum-product decoders reach 1% codeword errors at these levels.
+func TestCodewordErrorsAtTheSumProductThresholds(t *testing.T) {
+	const words = 800
+	for r, ebN0dB := range map[Rate]float64{Rate1_2: 1.71, Rate2_3: 2.32, Rate3_4: 2.84} {
+		if wrong := codewordErrors(words, r, ebN0dB); wrong > words/100 {
+			t.Errorf("rate %v at %.2f dB: %d of %d codewords wrong", r, ebN0dB, wrong, words)
+		}
+		// No decoder gets far below them, so success there would be a broken test.
+		if wrong := codewordErrors(40, r, ebN0dB-1.2); wrong < 10 {
+			t.Errorf("rate %v at %.2f dB: only %d of 40 codewords wrong", r, ebN0dB-1.2, wrong)
+		}
+	}
+}
+
+// Each size just overflows a shorter code, so it is punctured to the limit.
+func TestHeavilyPuncturedPayloadsDecode(t *testing.T) {
+	for _, c := range []struct {
+		size   int
+		rate   Rate
+		ebN0dB float64
+	}{{41, Rate1_2, 3}, {122, Rate1_2, 2.7}, {109, Rate2_3, 3.3}, {183, Rate3_4, 3.8}, {203, Rate5_6, 4.6}} {
+		if wrong := blockErrors(100, c.size, c.rate, c.ebN0dB); wrong > 5 {
+			t.Errorf("%d bytes at rate %v: %d of 100 wrong at %.1f dB", c.size, c.rate, wrong, c.ebN0dB)
+		}
+	}
+}
+
+// BenchmarkWaterfall measures the Eb/N0 figures of docs/coding.md.
+func BenchmarkWaterfall(b *testing.B) {
+	const n = 10000
+	// onePercent bisects for the level at which errors fall to 1%.
+	onePercent := func(errorsAt func(ebN0dB float64) int) float64 {
+		low, high := 1.0, 6.0
+		for high-low > 0.01 {
+			if middle := (low + high) / 2; errorsAt(middle) > n/100 {
+				low = middle
+			} else {
+				high = middle
+			}
+		}
+		return high
+	}
+	for _, r := range codedRates {
+		b.Run(r.String(), func(b *testing.B) {
+			b.ReportMetric(onePercent(func(dB float64) int { return codewordErrors(n, r, dB) }), "dB/codeword")
+			for _, size := range []int{36, 260, 1028} {
+				b.ReportMetric(onePercent(func(dB float64) int { return blockErrors(n, size, r, dB) }), fmt.Sprintf("dB/%dB", size))
+			}
+		})
+	}
+	b.Run("header", func(b *testing.B) {
+		b.ReportMetric(onePercent(func(dB float64) int { return headerErrors(n, dB, 1) }), "dB")
+	})
+}
