@@ -42,6 +42,14 @@ func parseDatatype(name string) (datatype, error) {
 	return datatype{m[2][0], bits, bits > 8 && m[3] == "_be"}, nil
 }
 
+// parseShortDatatype takes a name as a person types it, where no byte order means _le.
+func parseShortDatatype(name string) (datatype, error) {
+	if t, err := parseDatatype(name + "_le"); err == nil {
+		return t, nil
+	}
+	return parseDatatype(name)
+}
+
 func (t datatype) String() string {
 	name := fmt.Sprintf("c%c%d", t.kind, t.bits)
 	switch {

@@ -49,7 +49,11 @@ func isFile(path string) bool {
 // Recognize reports whether path names, or looks like, something that a Source reads.
 func Recognize(path string) bool {
 	_, _, raw := headerless(path)
-	return raw || trimExtension(path) != path || strings.Contains(strings.ToLower(filepath.Base(path)), extArchive+".") ||
+	return raw || hasMetadata(path)
+}
+
+func hasMetadata(path string) bool {
+	return trimExtension(path) != path || strings.Contains(strings.ToLower(filepath.Base(path)), extArchive+".") ||
 		isFile(path+extMeta) || isFile(path+extCollection) || isFile(path+extArchive)
 }
 
@@ -100,11 +104,8 @@ func headerless(path string) (files []string, types []datatype, ok bool) {
 	}
 	var stated datatype
 	if prefix, rest, found := strings.Cut(path, ":"); found && !isFile(path) {
-		for _, name := range []string{prefix, prefix + "_le"} {
-			if t, err := parseDatatype(name); err == nil {
-				stated, path = t, rest
-				break
-			}
+		if t, err := parseShortDatatype(prefix); err == nil {
+			stated, path = t, rest
 		}
 	}
 	files = []string{path}
