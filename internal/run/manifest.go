@@ -1,0 +1,134 @@
+package run
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/spf13/pflag"
+)
+
+// Command is a command that can store a run.
+type Command string
+
+// The commands that take --run.
+const (
+	Rxd      Command = "rxd"
+	Loopback Command = "loopback"
+	BER      Command = "ber"
+	Tune     Command = "tune"
+)
+
+// Manifest is run.json: what it takes to repeat a run.
+type Manifest struct {
+	Format  int     `json:"format_version"`
+	Command Command `json:"command"`
+	// Args are the flags and arguments besides the settings and the outputs.
+	Args []string `json:"args"`
+	// WorkDir is where relative paths in Args and the settings start.
+	WorkDir string `json:"work_dir"`
+	Version string `json:"version"`
+	// Platform names the build, on which the last bit of a float can depend.
+	Platform string    `json:"platform"`
+	Seed     uint64    `json:"seed"`
+	Inputs   []Input   `json:"inputs"`
+	Started  time.Time `json:"started"`
+	// Finished is zero if the run was killed or is still going.
+	Finished time.Time `json:"finished,omitzero"`
+}
+
+// Input is a file that a run read. A pipe has no hash.
+type Input struct {
+	Path   string `json:"path"`
+	Bytes  int64  `json:"bytes"`
+	SHA256 string `json:"sha256,omitempty"`
+}
+
+// Args lists the flags that were given, then the positional arguments. It leaves
+// out --config, --set and --run, which the folder replaces, and the named
+// outputs, which a repeat must not overwrite.
+func Args(flags *pflag.FlagSet, outputs ...string) []string {
+	args := []string{}
+	flags.Visit(func(f *pflag.Flag) {
+		if slices.Contains(outputs, f.Name) || f.Name == "config" || f.Name == "set" || f.Name == "run" {
+			return
+		}
+		values := []string{f.Value.String()}
+		if list, ok := f.Value.(pflag.SliceValue); ok {
+			values = list.GetSlice()
+		}
+		for _, v := range values {
+			args = append(args, "--"+f.Name+"="+v)
+		}
+	})
+	if flags.NArg() > 0 {
+		args = append(append(args, "--"), flags.Args()...)
+	}
+	return args
+}
+
+// maxInputs bounds the files of a folder that is an input.
+const maxInputs = 10_000
+
+// hashInputs hashes files, and the files directly inside folders.
+func hashInputs(paths []string) ([]Input, error) {
+	inputs := []Input{}
+	for _, path := range paths {
+		if path == "" {
+			continue
+		}
+		files := []string{path}
+		if isDir(path) {
+			entries, err := os.ReadDir(path)
+			if err != nil {
+				return nil, err
+			}
+			if len(entries) > maxInputs {
+				return nil, fmt.Errorf("%s holds more files than the limit of %d", path, maxInputs)
+			}
+			files = nil
+			for _, e := range entries {
+				if file := filepath.Join(path, e.Name()); !isDir(file) {
+					files = append(files, file)
+				}
+			}
+		}
+		for _, file := range files {
+			in, err := hashInput(file)
+			if err != nil {
+				return nil, err
+			}
+			inputs = append(inputs, in)
+		}
+	}
+	return inputs, nil
+}
+
+func isDir(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir()
+}
+
+func hashInput(path string) (Input, error) {
+	in := Input{Path: path}
+	if path == "-" {
+		return in, nil
+	}
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return in, err
+	}
+	f, err := os.Open(path)
+	if err != nil {
+		return in, err
+	}
+	h := sha256.New()
+	in.Bytes, err = io.Copy(h, f)
+	in.SHA256 = hex.EncodeToString(h.Sum(nil))
+	return in, errors.Join(err, f.Close())
+}
