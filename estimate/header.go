@@ -1,0 +1,102 @@
+package estimate
+
+import (
+	"errors"
+	"math"
+	"math/cmplx"
+
+	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+// The carrier drifts from the preamble's phase during the header. A small
+// trellis over runs of symbols finds the likeliest path.
+const (
+	driftRun   = 16
+	driftRuns  = frame.HeaderSymbols / driftRun
+	driftStep  = 0.2 // radians
+	driftSteps = 12  // each way
+	// driftCost, times the square of the steps taken, is in nats.
+	driftCost = 1.5
+)
+
+// headerReader combines the header's Alamouti pairs and decodes them.
+type headerReader struct {
+	decoder  frame.HeaderDecoder
+	matched  [2][frame.HeaderSymbols]complex64 // the channels combined for each feed
+	symbols  [frame.HeaderSymbols]complex64
+	residual [frame.PreambleSymbols]complex64
+}
+
+// read takes the symbols of the preamble and the header.
+func (hr *headerReader) read(y rows, preamble frame.Symbols) (frame.Header, error) {
+	var store [polarsk.MaxRows][2]complex128
+	h := store[:len(y)]
+	fitChannel(h, y, preamble, 0, frame.PreambleSymbols)
+	hr.matched = [2][frame.HeaderSymbols]complex64{}
+	for r, row := range y {
+		unexplained(hr.residual[:], row, h[r], preamble, 0)
+		weight := 1 / (energy(hr.residual[:])/frame.PreambleSymbols + noiseFloor)
+		for t := range hr.matched {
+			simd.Axpy(hr.matched[t][:], row[frame.PreambleSymbols:], complex64(scale(cmplx.Conj(h[r][t]), weight)))
+		}
+	}
+	for run := range driftRuns {
+		hr.combine(run, 1)
+	}
+	if header, err := hr.decoder.Decode(&hr.symbols, false); !errors.Is(err, frame.ErrHeader) {
+		return header, err
+	}
+	hr.followDrift()
+	return hr.decoder.Decode(&hr.symbols, true)
+}
+
+// combine writes one run of symbols, turned by a phasor, and returns the
+// log-likelihood of its nearest QPSK points.
+func (hr *headerReader) combine(run int, turn complex64) (score float64) {
+	var v, h [driftRun]complex64
+	simd.Scale(v[:], hr.matched[0][run*driftRun:], turn)
+	simd.Scale(h[:], hr.matched[1][run*driftRun:], turn)
+	out := (*[driftRun]complex64)(hr.symbols[run*driftRun:])
+	for n := 0; n < driftRun; n += 2 {
+		out[n], out[n+1] = v[n]+simd.Conj(h[n+1]), h[n]-simd.Conj(v[n+1])
+	}
+	for _, s := range out {
+		score += math.Abs(float64(real(s))) + math.Abs(float64(imag(s)))
+	}
+	return score
+}
+
+func (hr *headerReader) followDrift() {
+	const states = 2*driftSteps + 1
+	var turns [states]complex64
+	var scores [states]float64
+	var from [driftRuns][states]int8
+	for s := range states {
+		turns[s] = complex64(cmplx.Rect(1, float64(s-driftSteps)*driftStep))
+		scores[s] = -driftCost * float64((s-driftSteps)*(s-driftSteps))
+	}
+	for run := range driftRuns {
+		before := scores
+		for s := range states {
+			scores[s] = math.Inf(-1)
+			for p := max(0, s-2); p <= min(states-1, s+2); p++ {
+				if score := before[p] - driftCost*float64((s-p)*(s-p)); score > scores[s] {
+					scores[s], from[run][s] = score, int8(p)
+				}
+			}
+			scores[s] += hr.combine(run, turns[s])
+		}
+	}
+	state := driftSteps
+	for s, score := range scores {
+		if score > scores[state] {
+			state = s
+		}
+	}
+	for run := driftRuns - 1; run >= 0; run-- {
+		hr.combine(run, turns[state])
+		state = int(from[run][state])
+	}
+}

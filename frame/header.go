@@ -1,0 +1,178 @@
+package frame
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math/bits"
+
+	"github.com/polarsk/transceiver/fec"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+// Kind says what a frame's payload is for.
+type Kind uint8
+
+const (
+	// Data carries a user's bytes.
+	Data Kind = iota
+	// Test carries TestPayload of its number.
+	Test
+	// End is empty and announces the end of a transfer. Its Number is how many
+	// frames the transfer has.
+	End
+)
+
+// String returns "data", "test" or "end".
+func (k Kind) String() string {
+	if k > End {
+		return fmt.Sprintf("kind %d", uint8(k))
+	}
+	return [...]string{"data", "test", "end"}[k]
+}
+
+// Header describes a frame fully.
+type Header struct {
+	Kind Kind
+	// Transfer tells one run of a transmitter from another.
+	Transfer uint32
+	// Number counts the frames of a transfer from zero, and wraps.
+	Number uint32
+	// Length is the payload's size in bytes.
+	Length int
+	// Last marks the last frame of a transfer.
+	Last bool
+	// MorePasses says that the transfer will be sent again.
+	MorePasses bool
+	// Datagram says that each payload stands alone.
+	Datagram bool
+	// Step is the place in a sweep.
+	Step uint8
+
+	Modulation Modulation
+	Rate       fec.Rate
+	Pilots     Pilots
+}
+
+var (
+	// ErrHeader means that a header was damaged.
+	ErrHeader = errors.New("the header failed its check")
+	// ErrVersion means that a sound header is of another air format.
+	ErrVersion = errors.New("the header is of another version of the air format")
+)
+
+// Validate reports a field that the air format cannot carry.
+func (h Header) Validate() error {
+	switch {
+	case h.Length < 0 || h.Length > MaxPayloadBytes:
+		return fmt.Errorf("a payload of %d bytes does not fit a frame: the limit is %d", h.Length, MaxPayloadBytes)
+	case h.Kind > End:
+		return fmt.Errorf("unknown frame %v", h.Kind)
+	case h.Step > MaxStep:
+		return fmt.Errorf("sweep step %d is past the last, %d", h.Step, MaxStep)
+	case !h.Modulation.valid():
+		return fmt.Errorf("a header cannot describe the modulation %v", h.Modulation)
+	case !h.Rate.Valid():
+		return fmt.Errorf("unknown code rate %d", uint8(h.Rate))
+	}
+	return h.Pilots.Validate()
+}
+
+// packed is a header's bytes: its fields, then their CRC.
+type packed = [fec.HeaderBytes]byte
+
+const fieldBytes = fec.HeaderBytes - 2
+
+// fieldBits is the width of each field, in the order of pack.
+var fieldBits = [...]int{3, 2, 1, 1, 1, 32, 32, 14, 6, 3, 2, 4, 16, 3, 8, 4, 4}
+
+func (h Header) pack() (p packed) {
+	flag := func(b bool) uint32 {
+		if b {
+			return 1
+		}
+		return 0
+	}
+	m := h.Modulation
+	fields := [len(fieldBits)]uint32{
+		Version, uint32(h.Kind), flag(h.Last), flag(h.MorePasses), flag(h.Datagram),
+		h.Transfer, h.Number, uint32(h.Length), uint32(h.Step),
+		uint32(m.Scheme), uint32(bits.Len(uint(m.K) >> 1)), uint32(m.Bits), uint32(m.Code), uint32(h.Rate),
+		uint32(h.Pilots.Spacing/spacingUnit - 1), uint32(h.Pilots.PowerDB - minPowerDB), uint32(h.Pilots.TrainingSymbols / trainingUnit),
+	}
+	at := 0
+	for i, width := range fieldBits {
+		for b := width - 1; b >= 0; b-- {
+			p[at/8] |= byte(fields[i]>>b&1) << (7 - at%8)
+			at++
+		}
+	}
+	binary.BigEndian.PutUint16(p[fieldBytes:], crc16(p[:fieldBytes]))
+	return p
+}
+
+func unpack(p *packed) (Header, error) {
+	if binary.BigEndian.Uint16(p[fieldBytes:]) != crc16(p[:fieldBytes]) {
+		return Header{}, ErrHeader
+	}
+	var f [len(fieldBits)]uint32
+	at := 0
+	for i, width := range fieldBits {
+		for range width {
+			f[i] = f[i]<<1 | uint32(p[at/8]>>(7-at%8)&1)
+			at++
+		}
+	}
+	if f[0] != Version {
+		return Header{}, ErrVersion
+	}
+	h := Header{
+		Kind: Kind(f[1]), Last: f[2] == 1, MorePasses: f[3] == 1, Datagram: f[4] == 1,
+		Transfer: f[5], Number: f[6], Length: int(f[7]), Step: uint8(f[8]),
+		Modulation: Modulation{Scheme: polarsk.Scheme(f[9]), Bits: int(f[11]), Code: uint16(f[12])},
+		Rate:       fec.Rate(f[13]),
+		Pilots:     Pilots{int(f[14]+1) * spacingUnit, int(f[15]) + minPowerDB, int(f[16]) * trainingUnit},
+	}
+	if m := &h.Modulation; m.Scheme == polarsk.SchemePolarSK {
+		m.K, m.M = 1<<f[10], 1<<(max(0, m.Bits-int(f[10]))/2)
+	}
+	if h.Validate() != nil {
+		return Header{}, ErrHeader
+	}
+	return h, nil
+}
+
+// crc16 is CRC-16/IBM-3740: polynomial 0x1021, started at 0xFFFF.
+func crc16(data []byte) uint16 {
+	crc := uint16(0xFFFF)
+	for _, b := range data {
+		crc ^= uint16(b) << 8
+		for range 8 {
+			crc = crc<<1 ^ 0x1021*(crc>>15)
+		}
+	}
+	return crc
+}
+
+// HeaderDecoder reads headers from soft bits. Its zero value is ready.
+type HeaderDecoder struct {
+	code  fec.HeaderDecoder
+	llr   [fec.HeaderBits]float32
+	bytes packed
+}
+
+// Decode takes the header's QPSK symbols after Alamouti combining, at any
+// scale. With correct false it only reads a header that has no errors, which is
+// far quicker.
+func (d *HeaderDecoder) Decode(symbols *[HeaderSymbols]complex64, correct bool) (Header, error) {
+	for i, s := range symbols {
+		d.llr[2*i] = real(s) * sign(noiseBit(2*i))
+		d.llr[2*i+1] = imag(s) * sign(noiseBit(2*i+1))
+	}
+	if correct {
+		d.code.Decode(&d.bytes, &d.llr)
+	} else {
+		d.code.Quick(&d.bytes, &d.llr)
+	}
+	return unpack(&d.bytes)
+}

@@ -1,0 +1,109 @@
+package frame
+
+import (
+	"crypto/subtle"
+	"encoding/binary"
+	"hash/crc32"
+
+	"github.com/polarsk/transceiver/fec"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+// checksum covers the header too, so a payload cannot pass under a header that
+// was misread.
+func checksum(header *packed, payload []byte) uint32 {
+	return crc32.Update(crc32.ChecksumIEEE(header[:]), crc32.IEEETable, payload)
+}
+
+func scramble(data []byte) { subtle.XORBytes(data, data, noise[:len(data)]) }
+
+// Encoder builds frames. Its zero value is ready, and what it returns is valid
+// until the same method is called again.
+type Encoder struct {
+	code        fec.Encoder
+	header      packed
+	bytes, bits []byte
+	labels      []polarsk.Label
+	symbols     Symbols
+}
+
+// Bits returns the coded bits of a payload of h.Length bytes, one to a byte,
+// padded with zeros to whole symbols. Bit j rides in plane j/n of data symbol
+// j%n, where n is the number of data symbols.
+func (e *Encoder) Bits(h Header, payload []byte) []byte {
+	e.header = h.pack()
+	e.bytes = append(e.bytes[:0], payload[:h.Length]...)
+	e.bytes = binary.LittleEndian.AppendUint32(e.bytes, checksum(&e.header, e.bytes))
+	scramble(e.bytes)
+	e.bits = paddedBits(e.bits, h)
+	e.code.Encode(e.bits, e.bytes, h.Rate)
+	return e.bits
+}
+
+func paddedBits(bits []byte, h Header) []byte {
+	bits = resized(bits, h.Layout().data*h.Modulation.Bits)
+	clear(bits[h.CodedBits():])
+	return bits
+}
+
+// Symbols returns the whole frame that carries bits, which are laid out as Bits
+// returns them. c is the constellation that h describes.
+func (e *Encoder) Symbols(h Header, c *polarsk.Constellation, bits []byte) Symbols {
+	layout := h.Layout()
+	e.labels = resized(e.labels, layout.data)
+	gatherPlanes(e.labels, bits, c.Bits())
+	h.Known(&e.symbols)
+	for i := range layout.Blocks() {
+		start, end := layout.Block(i)
+		c.Map(e.symbols[0][start:end], e.symbols[1][start:end], e.labels[i*layout.spacing:][:end-start])
+	}
+	return e.symbols
+}
+
+// gatherPlanes joins bit planes into labels, four at a time in the lanes of a word.
+func gatherPlanes(labels []polarsk.Label, bits []byte, planes int) {
+	n, i := len(labels), 0
+	for ; i+4 <= n; i += 4 {
+		var lanes uint64
+		for p := range planes {
+			w := uint64(binary.LittleEndian.Uint32(bits[p*n+i:]))
+			w = (w | w<<16) & 0x0000FFFF0000FFFF
+			lanes = lanes<<1 | (w|w<<8)&0x00FF00FF00FF00FF
+		}
+		l := labels[i : i+4]
+		l[0], l[1], l[2], l[3] = polarsk.Label(lanes), polarsk.Label(lanes>>16), polarsk.Label(lanes>>32), polarsk.Label(lanes>>48)
+	}
+	for ; i < n; i++ {
+		labels[i] = 0
+		for p := range planes {
+			labels[i] = labels[i]<<1 | polarsk.Label(bits[p*n+i])
+		}
+	}
+}
+
+// Decoder reads payloads from soft bits. Its zero value is ready, and what it
+// returns is valid until the same method is called again.
+type Decoder struct {
+	code        fec.Decoder
+	header      packed
+	bytes, bits []byte
+}
+
+// Decode returns its best guess at the payload, and whether that passed the CRC.
+// llr is laid out like Encoder.Bits.
+func (d *Decoder) Decode(h Header, llr []float32) (payload []byte, ok bool) {
+	d.header = h.pack()
+	d.bytes = resized(d.bytes, h.Length+crcBytes)
+	d.code.Decode(d.bytes, llr, h.Rate)
+	scramble(d.bytes)
+	payload = d.bytes[:h.Length]
+	return payload, binary.LittleEndian.Uint32(d.bytes[h.Length:]) == checksum(&d.header, payload)
+}
+
+// Decisions returns the last Decode's verdict on each coded bit, laid out like
+// Encoder.Bits.
+func (d *Decoder) Decisions(h Header) []byte {
+	d.bits = paddedBits(d.bits, h)
+	d.code.Decisions(d.bits[:h.CodedBits()])
+	return d.bits
+}
