@@ -76,8 +76,10 @@ func (r *Run) Frames() iter.Seq2[Frame, error] {
 }
 
 // Events returns the shed work in order.
-func (r *Run) Events() ([]Event, error) {
-	path := r.Path(EventsFile)
+func (r *Run) Events() ([]Event, error) { return ReadEvents(r.Path(EventsFile)) }
+
+// ReadEvents reads a file of events. One that does not exist has none.
+func ReadEvents(path string) ([]Event, error) {
 	if !exists(path) {
 		return nil, nil
 	}

@@ -26,8 +26,8 @@ type Description struct {
 
 // Describe reads a whole recording and checks its hashes. rawChannels is how
 // many channels are interleaved in a single headerless file.
-func Describe(ctx context.Context, path string, rawChannels int) (*Description, error) {
-	rec, err := load(path, rawChannels, true)
+func (d *Device) Describe(ctx context.Context, rawChannels int) (*Description, error) {
+	rec, err := load(d.input, rawChannels, true)
 	if err != nil {
 		return nil, err
 	}

@@ -1,0 +1,47 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/polarsk/transceiver/internal/cli"
+	"github.com/polarsk/transceiver/internal/config"
+	"github.com/polarsk/transceiver/internal/inspect"
+	"github.com/polarsk/transceiver/internal/measured"
+)
+
+func init() { commands = append(commands, newInspectCommand) }
+
+func newInspectCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "inspect FILE",
+		Short: "Describe a recording or a measured channel",
+		Long: `Describe a SigMF recording, collection or archive, a capture without metadata, a
+Touchstone file or a folder of them, a CSV of channels, or the channels in a
+run folder or log. Hashes are checked, and anything odd is a warning.`,
+		Example: `  polarsk inspect capture.sigmf-meta
+  polarsk inspect ci8:v.bin,h.bin
+  polarsk inspect corridor.s4p --json
+  polarsk inspect positions/ --ports 'S31,S32;S41,S42'`,
+		Args: cobra.ExactArgs(1),
+	}
+	asJSON := cmd.Flags().Bool("json", false, "print one JSON object")
+	cli.WithSettings(cmd, func(ctx context.Context, s config.Settings, args []string) error {
+		if _, err := measured.ParsePorts(s.Sim.Ports); err != nil {
+			return cli.Usagef("%v", err)
+		}
+		report, err := inspect.File(ctx, args[0], inspect.Options{Ports: s.Sim.Ports, Channels: s.Radio.Channels})
+		if err != nil {
+			return err
+		}
+		inspect.WriteWarnings(cmd.ErrOrStderr(), report)
+		if *asJSON {
+			return inspect.WriteJSON(cmd.OutOrStdout(), report)
+		}
+		return inspect.WriteText(cmd.OutOrStdout(), report)
+	})
+	cli.Alias(cmd, "ports", "sim.ports")
+	cli.Alias(cmd, "channels", "radio.channels")
+	return cmd
+}

@@ -1,0 +1,127 @@
+// Package inspect describes recordings and measured channels, for people and
+// for scripts.
+package inspect
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"unicode"
+
+	"github.com/polarsk/transceiver/internal/measured"
+	"github.com/polarsk/transceiver/internal/run"
+	"github.com/polarsk/transceiver/rf/sigmf"
+)
+
+// Options say what a file cannot.
+type Options struct {
+	// Ports is the Touchstone port map.
+	Ports string
+	// Channels is how many are interleaved in one headerless capture.
+	Channels int
+}
+
+// Report is a description. It encodes as one JSON object.
+type Report interface {
+	rows() [][2]string
+	warnings() []string
+}
+
+// common has the keys of every Report.
+type common struct {
+	Format   string   `json:"format"`
+	Path     string   `json:"path"`
+	Warnings []string `json:"warnings"`
+}
+
+func newCommon(format, path string, warnings []string) common {
+	return common{format, path, append([]string{}, warnings...)}
+}
+
+func (c common) warnings() []string { return c.Warnings }
+
+// File describes whatever path names.
+func File(ctx context.Context, path string, opts Options) (Report, error) {
+	path, prefixed := strings.CutPrefix(path, "sigmf:")
+	if prefixed || sigmf.Recognize(path) {
+		return describeRecording(ctx, path, opts)
+	}
+	info, err := os.Stat(path)
+	if err != nil {
+		return nil, err
+	}
+	switch kind, known := measured.KindOf(path); {
+	case !known:
+		return nil, fmt.Errorf("%s is not SigMF, Touchstone, a channel CSV or a log: if it is a capture without metadata, put its datatype first, as in cf32_le:%[1]s or ci8:%[1]s", path)
+	case kind == measured.Touchstone && !info.IsDir():
+		return describeNetwork(path, opts)
+	}
+	return describeChannels(path, opts)
+}
+
+// WriteJSON prints the report for a script.
+func WriteJSON(w io.Writer, r Report) error {
+	enc := json.NewEncoder(w)
+	enc.SetIndent("", "  ")
+	return enc.Encode(r)
+}
+
+// WriteText prints the report for a person.
+func WriteText(w io.Writer, r Report) error {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	for _, row := range r.rows() {
+		_, _ = fmt.Fprintf(table, "%s\t%s\n", row[0], printable(row[1])) // Flush reports errors
+	}
+	return table.Flush()
+}
+
+// WriteWarnings prints the report's warnings, a line each.
+func WriteWarnings(w io.Writer, r Report) {
+	for _, warning := range r.warnings() {
+		_, _ = fmt.Fprintln(w, "warning:", printable(warning)) // nowhere left to report to
+	}
+}
+
+// printable keeps names from files from steering the terminal.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return unicode.ReplacementChar
+		}
+		return r
+	}, text)
+}
+
+// stated turns the zero of an absent rate or frequency into unknown. Float would
+// round a frequency.
+func stated(hz float64) *float64 {
+	if hz == 0 {
+		return nil
+	}
+	return &hz
+}
+
+func hertz(hz *float64) string {
+	if hz == nil {
+		return "not stated"
+	}
+	value, unit := *hz, "Hz"
+	for _, larger := range []string{"kHz", "MHz", "GHz"} {
+		if value >= 1000 {
+			value, unit = value/1000, larger
+		}
+	}
+	return strconv.FormatFloat(value, 'g', 11, 64) + " " + unit
+}
+
+func decibels(db run.Float, unit string) string {
+	if !db.Known() {
+		return "none"
+	}
+	return fmt.Sprintf("%.2f %s", db, unit)
+}

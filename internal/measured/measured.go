@@ -1,0 +1,275 @@
+// Package measured loads measured channels for simulation: Touchstone files or a
+// folder of them, a CSV of matrices, or the channels that a run logged.
+//
+// A matrix is [receive][transmit] in the order V, H. Matrices come in positions:
+// a file, a value of the CSV's position column, or a step of a level sweep. Each
+// position is scaled so that its mean of |H_VV|² + |H_HH|² is 2 at each antenna,
+// which removes path loss and keeps fading.
+package measured
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"github.com/polarsk/transceiver/hwsim/touchstone"
+	"github.com/polarsk/transceiver/internal/run"
+	"github.com/polarsk/transceiver/internal/textfile"
+)
+
+// Limits on what is loaded.
+const (
+	maxMatrices = 1 << 20
+	maxRows     = 8
+	maxFiles    = 10_000
+	maxCSVBytes = 64 << 20
+)
+
+// Matrix is one flat channel.
+type Matrix = [][2]complex128
+
+// Kind is the sort of file that channels came from.
+type Kind string
+
+// The kinds.
+const (
+	Touchstone Kind = "touchstone"
+	CSV        Kind = "csv"
+	Log        Kind = "log"
+)
+
+// Options apply to Touchstone files.
+type Options struct {
+	// Ports is a port map as ParsePorts reads it.
+	Ports string
+	// BandHz is empty for every tone, two frequencies for the tones between
+	// them, or one for a single matrix interpolated there.
+	BandHz []float64
+	// CarrierHz, unless zero, draws a warning if a sweep does not cover it.
+	CarrierHz float64
+}
+
+// Set is a collection of normalized channels.
+type Set struct {
+	Path string
+	Kind Kind
+	// Files are those that were read.
+	Files []string
+	// Ports is nil unless Kind is Touchstone.
+	Ports     Ports
+	Positions []Position
+	// XdB is the cross-polar power over the co-polar power, -Inf if there is none.
+	XdB      float64
+	Warnings []string
+}
+
+// Position is a group of matrices that share one scale.
+type Position struct {
+	Name     string
+	Matrices []Matrix
+	// FrequenciesHz has an entry for each matrix of a Touchstone file.
+	FrequenciesHz []float64
+	// GainDB is the co-polar gain, and DelayS the delay common to all paths,
+	// that were taken out.
+	GainDB, DelayS float64
+}
+
+// KindOf tells from its name, or else from its content, what path holds.
+func KindOf(path string) (Kind, bool) {
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		if _, err := os.Stat(filepath.Join(path, run.ManifestFile)); err == nil {
+			return Log, true
+		}
+		return Touchstone, true
+	}
+	if touchstone.HasExtension(path) {
+		return Touchstone, true
+	}
+	switch strings.ToLower(filepath.Ext(path)) {
+	case ".csv", ".tsv":
+		return CSV, true
+	case ".jsonl":
+		return Log, true
+	}
+	switch head := readHead(path); {
+	case strings.HasPrefix(head, `{"frame"`):
+		return Log, true
+	case touchstoneHeader.MatchString(head):
+		return Touchstone, true
+	case csvHeader.MatchString(head):
+		return CSV, true
+	}
+	return "", false
+}
+
+var (
+	touchstoneHeader = regexp.MustCompile(`(?im)^\s*(\[version\]|#\s*[kmg]?hz\s)`)
+	csvHeader        = regexp.MustCompile(`(?i)h_?11\W?_?(re|im)|(re|im)\w*\W?h11`)
+)
+
+// readHead returns the start of a regular file, and otherwise nothing.
+func readHead(path string) string {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return ""
+	}
+	f, err := os.Open(path)
+	if err != nil {
+		return ""
+	}
+	defer func() { _ = f.Close() }()
+	head, _ := io.ReadAll(io.LimitReader(f, 64<<10)) // the reader proper reports errors
+	return textfile.Decode(head)
+}
+
+// Load reads and normalizes the channels at path.
+func Load(path string, opts Options) (*Set, error) {
+	if path == "" {
+		return nil, errors.New("measured channels need a file: set sim.file")
+	}
+	if _, err := os.Stat(path); err != nil {
+		return nil, err
+	}
+	s := &Set{Path: path}
+	var err error
+	switch s.Kind, _ = KindOf(path); s.Kind {
+	case Touchstone:
+		err = s.loadTouchstone(opts)
+	case CSV:
+		err = s.loadCSV()
+	case Log:
+		err = s.loadLog()
+	default:
+		err = fmt.Errorf("%s: the name does not say what it holds: use .s4p or .ts for Touchstone, .csv for matrices, or .jsonl for a log", path)
+	}
+	if err == nil {
+		err = s.normalize()
+	}
+	if err != nil {
+		return nil, err
+	}
+	if s.Kind != Touchstone && len(opts.BandHz) > 0 {
+		s.warn("%s has no frequencies, so the band is ignored", path)
+	}
+	return s, nil
+}
+
+func (s *Set) warn(format string, args ...any) {
+	s.Warnings = append(s.Warnings, fmt.Sprintf(format, args...))
+}
+
+func power(x complex128) float64 { return real(x)*real(x) + imag(x)*imag(x) }
+
+// normalize scales each position and estimates X over them all.
+func (s *Set) normalize() error {
+	var coPolar, crossPolar float64
+	for i := range s.Positions {
+		p := &s.Positions[i]
+		var co, cross float64
+		for _, h := range p.Matrices {
+			for r, row := range h {
+				co += power(row[r%2])
+				cross += power(row[1-r%2])
+			}
+		}
+		gain := co / float64(len(p.Matrices)*s.Rows())
+		if !(gain > 1e-200 && gain < 1e200 && cross < 1e200) {
+			return fmt.Errorf("%s: the V-to-V and H-to-H paths are zero or out of range, so it cannot be normalized: check the port map or the columns", p.Name)
+		}
+		scale := complex(1/math.Sqrt(gain), 0)
+		for _, h := range p.Matrices {
+			for r := range h {
+				h[r][0] *= scale
+				h[r][1] *= scale
+			}
+		}
+		p.GainDB = 10 * math.Log10(gain)
+		coPolar += co / gain
+		crossPolar += cross / gain
+	}
+	s.XdB = 10 * math.Log10(crossPolar/coPolar)
+	if s.XdB > 3 {
+		s.warn("%s: the cross-polar paths are %.1f dB stronger than the co-polar ones: V and H may be swapped at one end", s.Path, s.XdB)
+	}
+	return nil
+}
+
+// Rows is the number of receive channels that were measured.
+func (s *Set) Rows() int { return len(s.Positions[0].Matrices[0]) }
+
+// Len is the number of matrices.
+func (s *Set) Len() int {
+	n := 0
+	for _, p := range s.Positions {
+		n += len(p.Matrices)
+	}
+	return n
+}
+
+// Matrices returns every matrix in order, with the given number of receive
+// channels. Spare antennas are left out. Antennas that were not measured are
+// stood in for by the matrices furthest away in the set: other positions if
+// there are several.
+func (s *Set) Matrices(rows int) ([]Matrix, error) {
+	if rows < 1 || rows > maxRows {
+		return nil, fmt.Errorf("a channel has 1 to %d receive channels, not %d", maxRows, rows)
+	}
+	all := make([]Matrix, 0, s.Len())
+	for _, p := range s.Positions {
+		all = append(all, p.Matrices...)
+	}
+	stack := (rows + s.Rows() - 1) / s.Rows()
+	if stack > len(all) {
+		return nil, fmt.Errorf("%s has too few matrices (%d) to stand in for %d receive channels: use %d", s.Path, len(all), rows, s.Rows())
+	}
+	out, backing := make([]Matrix, len(all)), make(Matrix, len(all)*rows)
+	for i := range out {
+		out[i] = backing[i*rows:][:rows:rows]
+		for k := range stack {
+			copy(out[i][k*s.Rows():], all[(i+k*len(all)/stack)%len(all)])
+		}
+	}
+	return out, nil
+}
+
+// Describe returns a line for the user, with the port map.
+func (s *Set) Describe() string {
+	text := fmt.Sprintf("%s: %s of %d×2 in %s, X = %.2f dB", s.Path,
+		plural(s.Len(), "matrix", "matrices"), s.Rows(), plural(len(s.Positions), "position", "positions"), s.XdB)
+	if s.Ports != nil {
+		text += fmt.Sprintf(", port map %s (rows receive V, H; columns transmit V, H)", s.Ports)
+	}
+	return text
+}
+
+func plural(n int, one, many string) string {
+	if n == 1 {
+		return "1 " + one
+	}
+	return fmt.Sprintf("%d %s", n, many)
+}
+
+// groups collects matrices into positions by name, in order of first appearance.
+type groups struct {
+	positions []Position
+	index     map[string]int
+	count     int
+}
+
+func (g *groups) add(name string, h Matrix) {
+	i, ok := g.index[name]
+	if !ok {
+		if g.index == nil {
+			g.index = map[string]int{}
+		}
+		i = len(g.positions)
+		g.index[name] = i
+		g.positions = append(g.positions, Position{Name: name})
+	}
+	g.positions[i].Matrices = append(g.positions[i].Matrices, h)
+	g.count++
+}
