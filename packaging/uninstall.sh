@@ -1,0 +1,12 @@
+#!/bin/sh
+# usage: uninstall.sh PREFIX DESTDIR
+# Removes what install.sh wrote.
+set -eu
+root=$2$1
+
+for program in txd rxd polarsk; do
+	rm -f "$root/bin/$program" "$root/share/bash-completion/completions/$program" \
+		"$root/share/zsh/site-functions/_$program" "$root/share/fish/vendor_completions.d/$program.fish" \
+		"$root/lib/systemd/system/polarsk-$program.service"
+done
+rm -rf "$root/share/doc/polarsk"
