@@ -116,3 +116,11 @@ func forChannel[T int | float64](list []T, channel int) T {
 	}
 	return list[channel%len(list)]
 }
+
+// largest returns the largest value of a list, or zero if none is positive.
+func largest[T int | float64](list []T) (most T) {
+	for _, v := range list {
+		most = max(most, v)
+	}
+	return most
+}

@@ -13,5 +13,3 @@
 // interface, in one process or across a socket. Drawer and Noise serve
 // symbol-level simulation. Everything follows from Config.Seed.
 package hwsim
-
-const minDwellSamples = 64

@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 func near(t *testing.T, what string, got, want, tolerance float64) {
@@ -35,7 +37,7 @@ func checkPowerCDF(t *testing.T, x []complex64, cdf func(float64) float64, level
 	for _, level := range levels {
 		below := 0
 		for _, v := range x {
-			if float64(power(v)) < level {
+			if float64(simd.Power(v)) < level {
 				below++
 			}
 		}
@@ -150,10 +152,10 @@ func TestKeyholeDraws(t *testing.T) {
 	h := draws(t, Keyhole, 4, nil)
 	var fourth float64
 	for n, v := range h[0][0] {
-		if det := v*h[3][1][n] - h[0][1][n]*h[3][0][n]; power(det) > 1e-9 {
+		if det := v*h[3][1][n] - h[0][1][n]*h[3][0][n]; simd.Power(det) > 1e-9 {
 			t.Fatalf("draw %d has the minor %v, so its rank is not one", n, det)
 		}
-		fourth += math.Pow(float64(power(v)), 2) / float64(len(h[0][0]))
+		fourth += math.Pow(float64(simd.Power(v)), 2) / float64(len(h[0][0]))
 	}
 	near(t, "power", meanPower(h[2][1]), 1, 0.03)
 	near(t, "fourth moment of a double Rayleigh", fourth, 4, 0.35)

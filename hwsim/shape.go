@@ -4,6 +4,8 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/mathext"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // shaper turns independent unit Gaussians into draws of a fading model. Drawer
@@ -49,7 +51,7 @@ func (s *shaper) shape(h [][2][]complex64) {
 		for n := range h[0][0] {
 			fromV, fromH := h[0][1][n], h[1][1][n]
 			for _, row := range h {
-				row[0][n], row[1][n] = mul(row[0][n], fromV), mul(row[0][n], fromH)
+				row[0][n], row[1][n] = simd.Mul(row[0][n], fromV), simd.Mul(row[0][n], fromH)
 			}
 		}
 		return
@@ -130,16 +132,10 @@ func newNakagamiTable(m float64) nakagamiTable {
 
 func (t nakagamiTable) apply(g []complex64) {
 	for n, v := range g {
-		at := min(max(math.Float32bits(power(v)), nakagamiFirst), nakagamiLast) - nakagamiFirst
+		at := min(max(math.Float32bits(simd.Power(v)), nakagamiFirst), nakagamiLast) - nakagamiFirst
 		i, part := at>>nakagamiShift, float32(at%(1<<nakagamiShift))/(1<<nakagamiShift)
 		g[n] = scaled(v, t[i]+part*(t[i+1]-t[i]))
 	}
 }
 
-// mul is a*b without the compiler's detour through float64.
-func mul(a, b complex64) complex64 {
-	return complex(real(a)*real(b)-imag(a)*imag(b), real(a)*imag(b)+imag(a)*real(b))
-}
-
 func scaled(v complex64, g float32) complex64 { return complex(real(v)*g, imag(v)*g) }
-func power(v complex64) float32               { return real(v)*real(v) + imag(v)*imag(v) }

@@ -5,13 +5,13 @@ import (
 	"fmt"
 	"math"
 	"math/cmplx"
-	"slices"
 )
 
 const (
 	maxChannels     = 8
 	maxEchoes       = 16
 	maxDelaySamples = 100_000
+	minDwellSamples = 64
 	maxEverySamples = 1e9
 	maxHz           = 1e9
 	maxGain         = 1e6
@@ -57,6 +57,9 @@ func (c Config) Validate() error {
 	if err := checkMatrix(c.Matrix); err != nil {
 		k.failf("matrix", "%v", err)
 	}
+	if len(c.Matrix)%2 == 1 {
+		k.failf("matrix", "has %d row(s); each receive antenna needs two, parted by a semicolon", len(c.Matrix))
+	}
 	if len(c.Matrix) > 0 && c.Channel != Fixed && c.Channel != Rician {
 		k.failf("matrix", "is not used by the %v channel; set sim.channel to fixed or rician", c.Channel)
 	}
@@ -79,6 +82,9 @@ func (c Config) Validate() error {
 		within(k, "dwell_samples", c.DwellSamples, minDwellSamples, maxEverySamples)
 		if c.DopplerHz > 0 {
 			k.failf("dwell_samples", "and sim.doppler_hz are two ways to move a channel; set one of them to 0")
+		}
+		if c.Channel == Fixed || c.Channel == AWGN {
+			k.failf("dwell_samples", "needs a fading or measured channel, and sim.channel is %v", c.Channel)
 		}
 	}
 	within(k, "rotation_deg", c.RotationDeg, -360, 360)
@@ -139,14 +145,7 @@ func (f Faults) check(k *checker, channels int) {
 	need("burst_samples", f.BurstSamples, len(f.BurstDB) > 0, "burst_db", 1)
 	need("burst_every_samples", f.BurstEverySamples, len(f.BurstDB) > 0, "burst_db", f.BurstSamples)
 	// A loss, and the realignment half an interval later, end before the next loss.
-	need("loss_every_samples", f.LossEverySamples, f.longestLoss() > 0, "loss_samples", 4*f.longestLoss())
-}
-
-func (f Faults) longestLoss() int {
-	if len(f.LossSamples) == 0 {
-		return 0
-	}
-	return slices.Max(f.LossSamples)
+	need("loss_every_samples", f.LossEverySamples, largest(f.LossSamples) > 0, "loss_samples", 4*largest(f.LossSamples))
 }
 
 func checkMatrix(m [][2]complex128) error {
@@ -180,4 +179,28 @@ func (c Config) ready() error {
 		}
 	}
 	return nil
+}
+
+// fits checks the settings whose range depends on the sample rates.
+func (c Config) fits(s Stream) error {
+	k := &checker{prefix: "sim."}
+	half := s.SampleRateHz / 2
+	within(k, "cfo_hz", c.CFOHz, -half, half)
+	within(k, "doppler_hz", c.DopplerHz, 0, half/10)
+	within(k, "spin_hz", c.SpinHz, -half/10, half/10)
+	k.prefix = "sim.tx."
+	c.TX.fits(k, s.InputRateHz/2)
+	k.prefix = "sim.rx."
+	c.RX.fits(k, half)
+	if len(k.errs) > 0 {
+		return fmt.Errorf("at %g samples a second: %w", s.SampleRateHz, errors.Join(k.errs...))
+	}
+	return nil
+}
+
+func (f Faults) fits(k *checker, halfRateHz float64) {
+	allWithin(k, "drift_hz", f.DriftHz, maxChannels, -halfRateHz, halfRateHz)
+	allWithin(k, "phase_noise_hz", f.PhaseNoiseHz, maxChannels, 0, halfRateHz/50)
+	allWithin(k, "dc_notch_hz", f.DCNotchHz, maxChannels, 0, halfRateHz/10)
+	within(k, "spur_hz", f.SpurHz, -halfRateHz, halfRateHz)
 }
