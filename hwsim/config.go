@@ -16,8 +16,9 @@ type Config struct {
 	RXCorrelation      float64 `toml:"rx_correlation" comment:"The same between the two channels of a receive antenna."`
 	AntennaCorrelation float64 `toml:"antenna_correlation" comment:"The same between neighbouring receive antennas."`
 
-	File  string `toml:"file" comment:"For channel = measured: a Touchstone file or folder, a CSV of matrices, or a receiver's log."`
-	Ports string `toml:"ports" comment:"The Touchstone port map. Empty takes the paper's."`
+	File   string    `toml:"file" comment:"For channel = measured: a Touchstone file or folder, a CSV of matrices, or a receiver's log."`
+	Ports  string    `toml:"ports" comment:"The Touchstone port map. Empty takes the paper's, \"S32,S42;S31,S41\"."`
+	BandHz []float64 `toml:"band_hz" comment:"Part of a Touchstone sweep to use: [low, high], or one frequency. Empty takes every tone."`
 
 	DopplerHz    float64 `toml:"doppler_hz" comment:"Highest Doppler shift of a fading channel. 0 holds one draw."`
 	DwellSamples int     `toml:"dwell_samples" comment:"Samples from one measured matrix, or one independent draw, to the next. 0 is 100000 for measured channels and for ever for draws."`

@@ -16,6 +16,7 @@ import (
 func TestSettingsSurviveTOML(t *testing.T) {
 	want := unkind()
 	want.Matrix = Matrix{{1, 0.1 - 1e-9i}, {-2i, 1.0 / 3}}
+	want.BandHz = []float64{2.4e9}
 	text, err := toml.Marshal(want)
 	if err != nil {
 		t.Fatal(err)

@@ -74,6 +74,7 @@ func (c Config) Validate() error {
 	if c.Channel != Measured && c.File != "" {
 		k.failf("file", "is not used by the %v channel; set sim.channel to measured", c.Channel)
 	}
+	allWithin(k, "band_hz", c.BandHz, 2, 0, 1e13)
 	within(k, "doppler_hz", c.DopplerHz, 0, maxHz)
 	if c.DopplerHz > 0 && !c.Channel.fades() {
 		k.failf("doppler_hz", "needs a fading channel; set sim.channel to rayleigh, rician, nakagami or keyhole")
