@@ -43,7 +43,7 @@ func (f *Figure) draw(format Format) (vg.CanvasWriterTo, error) {
 	case SVG:
 		canvas = vgsvg.New(width, height)
 	case PDF:
-		canvas = vgpdf.New(width, height)
+		canvas = pdfCanvas{vgpdf.New(width, height)}
 	case PNG:
 		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(width, height), vgimg.UseDPI(160))}
 	default:
@@ -180,7 +180,7 @@ func logTicks(lo, hi float64) (ticks []plot.Tick) {
 			tick.Value = min(hi, max(lo, tick.Value))
 			if m == 1 && e%every == 0 || last-first <= 1 && (m == 2 || m == 5) {
 				tick.Label = fmt.Sprintf("%ge%d", m, e)
-				if first >= -2 && last <= 5 {
+				if e == 0 || first >= -2 && last <= 5 {
 					tick.Label = strconv.FormatFloat(tick.Value, 'g', 6, 64)
 				}
 			}

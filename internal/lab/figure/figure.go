@@ -154,6 +154,9 @@ func (f *Figure) Render(format Format) ([]byte, error) {
 	}
 	var buf bytes.Buffer
 	_, err = canvas.WriteTo(&buf)
+	if format == SVG {
+		return pinTextWidths(buf.Bytes()), err
+	}
 	return buf.Bytes(), err
 }
 

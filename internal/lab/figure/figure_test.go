@@ -10,6 +10,10 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"gonum.org/v1/plot/font"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/recorder"
 )
 
 func sample() *Figure {
@@ -92,5 +96,33 @@ func TestDegenerateDataDraws(t *testing.T) {
 func TestAxesNeedLabels(t *testing.T) {
 	if _, err := (&Figure{}).Render(SVG); err == nil {
 		t.Error("a figure without labels was drawn")
+	}
+}
+
+func TestSVGTextKeepsItsWidthInAnyFont(t *testing.T) {
+	data, err := sample().Render(SVG)
+	if texts := bytes.Count(data, []byte("<text")); err != nil || texts == 0 || bytes.Count(data, []byte("textLength")) != texts {
+		t.Errorf("%v\n%s", err, data)
+	}
+}
+
+type recording struct {
+	vg.Canvas
+	io.WriterTo
+}
+
+func (recording) Size() (x, y vg.Length) { return width, plotHeight }
+
+func TestPDFDrawsGreekAsOutlines(t *testing.T) {
+	var rec recorder.Canvas
+	canvas := pdfCanvas{recording{Canvas: &rec}}
+	canvas.FillString(font.DefaultCache.Lookup(textStyle(10).Font, 10), vg.Point{}, "Δ ε")
+	for _, action := range rec.Actions {
+		if _, ok := action.(*recorder.Fill); !ok {
+			t.Errorf("drew %s", action.Call())
+		}
+	}
+	if len(rec.Actions) != 2 {
+		t.Errorf("%d outlines for two letters", len(rec.Actions))
 	}
 }

@@ -24,8 +24,8 @@ type Case struct {
 	// MRC replaces Algorithm by maximum-ratio combining, for a scheme that uses
 	// one feed at a time.
 	MRC bool
-	// Channel gives the model, and the seed: cases with one seed meet the same
-	// fading and noise, which makes their differences smooth.
+	// Channel gives the model and the seed. Cases with one seed and one SNR meet
+	// the same fading and noise, which makes their differences smooth.
 	Channel  hwsim.Config
 	Antennas int
 	SNRdB    float64
@@ -150,8 +150,9 @@ type worker struct {
 }
 
 func (w *worker) run(ctx context.Context, l *link, block int, symbols int64) (stats.Tally, error) {
-	w.Seed(sweep.Seed(l.Channel.Seed, block))
-	l.drawer.Seed(l.Channel.Seed, uint64(block))
+	seed := sweep.Seed(l.Channel.Seed, int(math.Round(l.SNRdB*1e6)), block)
+	w.Seed(seed)
+	l.drawer.Seed(seed, 0)
 	noiseVar := math.Pow(10, -l.SNRdB/10)
 	var counts errorCounts
 	for ; symbols > 0; symbols -= BatchSymbols {

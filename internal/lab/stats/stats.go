@@ -15,6 +15,8 @@ import (
 const (
 	tail = 0.025 // each side of a 95% interval
 	z95  = 1.959963984540054
+
+	maxTrials = 1 << 48
 )
 
 // Tally counts errors in independent clusters of trials, such as the bits of a
@@ -56,6 +58,14 @@ func (t *Tally) Merge(o Tally) {
 	t.SumEE += o.SumEE
 	t.SumET += o.SumET
 	t.SumTT += o.SumTT
+}
+
+// Valid tells whether counts that were read from a file are possible.
+func (t Tally) Valid() bool {
+	return 0 <= t.BadClusters && t.BadClusters <= t.Clusters && t.Clusters <= t.Trials && t.Trials <= maxTrials &&
+		0 <= t.Worst && t.Worst <= t.Errors && t.Errors <= t.Trials && (t.Worst == 0) == (t.Errors == 0) &&
+		(t.Clusters == 0) == (t.Trials == 0) && min(t.SumEE, t.SumET, t.SumTT) >= 0 &&
+		max(t.SumEE, t.SumET, t.SumTT) <= 1.001*float64(t.Trials)*float64(t.Trials)
 }
 
 // Rate is errors per trial, or NaN without trials.

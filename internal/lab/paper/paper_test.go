@@ -1,0 +1,95 @@
+package paper
+
+import (
+	"context"
+	"encoding/csv"
+	"errors"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/polarsk/transceiver/internal/lab/figure"
+	"github.com/polarsk/transceiver/internal/outfile"
+)
+
+func readCSV(t *testing.T, path string) [][]string {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	rows, err := csv.NewReader(strings.NewReader(string(data))).ReadAll()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return rows
+}
+
+func TestDrawsEveryFigure(t *testing.T) {
+	dir := t.TempDir()
+	opt := Options{
+		Dir: dir, Formats: []figure.Format{figure.SVG}, Symbols: 3000, Seed: 1,
+		Measured: [][][2]complex128{{{1, 0.3}, {0.3i, 1}}}, MeasuredXdB: -10.5,
+	}
+	if _, err := Draw(t.Context(), opt); err != nil {
+		t.Fatal(err)
+	}
+	images, _ := filepath.Glob(filepath.Join(dir, "*.svg"))
+	if len(images) != 27 {
+		t.Errorf("%d figures: %v", len(images), images)
+	}
+	for _, image := range images {
+		if rows := readCSV(t, figure.CSVPath(image)); len(rows) < 10 {
+			t.Errorf("%s has %d rows of data", image, len(rows))
+		}
+	}
+
+	claims := map[string]float64{}
+	for _, row := range readCSV(t, filepath.Join(dir, "claims.csv")) {
+		claims[row[1]], _ = strconv.ParseFloat(row[2], 64)
+	}
+	for quantity, want := range map[string][2]float64{
+		"C2, M = 4, Nr = 2: slope of the union bound from 50 to 60 dB": {3.99, 4.01},
+		"ml, M = 4, Nr = 1: best Δε, against a root of 0.309":          {0.29, 0.33},
+		"C1, M = 8, Nr = 1: average flops of QR-aided ML":              {1876, 1876},
+		"C1, M = 8, Nr = 1: average flops of SD":                       {200, 350},
+		"C2, M = 8, Nr = 1: error rate of SIC over SD at X = -30 dB":   {0.8, 2},
+		"C1, M = 4, Nr = 1: loss of SIC at 1e-03 (dB)":                 {6, 12},
+	} {
+		if got := claims[quantity]; got < want[0] || got > want[1] {
+			t.Errorf("%s is %g, want %v", quantity, got, want)
+		}
+	}
+}
+
+type cancelOnWrite context.CancelFunc
+
+func (cancel cancelOnWrite) Write(p []byte) (int, error) {
+	cancel()
+	return len(p), nil
+}
+
+func TestInterruptLeavesOnlyFinishedFigures(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	dir := t.TempDir()
+	_, err := Draw(ctx, Options{Dir: dir, Formats: []figure.Format{figure.SVG}, Symbols: 1000, Only: []string{"detectors"}, Log: cancelOnWrite(cancel)})
+	images, _ := filepath.Glob(filepath.Join(dir, "*.svg"))
+	if !errors.Is(err, context.Canceled) || len(images) != 1 {
+		t.Errorf("got %v and %v", err, images)
+	}
+}
+
+func TestInputsAreNotOverwritten(t *testing.T) {
+	dir := t.TempDir()
+	input := filepath.Join(dir, "constellation-c1.csv")
+	if err := os.WriteFile(input, []byte("mine\n"), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	_, err := Draw(t.Context(), Options{Dir: dir, Symbols: 1, Inputs: []string{input}})
+	if !errors.Is(err, outfile.ErrClash) || readCSV(t, input)[0][0] != "mine" {
+		t.Errorf("got %v", err)
+	}
+}
