@@ -41,6 +41,7 @@ type Corrector struct {
 
 // correction is the inverse of an Antenna: a matrix and a delay of the H channel.
 type correction struct {
+	fault Antenna
 	mix   [2][2]complex64
 	first int // where the taps start, within the held samples
 	taps  []float32
@@ -86,6 +87,7 @@ func (c *Corrector) Set(cal *Calibration) error {
 			return fmt.Errorf("the delay between V and H is %.1f samples and at most %d can be corrected: match the cables, or lower the sample rate",
 				math.Abs(delay), maxDelaySamples)
 		}
+		plan[i].fault = a
 		// The taps turn nothing at the centre of the band, so the matrix is taken there.
 		plan[i].setMatrix(a.response(s.End, -s.OffsetHz).inverse(), s.End)
 		plan[i].setAdvance(delay)
@@ -167,6 +169,23 @@ func (c *Corrector) drain() [][]complex64 {
 	}
 	return c.out
 }
+
+// CorrectChannel is the receive end's alternative to Apply, for a receiver that
+// worked on uncorrected samples. It turns an estimate of the channel, made cfoHz
+// from the carrier, and the noise variance of each row into the antenna's.
+func (c *Corrector) CorrectChannel(h [][2]complex128, noiseVar []float64, cfoHz float64) {
+	for i, p := range *c.plan.Load() {
+		m := p.fault.response(Receive, cfoHz).inverse()
+		rows := m.times(matrix(h[2*i:]))
+		copy(h[2*i:], rows[:])
+		noiseV, noiseH := noiseVar[2*i], noiseVar[2*i+1]
+		for r, row := range m {
+			noiseVar[2*i+r] = power(row[0])*noiseV + power(row[1])*noiseH
+		}
+	}
+}
+
+func power(z complex128) float64 { return real(z)*real(z) + imag(z)*imag(z) }
 
 // correct puts the delay on the radio's side of the matrix, where the fault is.
 func (c *Corrector) correct(p *correction, outV, outH, v, h []complex64) {

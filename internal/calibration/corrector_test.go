@@ -3,6 +3,7 @@ package calibration
 import (
 	"math"
 	"math/cmplx"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -147,6 +148,29 @@ func TestANewCalibrationTakesOverWithoutAGap(t *testing.T) {
 	}
 	if err := NewCorrector(Stream{Receive, 4, 2e6, 0}).Set(Neutral(Receive, 1)); err == nil {
 		t.Error("a calibration of two channels was taken for four")
+	}
+}
+
+func TestCorrectChannelGivesTheAntennasChannel(t *testing.T) {
+	const cfoHz = 8e4
+	a := goldenCalibration.Antennas[0]
+	want := [][]complex64{{1, 0.2i}, {-0.4, 0.7 + 0.1i}}
+	seen := [][]complex64{slices.Clone(want[0]), slices.Clone(want[1])}
+	impair(a, Receive, cfoHz, seen)
+	h, noise := [][2]complex128{{1, 2}, {3, 4}}, []float64{1, 2, 1, 1}
+	for _, row := range seen {
+		h = append(h, [2]complex128{complex128(row[0]), complex128(row[1])})
+	}
+	corrector(t, Stream{Receive, 4, 2e6, 0}, Antenna{Swapped: true, GainDB: 20}, a).CorrectChannel(h, noise, cfoHz)
+	for r, row := range want {
+		for feed, x := range row {
+			if cmplx.Abs(h[2+r][feed]-complex128(x)) > 1e-6 {
+				t.Errorf("h[%d][%d] is %v, want %v", 2+r, feed, h[2+r][feed], x)
+			}
+		}
+	}
+	if math.Abs(noise[0]-0.02) > 1e-12 || math.Abs(noise[1]-1) > 1e-12 || cmplx.Abs(h[0][1]-0.4) > 1e-12 {
+		t.Errorf("after a swap and 20 dB, the channel is %v and the noise %v", h[:2], noise[:2])
 	}
 }
 
