@@ -21,7 +21,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"strings"
 
 	"github.com/polarsk/transceiver/rf"
 )
@@ -48,8 +47,6 @@ type Options struct {
 	// stores it, and a Source reports it in place of the recording's own: 0.0625
 	// suits 12 bits kept in ci16. Zero means unknown.
 	FullScale float64
-	// Datatype, such as ci8, is that of a headerless capture whose path does not say.
-	Datatype string
 	// Split makes a Writer store one recording for each channel (PATH-v, PATH-h,
 	// PATH-v2 and so on), joined by PATH.sigmf-collection.
 	Split bool
@@ -59,9 +56,8 @@ type Options struct {
 
 // Device is a recording as an rf.Device: a Source replays it and a Sink makes it.
 type Device struct {
-	path  string
-	input string // path, with any stated datatype before it
-	opts  Options
+	path string
+	opts Options
 }
 
 // Open names a recording. It touches no file until a stream is opened.
@@ -72,17 +68,7 @@ func Open(path string, opts Options) (*Device, error) {
 	if !(opts.FullScale >= 0) || math.IsInf(opts.FullScale, 0) {
 		return nil, fmt.Errorf("%w: full scale is %v: give a positive number, or 0 for unknown", rf.ErrConfig, opts.FullScale)
 	}
-	d := &Device{path: path, input: path, opts: opts}
-	if opts.Datatype != "" {
-		t, err := parseShortDatatype(opts.Datatype)
-		if err != nil {
-			return nil, fmt.Errorf("%w: %w", rf.ErrConfig, err)
-		}
-		if first, _, _ := strings.Cut(path, ","); !hasMetadata(path) && !hasMetadata(first) && (isFile(path) || isFile(first)) {
-			d.input = t.String() + ":" + path
-		}
-	}
-	return d, nil
+	return &Device{path, opts}, nil
 }
 
 // OpenSource replays the recording. Its own channel count, sample rate and
@@ -91,7 +77,7 @@ func (d *Device) OpenSource(ctx context.Context, cfg rf.Config) (rf.Source, erro
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	rec, err := load(d.input, cfg.Channels, false)
+	rec, err := load(d.path, cfg.Channels, false)
 	if err != nil {
 		return nil, err
 	}
@@ -135,7 +121,7 @@ func (d *Device) Close() error { return nil }
 // InputFiles lists the files that a Source reads, so that a caller can hash
 // them or refuse to overwrite them.
 func (d *Device) InputFiles() ([]string, error) {
-	rec, err := load(d.input, 1, false)
+	rec, err := load(d.path, 1, false)
 	if err != nil {
 		return nil, err
 	}
