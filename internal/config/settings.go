@@ -3,6 +3,7 @@
 package config
 
 import (
+	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/hwsim"
 	"github.com/polarsk/transceiver/polarsk"
@@ -36,6 +37,7 @@ type Radio struct {
 	ClockSource   string   `toml:"clock_source" comment:"reference clock, by the driver's name for it"`
 	OffsetTuning  bool     `toml:"offset_tuning" comment:"tune beside the signal where the sample rate leaves room"`
 	FullScale     float64  `toml:"full_scale" comment:"the I or Q value at which the converter clips; 0 asks the radio or recording"`
+	Datatype      string   `toml:"datatype" comment:"sample format of a capture without metadata, such as cf32_le or ci8"`
 	TxCalibration string   `toml:"tx_calibration" comment:"calibration file that txd applies; SIGHUP reads it again"`
 	RxCalibration string   `toml:"rx_calibration" comment:"calibration file that rxd applies; SIGHUP reads it again"`
 }
@@ -71,6 +73,7 @@ type Transmitter struct {
 	LevelDB    float64 `toml:"level_db" comment:"digital level, from 0 (the most that never clips) down to -100 dB"`
 	Repeat     int     `toml:"repeat" comment:"how many times a file is sent; rxd fills its holes from later passes"`
 	FlushAfter Seconds `toml:"flush_after" comment:"seconds that a pipe's bytes wait for the rest of a frame"`
+	TransferID uint32  `toml:"transfer_id" comment:"0 draws a new id for each run; fix it only to make a recording repeatable, since rxd takes an id once"`
 }
 
 // Test is the [test] section, which shapes txd --test-frames.
@@ -82,6 +85,7 @@ type Test struct {
 // Receiver is the [receiver] section.
 type Receiver struct {
 	Detector       polarsk.Algorithm `toml:"detector" comment:"sd, ml, qrml or sic"`
+	Estimator      estimate.Method   `toml:"estimator" comment:"ls, lmmse or dd (refined with decisions)"`
 	Constellations []string          `toml:"constellations" comment:"constellation files that frames may use, besides modulation.file"`
 	Workers        int               `toml:"workers" comment:"frames decoded at once; 0 chooses from the number of cores"`
 	Timeout        Seconds           `toml:"timeout" comment:"seconds of silence after which --once gives up on a transfer"`

@@ -18,6 +18,15 @@ type Summary struct {
 	FramesBad int64 `json:"frames_bad"`
 	// FramesMissed were never seen, and are known from the frame numbers.
 	FramesMissed int64 `json:"frames_missed"`
+	// Of FramesMissed, FramesMissedAtStart came before the first one heard, and
+	// FramesMissedInGaps lay next to lost samples, so that the host is to blame.
+	FramesMissedAtStart int64 `json:"frames_missed_at_start"`
+	FramesMissedInGaps  int64 `json:"frames_missed_in_gaps"`
+	// With several passes each frame counts once above. FramesRecovered filled a
+	// hole from a later pass, and FramesRepeated were copies that were not needed.
+	FramesRecovered int64 `json:"frames_recovered"`
+	FramesRepeated  int64 `json:"frames_repeated"`
+	Transfers       int64 `json:"transfers"`
 	// Bytes were delivered.
 	Bytes int64 `json:"bytes"`
 	// Complete says that no data is missing. Missing names what is, as ranges of frames.

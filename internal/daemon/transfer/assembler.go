@@ -18,6 +18,9 @@ type Config struct {
 	// Frames that do not fit are left for a later pass.
 	SpoolFull func()
 
+	// Once ignores everything after the first transfer.
+	Once bool
+
 	// SpoolDir holds frames that wait for a hole before them to be filled. Empty
 	// means the system's temporary folder.
 	SpoolDir        string
@@ -82,9 +85,10 @@ func (a *Assembler) believe(f Frame) error {
 			}
 			return nil
 		}
-		if err := a.begin(f); err != nil {
+		if err := a.finish(); err != nil || a.cfg.Once && len(a.reports) > 0 {
 			return err
 		}
+		a.begin(f)
 	}
 	t := a.current
 	n := t.next + int64(int32(f.Number-uint32(t.next)))
@@ -109,15 +113,11 @@ func (a *Assembler) believe(f Frame) error {
 	return err
 }
 
-func (a *Assembler) begin(f Frame) error {
-	if err := a.finish(); err != nil {
-		return err
-	}
+func (a *Assembler) begin(f Frame) {
 	a.current = &state{Report: Report{ID: f.Transfer, Stream: f.Stream}, firstHeard: int64(f.Number)}
 	if a.cfg.Began != nil {
 		a.cfg.Began(f.Transfer)
 	}
-	return nil
 }
 
 // place deals with data frame n of the current transfer.

@@ -1,0 +1,74 @@
+package config
+
+import (
+	"log/slog"
+	"math/bits"
+	"slices"
+
+	"github.com/polarsk/transceiver/hwsim"
+	"github.com/polarsk/transceiver/internal/constellation"
+	"github.com/polarsk/transceiver/internal/measured"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+// Constellation builds or reads the constellation of the [modulation] section.
+func (s Settings) Constellation() (c *polarsk.Constellation, err error) {
+	switch m := s.Modulation; m.Scheme {
+	case polarsk.SchemePolarSK:
+		c, err = polarsk.NewCK(m.K, m.M, polarsk.OptimalDeltaEps(m.K, m.M, m.XdB))
+	case polarsk.SchemeFile:
+		c, err = constellation.Read(m.File)
+	default:
+		c, err = polarsk.NewBaseline(m.Scheme, bits.TrailingZeros(uint(m.K*m.M*m.M)))
+	}
+	if err != nil {
+		return nil, Errorf("modulation: %w", err)
+	}
+	return c, nil
+}
+
+// constellationFiles lists those that a receiver should know.
+func (s Settings) constellationFiles() []string {
+	files := append([]string{s.Modulation.File}, s.Receiver.Constellations...)
+	variants, _ := s.TestVariants() // Validate has reported any error
+	for _, v := range variants {
+		files = append(files, v.Modulation.File)
+	}
+	return distinctNames(files)
+}
+
+// InputFiles lists the files and folders that the settings name, apart from the
+// radio's.
+func (s Settings) InputFiles() []string {
+	files := append(s.constellationFiles(), s.Radio.TxCalibration, s.Radio.RxCalibration)
+	if s.Sim.Channel == hwsim.Measured {
+		files = append(files, s.Sim.File)
+	}
+	return distinctNames(files)
+}
+
+func distinctNames(names []string) []string {
+	slices.Sort(names)
+	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return name == "" })
+}
+
+// Simulation returns the [sim] section with any measured channels loaded, and
+// describes those in the log. The caller sets Amplitude.
+func (s Settings) Simulation(log *slog.Logger) (hwsim.Config, error) {
+	sim := s.Sim
+	if sim.Channel != hwsim.Measured {
+		return sim, nil
+	}
+	set, err := measured.Load(sim.File, measured.Options{Ports: sim.Ports, BandHz: sim.BandHz, CarrierHz: float64(s.Radio.Frequency)})
+	if err == nil {
+		sim.Matrices, err = set.Matrices(s.Radio.Channels)
+	}
+	if err != nil {
+		return sim, Errorf("sim.file: %w", err)
+	}
+	log.Info(set.Describe())
+	for _, warning := range set.Warnings {
+		log.Warn(warning)
+	}
+	return sim, nil
+}
