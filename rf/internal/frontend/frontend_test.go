@@ -1,0 +1,83 @@
+package frontend
+
+import (
+	"bytes"
+	"errors"
+	"log/slog"
+	"math"
+	"strings"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/polarsk/transceiver/rf"
+)
+
+func waveform(rolloff float64) rf.Config {
+	return rf.Config{Channels: 2, FrequencyHz: 2.45e9, SymbolRateHz: 1e6, SignalWidthHz: (1 + rolloff) * 1e6}
+}
+
+func TestTuningKeepsTheSignalClearOfDCAndTheBandEdge(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		cfg := waveform(rapid.Float64Range(0.1, 1).Draw(t, "rolloff"))
+		rate := rapid.Float64Range(2e6, 32e6).Draw(t, "rate")
+		if rapid.Bool().Draw(t, "filter") {
+			cfg.BandwidthHz = rapid.Float64Range(2e6, 10e6).Draw(t, "bandwidth")
+		}
+		got, err := Tune(cfg, rate, nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		low, high := got.OffsetHz-cfg.SignalWidthHz/2, got.OffsetHz+cfg.SignalWidthHz/2
+		if got.FilterHz/2 < high {
+			t.Fatalf("%+v cuts the signal", got)
+		}
+		if got.OffsetHz != 0 && (low < 0.099e6 || high > 0.4*rate || cfg.BandwidthHz > 0 && high > cfg.BandwidthHz/2) {
+			t.Fatalf("the signal spans %g to %g Hz", low, high)
+		}
+	})
+}
+
+func TestTuningCases(t *testing.T) {
+	off := waveform(0.35)
+	off.NoOffsetTuning = true
+	for name, c := range map[string]struct {
+		cfg         rf.Config
+		rate        float64
+		frequencies Ranges
+		want        float64
+	}{
+		"two samples a symbol":  {waveform(0.35), 2e6, nil, 0},
+		"four samples a symbol": {waveform(0.35), 4e6, nil, 0.8e6},
+		"switched off":          {off, 8e6, nil, 0},
+		"bottom of the range":   {waveform(0.35), 4e6, Ranges{{2.45e9, 6e9}}, -0.8e6},
+	} {
+		if got, err := Tune(c.cfg, c.rate, c.frequencies); got.OffsetHz != c.want || err != nil {
+			t.Errorf("%s: %+v, %v, want an offset of %g", name, got, err, c.want)
+		}
+	}
+}
+
+func TestRanges(t *testing.T) {
+	rs := Ranges{{5, 5}, {1, 2}, {10, 20}}
+	for _, c := range [][3]float64{{0, 1, 1}, {1.5, 1.5, 1.5}, {2.5, 2, 5}, {6, 5, 10}, {30, 20, 20}} {
+		if near, up := rs.Nearest(c[0]), rs.AtLeast(c[0]); near != c[1] || up != c[2] {
+			t.Errorf("%g: nearest %g, at least %g, want %v", c[0], near, up, c[1:])
+		}
+	}
+	if _, err := Gain(rf.Config{GainDB: new(math.NaN())}, true, Range{0, 10}); !errors.Is(err, rf.ErrConfig) {
+		t.Errorf("a gain of NaN gave %v", err)
+	}
+}
+
+func TestFaultLogIsBounded(t *testing.T) {
+	var out bytes.Buffer
+	f := FaultLog{Log: slog.New(slog.NewTextHandler(&out, nil))}
+	for range 1024 {
+		f.Warn("storm")
+	}
+	f.Warn("other")
+	if s := out.String(); strings.Count(s, "storm") != 11 || !strings.Contains(s, "times=1024") || !strings.Contains(s, "other") {
+		t.Errorf("logged:\n%s", s)
+	}
+}
