@@ -165,10 +165,13 @@ func (d *Demodulator) weighBursts() {
 			unexplained(residual[:to-from], row, s.H[r], d.sent, from)
 			noise += energy(residual[:to-from]) / float64(len(d.white)*(to-from-2))
 		}
-		// A run of zeros, where samples were lost, is quiet but no better for it.
-		if noise = max(noise, 1e-3); noise < louder && noise > quieter {
+		switch {
+		case noise+innerPower(s.H) < noiseFloor: // zeros, where samples were lost
+			noise = 1 / noiseFloor
+		case noise < louder && noise > quieter:
 			noise = 1
 		}
+		noise = max(noise, 1e-3)
 		s.Energy /= noise
 		d.noise, from = append(d.noise, noise), to
 	}

@@ -22,7 +22,7 @@ func newResampler(b bank, step, delay float64) *Resampler {
 
 // NewShaper returns a Resampler that turns symbols into root-raised-cosine
 // pulses. Symbol k peaks HalfSpan + k symbols after the first output, so the
-// first pulse is whole; 3·HalfSpan zeros bring out all of the last.
+// first pulse is whole; 2·HalfSpan + 1 zeros bring out all of the last.
 func NewShaper(samplesPerSymbol, rolloff float64) *Resampler {
 	half := HalfSpan(rolloff)
 	shape := func(t float64) float64 { return RRC(t, rolloff) }

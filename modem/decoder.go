@@ -1,0 +1,216 @@
+package modem
+
+import (
+	"bytes"
+	"math"
+	"math/bits"
+	"slices"
+	"time"
+
+	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/pulse"
+)
+
+// maxPasses bounds the work on a frame that keeps failing.
+const maxPasses = 3
+
+// job is one frame on its way through a decoder. It depends on no other, so any
+// worker gives the same result.
+type job struct {
+	acquired
+	samples                [][]complex64
+	singlePass, wantDetail bool
+	// The tuner as it was: its ratio and rate, the clock offset that it left, and
+	// the frequency at the centre of samples.
+	ratio, rateHz, clockOffset, centreHz float64
+	mixer                                pulse.Mixer
+
+	frame   Frame
+	payload []byte
+	detail  Detail
+	stages  Stages
+	done    chan struct{}
+}
+
+// load copies a frame out of the framer's samples.
+func (j *job) load(a acquired, samples [][]complex64, t *tuner) {
+	margin := estimate.Margin(t.waveform.Rolloff)
+	from := int(a.lock.Start) - margin
+	n := margin + estimate.Span(a.header.Layout().Symbols(), t.waveform.Rolloff)
+	j.acquired, j.ratio, j.rateHz, j.clockOffset, j.centreHz = a, t.ratio, t.rateHz(), t.clockOffset, t.offsetHz
+	j.lock.Start -= float64(from)
+	j.sample += float64(from) * t.ratio
+
+	// The radio's DC offset and I/Q image lie about the centre of its own band. If
+	// that is within sight, the tuner's shift is undone so that they can be removed.
+	shift := t.offsetHz / j.rateHz
+	undo := shift != 0 && math.Abs(shift) < 0.5
+	if undo {
+		j.centreHz = 0
+		j.lock.Carrier += shift
+	}
+	j.samples = slices.Grow(j.samples[:0], len(samples))[:len(samples)]
+	for c, x := range samples {
+		j.samples[c] = append(j.samples[c][:0], x[from:from+n]...)
+		if undo {
+			j.mixer.Tune(shift)
+			j.mixer.Mix(j.samples[c], j.samples[c])
+		}
+	}
+}
+
+// scheme is a constellation with its detector. Both are nil if it is not known.
+type scheme struct {
+	constellation *polarsk.Constellation
+	detector      polarsk.Detector
+}
+
+// decoder takes a job from samples to a payload. It owns the decision feedback.
+type decoder struct {
+	cfg         *ReceiverConfig
+	estimator   estimate.Estimator
+	demodulator *estimate.Demodulator
+	schemes     map[frame.Modulation]scheme
+	payloads    frame.Decoder
+	encoder     frame.Encoder
+	llr         []float32
+	tried, test []byte
+}
+
+func newDecoder(cfg *ReceiverConfig) *decoder {
+	e := cfg.NewEstimator()
+	return &decoder{cfg: cfg, estimator: e, demodulator: estimate.NewDemodulator(cfg.Channels, cfg.Rolloff, e), schemes: map[frame.Modulation]scheme{}}
+}
+
+func (d *decoder) scheme(m frame.Modulation) scheme {
+	// More than any sweep uses, and a bound on what headers can make us hold.
+	const kept = 64
+	s, ok := d.schemes[m]
+	if !ok {
+		if len(d.schemes) == kept {
+			clear(d.schemes)
+		}
+		if c, err := m.Constellation(d.cfg.Constellations); err == nil {
+			s = scheme{c, d.cfg.NewDetector(c)}
+		}
+		d.schemes[m] = s
+	}
+	return s
+}
+
+func (d *decoder) decode(j *job) {
+	j.stages = Stages{}
+	last := time.Now()
+	lap := func(stage *time.Duration) {
+		now := time.Now()
+		*stage, last = *stage+now.Sub(last), now
+	}
+	h, f := j.header, &j.frame
+	batch := d.demodulator.Demodulate(j.samples, j.lock, h)
+	d.report(j)
+	s := d.scheme(h.Modulation)
+	f.MissingConstellation = s.constellation == nil
+	lap(&j.stages.Estimate)
+
+	if !f.MissingConstellation {
+		n := len(batch.Y[0]) * h.Modulation.Bits
+		d.llr, d.tried = slices.Grow(d.llr[:0], n)[:n], d.tried[:0]
+		var payload []byte
+		for {
+			f.Passes++
+			s.detector.Soft(d.llr, batch)
+			lap(&j.stages.Detect)
+			payload, f.OK = d.payloads.Decode(h, d.llr)
+			lap(&j.stages.Decode)
+			if f.OK || f.Passes == maxPasses || j.singlePass || !d.estimator.UsesDecisions() {
+				break
+			}
+			decided := d.payloads.Decisions(h)
+			if bytes.Equal(decided, d.tried) {
+				break
+			}
+			d.tried = append(d.tried[:0], decided...)
+			batch = d.demodulator.Refine(d.encoder.Symbols(h, s.constellation, decided))
+			lap(&j.stages.Estimate)
+		}
+		if f.OK {
+			j.payload = append(j.payload[:0], payload...)
+			f.Payload = j.payload
+		}
+		f.EVMdB = d.errorVectorDB(batch, s.constellation)
+		if h.Kind == frame.Test {
+			f.Errors = d.countErrors(h, payload)
+		}
+	}
+	f.Equalized = d.demodulator.Equalized()
+	if j.wantDetail {
+		f.Detail = &j.detail
+		d.demodulator.Describe(f.Detail)
+		for i, at := range f.Detail.At {
+			f.Detail.At[i] = j.sample + at*j.ratio
+		}
+	}
+	lap(&j.stages.Estimate)
+}
+
+// report starts the job's Frame from the demodulator's measurement.
+func (d *decoder) report(j *job) {
+	m, f := d.demodulator.Measurement(), &j.frame
+	snr := 0.0
+	for _, ratio := range m.SNR {
+		snr += 2 * ratio / float64(len(m.SNR))
+	}
+	*f = Frame{
+		Header:  j.header,
+		Sample:  max(0, int64(math.Round(j.sample+m.Start*j.ratio))),
+		Samples: int64(math.Round(2 * float64(j.header.Layout().Symbols()) * (1 + m.ClockOffset) * j.ratio)),
+		// No header decodes anywhere near this floor, which only keeps the logarithm finite.
+		SNRdB: decibels(max(snr, 1e-3)), EVMdB: math.NaN(),
+		CFOHz:    j.centreHz + m.Carrier*j.rateHz - d.cfg.OffsetHz,
+		ClockPPM: (j.clockOffset - m.ClockOffset) * 1e6,
+		H:        append(f.H[:0], m.H...), NoiseVar: append(f.NoiseVar[:0], m.NoiseVar...),
+		channelSNR: append(f.channelSNR[:0], m.SNR...),
+	}
+}
+
+// errorVectorDB measures a sample of the symbols, spread over the frame.
+func (d *decoder) errorVectorDB(batch polarsk.Batch, c *polarsk.Constellation) float64 {
+	const sample = 200
+	n, sum, count := len(batch.Y[0]), 0.0, 0.0
+	// An odd stride does not keep to one place between the pilots.
+	for i := 0; i < n; i += n/sample | 1 {
+		var label polarsk.Label
+		for at := i; at < len(d.llr); at += n {
+			label = label<<1 | polarsk.Label(hardBit(d.llr[at]))
+		}
+		got, want := estimate.Invert(batch, i), c.Point(label)
+		sum += float64(simd.Power(got.V-want.V) + simd.Power(got.H-want.H))
+		count++
+	}
+	return decibels(sum / count)
+}
+
+func hardBit(llr float32) byte {
+	if llr < 0 {
+		return 1
+	}
+	return 0
+}
+
+// countErrors compares a test frame with what its number says was sent. It runs
+// after the last pass, so knowing the payload never helps to decode it.
+func (d *decoder) countErrors(h frame.Header, payload []byte) BitErrors {
+	d.test = slices.Grow(d.test[:0], h.Length)[:h.Length]
+	frame.TestPayload(d.test, h.Number)
+	e := BitErrors{Bits: 8 * h.Length, RawBits: h.CodedBits()}
+	for i, b := range d.test {
+		e.BitErrors += bits.OnesCount8(b ^ payload[i])
+	}
+	for i, bit := range d.encoder.Bits(h, d.test)[:e.RawBits] {
+		e.RawErrors += int(bit ^ hardBit(d.llr[i]))
+	}
+	return e
+}

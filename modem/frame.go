@@ -1,0 +1,96 @@
+package modem
+
+import (
+	"math"
+	"math/cmplx"
+
+	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/frame"
+)
+
+// Frame is what the Receiver reports for each good header. It and its slices
+// are reused once the handler returns.
+type Frame struct {
+	Header frame.Header
+	// OK says that the payload passed its CRC. Otherwise Payload is nil.
+	OK      bool
+	Payload []byte
+	// Sample is the peak of the first symbol, counted in the samples written to
+	// the Receiver, and Samples is the frame's length.
+	Sample, Samples int64
+
+	// SNRdB is the energy in a symbol at one antenna, V and H together and
+	// averaged over the antennas, over the noise density in one channel. It is
+	// measured on the training.
+	SNRdB float64
+	// EVMdB is the error of the equalized data symbols against the decided ones.
+	// Wrong decisions flatter it. It is NaN without a constellation.
+	EVMdB float64
+	// CFOHz is the carrier's offset from Waveform.OffsetHz.
+	CFOHz float64
+	// ClockPPM is how much faster the symbols come than the Waveform says.
+	ClockPPM float64
+	// H is the channel at the carrier during the training, by receive channel and
+	// feed, in the units of the samples.
+	H [][2]complex128
+	// NoiseVar is the noise on each channel after the matched filter. On a flat
+	// channel the SNR is the sum of |H|²/NoiseVar over the number of channels.
+	NoiseVar []float64
+
+	// Equalized says that there were echoes or skew to equalize.
+	Equalized bool
+	// Passes is how many times the payload was detected and decoded.
+	Passes int
+	// MissingConstellation says that the payload is in a constellation that the
+	// Receiver was not given.
+	MissingConstellation bool
+	// Errors is filled for test frames, failed ones too.
+	Errors BitErrors
+	// Detail is nil unless it was asked for with SetDetail.
+	Detail *Detail
+
+	channelSNR []float64
+}
+
+// BitErrors counts a test frame's wrong bits: in the payload after decoding, and
+// in the coded bits as the detector decided them.
+type BitErrors struct{ Bits, BitErrors, RawBits, RawErrors int }
+
+// Detail shows each data symbol of a frame. Its times count like Frame.Sample.
+type Detail = estimate.Detail
+
+// ConditionNumber returns the ratio of H's larger singular value to its smaller.
+// It is infinite for a singular channel.
+func (f *Frame) ConditionNumber() float64 {
+	strong, weak := modeGains(f.H, nil)
+	return math.Sqrt(strong / weak)
+}
+
+// XdB returns the power of the cross-polar paths over that of the co-polar ones.
+func (f *Frame) XdB() float64 {
+	var co, cross float64
+	for r, h := range f.H {
+		co, cross = co+power(h[r%2]), cross+power(h[1-r%2])
+	}
+	return decibels(cross / co)
+}
+
+// modeGains returns the squared singular values of h, with each row divided by
+// its noise if that is given.
+func modeGains(h [][2]complex128, noiseVar []float64) (strong, weak float64) {
+	var vv, hh float64
+	var vh complex128
+	for r, row := range h {
+		weight := 1.0
+		if noiseVar != nil && noiseVar[r] > 0 {
+			weight = 1 / noiseVar[r]
+		}
+		vv, hh = vv+weight*power(row[0]), hh+weight*power(row[1])
+		vh += complex(weight, 0) * cmplx.Conj(row[0]) * row[1]
+	}
+	half := math.Hypot((vv-hh)/2, cmplx.Abs(vh))
+	return (vv+hh)/2 + half, max(0, (vv+hh)/2-half)
+}
+
+func power(z complex128) float64     { return real(z)*real(z) + imag(z)*imag(z) }
+func decibels(ratio float64) float64 { return 10 * math.Log10(ratio) }

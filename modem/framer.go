@@ -1,0 +1,220 @@
+package modem
+
+import (
+	"errors"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/frame"
+)
+
+// acquired is a frame whose header has been read.
+type acquired struct {
+	header frame.Header
+	lock   estimate.Lock
+	// sample is the place in the stream of the sample that lock counts from.
+	sample float64
+}
+
+// activity is what the framer has seen in a window of the stream.
+type activity struct {
+	// preambles counts only those near enough to the tuner's carrier for a
+	// payload to be read.
+	preambles bool
+	// header says that one was read, near or far, at headerHz from that carrier.
+	header   bool
+	headerHz float64
+}
+
+// framer finds frames in the tuner's output and hands each on once all of its
+// samples are in.
+//
+// After a header it looks first where the next frame would follow. Only if none
+// is there does it search, from the header on: samples may have been lost, or the
+// transmitter restarted, in the middle of the payload.
+type framer struct {
+	acquirer *estimate.Acquirer
+	tuner    *tuner
+	emit     func(acquired, [][]complex64)
+	rolloff  float64
+	margin   int // kept before any position in use
+
+	samples [][]complex64
+	dropped int64 // from the front of samples since the stream began
+	origin  int64 // the stream's count at that beginning
+
+	searchFrom int
+	expecting  bool
+	expected   estimate.Lock
+	pending    []acquired
+	clock      clockHistory
+
+	activity                                activity
+	preambles, headersFailed, otherVersions int64
+	spent                                   time.Duration
+}
+
+func newFramer(channels int, rolloff float64, t *tuner, emit func(acquired, [][]complex64)) *framer {
+	// Acquisition may move a frame's start back by a few samples.
+	const slack = 16
+	f := &framer{
+		acquirer: estimate.NewAcquirer(channels, rolloff), tuner: t, emit: emit, rolloff: rolloff,
+		margin: estimate.Margin(rolloff) + slack, samples: make([][]complex64, channels),
+	}
+	f.restart(0)
+	return f
+}
+
+// restart begins a new stream, whose first sample has the count origin.
+func (f *framer) restart(origin int64) {
+	// A frame may start a little before the first sample and still be readable.
+	const headStart = 32
+	f.tuner.tune(f.tuner.offsetHz)
+	for c := range f.samples {
+		f.samples[c] = f.samples[c][:0]
+	}
+	f.pad(f.margin + headStart)
+	f.origin, f.dropped, f.searchFrom = origin, -int64(f.margin+headStart), f.margin
+	f.expecting, f.pending, f.clock = false, f.pending[:0], clockHistory{}
+}
+
+func (f *framer) pad(n int) {
+	for c, x := range f.samples {
+		f.samples[c] = slices.Grow(x, n)[:len(x)+n]
+		clear(f.samples[c][len(x):])
+	}
+}
+
+func (f *framer) write(block [][]complex64) {
+	f.tuner.append(f.samples, block)
+	f.advance()
+	f.compact()
+}
+
+// flush reports every frame that has begun, as if silence followed.
+func (f *framer) flush() {
+	f.tuner.flush(f.samples)
+	for end := len(f.samples[0]); f.searchFrom < end || len(f.pending) > 0; {
+		f.pad(estimate.SearchSamples)
+		f.advance()
+	}
+}
+
+func (f *framer) takeActivity() activity {
+	a := f.activity
+	a.preambles = a.preambles || len(f.pending) > 0
+	f.activity = activity{}
+	return a
+}
+
+func (f *framer) advance() {
+	for f.emitReady(); f.look(); {
+		f.emitReady()
+	}
+}
+
+func (f *framer) emitReady() {
+	for len(f.pending) > 0 {
+		a := f.pending[0]
+		if int(a.lock.Start)+estimate.Span(a.header.Layout().Symbols(), f.rolloff) > len(f.samples[0]) {
+			return
+		}
+		a.sample = float64(f.origin) + float64(f.dropped)*f.tuner.ratio
+		f.emit(a, f.samples)
+		f.pending = slices.Delete(f.pending, 0, 1)
+	}
+}
+
+// look takes one step towards the next header, if it has the samples for it.
+func (f *framer) look() bool {
+	last := f.searchFrom + estimate.SearchSamples
+	if f.expecting {
+		last = int(f.expected.Start)
+	}
+	if last+f.acquirer.Lookahead() > len(f.samples[0]) {
+		return false
+	}
+	began := time.Now()
+	if f.expecting {
+		f.expecting = false
+		if lock, h, err := f.acquirer.Acquire(f.samples, f.expected); err == nil {
+			f.accept(lock, h)
+		}
+	} else {
+		f.search()
+	}
+	f.spent += time.Since(began)
+	return true
+}
+
+func (f *framer) search() {
+	guess, ok := f.acquirer.Search(f.samples, f.searchFrom)
+	if !ok {
+		f.searchFrom += estimate.SearchSamples
+		return
+	}
+	guess.ClockOffset = f.tuner.clockOffset
+	lock, h, err := f.acquirer.Acquire(f.samples, guess)
+	switch {
+	case err == nil:
+		f.accept(lock, h)
+	case errors.Is(err, estimate.ErrNoPreamble):
+		f.searchFrom = int(guess.Start) + 2
+	default:
+		f.preambles++
+		if errors.Is(err, frame.ErrVersion) {
+			f.otherVersions++
+		} else {
+			f.headersFailed++
+		}
+		f.activity.preambles = f.activity.preambles || !f.far(lock)
+		f.searchFrom = int(guess.Start) + frame.PreambleSymbols
+	}
+}
+
+// far reports whether the tuner's filter cuts into a signal at this lock.
+func (f *framer) far(lock estimate.Lock) bool {
+	const cyclesPerSample = 0.065 // 13% of the symbol rate
+	return f.tuner.resamplers != nil && math.Abs(lock.Carrier) > cyclesPerSample
+}
+
+func (f *framer) accept(lock estimate.Lock, h frame.Header) {
+	// A transmitter that restarts does not wait for the end of a frame.
+	f.searchFrom = int(lock.Start) + 2*(frame.PreambleSymbols+frame.HeaderSymbols)
+	f.activity.header, f.activity.headerHz = true, lock.Carrier*f.tuner.rateHz()
+	if f.far(lock) {
+		return
+	}
+	f.preambles++
+	f.activity.preambles = true
+	symbols := h.Layout().Symbols()
+	if lock.ClockOffset, lock.ClockKnown = f.clock.add(float64(f.dropped)+lock.Start, symbols); !lock.ClockKnown {
+		lock.ClockOffset = f.tuner.clockOffset
+	}
+	f.pending = append(f.pending, acquired{header: h, lock: lock})
+	f.expecting, f.expected = true, lock
+	f.expected.Start += 2 * float64(symbols) * (1 + lock.ClockOffset)
+}
+
+// compact drops the samples that nothing will read again, once that frees more
+// than it moves.
+func (f *framer) compact() {
+	n := f.searchFrom
+	if len(f.pending) > 0 {
+		n = min(n, int(f.pending[0].lock.Start))
+	}
+	if n -= f.margin; 2*n < len(f.samples[0]) {
+		return
+	}
+	for c, x := range f.samples {
+		f.samples[c] = x[:copy(x, x[n:])]
+	}
+	f.dropped += int64(n)
+	f.searchFrom -= n
+	f.expected.Start -= float64(n)
+	for i := range f.pending {
+		f.pending[i].lock.Start -= float64(n)
+	}
+}

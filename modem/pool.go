@@ -1,0 +1,96 @@
+package modem
+
+import (
+	"slices"
+	"sync"
+)
+
+// pool decodes jobs on several goroutines and delivers them in the order in
+// which they were submitted.
+type pool struct {
+	deliver  func(*job)
+	inline   *decoder // instead of workers
+	queue    chan *job
+	workers  sync.WaitGroup
+	inFlight []*job // oldest first
+	spare    []*job
+}
+
+func newPool(cfg *ReceiverConfig, deliver func(*job)) *pool {
+	// A few jobs for each worker let the others go on past a hard frame.
+	const depth = 4
+	p := &pool{deliver: deliver}
+	if cfg.Workers <= 1 {
+		p.inline = newDecoder(cfg)
+		return p
+	}
+	queue := make(chan *job, depth*cfg.Workers)
+	p.queue = queue
+	for range cfg.Workers {
+		d := newDecoder(cfg)
+		p.workers.Go(func() {
+			for j := range queue {
+				d.decode(j)
+				j.done <- struct{}{}
+			}
+		})
+	}
+	return p
+}
+
+// take returns a job to fill, and waits for one if all are in use.
+func (p *pool) take() *job {
+	p.poll()
+	if p.inline == nil && len(p.inFlight) == cap(p.queue) {
+		p.wait()
+	}
+	if len(p.spare) == 0 {
+		return &job{done: make(chan struct{}, 1)}
+	}
+	j := p.spare[len(p.spare)-1]
+	p.spare = p.spare[:len(p.spare)-1]
+	return j
+}
+
+func (p *pool) submit(j *job) {
+	p.inFlight = append(p.inFlight, j)
+	if p.inline == nil {
+		p.queue <- j
+		return
+	}
+	p.inline.decode(j)
+	p.retire()
+}
+
+func (p *pool) retire() {
+	j := p.inFlight[0]
+	p.inFlight = slices.Delete(p.inFlight, 0, 1)
+	p.deliver(j)
+	p.spare = append(p.spare, j)
+}
+
+func (p *pool) wait() {
+	<-p.inFlight[0].done
+	p.retire()
+}
+
+// poll delivers what is ready.
+func (p *pool) poll() {
+	for len(p.inFlight) > 0 && len(p.inFlight[0].done) > 0 {
+		p.wait()
+	}
+}
+
+func (p *pool) drain() {
+	for len(p.inFlight) > 0 {
+		p.wait()
+	}
+}
+
+func (p *pool) close() {
+	if p.queue != nil {
+		close(p.queue)
+		p.workers.Wait()
+		p.queue, p.inFlight = nil, nil
+	}
+}

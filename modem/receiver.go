@@ -1,0 +1,198 @@
+package modem
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+// MaxWorkers is the most workers that a Receiver takes.
+const MaxWorkers = 256
+
+// ReceiverConfig sets up a Receiver. Only Waveform and Channels are required.
+type ReceiverConfig struct {
+	Waveform
+	// Channels is the number of receive channels, in the order V, H, V, H.
+	Channels int
+	// FullScale is the I or Q value at which the radio clips, or zero if unknown.
+	FullScale float64
+	// FrequencyHz is the carrier, or zero if unknown. It only turns an offset into
+	// parts per million in a diagnosis.
+	FrequencyHz float64
+	// Constellations are those from files, which a header names only by a hash.
+	Constellations []*polarsk.Constellation
+	// NewDetector is called for each worker and constellation, possibly from
+	// several goroutines. The Receiver uses the Soft method, and for uncoded frames
+	// only its signs. Nil means the sphere decoder.
+	NewDetector func(*polarsk.Constellation) polarsk.Detector
+	// NewEstimator is called for each worker. Nil means estimate.DD.
+	NewEstimator func() estimate.Estimator
+	// Workers is the number of goroutines that decode payloads. With 0 or 1 the
+	// caller's goroutine does.
+	Workers int
+}
+
+// Receiver turns a stream of samples into frames. Its methods belong to one
+// goroutine, and the handler is called from within them, in the frames' order.
+type Receiver struct {
+	cfg    ReceiverConfig
+	handle func(*Frame)
+
+	// Samples are taken in blocks of a fixed size, so that nothing after this
+	// point can depend on how they arrived.
+	blockSamples int
+	partial      [][]complex64
+	block        [][]complex64
+	written      int64 // in whole blocks
+
+	tuner    *tuner
+	framer   *framer
+	decoders *pool
+	surveyor *surveyor
+
+	singlePass, detail bool
+	stages             Stages
+	meter              meter
+	recent, overall    tally
+}
+
+// NewReceiver returns a Receiver that calls handle for each frame. Close it
+// when done.
+func NewReceiver(cfg ReceiverConfig, handle func(*Frame)) (*Receiver, error) {
+	if err := cfg.validate(); err != nil {
+		return nil, err
+	}
+	if cfg.Channels < 1 || cfg.Channels > polarsk.MaxRows {
+		return nil, fmt.Errorf("the receiver takes 1 to %d channels, not %d", polarsk.MaxRows, cfg.Channels)
+	}
+	if cfg.Workers < 0 || cfg.Workers > MaxWorkers {
+		return nil, fmt.Errorf("the receiver takes up to %d workers, not %d", MaxWorkers, cfg.Workers)
+	}
+	if cfg.NewDetector == nil {
+		cfg.NewDetector = func(c *polarsk.Constellation) polarsk.Detector { return polarsk.NewDetector(polarsk.SD, c) }
+	}
+	if cfg.NewEstimator == nil {
+		cfg.NewEstimator = estimate.DD.New
+	}
+	cfg.Constellations = slices.Clone(cfg.Constellations)
+	r := &Receiver{
+		cfg: cfg, handle: handle,
+		blockSamples: 512 * min(16, int(math.Round(cfg.samplesPerSymbol()/2))),
+		partial:      make([][]complex64, cfg.Channels), block: make([][]complex64, cfg.Channels),
+		tuner: newTuner(cfg.Waveform, cfg.Channels), meter: meter{fullScale: float32(cfg.FullScale)},
+	}
+	r.framer = newFramer(cfg.Channels, cfg.Rolloff, r.tuner, r.dispatch)
+	r.decoders = newPool(&r.cfg, r.deliver)
+	r.surveyor = newSurveyor(cfg.Waveform, cfg.Channels, r.blockSamples)
+	return r, nil
+}
+
+// Write takes the next samples: a slice for each channel, all of one length. NaN
+// and infinite samples count as zero.
+func (r *Receiver) Write(samples [][]complex64) {
+	if len(samples) != r.cfg.Channels {
+		panic(fmt.Sprintf("modem: %d channels written to a Receiver of %d", len(samples), r.cfg.Channels))
+	}
+	for at, total := 0, len(samples[0]); at < total; {
+		n := min(total-at, r.blockSamples-len(r.partial[0]))
+		for c, channel := range samples {
+			if r.block[c] = channel[at : at+n]; n < r.blockSamples {
+				r.partial[c] = append(r.partial[c], r.block[c]...)
+			}
+		}
+		at += n
+		if n == r.blockSamples {
+			r.takeBlock()
+		} else if len(r.partial[0]) == r.blockSamples {
+			r.takePartial()
+		}
+	}
+	r.decoders.poll()
+}
+
+func (r *Receiver) takePartial() {
+	for c, channel := range r.partial {
+		r.block[c], r.partial[c] = channel, channel[:0]
+	}
+	r.takeBlock()
+}
+
+func (r *Receiver) takeBlock() {
+	r.meter.measure(r.block)
+	r.written += int64(len(r.block[0]))
+	r.surveyor.collect(r.block)
+	r.framer.write(r.block)
+	if r.surveyor.due() {
+		r.survey()
+	}
+}
+
+// survey ends a window of the stream. If no preamble was found in it, it may
+// look at the whole band, and move the tuner to a carrier that it finds.
+func (r *Receiver) survey() {
+	began := time.Now()
+	window, offsetHz, found := r.surveyor.finish(r.framer.takeActivity(), r.tuner.offsetHz)
+	r.stages.Search += time.Since(began)
+	r.recent.sighting.keep(r.surveyor.sighting)
+	if !found {
+		return
+	}
+	r.tuner.tune(offsetHz)
+	r.framer.restart(r.written - int64(len(window[0])))
+	for at := 0; at < len(window[0]); at += r.blockSamples {
+		for c, channel := range window {
+			r.block[c] = channel[at:min(len(channel), at+r.blockSamples)]
+		}
+		r.framer.write(r.block)
+	}
+}
+
+func (r *Receiver) dispatch(a acquired, samples [][]complex64) {
+	j := r.decoders.take()
+	j.load(a, samples, r.tuner)
+	j.singlePass, j.wantDetail = r.singlePass, r.detail
+	r.decoders.submit(j)
+}
+
+func (r *Receiver) deliver(j *job) {
+	r.stages.Estimate += j.stages.Estimate
+	r.stages.Detect += j.stages.Detect
+	r.stages.Decode += j.stages.Decode
+	r.recent.addFrame(&j.frame)
+	r.handle(&j.frame)
+}
+
+// Drain waits for the frames that are being decoded. It changes no result, so
+// call it whenever the source has nothing new.
+func (r *Receiver) Drain() { r.decoders.drain() }
+
+// Flush ends the stream, and reports every frame that began in it. Samples
+// written afterwards start a new one.
+func (r *Receiver) Flush() {
+	if len(r.partial[0]) > 0 {
+		r.takePartial()
+	}
+	r.survey()
+	r.framer.flush()
+	r.framer.restart(r.written)
+	r.Drain()
+}
+
+// Gap says that samples were lost here. No frame is read across it, so their
+// number is not needed.
+func (r *Receiver) Gap(int64) { r.Flush() }
+
+// SetSinglePass gives up, or takes up again, the extra passes over frames that
+// fail their CRC. A replay matches if it makes the change after as many samples.
+func (r *Receiver) SetSinglePass(on bool) { r.singlePass = on }
+
+// SetDetail says whether frames from now on carry a Detail, which takes about as
+// long as decoding them. It changes no result.
+func (r *Receiver) SetDetail(on bool) { r.detail = on }
+
+// Close stops the workers. Frames that were not flushed are dropped.
+func (r *Receiver) Close() { r.decoders.close() }

@@ -1,0 +1,142 @@
+package modem
+
+import "math"
+
+const (
+	// windowBlocks is the stretch of the stream that one survey looks at.
+	windowBlocks = 64
+	// maxRest is the most windows between surveys of a quiet band. It keeps their
+	// cost to a small part of the ordinary search.
+	maxRest = 15
+)
+
+// sighting is what a survey made of a band without preambles.
+type sighting struct {
+	hump hump
+	// Frames could be read at this many samples a symbol, or with I and Q swapped.
+	samplesPerSymbol int
+	swapped          bool
+}
+
+// surveyor is the slow, wide search. When a window of the stream has held no
+// preamble, it finds the energy in the band and tries to read frames there: as
+// they are, mirrored, and at the symbol rate that their width suggests.
+type surveyor struct {
+	waveform     Waveform
+	blockSamples int
+	spectrum     spectrum
+	window       [][]complex64
+	blocks       int
+	collecting   bool
+	rest, rested int
+	sighting     sighting
+
+	trials         map[float64]*framer // by samples a symbol; they only read headers
+	block, flipped [][]complex64
+}
+
+func newSurveyor(w Waveform, channels, blockSamples int) *surveyor {
+	return &surveyor{
+		waveform: w, blockSamples: blockSamples, spectrum: newSpectrum(w.samplesPerSymbol()), collecting: true,
+		window: make([][]complex64, channels), block: make([][]complex64, channels), flipped: make([][]complex64, channels),
+		trials: map[float64]*framer{},
+	}
+}
+
+func (s *surveyor) collect(block [][]complex64) {
+	for c, x := range block {
+		if s.blocks == 0 {
+			s.window[c] = s.window[c][:0]
+		}
+		if s.collecting {
+			s.window[c] = append(s.window[c], x...)
+		}
+	}
+	s.blocks++
+}
+
+func (s *surveyor) due() bool { return s.blocks == windowBlocks }
+
+// finish ends a window. If frames lie at another carrier than tunedHz it returns
+// that, with the samples that can be gone over again.
+func (s *surveyor) finish(a activity, tunedHz float64) (window [][]complex64, offsetHz float64, found bool) {
+	if s.blocks == 0 {
+		return nil, 0, false
+	}
+	s.blocks, s.collecting = 0, !a.preambles
+	switch {
+	case a.preambles:
+		s.rest, s.rested, s.sighting = 0, 0, sighting{}
+		return nil, 0, false
+	case a.header:
+		return s.window, tunedHz + a.headerHz, true
+	case len(s.window[0]) < s.blockSamples*windowBlocks/4:
+		return nil, 0, false
+	case s.rested < s.rest:
+		s.rested++
+		return nil, 0, false
+	}
+	s.rest, s.rested = min(s.rest+1, maxRest), 0
+	offsetHz, found = s.look()
+	// A frame on the tuned carrier is one that began as the window ended.
+	return s.window, offsetHz, found && math.Abs(offsetHz-tunedHz) > 0.1*s.waveform.SymbolRateHz
+}
+
+func (s *surveyor) look() (offsetHz float64, found bool) {
+	h, was := s.spectrum.find(s.window), s.sighting
+	s.sighting = sighting{hump: h}
+	if h.height == 0 || h.tone {
+		return 0, false
+	}
+	own, centreHz := s.waveform.samplesPerSymbol(), h.centre*s.waveform.SampleRateHz
+	if offsetHz, found = s.try(own, centreHz, false); found {
+		return offsetHz, true
+	}
+	if _, s.sighting.swapped = s.try(own, -centreHz, true); s.sighting.swapped {
+		return 0, false
+	}
+	const fewest, most = 2, 32
+	nearest := int(math.Round(1 / h.width))
+	for _, sps := range [...]int{nearest, nearest + 1, nearest - 1} {
+		if sps < fewest || sps > most || math.Abs(float64(sps)-own) < 0.01 {
+			continue
+		}
+		if _, ok := s.try(float64(sps), centreHz, false); ok {
+			s.sighting.samplesPerSymbol = sps
+			return 0, false
+		}
+	}
+	// A window may fall between two preambles of the signal that was named before.
+	if math.Abs(h.width-was.hump.width) < 0.2*h.width {
+		s.sighting.samplesPerSymbol, s.sighting.swapped = was.samplesPerSymbol, was.swapped
+	}
+	return 0, false
+}
+
+// try looks for a header in the window, and returns its carrier.
+func (s *surveyor) try(samplesPerSymbol, centreHz float64, swapped bool) (offsetHz float64, found bool) {
+	t := s.trials[samplesPerSymbol]
+	if t == nil {
+		w := s.waveform
+		w.SymbolRateHz = w.SampleRateHz / samplesPerSymbol
+		t = newFramer(len(s.window), w.Rolloff, newTuner(w, len(s.window)), func(acquired, [][]complex64) {})
+		s.trials[samplesPerSymbol] = t
+	}
+	t.activity = activity{}
+	t.tuner.tune(centreHz)
+	t.restart(0)
+	for at := 0; at < len(s.window[0]) && !t.activity.header; at += s.blockSamples {
+		for c, x := range s.window {
+			s.block[c] = x[at:min(len(x), at+s.blockSamples)]
+			if swapped {
+				s.flipped[c] = s.flipped[c][:0]
+				for _, v := range s.block[c] {
+					s.flipped[c] = append(s.flipped[c], complex(real(v), -imag(v)))
+				}
+				s.block[c] = s.flipped[c]
+			}
+		}
+		t.write(s.block)
+	}
+	return centreHz + t.activity.headerHz, t.activity.header
+}

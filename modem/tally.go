@@ -1,0 +1,124 @@
+package modem
+
+import (
+	"math"
+
+	"github.com/polarsk/transceiver/fec"
+	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+// tally sums what a diagnosis needs over some stretch of the stream.
+type tally struct {
+	levels                                  levels
+	preambles, headersFailed, otherVersions int64
+
+	frames int64
+	// These are sums over the frames. Each frame's powers are shares of its total.
+	channelPower, channelSNR [polarsk.MaxRows]float64
+	feedPower                [2]float64
+	cfoHz, logCondition      float64
+
+	// Frames that failed: with little SNR to spare, with plenty, and for want of a
+	// constellation.
+	starved, puzzling, unknown failures
+	// sighting is the most telling survey.
+	sighting sighting
+}
+
+type failures struct {
+	count int64
+	snrDB float64 // summed
+	last  frame.Header
+}
+
+func (f *failures) add(more failures) {
+	if more.count > 0 {
+		*f = failures{f.count + more.count, f.snrDB + more.snrDB, more.last}
+	}
+}
+
+func (t *tally) addFrame(f *Frame) {
+	t.frames++
+	t.cfoHz += f.CFOHz
+	var signal, paths float64
+	for r, h := range f.H {
+		signal += f.channelSNR[r] * f.NoiseVar[r]
+		paths += power(h[0]) + power(h[1])
+	}
+	if signal > 0 && paths > 0 {
+		for r, h := range f.H {
+			t.channelSNR[r] += f.channelSNR[r]
+			t.channelPower[r] += f.channelSNR[r] * f.NoiseVar[r] / signal
+			t.feedPower[0] += power(h[0]) / paths
+			t.feedPower[1] += power(h[1]) / paths
+		}
+	}
+	strong, weak := modeGains(f.H, f.NoiseVar)
+	if strong > 0 {
+		t.logCondition += math.Log(strong/max(weak, 1e-12*strong)) / 2
+	}
+
+	failed := failures{1, f.SNRdB, f.Header}
+	switch {
+	case f.OK:
+	case f.MissingConstellation:
+		t.unknown.add(failed)
+	case ample(f.Header, strong, weak):
+		t.puzzling.add(failed)
+	default:
+		t.starved.add(failed)
+	}
+}
+
+// ample reports whether a channel with these mode gains would carry the frame
+// even with far more noise than any constellation needs above capacity.
+func ample(h frame.Header, strong, weak float64) bool {
+	marginDB := 9.0
+	if h.Rate == fec.RateNone {
+		marginDB = 17
+	}
+	if s := h.Modulation.Scheme; s == polarsk.SchemeDPSMPSK || s == polarsk.SchemeDPSMQAM {
+		marginDB += float64(h.Modulation.Bits)
+	}
+	// Constant-power points crowd together as they multiply.
+	marginDB += 2 * max(0, float64(h.Modulation.Bits)-6)
+	share := 0.5 / math.Pow(10, marginDB/10)
+	return math.Log2((1+strong*share)*(1+weak*share)) > float64(h.Modulation.Bits)*h.Rate.Value()
+}
+
+func (t *tally) add(more *tally) {
+	t.levels.add(&more.levels)
+	t.preambles += more.preambles
+	t.headersFailed += more.headersFailed
+	t.otherVersions += more.otherVersions
+	t.frames += more.frames
+	for r := range t.channelPower {
+		t.channelPower[r] += more.channelPower[r]
+		t.channelSNR[r] += more.channelSNR[r]
+	}
+	t.feedPower[0] += more.feedPower[0]
+	t.feedPower[1] += more.feedPower[1]
+	t.cfoHz += more.cfoHz
+	t.logCondition += more.logCondition
+	t.starved.add(more.starved)
+	t.puzzling.add(more.puzzling)
+	t.unknown.add(more.unknown)
+	t.sighting.keep(more.sighting)
+}
+
+// keep replaces s with a later sighting that says at least as much.
+func (s *sighting) keep(later sighting) {
+	rank := func(s sighting) int {
+		switch {
+		case s.swapped || s.samplesPerSymbol != 0:
+			return 2
+		case s.hump.height > 0:
+			return 1
+		}
+		return 0
+	}
+	if rank(later) >= rank(*s) {
+		*s = later
+	}
+}
