@@ -8,26 +8,10 @@ import (
 	"github.com/polarsk/transceiver/internal/measured"
 )
 
-// measuredFlags say how a simulation reads measured channels.
-type measuredFlags struct{ band []string }
-
-func (f *measuredFlags) register(cmd *cobra.Command) {
-	cli.Alias(cmd, "ports", "sim.ports")
-	cmd.Flags().StringSliceVar(&f.band, "band", nil, "use only the Touchstone tones from `LOW,HIGH`, such as 2.4GHz,2.5GHz")
-}
-
-// load reads channels for the given number of antennas, and tells the user how
-// they were read.
-func (f *measuredFlags) load(cmd *cobra.Command, s config.Settings, antennas int) (*measured.Set, []measured.Matrix, error) {
-	opt := measured.Options{Ports: s.Sim.Ports, CarrierHz: float64(s.Radio.Frequency)}
-	for _, text := range f.band {
-		var edge config.Hz
-		if err := edge.UnmarshalText([]byte(text)); err != nil {
-			return nil, nil, cli.Usagef("--band: %w", err)
-		}
-		opt.BandHz = append(opt.BandHz, float64(edge))
-	}
-	set, err := measured.Load(s.Sim.File, opt)
+// loadMeasured reads sim.file for the given number of antennas, and tells the
+// user how it was read.
+func loadMeasured(cmd *cobra.Command, s config.Settings, antennas int) (*measured.Set, []measured.Matrix, error) {
+	set, err := measured.Load(s.Sim.File, measured.Options{Ports: s.Sim.Ports, BandHz: s.Sim.BandHz, CarrierHz: float64(s.Radio.Frequency)})
 	if err != nil {
 		return nil, nil, cli.Usagef("%w", err)
 	}

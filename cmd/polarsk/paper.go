@@ -19,12 +19,11 @@ import (
 func init() { commands = append(commands, newPaperCommand) }
 
 type paperFlags struct {
-	opt      paper.Options
-	quick    bool
-	symbols  sweep.Count
-	formats  []string
-	file     string
-	measured measuredFlags
+	opt     paper.Options
+	quick   bool
+	symbols sweep.Count
+	formats []string
+	file    string
 }
 
 func newPaperCommand() *cobra.Command {
@@ -34,8 +33,8 @@ func newPaperCommand() *cobra.Command {
 		Short: "Redraw the figures of the PolarSK paper",
 		Long: `Paper redraws every result figure of the PolarSK paper, each with its CSV, and
 prints the numbers behind the paper's claims. It uses the paper's parameters: of
-the settings it takes only sim.seed, sim.file and sim.ports. A dash in place of a
-number means that the run saw too few errors to tell.`,
+the settings it takes only the seed and the measured channels. A dash in place of
+a number means that the run saw too few errors to tell.`,
 		Example: `  polarsk paper --out figures --quick
   polarsk paper --out figures --format pdf,png --measured corridor/`,
 		Args: cobra.NoArgs,
@@ -53,7 +52,8 @@ number means that the run saw too few errors to tell.`,
 		return err
 	})
 	cli.Alias(cmd, "seed", "sim.seed")
-	f.measured.register(cmd)
+	cli.Alias(cmd, "ports", "sim.ports")
+	cli.Alias(cmd, "band", "sim.band_hz")
 	flags := cmd.Flags()
 	flags.StringVar(&f.opt.Dir, "out", "figures", "write into the folder `DIR`")
 	flags.BoolVar(&f.quick, "quick", false, fmt.Sprintf("simulate %d symbols a point", paper.QuickSymbols))
@@ -97,7 +97,7 @@ func (f *paperFlags) complete(cmd *cobra.Command, s config.Settings) error {
 		}
 		return nil
 	}
-	set, matrices, err := f.measured.load(cmd, s, 1)
+	set, matrices, err := loadMeasured(cmd, s, 1)
 	if err != nil {
 		return err
 	}

@@ -1,0 +1,142 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/polarsk/transceiver/hwsim"
+	"github.com/polarsk/transceiver/internal/cli"
+	"github.com/polarsk/transceiver/internal/config"
+	"github.com/polarsk/transceiver/internal/lab/ber"
+	"github.com/polarsk/transceiver/internal/lab/montecarlo"
+	"github.com/polarsk/transceiver/internal/lab/sweep"
+	"github.com/polarsk/transceiver/internal/run"
+)
+
+func init() { commands = append(commands, newBERCommand) }
+
+type berFlags struct {
+	job             ber.Job
+	snr             string
+	symbols, errors sweep.Count
+	csiErrorDB      float64
+	uniPolarized    bool
+}
+
+func newBERCommand() *cobra.Command {
+	var f berFlags
+	cmd := &cobra.Command{
+		Use:   "ber",
+		Short: "Simulate bit error rate against SNR",
+		Long: `Ber counts errors at symbol level, with the link's detectors and a fresh channel
+for each symbol. The SNR is the paper's Es/N0, and the default channel is its
+Rayleigh channel. A seed gives the same counts on any number of cores.
+
+Each point stops at 1000 bit errors or 1e7 symbols. With --symbols alone it runs
+exactly that many. Ctrl-C keeps the counts so far.`,
+		Example: `  polarsk ber --snr 0:2:30 --nr 1 --symbols 2e6 --csv ber.csv --plot ber.pdf
+  polarsk ber --k 2 --m 8 --detector sic --channel rician --set sim.rician_k_db=10
+  polarsk ber --scheme dpsm-qam --uni-polarized --detector mrc
+  polarsk ber --channel-file corridor/ --csi-pilots 8
+  polarsk ber --snr 30:2:50 --symbols 1e11 --shard 3/8`,
+		Args:    cobra.NoArgs,
+		PreRunE: expandBERShorthand,
+	}
+	cli.WithSettings(cmd, func(ctx context.Context, s config.Settings, _ []string) error {
+		if err := f.complete(cmd, s); err != nil {
+			return err
+		}
+		return f.job.Run(ctx)
+	})
+	cli.Defaults(cmd, "sim.channel=rayleigh")
+	for name, key := range map[string]string{
+		"scheme": "modulation.scheme", "k": "modulation.k", "m": "modulation.m", "detector": "receiver.detector",
+		"channel": "sim.channel", "channel-file": "sim.file", "ports": "sim.ports", "band": "sim.band_hz",
+		"x-db": "sim.x_db", "seed": "sim.seed",
+	} {
+		cli.Alias(cmd, name, key)
+	}
+	flags, spec := cmd.Flags(), &f.job.Spec
+	flags.Lookup("channel").DefValue = hwsim.Rayleigh.String()
+	flags.StringVar(&f.snr, "snr", "0:2:30", "SNRs in dB, as `START:STEP:STOP` or a list")
+	flags.IntVar(&spec.Antennas, "nr", 0, "dual-polarized receive antennas, 1 to 4 (default: half of radio.channels)")
+	flags.Var(&f.symbols, "symbols", "symbols a point; with --errors, the most")
+	flags.Var(&f.errors, "errors", "stop a point at this many bit errors")
+	flags.BoolVar(&spec.MRC, "mrc", false, "detect DP-SM by maximum-ratio combining; the same as --detector mrc")
+	flags.BoolVar(&f.uniPolarized, "uni-polarized", false, "use the paper's correlated uni-polarized antennas, which makes DP-SM into TITO-SM or TIMO-SM")
+	flags.Float64Var(&f.csiErrorDB, "csi-error-db", 0, "give the detector a channel with errors of this power in each entry (default: none)")
+	flags.IntVar(&spec.CSIPilots, "csi-pilots", 0, "give the detector a channel estimated from `N` pilots on each feed")
+	flags.StringVar(&f.job.CSV, "csv", "", "write the results to a CSV `FILE`")
+	flags.StringArrayVar(&f.job.Plots, "plot", nil, "draw the curve in a `FILE` that ends in .svg, .pdf or .png (repeatable)")
+	flags.StringVar(&f.job.RunDir, "run", "", "store settings and results in a new folder `DIR`")
+	flags.Var(&f.job.Shard, "shard", "run only this part of the sweep, for polarsk merge")
+	flags.StringVar(&f.job.ShardFile, "shard-file", "", "write the shard to `FILE` (default: ber-I-of-N.json)")
+	flags.Var((*sweep.Workers)(&f.job.Workers), "workers", "cores to use (default: all)")
+	return cmd
+}
+
+// expandBERShorthand rewrites flags before the settings are loaded from them.
+func expandBERShorthand(cmd *cobra.Command, _ []string) error {
+	flags := cmd.Flags()
+	if flags.Changed("channel-file") && !flags.Changed("channel") {
+		if err := flags.Set("channel", hwsim.Measured.String()); err != nil {
+			return err
+		}
+	}
+	if strings.EqualFold(flags.Lookup("detector").Value.String(), "mrc") {
+		return cmp.Or(flags.Set("detector", "sd"), flags.Set("mrc", "true"))
+	}
+	return nil
+}
+
+// complete fills in the parts of the job that depend on the settings.
+func (f *berFlags) complete(cmd *cobra.Command, s config.Settings) (err error) {
+	flags, spec := cmd.Flags(), &f.job.Spec
+	if spec.SNRsDB, err = config.ParseRange(f.snr, ber.MaxPoints); err != nil {
+		return cli.Usagef("--snr: %w", err)
+	}
+	spec.Budget = montecarlo.Budget{Symbols: int64(f.symbols), Errors: int64(f.errors)}
+	if f.symbols == 0 {
+		spec.Budget = montecarlo.Budget{Symbols: 1e7, Errors: int64(cmp.Or(f.errors, 1000))}
+	}
+	if !flags.Changed("nr") {
+		spec.Antennas = (s.Radio.Channels + 1) / 2
+	}
+	if flags.Changed("csi-error-db") {
+		spec.CSIErrorVar = math.Pow(10, f.csiErrorDB/10)
+	}
+	c, err := s.Constellation()
+	if err != nil {
+		return err
+	}
+	spec.Modulation, spec.Algorithm, spec.Seed = ber.ModulationOf(c), s.Receiver.Detector, s.Sim.Seed
+	if err := spec.Validate(); err != nil {
+		return cli.Usagef("%w", err)
+	}
+	channel, inputs := s.Sim, append(s.InputFiles(), cli.ConfigFile(cmd))
+	if channel.Channel == hwsim.Measured {
+		set, matrices, err := loadMeasured(cmd, s, spec.Antennas)
+		if err != nil {
+			return err
+		}
+		channel.Matrices, f.job.Protected = matrices, set.Files
+	}
+	if f.uniPolarized {
+		if channel.Channel != hwsim.Rayleigh {
+			return cli.Usagef("--uni-polarized is a kind of rayleigh channel, and sim.channel is %v", channel.Channel)
+		}
+		channel = montecarlo.UniPolarized(channel)
+	}
+	spec.Channel = ber.ChannelOf(channel)
+
+	f.job.Table, f.job.Log = cmd.OutOrStdout(), cmd.ErrOrStderr()
+	f.job.RunSpec = run.Spec{
+		Command: run.BER, Args: run.Args(flags, "csv", "plot", "shard-file"), Version: cli.Version,
+		Seed: s.Sim.Seed, Settings: s.Print, Inputs: inputs,
+	}
+	return nil
+}
