@@ -37,7 +37,6 @@ type Radio struct {
 	ClockSource   string   `toml:"clock_source" comment:"reference clock, by the driver's name for it"`
 	OffsetTuning  bool     `toml:"offset_tuning" comment:"tune beside the signal where the sample rate leaves room"`
 	FullScale     float64  `toml:"full_scale" comment:"the I or Q value at which the converter clips; 0 asks the radio or recording"`
-	Datatype      string   `toml:"datatype" comment:"sample format of a capture without metadata, such as cf32_le or ci8"`
 	TxCalibration string   `toml:"tx_calibration" comment:"calibration file that txd applies; SIGHUP reads it again"`
 	RxCalibration string   `toml:"rx_calibration" comment:"calibration file that rxd applies; SIGHUP reads it again"`
 }

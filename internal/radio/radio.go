@@ -73,7 +73,7 @@ func simulation(s config.Settings, amplitude float64, log *slog.Logger) (hwsim.C
 
 func recording(s config.Settings) (*sigmf.Device, error) {
 	_, path := s.Radio.Backend()
-	return sigmf.Open(path, sigmf.Options{FullScale: s.Radio.FullScale, Datatype: s.Radio.Datatype, Recorder: "polarsk " + cli.Version})
+	return sigmf.Open(path, sigmf.Options{FullScale: s.Radio.FullScale, Recorder: "polarsk " + cli.Version})
 }
 
 // FilesRead lists the files that a Source reads, if the radio is a recording.
