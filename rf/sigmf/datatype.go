@@ -114,6 +114,11 @@ func (t datatype) decodeChannel(dst []complex64, src []byte, stride int) {
 			b := (*[2]byte)(src[i*stride:])
 			dst[i] = complex(float32(int8(b[0]))/(1<<7), float32(int8(b[1]))/(1<<7))
 		}
+	case cu8:
+		for i := range dst {
+			b := (*[2]byte)(src[i*stride:])
+			dst[i] = complex(float32(b[0])/(1<<7)-1, float32(b[1])/(1<<7)-1)
+		}
 	default:
 		width, unit := t.bits/8, t.unit()
 		for i := range dst {
