@@ -50,6 +50,12 @@ fuzz:
 soak:
 	POLARSK_SOAK=full $(GO) test ./internal/daemon -run TestSoak -timeout 2h -v
 
+# Waterfall measures decibels, not speed, and takes minutes.
+bench: build
+	$(GO) test -run '^$$' -bench . -skip Waterfall -benchtime 300ms ./... | grep -E '^(pkg|Benchmark|FAIL|panic|---)'
+	$(GO) build -tags purego -o bin/purego/ ./cmd/rxd
+	PYTHON=$(PYTHON) $(GO) run ./bench -purego bin/purego
+
 # Under sudo, go is often not on the PATH; bin/ is then installed as it is.
 install: $(if $(shell command -v $(GO)),build)
 	packaging/install.sh bin '$(PREFIX)' '$(DESTDIR)'

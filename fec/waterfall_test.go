@@ -29,16 +29,15 @@ func decibels(a, b int) float64 { return 10 * math.Log10(float64(a)/float64(b)) 
 
 // codewordErrors is blockErrors for whole codewords of 1944 bits, whose data is
 // not a whole number of bytes at every rate.
-func codewordErrors(words int, r Rate, ebN0dB float64) (wrong int) {
+func codewordErrors(decode func([]byte, []float32, Rate) Result, words int, r Rate, ebN0dB float64) (wrong int) {
 	const perPayload = 4
 	rng := newRand(9)
 	k := codes[2][r-1].dataBits()
-	var d Decoder
 	got := make([]byte, perPayload*k/8)
 	gotBits, sentBits := make([]byte, perPayload*k), make([]byte, perPayload*k)
 	for range words / perPayload {
 		data := randomBytes(rng, len(got))
-		d.Decode(got, bpsk(rng, encoded(data, r), ebN0dB+decibels(k, 1944)), r)
+		decode(got, bpsk(rng, encoded(data, r), ebN0dB+decibels(k, 1944)), r)
 		unpack(gotBits, got)
 		unpack(sentBits, data)
 		for i := 0; i < len(gotBits); i += k {
@@ -54,11 +53,11 @@ func codewordErrors(words int, r Rate, ebN0dB float64) (wrong int) {
 func TestCodewordErrorsAtTheSumProductThresholds(t *testing.T) {
 	const words = 800
 	for r, ebN0dB := range map[Rate]float64{Rate1_2: 1.71, Rate2_3: 2.32, Rate3_4: 2.84} {
-		if wrong := codewordErrors(words, r, ebN0dB); wrong > words/100 {
+		if wrong := codewordErrors(new(Decoder).Decode, words, r, ebN0dB); wrong > words/100 {
 			t.Errorf("rate %v at %.2f dB: %d of %d codewords wrong", r, ebN0dB, wrong, words)
 		}
 		// No decoder gets far below them, so success there would be a broken test.
-		if wrong := codewordErrors(40, r, ebN0dB-1.2); wrong < 10 {
+		if wrong := codewordErrors(new(Decoder).Decode, 40, r, ebN0dB-1.2); wrong < 10 {
 			t.Errorf("rate %v at %.2f dB: only %d of 40 codewords wrong", r, ebN0dB-1.2, wrong)
 		}
 	}
@@ -81,9 +80,8 @@ func TestHeavilyPuncturedPayloadsDecode(t *testing.T) {
 func BenchmarkWaterfall(b *testing.B) {
 	const n = 10000
 	// onePercent bisects for the level at which errors fall to 1%.
-	onePercent := func(errorsAt func(ebN0dB float64) int) float64 {
-		low, high := 1.0, 6.0
-		for high-low > 0.01 {
+	onePercent := func(low, high float64, errorsAt func(ebN0dB float64) int) float64 {
+		for high-low > 0.011 {
 			if middle := (low + high) / 2; errorsAt(middle) > n/100 {
 				low = middle
 			} else {
@@ -94,13 +92,15 @@ func BenchmarkWaterfall(b *testing.B) {
 	}
 	for _, r := range codedRates {
 		b.Run(r.String(), func(b *testing.B) {
-			b.ReportMetric(onePercent(func(dB float64) int { return codewordErrors(n, r, dB) }), "dB/codeword")
+			level := onePercent(1, 6, func(dB float64) int { return codewordErrors(new(Decoder).Decode, n, r, dB) })
+			b.ReportMetric(level, "dB/codeword")
+			b.ReportMetric(onePercent(level-0.14, level+0.02, func(dB float64) int { return codewordErrors(sumProduct, n, r, dB) }), "dB/sum-product")
 			for _, size := range []int{36, 260, 1028} {
-				b.ReportMetric(onePercent(func(dB float64) int { return blockErrors(n, size, r, dB) }), fmt.Sprintf("dB/%dB", size))
+				b.ReportMetric(onePercent(1, 6, func(dB float64) int { return blockErrors(n, size, r, dB) }), fmt.Sprintf("dB/%dB", size))
 			}
 		})
 	}
 	b.Run("header", func(b *testing.B) {
-		b.ReportMetric(onePercent(func(dB float64) int { return headerErrors(n, dB, 1) }), "dB")
+		b.ReportMetric(onePercent(1, 6, func(dB float64) int { return headerErrors(n, dB, 1) }), "dB")
 	})
 }
