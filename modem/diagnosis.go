@@ -89,8 +89,10 @@ type diagnosis struct {
 func diagnose(t *tally, cfg *ReceiverConfig) []Finding {
 	d := diagnosis{tally: t, cfg: cfg}
 	d.checkSamples()
-	// Noise passes for a preamble once in a long while.
-	if t.frames == 0 && t.preambles == t.headersFailed && t.preambles <= 1+t.levels.samples>>27 {
+	// Noise passes for a preamble once in a long while, and a signal at the wrong
+	// settings often.
+	chance := t.preambles == t.headersFailed && t.preambles <= 1+t.levels.samples>>27
+	if t.frames == 0 && (chance || t.sighting.readable()) {
 		d.checkBand()
 	} else {
 		d.checkHeaders()

@@ -20,9 +20,8 @@ type acquired struct {
 
 // activity is what the framer has seen in a window of the stream.
 type activity struct {
-	// preambles counts only those near enough to the tuner's carrier for a
-	// payload to be read.
-	preambles bool
+	// frames says that one lay near enough to the tuner's carrier to be read.
+	frames bool
 	// header says that one was read, near or far, at headerHz from that carrier.
 	header   bool
 	headerHz float64
@@ -104,7 +103,7 @@ func (f *framer) flush() {
 
 func (f *framer) takeActivity() activity {
 	a := f.activity
-	a.preambles = a.preambles || len(f.pending) > 0
+	a.frames = a.frames || len(f.pending) > 0
 	f.activity = activity{}
 	return a
 }
@@ -169,7 +168,6 @@ func (f *framer) search() {
 		} else {
 			f.headersFailed++
 		}
-		f.activity.preambles = f.activity.preambles || !f.far(lock)
 		f.searchFrom = int(guess.Start) + frame.PreambleSymbols
 	}
 }
@@ -188,7 +186,7 @@ func (f *framer) accept(lock estimate.Lock, h frame.Header) {
 		return
 	}
 	f.preambles++
-	f.activity.preambles = true
+	f.activity.frames = true
 	symbols := h.Layout().Symbols()
 	if lock.ClockOffset, lock.ClockKnown = f.clock.add(float64(f.dropped)+lock.Start, symbols); !lock.ClockKnown {
 		lock.ClockOffset = f.tuner.clockOffset

@@ -131,7 +131,7 @@ func (r *Receiver) takeBlock() {
 	}
 }
 
-// survey ends a window of the stream. If no preamble was found in it, it may
+// survey ends a window of the stream. If no frame was found in it, it may
 // look at the whole band, and move the tuner to a carrier that it finds.
 func (r *Receiver) survey() {
 	began := time.Now()

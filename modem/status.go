@@ -154,7 +154,7 @@ func (m *meter) countClipped(x []complex64, energy, peak float32) (clipped int64
 	// With no full scale to go by, clipping shows as many samples at exactly the
 	// largest value. It leaves little between the peak and the mean, and a constant
 	// leaves nothing.
-	if mean := energy / float32(len(x)); peak > 5*mean || peak < 1.01*mean {
+	if mean := energy / float32(len(x)); peak > 5*mean || peak <= 1.01*mean {
 		return 0
 	}
 	var top float32

@@ -10,7 +10,7 @@ const (
 	maxRest = 15
 )
 
-// sighting is what a survey made of a band without preambles.
+// sighting is what a survey made of a band without frames.
 type sighting struct {
 	hump hump
 	// Frames could be read at this many samples a symbol, or with I and Q swapped.
@@ -18,8 +18,10 @@ type sighting struct {
 	swapped          bool
 }
 
+func (s sighting) readable() bool { return s.swapped || s.samplesPerSymbol != 0 }
+
 // surveyor is the slow, wide search. When a window of the stream has held no
-// preamble, it finds the energy in the band and tries to read frames there: as
+// frame, it finds the energy in the band and tries to read frames there: as
 // they are, mirrored, and at the symbol rate that their width suggests.
 type surveyor struct {
 	waveform     Waveform
@@ -63,9 +65,9 @@ func (s *surveyor) finish(a activity, tunedHz float64) (window [][]complex64, of
 	if s.blocks == 0 {
 		return nil, 0, false
 	}
-	s.blocks, s.collecting = 0, !a.preambles
+	s.blocks, s.collecting = 0, !a.frames
 	switch {
-	case a.preambles:
+	case a.frames:
 		s.rest, s.rested, s.sighting = 0, 0, sighting{}
 		return nil, 0, false
 	case a.header:

@@ -111,7 +111,7 @@ func (t *tally) add(more *tally) {
 func (s *sighting) keep(later sighting) {
 	rank := func(s sighting) int {
 		switch {
-		case s.swapped || s.samplesPerSymbol != 0:
+		case s.readable():
 			return 2
 		case s.hump.height > 0:
 			return 1

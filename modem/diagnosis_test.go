@@ -1,0 +1,122 @@
+package modem_test
+
+import (
+	"fmt"
+	"math"
+	"math/cmplx"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/polarsk/transceiver/fec"
+	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+func overallCauses(got *reception) (causes []modem.Cause) {
+	_, findings := got.Diagnose()
+	for _, f := range findings {
+		causes = append(causes, f.Cause)
+	}
+	return causes
+}
+
+func requireFinding(t *testing.T, got *reception, cause modem.Cause, words string) {
+	t.Helper()
+	_, findings := got.Diagnose()
+	if !slices.ContainsFunc(findings, func(f modem.Finding) bool { return f.Cause == cause && strings.Contains(f.Text, words) }) {
+		t.Errorf("want %v with %q, got %v", cause, words, findings)
+	}
+}
+
+func eachSample(y [][]complex64, change func(n int, v complex64) complex64) [][]complex64 {
+	for _, x := range y {
+		for n, v := range x {
+			x[n] = change(n, v)
+		}
+	}
+	return y
+}
+
+func TestDiagnosisNamesTheCause(t *testing.T) {
+	b := transmit(t, waveform(2), 20, 512, ck(t, 2, 4, fec.Rate3_4))
+	if causes := overallCauses(receive(t, b.waveform, air{snrDB: 20, cfoHz: 100e3}.carry(b))); causes != nil {
+		t.Errorf("a healthy link is diagnosed with %v", causes)
+	}
+	clip := func(x float32) float32 { return max(-0.2, min(0.2, x)) }
+	for _, c := range []struct {
+		air    air
+		change func(int, complex64) complex64
+		cause  modem.Cause
+		words  string
+	}{
+		{air{snrDB: -20}, nil, modem.NoSignal, "only noise"},
+		{air{snrDB: 9}, nil, modem.LowSNR, "20 of 20 frames"},
+		{air{snrDB: 0}, nil, modem.HeadersFailing, "no readable header"},
+		{air{snrDB: 25, gains: []float64{1, 0.1}}, nil, modem.WeakChannel, "channel 1 (H of antenna 1) is weak, 21 dB"},
+		{air{snrDB: 25, gains: []float64{0, 1}}, nil, modem.WeakChannel, "channel 0 (V of antenna 1) is dead"},
+		{air{snrDB: 15, h: matrix{indoor[0], {}}}, nil, modem.WeakChannel, "channel 1 (H of antenna 1) is dead"},
+		{air{snrDB: 25, h: matrix{{0.9, 0}, {0.4i, 0}}}, nil, modem.WeakFeed, "H feed is dead"},
+		{air{snrDB: 25, h: conditioned(60)}, nil, modem.NearlySingular, "condition number"},
+		{air{snrDB: 25}, func(_ int, v complex64) complex64 { return complex(clip(real(v)), clip(imag(v))) }, modem.Clipping, "full scale"},
+		{air{snrDB: 25, cfoHz: 40e3}, func(_ int, v complex64) complex64 { return complex(imag(v), real(v)) }, modem.NoPreamble, "I and Q swapped"},
+		{air{snrDB: -20}, func(n int, v complex64) complex64 { return v/10 + complex64(cmplx.Rect(1, 0.2*math.Pi*float64(n))) }, modem.NoPreamble, "steady tone"},
+		{air{snrDB: 35}, func(n int, v complex64) complex64 {
+			if (n-b.starts[0])%(b.starts[1]-b.starts[0]) > 1500 {
+				return 0
+			}
+			return v
+		}, modem.FramesFailing, "SNR to spare"},
+	} {
+		t.Run(c.cause.String(), func(t *testing.T) {
+			y := c.air.carry(b)
+			if c.change != nil {
+				eachSample(y, c.change)
+			}
+			requireFinding(t, receive(t, b.waveform, y), c.cause, c.words)
+		})
+	}
+}
+
+func TestDiagnosisNamesTheRightSamplesPerSymbol(t *testing.T) {
+	for _, c := range [][2]float64{{4, 2}, {2, 4}, {3, 2}, {8, 4}} {
+		b := transmit(t, waveform(c[0]), 20, 512, ck(t, 2, 4, fec.Rate3_4))
+		wrong := b.waveform
+		wrong.SymbolRateHz = wrong.SampleRateHz / c[1]
+		got := receive(t, wrong, air{snrDB: 18, cfoHz: 20e3}.carry(b))
+		requireFinding(t, got, modem.NoPreamble, fmt.Sprintf("pulse.samples_per_symbol = %v", c[0]))
+	}
+}
+
+func TestWideSearchFindsTheCarrierAndLosesNothing(t *testing.T) {
+	for _, c := range []struct{ sps, cfoHz float64 }{{2, 200e3}, {2, -320e3}, {4, 160e3}, {4, 500e3}, {4, -1300e3}, {8, 3300e3}} {
+		t.Run(fmt.Sprint(c), func(t *testing.T) {
+			b := transmit(t, waveform(c.sps), 20, 512, ck(t, 2, 4, fec.Rate3_4))
+			got := receive(t, b.waveform, air{snrDB: 16, cfoHz: c.cfoHz, dc: 0.1}.carry(b))
+			if len(got.good) != 20 || !slices.IsSorted(got.good) {
+				t.Errorf("frames %v arrived", got.good)
+			}
+			requireFinding(t, got, modem.OffsetOutOfRange, fmt.Sprintf("radio.ppm = %.1f", -c.cfoHz/2450))
+		})
+	}
+}
+
+func TestAConstellationFromAFileMustBeLoaded(t *testing.T) {
+	mode := ck(t, 1, 4, fec.Rate3_4)
+	points := mode.Constellation.Points()
+	slices.Reverse(points)
+	var err error
+	if mode.Constellation, err = polarsk.NewConstellation(points); err != nil {
+		t.Fatal(err)
+	}
+	b := transmit(t, waveform(2), 2, 100, mode)
+	y := air{snrDB: 20}.carry(b)
+	requireFinding(t, receive(t, b.waveform, y), modem.MissingConstellation, fmt.Sprintf("%04x", mode.Constellation.Hash()))
+
+	got := listen(t, modem.ReceiverConfig{Waveform: b.waveform, Channels: 2, Constellations: []*polarsk.Constellation{mode.Constellation}})
+	got.Write(y)
+	got.Flush()
+	if len(got.good) != 2 {
+		t.Errorf("frames %v arrived", got.good)
+	}
+}
