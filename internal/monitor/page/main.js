@@ -1,0 +1,220 @@
+// Polls the daemon and fills in the page. Its text only ever goes into textContent.
+
+import { channelName, count, fixed, rate, si, superscript } from "./format.js";
+import { axis, chart, constellation, extent } from "./plot.js";
+import { Sphere } from "./sphere.js";
+
+const pollMs = 250;
+const staleS = 2;
+const meterDB = 80;
+
+/** @param {string} id */
+const $ = (id) => document.getElementById(id);
+const sphere = new Sphere($("sphere"));
+let state = null;
+let paused = false;
+
+/** Leaves equal text alone, so that it can be selected. @param {Element} element @param {string} text */
+function write(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+/** @param {string} id @param {string} value @param {string} note @param {string} tint */
+function tile(id, value, note, tint = "") {
+  write($(id), value);
+  write($(`${id}-note`), note);
+  $(id).className = tint;
+}
+
+/** @param {string} text @param {string} tint */
+function status(text, tint) {
+  write($("status"), text);
+  $("status").className = `pill ${tint}`;
+}
+
+/** Gives parent a child for each item. @param {Element} parent @param {() => Element} make @param {any[]} items @param {Function} fill */
+function list(parent, make, items, fill) {
+  while (parent.children.length > items.length) parent.lastElementChild.remove();
+  while (parent.children.length < items.length) parent.append(make());
+  items.forEach((item, i) => fill(parent.children[i], item, i));
+}
+
+/** @param {string} id */
+const template = (id) => () => $(id).content.firstElementChild.cloneNode(true);
+
+function showHeader(s, transmitter) {
+  document.title = `PolarSK ${s.program}`;
+  write($("program"), `${s.program} ${s.version}`);
+  write($("stream"), [
+    s.radio, s.frequency_hz && si(s.frequency_hz, "Hz", 7), s.sample_rate && si(s.sample_rate, "sample/s", 5), s.symbol_rate && si(s.symbol_rate, "symbol/s", 5),
+  ].filter(Boolean).join(" · "));
+  const stale = s.frame != null && s.frame.age_s > staleS;
+  const findings = [s.fault, ...(s.diagnosis ?? [])].filter(Boolean);
+  document.body.classList.toggle("stale", stale);
+  if (s.fault) status("Stalled", "bad");
+  else if (transmitter) status("Running", "good");
+  else if (!s.frame) status("Searching", "warn");
+  else if (stale) status(`No frame for ${Math.round(s.frame.age_s)} s`, "warn");
+  else if (findings.length > 0) status("Receiving, with faults", "warn");
+  else status("Receiving, no fault found", "good");
+  $("diagnosis").hidden = findings.length === 0;
+  list($("diagnosis"), () => document.createElement("li"), findings, write);
+}
+
+function showSent(sent) {
+  write($("sent-frames"), count(sent.frames));
+  write($("sent-bytes"), si(sent.bytes, "B"));
+  write($("sent-samples"), si(sent.samples));
+  write($("sent-underflows"), count(sent.underflows));
+  write($("sent-refused"), count(sent.refused));
+}
+
+function showTiles({ frame, totals: t, history }) {
+  if (frame) {
+    tile("snr", fixed(frame.snr_db, 1, " dB"), `EVM ${fixed(frame.evm_db, 1, " dB")}`);
+    tile("cfo", si(frame.cfo_hz, "Hz"), `clock ${fixed(frame.clock_ppm, 1, " ppm")}`);
+  }
+  if (!t) return;
+  tile("goodput", si(history.at(-1).goodput, "bit/s"), `${si(t.bytes, "B")} delivered`);
+  tile("frames", count(t.frames_ok), `${count(t.frames_bad)} bad · ${count(t.frames_missed)} missed`);
+  tile("gaps", count(t.gaps), `${count(t.overruns)} from host overruns`, t.gaps > 0 ? "warn" : "");
+  write($("errors-name"), t.bits > 0 ? "Bit error rate" : "Frame error rate");
+  const lost = t.frames_bad + t.frames_missed;
+  if (t.bits > 0) tile("errors", rate(t.ber), `in ${si(t.bits, "bit")} · raw ${rate(t.raw_ber)}`);
+  else tile("errors", rate(lost + t.frames_ok > 0 ? lost / (lost + t.frames_ok) : null), "bad and missed, since the start");
+}
+
+function showSymbols(s) {
+  write($("mode"), s.symbols_mode);
+  sphere.show([
+    $("show-before").checked && { stokes: s.received.stokes, tint: "before" },
+    $("show-after").checked && { stokes: s.equalized.stokes, tint: "after" },
+  ].filter(Boolean));
+  const [cloud, tint] = $("feeds-before").checked ? [s.received, "before"] : [s.equalized, "after"];
+  constellation($("feed-v"), "V", cloud.v, tint);
+  constellation($("feed-h"), "H", cloud.h, tint);
+}
+
+function showChannel(frame) {
+  write($("x"), fixed(frame?.x_db, 1, " dB"));
+  write($("condition"), fixed(frame?.condition, 2));
+  const h = frame?.h ?? [[[0, 0], [0, 0]], [[0, 0], [0, 0]]];
+  const strongest = Math.max(...h.flat().map((x) => Math.hypot(...x)));
+  // The phase common to all paths spins with the carrier, so a co-polar path is the reference.
+  const reference = [h[0][0], h[0][1]].find((x) => Math.hypot(...x) > strongest / 30) ?? h.at(-1)[1];
+  list($("channel"), template("channel-row"), h, (row, paths, r) => {
+    write(row.cells[0], `to ${channelName(r)}`);
+    paths.forEach(([re, im], t) => {
+      const cell = row.cells[t + 1];
+      const gain = Math.hypot(re, im) / strongest || 0;
+      const degrees = (Math.atan2(im * reference[0] - re * reference[1], re * reference[0] + im * reference[1]) * 180) / Math.PI;
+      cell.style.setProperty("--gain", gain);
+      cell.style.setProperty("--turn", `${-degrees}deg`);
+      write(cell.querySelector("b"), fixed(gain ? 20 * Math.log10(gain) : null, 1, " dB"));
+      write(cell.querySelector("small"), gain ? fixed(degrees, 0, "°") : "");
+    });
+  });
+}
+
+function showLevels(levels) {
+  const width = (db) => `${Math.max(0, Math.min(100, 100 * (1 + (db ?? -meterDB) / meterDB)))}%`;
+  list($("levels"), template("level-row"), levels ?? [], (row, level, i) => {
+    const clipping = level.clipped > 0;
+    row.className = `level ${clipping ? "bad" : "vh"[i % 2]}`;
+    write(row.querySelector("b"), channelName(i));
+    row.querySelector(".mean").style.width = width(level.power_dbfs);
+    row.querySelector(".peak").style.width = width(level.peak_dbfs);
+    write(row.querySelector("small"), `${fixed(level.power_dbfs, 1)}, peak ${fixed(level.peak_dbfs, 1)}`);
+    write(row.querySelector(".clip"), clipping ? `${Number((100 * level.clipped).toPrecision(2))}% clipped` : "");
+  });
+}
+
+function showSpectrum({ spectrum, sample_rate }) {
+  const span = sample_rate || 2;
+  const series = (spectrum ?? []).map((bins, c) => ({
+    color: "vh"[c % 2], faint: c >= 2, points: bins.map((db, i) => [(i / bins.length - 0.5) * span, db]),
+  }));
+  const [low, high] = series.length > 0 ? extent(series, 30) : [-100, 0];
+  const label = (hz) => (hz === 0 ? "0" : (hz > 0 ? "+" : "") + si(hz, "Hz"));
+  const across = Math.max(2, $("spectrum").clientWidth / 100);
+  chart($("spectrum"), axis(-span / 2, span / 2, across + 1, label, false), axis(Math.max(low, high - 100), high, 5, (db) => fixed(db, 0)), series);
+}
+
+function showHistory(history) {
+  const now = history.at(-1)?.t ?? 0;
+  const spanS = [30, 60, 120, 300].find((s) => s >= now - (history[0]?.t ?? 0)) ?? 600;
+  const time = axis(-spanS, 0, 3, (t) => (t === 0 ? "now" : fixed(t, 0, " s")), false);
+  const line = (color, value) => ({ color, points: history.map((m) => [m.t - now, value(m)]) });
+  const decibels = (id, series) => chart($(id), time, axis(...extent(series, 6), 4, (db) => fixed(db, 0)), series);
+
+  decibels("snr-chart", [line("after", (m) => m.snr_db)]);
+  decibels("channel-chart", [line("before", (m) => m.condition && 20 * Math.log10(m.condition)), line("after", (m) => m.x_db)]);
+
+  const goodput = [line("after", (m) => m.goodput)];
+  chart($("goodput-chart"), time, axis(0, Math.max(1000, 1.02 * extent(goodput, 0)[1]), 4, (x) => si(x)), goodput);
+
+  // A logarithmic axis has no zero, so it gets a line of its own at the bottom.
+  const zero = -8;
+  const log = (x) => (x == null ? null : x === 0 ? zero : Math.max(Math.log10(x), zero + 1));
+  const label = (e) => (e === zero ? "0" : e === 0 ? "1" : `10${superscript(e)}`);
+  chart($("error-chart"), time, { min: zero, max: 0, ticks: [zero, -6, -4, -2, 0], label },
+    [line("h", (m) => log(m.fer)), line("before", (m) => log(m.raw_ber)), line("after", (m) => log(m.ber))]);
+}
+
+function draw() {
+  if (!state || document.body.classList.contains("transmitter")) return;
+  showSymbols(state);
+  showSpectrum(state);
+  showHistory(state.history ?? []);
+}
+
+function show() {
+  const transmitter = state.program === "txd";
+  document.body.classList.toggle("transmitter", transmitter);
+  showHeader(state, transmitter);
+  if (state.sent) showSent(state.sent);
+  showTiles(state);
+  showChannel(state.frame);
+  showLevels(state.levels);
+  draw();
+}
+
+async function fetchState() {
+  try {
+    const response = await fetch("state", { signal: AbortSignal.timeout(10000) });
+    return response.ok ? await response.json() : null;
+  } catch {
+    return null;
+  }
+}
+
+// One request at a time, so a slow link only lowers the refresh rate.
+async function poll() {
+  let wait = pollMs;
+  try {
+    if (paused || (document.hidden && state)) return;
+    const fresh = await fetchState();
+    if (paused) return;
+    document.body.classList.toggle("offline", !fresh);
+    if (fresh) {
+      state = fresh;
+      show();
+    } else {
+      status("Not connected", "bad");
+      wait = 2000;
+    }
+  } finally {
+    setTimeout(poll, wait);
+  }
+}
+
+$("pause").onclick = () => {
+  paused = !paused;
+  write($("pause"), paused ? "Resume" : "Pause");
+  $("pause").setAttribute("aria-pressed", String(paused));
+  if (paused) status("Paused", "");
+};
+addEventListener("change", draw);
+addEventListener("resize", draw);
+matchMedia("(prefers-color-scheme: dark)").onchange = draw;
+poll();
