@@ -1,6 +1,10 @@
 package polarsk
 
-import "github.com/polarsk/transceiver/internal/simd"
+import (
+	"unsafe"
+
+	"github.com/polarsk/transceiver/internal/simd"
+)
 
 const block = simd.DetectBlock
 
@@ -10,26 +14,31 @@ const block = simd.DetectBlock
 // has a closed form once the ring and the other feed's phase are given. Other
 // constellations have no such structure, and every point is scored.
 type sphereDecoder struct {
-	bits int
-	// C_K has trees that branch on each feed; other schemes have points.
-	overV, overH *simd.RingTree
-	points       *simd.PointSet
+	search interface {
+		Hard(labels *[block]uint16, g *simd.Gram)
+		Soft(llr [][block]float32, g *simd.Gram, scale, clip float32)
+	}
 
-	rows   [MaxRows]simd.Row
-	padded [MaxRows][3][block]complex64 // stands in for a short or fixed slice
-	gram   simd.Gram
-	labels [block]uint16
-	llr    [MaxBits][block]float32
+	rows [MaxRows]simd.Row
+
+	// Allocated one by one, these start on a cache line, so no vector straddles two.
+	padded *[MaxRows][3][block]complex64 // stands in for a short or fixed slice
+	gram   *simd.Gram
+	labels *[block]uint16
+	llr    [][block]float32
 }
 
 func newSphereDecoder(c *Constellation) *sphereDecoder {
-	d := &sphereDecoder{bits: c.Bits()}
+	d := &sphereDecoder{
+		padded: new([MaxRows][3][block]complex64), gram: new(simd.Gram),
+		labels: new([block]uint16), llr: make([][block]float32, c.Bits()),
+	}
 	if c.scheme != SchemePolarSK {
 		points := make([][2]complex64, len(c.points))
 		for label, p := range c.points {
 			points[label] = [2]complex64{p.V, p.H}
 		}
-		d.points = simd.NewPointSet(points)
+		d.search = simd.NewPointSet(points)
 		return d
 	}
 	rings := make([][2]float64, c.k)
@@ -37,8 +46,7 @@ func newSphereDecoder(c *Constellation) *sphereDecoder {
 		v, h := c.ringAmplitudes(ring)
 		rings[gray(ring)] = [2]float64{v, h}
 	}
-	phases := psk(c.m)
-	d.overV, d.overH = simd.NewRingTree(rings, phases, 0), simd.NewRingTree(rings, phases, 1)
+	d.search = simd.NewRingSet(rings, c.m)
 	return d
 }
 
@@ -76,34 +84,21 @@ func (d *sphereDecoder) Hard(dst []Label, b Batch) {
 	for start := 0; start < n; start += block {
 		out := dst[start:min(start+block, n)]
 		d.reduce(&b, start, len(out))
-		if d.points != nil {
-			d.points.Hard(&d.labels, &d.gram)
-		} else {
-			d.overH.Hard(&d.labels, &d.gram)
-		}
-		for i, label := range d.labels[:len(out)] {
-			out[i] = Label(label)
-		}
+		d.search.Hard(d.labels, d.gram)
+		// A loop that converts each label would take a tenth of the whole time.
+		copy(unsafe.Slice((*uint16)(&out[0]), len(out)), d.labels[:])
 	}
 }
 
 func (d *sphereDecoder) Soft(llr []float32, b Batch) {
-	n := b.symbols(len(llr), d.bits)
+	n := b.symbols(len(llr), len(d.llr))
 	scale := float32(b.llrScale())
 	for start := 0; start < n; start += block {
 		count := min(block, n-start)
 		d.reduce(&b, start, count)
-		planes := d.llr[:d.bits]
-		if d.points != nil {
-			d.points.Soft(planes, &d.gram, scale, MaxLLR)
-		} else {
-			// Branching on V settles the ring and qV; branching on H settles qH.
-			split := d.overV.Bits()
-			d.overV.Soft(planes[:split], &d.gram, scale, MaxLLR)
-			d.overH.Soft(planes[split:], &d.gram, scale, MaxLLR)
-		}
-		for plane := range planes {
-			copy(llr[plane*n+start:], planes[plane][:count])
+		d.search.Soft(d.llr, d.gram, scale, MaxLLR)
+		for plane := range d.llr {
+			copy(llr[plane*n+start:], d.llr[plane][:count])
 		}
 	}
 }

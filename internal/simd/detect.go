@@ -119,20 +119,20 @@ func (s *PointSet) Hard(labels *[DetectBlock]uint16, g *Gram) {
 	s.hardGo(labels, g)
 }
 
-// Soft writes, for each of the last len(llr) bits of the label, scale times the
+// Soft writes, for each bit of the label, most significant first, scale times the
 // least |y − Hx|² with that bit 1 less the least with it 0, clipped at ±clip.
 func (s *PointSet) Soft(llr [][DetectBlock]float32, g *Gram, scale, clip float32) {
 	checkPlanes(len(llr), len(s.weights))
 	if useAVX2 {
 		pointsSoftAVX2(g.first(), g.vectors(), &s.weights[0][0], len(s.weights),
-			&llr[len(llr)-1][0], len(llr), &s.scores[0], 2*scale, clip)
+			&llr[len(llr)-1][0], &s.scores[0], 2*scale, clip)
 		return
 	}
 	s.softGo(llr, g, 2*scale, clip)
 }
 
 func checkPlanes(planes, labels int) {
-	if planes < 1 || labels>>planes == 0 {
+	if 1<<planes != labels {
 		panic("simd: the labels do not have that many bit planes")
 	}
 }

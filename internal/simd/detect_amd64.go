@@ -17,54 +17,54 @@ func pointsHardAVX2(gram *float32, vectors int, weights *float32, points int, la
 // pointsSoftAVX2 is PointSet.softGo.
 //
 //go:noescape
-func pointsSoftAVX2(gram *float32, vectors int, weights *float32, points int, llr *float32, planes int, scores *float32, scale float32, clip float32)
+func pointsSoftAVX2(gram *float32, vectors int, weights *float32, points int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
-// ringsHard2AVX2 decides as RingTree.hardGo does for M=2, but enters every branch.
+// ringsHard2AVX2 decides as ringTree.hardGo does for M=2, but enters every branch.
 //
 //go:noescape
-func ringsHard2AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, labels *uint16)
+func ringsHard2AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 
-// ringsSoft2AVX2 is RingTree.softGo for M=2.
+// ringsSoft2AVX2 is ringTree.softGo for M=2.
 //
 //go:noescape
-func ringsSoft2AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, llr *float32, planes int, scores *float32, scale float32, clip float32)
+func ringsSoft2AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
-// ringsHard4AVX2 decides as RingTree.hardGo does for M=4, but enters every branch.
+// ringsHard4AVX2 decides as ringTree.hardGo does for M=4, but enters every branch.
 //
 //go:noescape
-func ringsHard4AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, labels *uint16)
+func ringsHard4AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 
-// ringsSoft4AVX2 is RingTree.softGo for M=4.
+// ringsSoft4AVX2 is ringTree.softGo for M=4.
 //
 //go:noescape
-func ringsSoft4AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, llr *float32, planes int, scores *float32, scale float32, clip float32)
+func ringsSoft4AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
-// ringsHard8AVX2 decides as RingTree.hardGo does for M=8, but enters every branch.
+// ringsHard8AVX2 decides as ringTree.hardGo does for M=8, but enters every branch.
 //
 //go:noescape
-func ringsHard8AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, labels *uint16)
+func ringsHard8AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 
-// ringsSoft8AVX2 is RingTree.softGo for M=8.
+// ringsSoft8AVX2 is ringTree.softGo for M=8.
 //
 //go:noescape
-func ringsSoft8AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, llr *float32, planes int, scores *float32, scale float32, clip float32)
+func ringsSoft8AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
-// ringsHard16AVX2 decides as RingTree.hardGo does for M=16, but enters every branch.
+// ringsHard16AVX2 decides as ringTree.hardGo does for M=16, but enters every branch.
 //
 //go:noescape
-func ringsHard16AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, labels *uint16)
+func ringsHard16AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 
-// ringsSoft16AVX2 is RingTree.softGo for M=16.
+// ringsSoft16AVX2 is ringTree.softGo for M=16.
 //
 //go:noescape
-func ringsSoft16AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, llr *float32, planes int, scores *float32, scale float32, clip float32)
+func ringsSoft16AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
-// ringsHard32AVX2 decides as RingTree.hardGo does for M=32, but enters every branch.
+// ringsHard32AVX2 decides as ringTree.hardGo does for M=32, but enters every branch.
 //
 //go:noescape
-func ringsHard32AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, labels *uint16)
+func ringsHard32AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 
-// ringsSoft32AVX2 is RingTree.softGo for M=32.
+// ringsSoft32AVX2 is ringTree.softGo for M=32.
 //
 //go:noescape
-func ringsSoft32AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, llr *float32, planes int, scores *float32, scale float32, clip float32)
+func ringsSoft32AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)

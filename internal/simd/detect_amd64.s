@@ -4,21 +4,275 @@
 
 #include "textflag.h"
 
-DATA detectMagnitude<>+0(SB)/4, $0x7fffffff
-DATA detectMagnitude<>+4(SB)/4, $0x7fffffff
-DATA detectMagnitude<>+8(SB)/4, $0x7fffffff
-DATA detectMagnitude<>+12(SB)/4, $0x7fffffff
-DATA detectMagnitude<>+16(SB)/4, $0x7fffffff
-DATA detectMagnitude<>+20(SB)/4, $0x7fffffff
-DATA detectMagnitude<>+24(SB)/4, $0x7fffffff
-DATA detectMagnitude<>+28(SB)/4, $0x7fffffff
-GLOBL detectMagnitude<>(SB), RODATA|NOPTR, $32
-
-DATA detectMinusInf<>+0(SB)/4, $0xff800000
-GLOBL detectMinusInf<>(SB), RODATA|NOPTR, $4
-
-DATA detectGramLimit<>+0(SB)/4, $(1000000000000000000000000000000000.0)
-GLOBL detectGramLimit<>(SB), RODATA|NOPTR, $4
+DATA detectConstants<>+0(SB)/8, $0x7fffffff7fffffff
+DATA detectConstants<>+8(SB)/8, $0x7fffffff7fffffff
+DATA detectConstants<>+16(SB)/8, $0x7fffffff7fffffff
+DATA detectConstants<>+24(SB)/8, $0x7fffffff7fffffff
+DATA detectConstants<>+32(SB)/8, $0xff800000ff800000
+DATA detectConstants<>+40(SB)/8, $0xff800000ff800000
+DATA detectConstants<>+48(SB)/8, $0xff800000ff800000
+DATA detectConstants<>+56(SB)/8, $0xff800000ff800000
+DATA detectConstants<>+64(SB)/8, $0x7645371976453719
+DATA detectConstants<>+72(SB)/8, $0x7645371976453719
+DATA detectConstants<>+80(SB)/8, $0x7645371976453719
+DATA detectConstants<>+88(SB)/8, $0x7645371976453719
+DATA detectConstants<>+96(SB)/8, $0x0000000000000000
+DATA detectConstants<>+104(SB)/8, $0x0000000000000000
+DATA detectConstants<>+112(SB)/8, $0x0000000000000000
+DATA detectConstants<>+120(SB)/8, $0x0000000000000000
+DATA detectConstants<>+128(SB)/8, $0x0000000100000001
+DATA detectConstants<>+136(SB)/8, $0x0000000100000001
+DATA detectConstants<>+144(SB)/8, $0x0000000100000001
+DATA detectConstants<>+152(SB)/8, $0x0000000100000001
+DATA detectConstants<>+160(SB)/8, $0xbf8000003f800000
+DATA detectConstants<>+168(SB)/8, $0x0000000000000000
+DATA detectConstants<>+176(SB)/8, $0x0000000000000000
+DATA detectConstants<>+184(SB)/8, $0x0000000000000000
+DATA detectConstants<>+192(SB)/8, $0x250d313200000000
+DATA detectConstants<>+200(SB)/8, $0x0000000000000000
+DATA detectConstants<>+208(SB)/8, $0x0000000000000000
+DATA detectConstants<>+216(SB)/8, $0x0000000000000000
+DATA detectConstants<>+224(SB)/8, $0x0000000300000003
+DATA detectConstants<>+232(SB)/8, $0x0000000300000003
+DATA detectConstants<>+240(SB)/8, $0x0000000300000003
+DATA detectConstants<>+248(SB)/8, $0x0000000300000003
+DATA detectConstants<>+256(SB)/8, $0x0000000200000002
+DATA detectConstants<>+264(SB)/8, $0x0000000200000002
+DATA detectConstants<>+272(SB)/8, $0x0000000200000002
+DATA detectConstants<>+280(SB)/8, $0x0000000200000002
+DATA detectConstants<>+288(SB)/8, $0x248d31323f800000
+DATA detectConstants<>+296(SB)/8, $0xbf800000a553c9ca
+DATA detectConstants<>+304(SB)/8, $0x0000000000000000
+DATA detectConstants<>+312(SB)/8, $0x0000000000000000
+DATA detectConstants<>+320(SB)/8, $0x3f80000000000000
+DATA detectConstants<>+328(SB)/8, $0x250d3132bf800000
+DATA detectConstants<>+336(SB)/8, $0x0000000000000000
+DATA detectConstants<>+344(SB)/8, $0x0000000000000000
+DATA detectConstants<>+352(SB)/8, $0x3f3504f33f3504f3
+DATA detectConstants<>+360(SB)/8, $0x3f3504f33f3504f3
+DATA detectConstants<>+368(SB)/8, $0x3f3504f33f3504f3
+DATA detectConstants<>+376(SB)/8, $0x3f3504f33f3504f3
+DATA detectConstants<>+384(SB)/8, $0x0000000600000006
+DATA detectConstants<>+392(SB)/8, $0x0000000600000006
+DATA detectConstants<>+400(SB)/8, $0x0000000600000006
+DATA detectConstants<>+408(SB)/8, $0x0000000600000006
+DATA detectConstants<>+416(SB)/8, $0x0000000500000005
+DATA detectConstants<>+424(SB)/8, $0x0000000500000005
+DATA detectConstants<>+432(SB)/8, $0x0000000500000005
+DATA detectConstants<>+440(SB)/8, $0x0000000500000005
+DATA detectConstants<>+448(SB)/8, $0xbf3504f3bf3504f3
+DATA detectConstants<>+456(SB)/8, $0xbf3504f3bf3504f3
+DATA detectConstants<>+464(SB)/8, $0xbf3504f3bf3504f3
+DATA detectConstants<>+472(SB)/8, $0xbf3504f3bf3504f3
+DATA detectConstants<>+480(SB)/8, $0x0000000700000007
+DATA detectConstants<>+488(SB)/8, $0x0000000700000007
+DATA detectConstants<>+496(SB)/8, $0x0000000700000007
+DATA detectConstants<>+504(SB)/8, $0x0000000700000007
+DATA detectConstants<>+512(SB)/8, $0x0000000400000004
+DATA detectConstants<>+520(SB)/8, $0x0000000400000004
+DATA detectConstants<>+528(SB)/8, $0x0000000400000004
+DATA detectConstants<>+536(SB)/8, $0x0000000400000004
+DATA detectConstants<>+544(SB)/8, $0x3f3504f33f800000
+DATA detectConstants<>+552(SB)/8, $0x248d3132bf3504f3
+DATA detectConstants<>+560(SB)/8, $0xa553c9ca3f3504f3
+DATA detectConstants<>+568(SB)/8, $0xbf3504f3bf800000
+DATA detectConstants<>+576(SB)/8, $0x3f3504f300000000
+DATA detectConstants<>+584(SB)/8, $0x3f8000003f3504f3
+DATA detectConstants<>+592(SB)/8, $0xbf800000bf3504f3
+DATA detectConstants<>+600(SB)/8, $0xbf3504f3250d3132
+DATA detectConstants<>+608(SB)/8, $0x3f6c835e3f6c835e
+DATA detectConstants<>+616(SB)/8, $0x3f6c835e3f6c835e
+DATA detectConstants<>+624(SB)/8, $0x3f6c835e3f6c835e
+DATA detectConstants<>+632(SB)/8, $0x3f6c835e3f6c835e
+DATA detectConstants<>+640(SB)/8, $0x3ec3ef153ec3ef15
+DATA detectConstants<>+648(SB)/8, $0x3ec3ef153ec3ef15
+DATA detectConstants<>+656(SB)/8, $0x3ec3ef153ec3ef15
+DATA detectConstants<>+664(SB)/8, $0x3ec3ef153ec3ef15
+DATA detectConstants<>+672(SB)/8, $0x0000000c0000000c
+DATA detectConstants<>+680(SB)/8, $0x0000000c0000000c
+DATA detectConstants<>+688(SB)/8, $0x0000000c0000000c
+DATA detectConstants<>+696(SB)/8, $0x0000000c0000000c
+DATA detectConstants<>+704(SB)/8, $0x0000000a0000000a
+DATA detectConstants<>+712(SB)/8, $0x0000000a0000000a
+DATA detectConstants<>+720(SB)/8, $0x0000000a0000000a
+DATA detectConstants<>+728(SB)/8, $0x0000000a0000000a
+DATA detectConstants<>+736(SB)/8, $0xbec3ef15bec3ef15
+DATA detectConstants<>+744(SB)/8, $0xbec3ef15bec3ef15
+DATA detectConstants<>+752(SB)/8, $0xbec3ef15bec3ef15
+DATA detectConstants<>+760(SB)/8, $0xbec3ef15bec3ef15
+DATA detectConstants<>+768(SB)/8, $0x0000000d0000000d
+DATA detectConstants<>+776(SB)/8, $0x0000000d0000000d
+DATA detectConstants<>+784(SB)/8, $0x0000000d0000000d
+DATA detectConstants<>+792(SB)/8, $0x0000000d0000000d
+DATA detectConstants<>+800(SB)/8, $0x0000000b0000000b
+DATA detectConstants<>+808(SB)/8, $0x0000000b0000000b
+DATA detectConstants<>+816(SB)/8, $0x0000000b0000000b
+DATA detectConstants<>+824(SB)/8, $0x0000000b0000000b
+DATA detectConstants<>+832(SB)/8, $0x0000000f0000000f
+DATA detectConstants<>+840(SB)/8, $0x0000000f0000000f
+DATA detectConstants<>+848(SB)/8, $0x0000000f0000000f
+DATA detectConstants<>+856(SB)/8, $0x0000000f0000000f
+DATA detectConstants<>+864(SB)/8, $0x0000000900000009
+DATA detectConstants<>+872(SB)/8, $0x0000000900000009
+DATA detectConstants<>+880(SB)/8, $0x0000000900000009
+DATA detectConstants<>+888(SB)/8, $0x0000000900000009
+DATA detectConstants<>+896(SB)/8, $0x0000000e0000000e
+DATA detectConstants<>+904(SB)/8, $0x0000000e0000000e
+DATA detectConstants<>+912(SB)/8, $0x0000000e0000000e
+DATA detectConstants<>+920(SB)/8, $0x0000000e0000000e
+DATA detectConstants<>+928(SB)/8, $0x0000000800000008
+DATA detectConstants<>+936(SB)/8, $0x0000000800000008
+DATA detectConstants<>+944(SB)/8, $0x0000000800000008
+DATA detectConstants<>+952(SB)/8, $0x0000000800000008
+DATA detectConstants<>+960(SB)/8, $0x3f6c835e3f800000
+DATA detectConstants<>+968(SB)/8, $0x3f3504f33ec3ef15
+DATA detectConstants<>+976(SB)/8, $0xbf3504f3bf6c835e
+DATA detectConstants<>+984(SB)/8, $0xbec3ef15248d3132
+DATA detectConstants<>+992(SB)/8, $0x3f3504f33f6c835e
+DATA detectConstants<>+1000(SB)/8, $0x3ec3ef15a553c9ca
+DATA detectConstants<>+1008(SB)/8, $0xbf6c835ebf800000
+DATA detectConstants<>+1016(SB)/8, $0xbf3504f3bec3ef15
+DATA detectConstants<>+1024(SB)/8, $0x3ec3ef1500000000
+DATA detectConstants<>+1032(SB)/8, $0x3f3504f33f6c835e
+DATA detectConstants<>+1040(SB)/8, $0x3f3504f33ec3ef15
+DATA detectConstants<>+1048(SB)/8, $0x3f6c835e3f800000
+DATA detectConstants<>+1056(SB)/8, $0xbf3504f3bec3ef15
+DATA detectConstants<>+1064(SB)/8, $0xbf6c835ebf800000
+DATA detectConstants<>+1072(SB)/8, $0xbec3ef15250d3132
+DATA detectConstants<>+1080(SB)/8, $0xbf3504f3bf6c835e
+DATA detectConstants<>+1088(SB)/8, $0xbf6c835ebf6c835e
+DATA detectConstants<>+1096(SB)/8, $0xbf6c835ebf6c835e
+DATA detectConstants<>+1104(SB)/8, $0xbf6c835ebf6c835e
+DATA detectConstants<>+1112(SB)/8, $0xbf6c835ebf6c835e
+DATA detectConstants<>+1120(SB)/8, $0x3f7b14be3f7b14be
+DATA detectConstants<>+1128(SB)/8, $0x3f7b14be3f7b14be
+DATA detectConstants<>+1136(SB)/8, $0x3f7b14be3f7b14be
+DATA detectConstants<>+1144(SB)/8, $0x3f7b14be3f7b14be
+DATA detectConstants<>+1152(SB)/8, $0x3e47c5c23e47c5c2
+DATA detectConstants<>+1160(SB)/8, $0x3e47c5c23e47c5c2
+DATA detectConstants<>+1168(SB)/8, $0x3e47c5c23e47c5c2
+DATA detectConstants<>+1176(SB)/8, $0x3e47c5c23e47c5c2
+DATA detectConstants<>+1184(SB)/8, $0x3f54db313f54db31
+DATA detectConstants<>+1192(SB)/8, $0x3f54db313f54db31
+DATA detectConstants<>+1200(SB)/8, $0x3f54db313f54db31
+DATA detectConstants<>+1208(SB)/8, $0x3f54db313f54db31
+DATA detectConstants<>+1216(SB)/8, $0x3f0e39da3f0e39da
+DATA detectConstants<>+1224(SB)/8, $0x3f0e39da3f0e39da
+DATA detectConstants<>+1232(SB)/8, $0x3f0e39da3f0e39da
+DATA detectConstants<>+1240(SB)/8, $0x3f0e39da3f0e39da
+DATA detectConstants<>+1248(SB)/8, $0x0000001800000018
+DATA detectConstants<>+1256(SB)/8, $0x0000001800000018
+DATA detectConstants<>+1264(SB)/8, $0x0000001800000018
+DATA detectConstants<>+1272(SB)/8, $0x0000001800000018
+DATA detectConstants<>+1280(SB)/8, $0x0000001400000014
+DATA detectConstants<>+1288(SB)/8, $0x0000001400000014
+DATA detectConstants<>+1296(SB)/8, $0x0000001400000014
+DATA detectConstants<>+1304(SB)/8, $0x0000001400000014
+DATA detectConstants<>+1312(SB)/8, $0xbe47c5c2be47c5c2
+DATA detectConstants<>+1320(SB)/8, $0xbe47c5c2be47c5c2
+DATA detectConstants<>+1328(SB)/8, $0xbe47c5c2be47c5c2
+DATA detectConstants<>+1336(SB)/8, $0xbe47c5c2be47c5c2
+DATA detectConstants<>+1344(SB)/8, $0x0000001900000019
+DATA detectConstants<>+1352(SB)/8, $0x0000001900000019
+DATA detectConstants<>+1360(SB)/8, $0x0000001900000019
+DATA detectConstants<>+1368(SB)/8, $0x0000001900000019
+DATA detectConstants<>+1376(SB)/8, $0x0000001500000015
+DATA detectConstants<>+1384(SB)/8, $0x0000001500000015
+DATA detectConstants<>+1392(SB)/8, $0x0000001500000015
+DATA detectConstants<>+1400(SB)/8, $0x0000001500000015
+DATA detectConstants<>+1408(SB)/8, $0x0000001b0000001b
+DATA detectConstants<>+1416(SB)/8, $0x0000001b0000001b
+DATA detectConstants<>+1424(SB)/8, $0x0000001b0000001b
+DATA detectConstants<>+1432(SB)/8, $0x0000001b0000001b
+DATA detectConstants<>+1440(SB)/8, $0x0000001700000017
+DATA detectConstants<>+1448(SB)/8, $0x0000001700000017
+DATA detectConstants<>+1456(SB)/8, $0x0000001700000017
+DATA detectConstants<>+1464(SB)/8, $0x0000001700000017
+DATA detectConstants<>+1472(SB)/8, $0x0000001a0000001a
+DATA detectConstants<>+1480(SB)/8, $0x0000001a0000001a
+DATA detectConstants<>+1488(SB)/8, $0x0000001a0000001a
+DATA detectConstants<>+1496(SB)/8, $0x0000001a0000001a
+DATA detectConstants<>+1504(SB)/8, $0x0000001600000016
+DATA detectConstants<>+1512(SB)/8, $0x0000001600000016
+DATA detectConstants<>+1520(SB)/8, $0x0000001600000016
+DATA detectConstants<>+1528(SB)/8, $0x0000001600000016
+DATA detectConstants<>+1536(SB)/8, $0x0000001e0000001e
+DATA detectConstants<>+1544(SB)/8, $0x0000001e0000001e
+DATA detectConstants<>+1552(SB)/8, $0x0000001e0000001e
+DATA detectConstants<>+1560(SB)/8, $0x0000001e0000001e
+DATA detectConstants<>+1568(SB)/8, $0x0000001200000012
+DATA detectConstants<>+1576(SB)/8, $0x0000001200000012
+DATA detectConstants<>+1584(SB)/8, $0x0000001200000012
+DATA detectConstants<>+1592(SB)/8, $0x0000001200000012
+DATA detectConstants<>+1600(SB)/8, $0x0000001f0000001f
+DATA detectConstants<>+1608(SB)/8, $0x0000001f0000001f
+DATA detectConstants<>+1616(SB)/8, $0x0000001f0000001f
+DATA detectConstants<>+1624(SB)/8, $0x0000001f0000001f
+DATA detectConstants<>+1632(SB)/8, $0x0000001300000013
+DATA detectConstants<>+1640(SB)/8, $0x0000001300000013
+DATA detectConstants<>+1648(SB)/8, $0x0000001300000013
+DATA detectConstants<>+1656(SB)/8, $0x0000001300000013
+DATA detectConstants<>+1664(SB)/8, $0x0000001d0000001d
+DATA detectConstants<>+1672(SB)/8, $0x0000001d0000001d
+DATA detectConstants<>+1680(SB)/8, $0x0000001d0000001d
+DATA detectConstants<>+1688(SB)/8, $0x0000001d0000001d
+DATA detectConstants<>+1696(SB)/8, $0x0000001100000011
+DATA detectConstants<>+1704(SB)/8, $0x0000001100000011
+DATA detectConstants<>+1712(SB)/8, $0x0000001100000011
+DATA detectConstants<>+1720(SB)/8, $0x0000001100000011
+DATA detectConstants<>+1728(SB)/8, $0x0000001c0000001c
+DATA detectConstants<>+1736(SB)/8, $0x0000001c0000001c
+DATA detectConstants<>+1744(SB)/8, $0x0000001c0000001c
+DATA detectConstants<>+1752(SB)/8, $0x0000001c0000001c
+DATA detectConstants<>+1760(SB)/8, $0x0000001000000010
+DATA detectConstants<>+1768(SB)/8, $0x0000001000000010
+DATA detectConstants<>+1776(SB)/8, $0x0000001000000010
+DATA detectConstants<>+1784(SB)/8, $0x0000001000000010
+DATA detectConstants<>+1792(SB)/8, $0x3f7b14be3f800000
+DATA detectConstants<>+1800(SB)/8, $0x3f6c835e3f54db31
+DATA detectConstants<>+1808(SB)/8, $0x3ec3ef153e47c5c2
+DATA detectConstants<>+1816(SB)/8, $0x3f0e39da3f3504f3
+DATA detectConstants<>+1824(SB)/8, $0xbf6c835ebf7b14be
+DATA detectConstants<>+1832(SB)/8, $0xbf54db31bf3504f3
+DATA detectConstants<>+1840(SB)/8, $0xbe47c5c2248d3132
+DATA detectConstants<>+1848(SB)/8, $0xbec3ef15bf0e39da
+DATA detectConstants<>+1856(SB)/8, $0x3f6c835e3f7b14be
+DATA detectConstants<>+1864(SB)/8, $0x3f54db313f3504f3
+DATA detectConstants<>+1872(SB)/8, $0x3e47c5c2a553c9ca
+DATA detectConstants<>+1880(SB)/8, $0x3ec3ef153f0e39da
+DATA detectConstants<>+1888(SB)/8, $0xbf7b14bebf800000
+DATA detectConstants<>+1896(SB)/8, $0xbf6c835ebf54db31
+DATA detectConstants<>+1904(SB)/8, $0xbec3ef15be47c5c2
+DATA detectConstants<>+1912(SB)/8, $0xbf0e39dabf3504f3
+DATA detectConstants<>+1920(SB)/8, $0x3e47c5c200000000
+DATA detectConstants<>+1928(SB)/8, $0x3ec3ef153f0e39da
+DATA detectConstants<>+1936(SB)/8, $0x3f6c835e3f7b14be
+DATA detectConstants<>+1944(SB)/8, $0x3f54db313f3504f3
+DATA detectConstants<>+1952(SB)/8, $0x3ec3ef153e47c5c2
+DATA detectConstants<>+1960(SB)/8, $0x3f0e39da3f3504f3
+DATA detectConstants<>+1968(SB)/8, $0x3f7b14be3f800000
+DATA detectConstants<>+1976(SB)/8, $0x3f6c835e3f54db31
+DATA detectConstants<>+1984(SB)/8, $0xbec3ef15be47c5c2
+DATA detectConstants<>+1992(SB)/8, $0xbf0e39dabf3504f3
+DATA detectConstants<>+2000(SB)/8, $0xbf7b14bebf800000
+DATA detectConstants<>+2008(SB)/8, $0xbf6c835ebf54db31
+DATA detectConstants<>+2016(SB)/8, $0xbe47c5c2250d3132
+DATA detectConstants<>+2024(SB)/8, $0xbec3ef15bf0e39da
+DATA detectConstants<>+2032(SB)/8, $0xbf6c835ebf7b14be
+DATA detectConstants<>+2040(SB)/8, $0xbf54db31bf3504f3
+DATA detectConstants<>+2048(SB)/8, $0xbf0e39dabf0e39da
+DATA detectConstants<>+2056(SB)/8, $0xbf0e39dabf0e39da
+DATA detectConstants<>+2064(SB)/8, $0xbf0e39dabf0e39da
+DATA detectConstants<>+2072(SB)/8, $0xbf0e39dabf0e39da
+DATA detectConstants<>+2080(SB)/8, $0xbf54db31bf54db31
+DATA detectConstants<>+2088(SB)/8, $0xbf54db31bf54db31
+DATA detectConstants<>+2096(SB)/8, $0xbf54db31bf54db31
+DATA detectConstants<>+2104(SB)/8, $0xbf54db31bf54db31
+DATA detectConstants<>+2112(SB)/8, $0xbf7b14bebf7b14be
+DATA detectConstants<>+2120(SB)/8, $0xbf7b14bebf7b14be
+DATA detectConstants<>+2128(SB)/8, $0xbf7b14bebf7b14be
+DATA detectConstants<>+2136(SB)/8, $0xbf7b14bebf7b14be
+GLOBL detectConstants<>(SB), RODATA|NOPTR, $2144
 
 // func gramAVX2(gram *float32, rows **[64]complex64, count int, vectors int)
 // Requires: AVX, AVX2, FMA3
@@ -73,7 +327,7 @@ row:
 	ADDQ         $0x00000018, DI
 	DECQ         R8
 	JNZ          row
-	VBROADCASTSS detectMagnitude<>+0(SB), Y8
+	VMOVUPS      detectConstants<>+0(SB), Y8
 	VADDPS       Y0, Y3, Y9
 	VANDPS       Y8, Y1, Y10
 	VADDPS       Y10, Y9, Y9
@@ -83,8 +337,7 @@ row:
 	VADDPS       Y10, Y9, Y9
 	VANDPS       Y8, Y5, Y8
 	VADDPS       Y8, Y9, Y9
-	VBROADCASTSS detectGramLimit<>+0(SB), Y8
-	VCMPPS       $0x12, Y8, Y9, Y8
+	VCMPPS       $0x12, detectConstants<>+64(SB), Y9, Y8
 	VANDPS       Y8, Y0, Y0
 	VPERMPD      $0xd8, Y0, Y0
 	VMOVUPS      Y0, (AX)
@@ -124,21 +377,21 @@ TEXT ·pointsHardAVX2(SB), NOSPLIT, $0-40
 	MOVQ vectors+8(FP), DX
 
 vector:
-	VBROADCASTSS detectMinusInf<>+0(SB), Y0
-	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
-	VXORPS       Y3, Y3, Y3
-	VPCMPEQD     Y3, Y3, Y3
-	VMOVUPS      (AX), Y4
-	VMOVUPS      256(AX), Y5
-	VMOVUPS      512(AX), Y6
-	VMOVUPS      768(AX), Y7
-	VMOVUPS      1024(AX), Y8
-	VMOVUPS      1280(AX), Y9
-	VMOVUPS      1536(AX), Y10
-	VMOVUPS      1792(AX), Y11
-	MOVQ         weights+16(FP), BX
-	MOVQ         points+24(FP), SI
+	VMOVUPS  detectConstants<>+32(SB), Y0
+	VXORPS   Y1, Y1, Y1
+	VXORPS   Y2, Y2, Y2
+	VXORPS   Y3, Y3, Y3
+	VPCMPEQD Y3, Y3, Y3
+	VMOVUPS  (AX), Y4
+	VMOVUPS  256(AX), Y5
+	VMOVUPS  512(AX), Y6
+	VMOVUPS  768(AX), Y7
+	VMOVUPS  1024(AX), Y8
+	VMOVUPS  1280(AX), Y9
+	VMOVUPS  1536(AX), Y10
+	VMOVUPS  1792(AX), Y11
+	MOVQ     weights+16(FP), BX
+	MOVQ     points+24(FP), SI
 
 point:
 	VBROADCASTSS (BX), Y12
@@ -175,17 +428,17 @@ point:
 	VZEROUPPER
 	RET
 
-// func pointsSoftAVX2(gram *float32, vectors int, weights *float32, points int, llr *float32, planes int, scores *float32, scale float32, clip float32)
+// func pointsSoftAVX2(gram *float32, vectors int, weights *float32, points int, lastPlane *float32, scores *float32, scale float32, clip float32)
 // Requires: AVX, FMA3
-TEXT ·pointsSoftAVX2(SB), NOSPLIT, $0-64
+TEXT ·pointsSoftAVX2(SB), NOSPLIT, $0-56
 	MOVQ gram+0(FP), AX
-	MOVQ llr+32(FP), CX
+	MOVQ lastPlane+32(FP), CX
 	MOVQ points+24(FP), DX
 	SHRQ $0x01, DX
 	MOVQ vectors+8(FP), BX
 
 vector:
-	MOVQ    scores+48(FP), SI
+	MOVQ    scores+40(FP), SI
 	VMOVUPS (AX), Y0
 	VMOVUPS 256(AX), Y1
 	VMOVUPS 512(AX), Y2
@@ -221,1191 +474,3778 @@ point:
 	DECQ         R8
 	JNZ          point
 	ADDQ         $0x00000020, AX
-	VBROADCASTSS scale+56(FP), Y0
-	VBROADCASTSS clip+60(FP), Y1
-	VXORPS       Y2, Y2, Y2
-	VSUBPS       Y1, Y2, Y2
 	MOVQ         CX, SI
-	MOVQ         DX, DI
-	MOVQ         planes+40(FP), R8
+	MOVQ         scores+40(FP), DI
+	MOVQ         DX, R8
 
 plane:
-	MOVQ         scores+48(FP), R9
-	MOVQ         scores+48(FP), R10
-	VBROADCASTSS detectMinusInf<>+0(SB), Y3
-	VBROADCASTSS detectMinusInf<>+0(SB), Y4
-	MOVQ         DI, R11
+	MOVQ    DI, R9
+	MOVQ    DI, R10
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+32(SB), Y1
+	MOVQ    R8, R11
 
-merge:
-	VMOVUPS (R9), Y5
-	VMOVUPS 32(R9), Y6
-	VMAXPS  Y5, Y3, Y3
-	VMAXPS  Y6, Y4, Y4
-	VMAXPS  Y5, Y6, Y5
-	VMOVUPS Y5, (R10)
-	ADDQ    $0x00000040, R9
-	ADDQ    $0x00000020, R10
-	DECQ    R11
-	JNZ     merge
-	VSUBPS  Y4, Y3, Y3
-	VMULPS  Y0, Y3, Y3
-	VMINPS  Y1, Y3, Y3
-	VMAXPS  Y2, Y3, Y3
-	VMOVUPS Y3, (SI)
-	SUBQ    $0x00000100, SI
-	SHRQ    $0x01, DI
-	DECQ    R8
-	JNZ     plane
-	ADDQ    $0x00000020, CX
-	DECQ    BX
-	JNZ     vector
-	VZEROUPPER
-	RET
-
-// func ringsHard2AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, labels *uint16)
-// Requires: AVX, AVX2, FMA3
-TEXT ·ringsHard2AVX2(SB), NOSPLIT, $0-72
-	MOVQ inner+0(FP), AX
-	MOVQ outer+8(FP), CX
-	MOVQ cross+16(FP), DX
-	MOVQ phases+56(FP), BX
-	MOVQ labels+64(FP), SI
-	MOVQ vectors+32(FP), DI
-
-vector:
-	VBROADCASTSS detectMinusInf<>+0(SB), Y0
-	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSS sign+24(FP), Y4
-	VMULPS       256(DX), Y4, Y4
-	MOVQ         branches+40(FP), R8
-	MOVQ         pairs+48(FP), R9
-
-pair:
-	VBROADCASTSS 20(R8), Y5
-	VBROADCASTSS 24(R8), Y6
-	VMULPS       (DX), Y5, Y7
-	VFNMADD231PS Y4, Y6, Y7
-	VMULPS       (DX), Y6, Y6
-	VFMADD231PS  Y4, Y5, Y6
-	VBROADCASTSS 4(R8), Y5
-	VBROADCASTSS 8(R8), Y8
-	VMULPS       (AX), Y5, Y5
-	VFMADD231PS  (CX), Y8, Y5
-	VBROADCASTSS 12(R8), Y8
-	VBROADCASTSS 16(R8), Y9
-	VMULPS       256(CX), Y8, Y8
-	VFMADD231PS  512(CX), Y9, Y8
-	VADDPS       Y8, Y5, Y9
-	VSUBPS       Y8, Y5, Y5
-	VBROADCASTSS (R8), Y8
-	VBROADCASTSS (R8), Y10
-	VFMSUB132PS  256(AX), Y7, Y8
-	VFMSUB132PS  512(AX), Y6, Y10
-	VANDPS       detectMagnitude<>+0(SB), Y8, Y11
-	VADDPS       Y11, Y9, Y9
-	VCMPPS       $0x1e, Y0, Y9, Y11
-	VMAXPS       Y0, Y9, Y0
-	VBLENDVPS    Y11, Y8, Y2, Y2
-	VBLENDVPS    Y11, Y10, Y3, Y3
-	VBROADCASTSS 36(R8), Y8
-	VBLENDVPS    Y11, Y8, Y1, Y1
-	VBROADCASTSS (R8), Y8
-	VBROADCASTSS (R8), Y9
-	VFMADD132PS  256(AX), Y7, Y8
-	VFMADD132PS  512(AX), Y6, Y9
-	VANDPS       detectMagnitude<>+0(SB), Y8, Y6
-	VADDPS       Y6, Y5, Y5
-	VCMPPS       $0x1e, Y0, Y5, Y6
-	VMAXPS       Y0, Y5, Y0
-	VBLENDVPS    Y6, Y8, Y2, Y2
-	VBLENDVPS    Y6, Y9, Y3, Y3
-	VBROADCASTSS 40(R8), Y5
-	VBLENDVPS    Y6, Y5, Y1, Y1
-	ADDQ         $0x0000002c, R8
-	DECQ         R9
-	JNZ          pair
-	ADDQ         $0x00000020, AX
-	ADDQ         $0x00000020, CX
-	ADDQ         $0x00000020, DX
-	VXORPS       Y0, Y0, Y0
-	VXORPS       Y4, Y4, Y4
-	MOVQ         BX, R8
-	MOVQ         $0x00000001, R9
-
-phase:
-	VBROADCASTSS (R8), Y5
-	VBROADCASTSS 4(R8), Y6
-	VMULPS       Y2, Y5, Y5
-	VFMADD231PS  Y3, Y6, Y5
-	VBROADCASTSS 12(R8), Y6
-	VBROADCASTSS 8(R8), Y7
-	VBLENDVPS    Y5, Y6, Y7, Y6
-	VANDPS       detectMagnitude<>+0(SB), Y5, Y5
-	VCMPPS       $0x1e, Y0, Y5, Y7
-	VMAXPS       Y0, Y5, Y0
-	VBLENDVPS    Y7, Y6, Y4, Y4
-	ADDQ         $0x00000010, R8
-	DECQ         R9
-	JNZ          phase
-	VORPS        Y4, Y1, Y0
-	VEXTRACTI128 $0x01, Y0, X1
-	VPACKUSDW    X1, X0, X1
-	VMOVDQU      X1, (SI)
-	ADDQ         $0x00000010, SI
-	DECQ         DI
-	JNZ          vector
-	VZEROUPPER
-	RET
-
-// func ringsSoft2AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, llr *float32, planes int, scores *float32, scale float32, clip float32)
-// Requires: AVX, FMA3
-TEXT ·ringsSoft2AVX2(SB), NOSPLIT, $0-96
-	MOVQ inner+0(FP), AX
-	MOVQ outer+8(FP), CX
-	MOVQ cross+16(FP), DX
-	MOVQ phases+56(FP), BX
-	MOVQ llr+64(FP), BX
-	MOVQ scores+80(FP), SI
-	MOVQ vectors+32(FP), DI
-
-vector:
-	VBROADCASTSS sign+24(FP), Y0
-	VMULPS       256(DX), Y0, Y0
-	MOVQ         branches+40(FP), R8
-	MOVQ         pairs+48(FP), R9
-
-pair:
-	VBROADCASTSS 20(R8), Y1
-	VBROADCASTSS 24(R8), Y2
-	VMULPS       (DX), Y1, Y3
-	VFNMADD231PS Y0, Y2, Y3
-	VMULPS       (DX), Y2, Y2
-	VFMADD231PS  Y0, Y1, Y2
-	VBROADCASTSS 4(R8), Y1
-	VBROADCASTSS 8(R8), Y4
-	VMULPS       (AX), Y1, Y1
-	VFMADD231PS  (CX), Y4, Y1
-	VBROADCASTSS 12(R8), Y4
-	VBROADCASTSS 16(R8), Y5
-	VMULPS       256(CX), Y4, Y4
-	VFMADD231PS  512(CX), Y5, Y4
-	VADDPS       Y4, Y1, Y5
-	VSUBPS       Y4, Y1, Y1
-	VBROADCASTSS (R8), Y4
-	VBROADCASTSS (R8), Y6
-	VFMSUB132PS  256(AX), Y3, Y4
-	VFMSUB132PS  512(AX), Y2, Y6
-	VANDPS       detectMagnitude<>+0(SB), Y4, Y4
-	VADDPS       Y4, Y5, Y4
-	MOVL         28(R8), R10
-	SHLQ         $0x05, R10
-	VMOVUPS      Y4, (SI)(R10*1)
-	VBROADCASTSS (R8), Y4
-	VBROADCASTSS (R8), Y5
-	VFMADD132PS  256(AX), Y3, Y4
-	VFMADD132PS  512(AX), Y2, Y5
-	VANDPS       detectMagnitude<>+0(SB), Y4, Y2
-	VADDPS       Y2, Y1, Y1
-	MOVL         32(R8), R10
-	SHLQ         $0x05, R10
-	VMOVUPS      Y1, (SI)(R10*1)
-	ADDQ         $0x0000002c, R8
-	DECQ         R9
-	JNZ          pair
-	ADDQ         $0x00000020, AX
-	ADDQ         $0x00000020, CX
-	ADDQ         $0x00000020, DX
-	MOVQ         pairs+48(FP), R8
-	VBROADCASTSS scale+88(FP), Y0
-	VBROADCASTSS clip+92(FP), Y1
-	VXORPS       Y2, Y2, Y2
-	VSUBPS       Y1, Y2, Y2
-	MOVQ         BX, R9
-	MOVQ         planes+72(FP), R10
-
-plane:
-	MOVQ         scores+80(FP), R11
-	MOVQ         scores+80(FP), R12
-	VBROADCASTSS detectMinusInf<>+0(SB), Y3
-	VBROADCASTSS detectMinusInf<>+0(SB), Y4
-	MOVQ         R8, R13
-
-merge:
-	VMOVUPS (R11), Y5
-	VMOVUPS 32(R11), Y6
-	VMAXPS  Y5, Y3, Y3
-	VMAXPS  Y6, Y4, Y4
-	VMAXPS  Y5, Y6, Y5
-	VMOVUPS Y5, (R12)
-	ADDQ    $0x00000040, R11
-	ADDQ    $0x00000020, R12
-	DECQ    R13
-	JNZ     merge
-	VSUBPS  Y4, Y3, Y3
-	VMULPS  Y0, Y3, Y3
-	VMINPS  Y1, Y3, Y3
-	VMAXPS  Y2, Y3, Y3
-	VMOVUPS Y3, (R9)
-	SUBQ    $0x00000100, R9
-	SHRQ    $0x01, R8
-	DECQ    R10
-	JNZ     plane
-	ADDQ    $0x00000020, BX
-	DECQ    DI
-	JNZ     vector
-	VZEROUPPER
-	RET
-
-// func ringsHard4AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, labels *uint16)
-// Requires: AVX, AVX2, FMA3
-TEXT ·ringsHard4AVX2(SB), NOSPLIT, $0-72
-	MOVQ inner+0(FP), AX
-	MOVQ outer+8(FP), CX
-	MOVQ cross+16(FP), DX
-	MOVQ phases+56(FP), BX
-	MOVQ labels+64(FP), SI
-	MOVQ vectors+32(FP), DI
-
-vector:
-	VBROADCASTSS detectMinusInf<>+0(SB), Y0
-	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSS sign+24(FP), Y4
-	VMULPS       256(DX), Y4, Y4
-	MOVQ         branches+40(FP), R8
-	MOVQ         pairs+48(FP), R9
-
-pair:
-	VBROADCASTSS 20(R8), Y5
-	VBROADCASTSS 24(R8), Y6
-	VMULPS       (DX), Y5, Y7
-	VFNMADD231PS Y4, Y6, Y7
-	VMULPS       (DX), Y6, Y6
-	VFMADD231PS  Y4, Y5, Y6
-	VBROADCASTSS 4(R8), Y5
-	VBROADCASTSS 8(R8), Y8
-	VMULPS       (AX), Y5, Y5
-	VFMADD231PS  (CX), Y8, Y5
-	VBROADCASTSS 12(R8), Y8
-	VBROADCASTSS 16(R8), Y9
-	VMULPS       256(CX), Y8, Y8
-	VFMADD231PS  512(CX), Y9, Y8
-	VADDPS       Y8, Y5, Y9
-	VSUBPS       Y8, Y5, Y5
-	VBROADCASTSS (R8), Y8
-	VBROADCASTSS (R8), Y10
-	VFMSUB132PS  256(AX), Y7, Y8
-	VFMSUB132PS  512(AX), Y6, Y10
-	VANDPS       detectMagnitude<>+0(SB), Y8, Y11
-	VANDPS       detectMagnitude<>+0(SB), Y10, Y12
-	VMAXPS       Y11, Y12, Y11
-	VADDPS       Y11, Y9, Y9
-	VCMPPS       $0x1e, Y0, Y9, Y11
-	VMAXPS       Y0, Y9, Y0
-	VBLENDVPS    Y11, Y8, Y2, Y2
-	VBLENDVPS    Y11, Y10, Y3, Y3
-	VBROADCASTSS 36(R8), Y8
-	VBLENDVPS    Y11, Y8, Y1, Y1
-	VBROADCASTSS (R8), Y8
-	VBROADCASTSS (R8), Y9
-	VFMADD132PS  256(AX), Y7, Y8
-	VFMADD132PS  512(AX), Y6, Y9
-	VANDPS       detectMagnitude<>+0(SB), Y8, Y6
-	VANDPS       detectMagnitude<>+0(SB), Y9, Y7
-	VMAXPS       Y6, Y7, Y6
-	VADDPS       Y6, Y5, Y5
-	VCMPPS       $0x1e, Y0, Y5, Y6
-	VMAXPS       Y0, Y5, Y0
-	VBLENDVPS    Y6, Y8, Y2, Y2
-	VBLENDVPS    Y6, Y9, Y3, Y3
-	VBROADCASTSS 40(R8), Y5
-	VBLENDVPS    Y6, Y5, Y1, Y1
-	ADDQ         $0x0000002c, R8
-	DECQ         R9
-	JNZ          pair
-	ADDQ         $0x00000020, AX
-	ADDQ         $0x00000020, CX
-	ADDQ         $0x00000020, DX
-	VXORPS       Y0, Y0, Y0
-	VXORPS       Y4, Y4, Y4
-	MOVQ         BX, R8
-	MOVQ         $0x00000002, R9
-
-phase:
-	VBROADCASTSS (R8), Y5
-	VBROADCASTSS 4(R8), Y6
-	VMULPS       Y2, Y5, Y5
-	VFMADD231PS  Y3, Y6, Y5
-	VBROADCASTSS 12(R8), Y6
-	VBROADCASTSS 8(R8), Y7
-	VBLENDVPS    Y5, Y6, Y7, Y6
-	VANDPS       detectMagnitude<>+0(SB), Y5, Y5
-	VCMPPS       $0x1e, Y0, Y5, Y7
-	VMAXPS       Y0, Y5, Y0
-	VBLENDVPS    Y7, Y6, Y4, Y4
-	ADDQ         $0x00000010, R8
-	DECQ         R9
-	JNZ          phase
-	VORPS        Y4, Y1, Y0
-	VEXTRACTI128 $0x01, Y0, X1
-	VPACKUSDW    X1, X0, X1
-	VMOVDQU      X1, (SI)
-	ADDQ         $0x00000010, SI
-	DECQ         DI
-	JNZ          vector
-	VZEROUPPER
-	RET
-
-// func ringsSoft4AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, llr *float32, planes int, scores *float32, scale float32, clip float32)
-// Requires: AVX, FMA3
-TEXT ·ringsSoft4AVX2(SB), NOSPLIT, $0-96
-	MOVQ inner+0(FP), AX
-	MOVQ outer+8(FP), CX
-	MOVQ cross+16(FP), DX
-	MOVQ phases+56(FP), BX
-	MOVQ llr+64(FP), BX
-	MOVQ scores+80(FP), SI
-	MOVQ vectors+32(FP), DI
-
-vector:
-	VBROADCASTSS sign+24(FP), Y0
-	VMULPS       256(DX), Y0, Y0
-	MOVQ         branches+40(FP), R8
-	MOVQ         pairs+48(FP), R9
-
-pair:
-	VBROADCASTSS 20(R8), Y1
-	VBROADCASTSS 24(R8), Y2
-	VMULPS       (DX), Y1, Y3
-	VFNMADD231PS Y0, Y2, Y3
-	VMULPS       (DX), Y2, Y2
-	VFMADD231PS  Y0, Y1, Y2
-	VBROADCASTSS 4(R8), Y1
-	VBROADCASTSS 8(R8), Y4
-	VMULPS       (AX), Y1, Y1
-	VFMADD231PS  (CX), Y4, Y1
-	VBROADCASTSS 12(R8), Y4
-	VBROADCASTSS 16(R8), Y5
-	VMULPS       256(CX), Y4, Y4
-	VFMADD231PS  512(CX), Y5, Y4
-	VADDPS       Y4, Y1, Y5
-	VSUBPS       Y4, Y1, Y1
-	VBROADCASTSS (R8), Y4
-	VBROADCASTSS (R8), Y6
-	VFMSUB132PS  256(AX), Y3, Y4
-	VFMSUB132PS  512(AX), Y2, Y6
-	VANDPS       detectMagnitude<>+0(SB), Y4, Y4
-	VANDPS       detectMagnitude<>+0(SB), Y6, Y6
-	VMAXPS       Y4, Y6, Y4
-	VADDPS       Y4, Y5, Y4
-	MOVL         28(R8), R10
-	SHLQ         $0x05, R10
-	VMOVUPS      Y4, (SI)(R10*1)
-	VBROADCASTSS (R8), Y4
-	VBROADCASTSS (R8), Y5
-	VFMADD132PS  256(AX), Y3, Y4
-	VFMADD132PS  512(AX), Y2, Y5
-	VANDPS       detectMagnitude<>+0(SB), Y4, Y2
-	VANDPS       detectMagnitude<>+0(SB), Y5, Y3
+planeMerge:
+	VMOVUPS      (R9), Y2
+	VMOVUPS      32(R9), Y3
+	VMAXPS       Y2, Y0, Y0
+	VMAXPS       Y3, Y1, Y1
 	VMAXPS       Y2, Y3, Y2
-	VADDPS       Y2, Y1, Y1
-	MOVL         32(R8), R10
-	SHLQ         $0x05, R10
-	VMOVUPS      Y1, (SI)(R10*1)
-	ADDQ         $0x0000002c, R8
-	DECQ         R9
-	JNZ          pair
-	ADDQ         $0x00000020, AX
-	ADDQ         $0x00000020, CX
-	ADDQ         $0x00000020, DX
-	MOVQ         pairs+48(FP), R8
-	VBROADCASTSS scale+88(FP), Y0
-	VBROADCASTSS clip+92(FP), Y1
-	VXORPS       Y2, Y2, Y2
-	VSUBPS       Y1, Y2, Y2
-	MOVQ         BX, R9
-	MOVQ         planes+72(FP), R10
-
-plane:
-	MOVQ         scores+80(FP), R11
-	MOVQ         scores+80(FP), R12
-	VBROADCASTSS detectMinusInf<>+0(SB), Y3
-	VBROADCASTSS detectMinusInf<>+0(SB), Y4
-	MOVQ         R8, R13
-
-merge:
-	VMOVUPS (R11), Y5
-	VMOVUPS 32(R11), Y6
-	VMAXPS  Y5, Y3, Y3
-	VMAXPS  Y6, Y4, Y4
-	VMAXPS  Y5, Y6, Y5
-	VMOVUPS Y5, (R12)
-	ADDQ    $0x00000040, R11
-	ADDQ    $0x00000020, R12
-	DECQ    R13
-	JNZ     merge
-	VSUBPS  Y4, Y3, Y3
-	VMULPS  Y0, Y3, Y3
-	VMINPS  Y1, Y3, Y3
-	VMAXPS  Y2, Y3, Y3
-	VMOVUPS Y3, (R9)
-	SUBQ    $0x00000100, R9
-	SHRQ    $0x01, R8
-	DECQ    R10
-	JNZ     plane
-	ADDQ    $0x00000020, BX
-	DECQ    DI
-	JNZ     vector
-	VZEROUPPER
-	RET
-
-// func ringsHard8AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, labels *uint16)
-// Requires: AVX, AVX2, FMA3
-TEXT ·ringsHard8AVX2(SB), NOSPLIT, $0-72
-	MOVQ inner+0(FP), AX
-	MOVQ outer+8(FP), CX
-	MOVQ cross+16(FP), DX
-	MOVQ phases+56(FP), BX
-	MOVQ labels+64(FP), SI
-	MOVQ vectors+32(FP), DI
-
-vector:
-	VBROADCASTSS detectMinusInf<>+0(SB), Y0
+	VMOVUPS      Y2, (R10)
+	ADDQ         $0x00000040, R9
+	ADDQ         $0x00000020, R10
+	DECQ         R11
+	JNZ          planeMerge
+	VBROADCASTSS clip+52(FP), Y2
+	VBROADCASTSS scale+48(FP), Y3
+	VSUBPS       Y1, Y0, Y0
+	VMULPS       Y3, Y0, Y0
 	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSS sign+24(FP), Y4
-	VMULPS       256(DX), Y4, Y4
-	MOVQ         branches+40(FP), R8
-	MOVQ         pairs+48(FP), R9
-
-pair:
-	VBROADCASTSS 20(R8), Y5
-	VBROADCASTSS 24(R8), Y6
-	VMULPS       (DX), Y5, Y7
-	VFNMADD231PS Y4, Y6, Y7
-	VMULPS       (DX), Y6, Y6
-	VFMADD231PS  Y4, Y5, Y6
-	VBROADCASTSS 4(R8), Y5
-	VBROADCASTSS 8(R8), Y8
-	VMULPS       (AX), Y5, Y5
-	VFMADD231PS  (CX), Y8, Y5
-	VBROADCASTSS 12(R8), Y8
-	VBROADCASTSS 16(R8), Y9
-	VMULPS       256(CX), Y8, Y8
-	VFMADD231PS  512(CX), Y9, Y8
-	VADDPS       Y8, Y5, Y9
-	VSUBPS       Y8, Y5, Y5
-	VBROADCASTSS (R8), Y8
-	VBROADCASTSS (R8), Y10
-	VFMSUB132PS  256(AX), Y7, Y8
-	VFMSUB132PS  512(AX), Y6, Y10
-	VANDPS       detectMagnitude<>+0(SB), Y8, Y11
-	VANDPS       detectMagnitude<>+0(SB), Y10, Y12
-	VMAXPS       Y11, Y12, Y13
-	VADDPS       Y11, Y12, Y11
-	VBROADCASTSS 16(BX), Y12
-	VMULPS       Y11, Y12, Y11
-	VMAXPS       Y13, Y11, Y11
-	VADDPS       Y11, Y9, Y9
-	VCMPPS       $0x1e, Y0, Y9, Y11
-	VMAXPS       Y0, Y9, Y0
-	VBLENDVPS    Y11, Y8, Y2, Y2
-	VBLENDVPS    Y11, Y10, Y3, Y3
-	VBROADCASTSS 36(R8), Y8
-	VBLENDVPS    Y11, Y8, Y1, Y1
-	VBROADCASTSS (R8), Y8
-	VBROADCASTSS (R8), Y9
-	VFMADD132PS  256(AX), Y7, Y8
-	VFMADD132PS  512(AX), Y6, Y9
-	VANDPS       detectMagnitude<>+0(SB), Y8, Y6
-	VANDPS       detectMagnitude<>+0(SB), Y9, Y7
-	VMAXPS       Y6, Y7, Y10
-	VADDPS       Y6, Y7, Y6
-	VBROADCASTSS 16(BX), Y7
-	VMULPS       Y6, Y7, Y6
-	VMAXPS       Y10, Y6, Y6
-	VADDPS       Y6, Y5, Y5
-	VCMPPS       $0x1e, Y0, Y5, Y6
-	VMAXPS       Y0, Y5, Y0
-	VBLENDVPS    Y6, Y8, Y2, Y2
-	VBLENDVPS    Y6, Y9, Y3, Y3
-	VBROADCASTSS 40(R8), Y5
-	VBLENDVPS    Y6, Y5, Y1, Y1
-	ADDQ         $0x0000002c, R8
-	DECQ         R9
-	JNZ          pair
-	ADDQ         $0x00000020, AX
+	VSUBPS       Y2, Y1, Y1
+	VMINPS       Y2, Y0, Y0
+	VMAXPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (SI)
+	SUBQ         $0x00000100, SI
+	SHRQ         $0x01, R8
+	JNZ          plane
 	ADDQ         $0x00000020, CX
-	ADDQ         $0x00000020, DX
-	VXORPS       Y0, Y0, Y0
-	VXORPS       Y4, Y4, Y4
-	MOVQ         BX, R8
-	MOVQ         $0x00000004, R9
-
-phase:
-	VBROADCASTSS (R8), Y5
-	VBROADCASTSS 4(R8), Y6
-	VMULPS       Y2, Y5, Y5
-	VFMADD231PS  Y3, Y6, Y5
-	VBROADCASTSS 12(R8), Y6
-	VBROADCASTSS 8(R8), Y7
-	VBLENDVPS    Y5, Y6, Y7, Y6
-	VANDPS       detectMagnitude<>+0(SB), Y5, Y5
-	VCMPPS       $0x1e, Y0, Y5, Y7
-	VMAXPS       Y0, Y5, Y0
-	VBLENDVPS    Y7, Y6, Y4, Y4
-	ADDQ         $0x00000010, R8
-	DECQ         R9
-	JNZ          phase
-	VORPS        Y4, Y1, Y0
-	VEXTRACTI128 $0x01, Y0, X1
-	VPACKUSDW    X1, X0, X1
-	VMOVDQU      X1, (SI)
-	ADDQ         $0x00000010, SI
-	DECQ         DI
+	DECQ         BX
 	JNZ          vector
 	VZEROUPPER
 	RET
 
-// func ringsSoft8AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, llr *float32, planes int, scores *float32, scale float32, clip float32)
-// Requires: AVX, FMA3
-TEXT ·ringsSoft8AVX2(SB), NOSPLIT, $0-96
+// func ringsHard2AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
+// Requires: AVX, AVX2, FMA3
+TEXT ·ringsHard2AVX2(SB), NOSPLIT, $0-56
 	MOVQ inner+0(FP), AX
 	MOVQ outer+8(FP), CX
 	MOVQ cross+16(FP), DX
-	MOVQ phases+56(FP), BX
-	MOVQ llr+64(FP), SI
-	MOVQ scores+80(FP), DI
-	MOVQ vectors+32(FP), R8
+	MOVQ labels+48(FP), BX
+	MOVQ vectors+24(FP), SI
 
 vector:
-	VBROADCASTSS sign+24(FP), Y0
-	VMULPS       256(DX), Y0, Y0
-	MOVQ         branches+40(FP), R9
-	MOVQ         pairs+48(FP), R10
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	MOVQ    table+32(FP), DI
+	MOVQ    rings+40(FP), R8
 
-pair:
-	VBROADCASTSS 20(R9), Y1
-	VBROADCASTSS 24(R9), Y2
-	VMULPS       (DX), Y1, Y3
-	VFNMADD231PS Y0, Y2, Y3
-	VMULPS       (DX), Y2, Y2
-	VFMADD231PS  Y0, Y1, Y2
-	VBROADCASTSS 4(R9), Y1
-	VBROADCASTSS 8(R9), Y4
+ring:
+	VMOVAPS      Y0, Y4
+	VBROADCASTSS 128(DI), Y5
+	VMULPS       (AX), Y5, Y5
+	VBROADCASTSS 160(DI), Y6
+	VFMADD231PS  (CX), Y6, Y5
+	VBROADCASTSS (DI), Y6
+	VMULPS       256(AX), Y6, Y6
+	VBROADCASTSS (DI), Y7
+	VMULPS       512(AX), Y7, Y7
+	VBROADCASTSS 64(DI), Y8
+	VMULPS       (DX), Y8, Y8
+	VBROADCASTSS 96(DI), Y9
+	VMULPS       256(DX), Y9, Y9
+	VBROADCASTSS 32(DI), Y10
+	VMULPS       256(CX), Y10, Y10
+	VBROADCASTSS 32(DI), Y11
+	VMULPS       512(CX), Y11, Y11
+	VSUBPS       Y8, Y6, Y11
+	VSUBPS       Y9, Y7, Y12
+	VANDPS       detectConstants<>+0(SB), Y11, Y11
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y11, Y12, Y11
+	VCMPPS       $0x1e, Y0, Y11, Y12
+	VMAXPS       Y0, Y11, Y0
+	VBLENDVPS    Y12, detectConstants<>+96(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y6
+	VADDPS       Y9, Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VSUBPS       Y10, Y5, Y5
+	VADDPS       Y6, Y5, Y5
+	VCMPPS       $0x1e, Y0, Y5, Y6
+	VMAXPS       Y0, Y5, Y0
+	VBLENDVPS    Y6, detectConstants<>+128(SB), Y2, Y2
+	VCMPPS       $0x1e, Y4, Y0, Y4
+	VBLENDVPS    Y4, Y3, Y1, Y1
+	VPADDD       detectConstants<>+128(SB), Y3, Y3
+	ADDQ         $0x00000004, DI
+	DECQ         R8
+	JNZ          ring
+	MOVQ         table+32(FP), DI
+	VPERMPS      32(DI), Y1, Y0
+	VPERMPS      detectConstants<>+160(SB), Y2, Y3
+	VMULPS       Y0, Y3, Y3
+	VPERMPS      detectConstants<>+192(SB), Y2, Y4
+	VMULPS       Y0, Y4, Y0
+	VMOVUPS      256(AX), Y4
+	VMOVUPS      512(AX), Y5
+	VFNMADD231PS (DX), Y3, Y4
+	VFMADD231PS  256(DX), Y0, Y4
+	VFNMADD231PS (DX), Y0, Y5
+	VFNMADD231PS 256(DX), Y3, Y5
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y3, Y3, Y3
+	VMOVUPS      detectConstants<>+96(SB), Y5
+	VBLENDVPS    Y4, detectConstants<>+128(SB), Y5, Y5
+	VANDPS       detectConstants<>+0(SB), Y4, Y4
+	VCMPPS       $0x1e, Y0, Y4, Y6
+	VMAXPS       Y0, Y4, Y0
+	VBLENDVPS    Y6, Y5, Y3, Y3
+	VPSLLD       $0x01, Y1, Y0
+	VORPS        Y3, Y0, Y0
+	VPSLLD       $0x01, Y0, Y0
+	VORPS        Y2, Y0, Y0
+	VEXTRACTI128 $0x01, Y0, X1
+	VPACKUSDW    X1, X0, X1
+	VMOVDQU      X1, (BX)
+	ADDQ         $0x00000010, BX
+	ADDQ         $0x00000020, AX
+	ADDQ         $0x00000020, CX
+	ADDQ         $0x00000020, DX
+	DECQ         SI
+	JNZ          vector
+	VZEROUPPER
+	RET
+
+// func ringsSoft2AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+// Requires: AVX, FMA3
+TEXT ·ringsSoft2AVX2(SB), NOSPLIT, $0-80
+	MOVQ inner+0(FP), AX
+	MOVQ outer+8(FP), CX
+	MOVQ cross+16(FP), DX
+	MOVQ lastPlane+56(FP), BX
+	MOVQ scores+64(FP), SI
+	LEAQ 256(SI), DI
+	MOVQ vectors+24(FP), DI
+
+vector:
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVAPS Y0, Y1
+	VMOVAPS Y0, Y0
+	MOVQ    table+32(FP), R8
+	MOVQ    SI, R9
+	MOVQ    rings+40(FP), R10
+
+ring:
+	VMOVUPS      detectConstants<>+32(SB), Y2
+	VBROADCASTSS 128(R8), Y3
+	VMULPS       (AX), Y3, Y3
+	VBROADCASTSS 160(R8), Y4
+	VFMADD231PS  (CX), Y4, Y3
+	VBROADCASTSS (R8), Y4
+	VMULPS       256(AX), Y4, Y4
+	VBROADCASTSS (R8), Y5
+	VMULPS       512(AX), Y5, Y5
+	VBROADCASTSS 64(R8), Y6
+	VMULPS       (DX), Y6, Y6
+	VBROADCASTSS 96(R8), Y7
+	VMULPS       256(DX), Y7, Y7
+	VBROADCASTSS 32(R8), Y8
+	VMULPS       256(CX), Y8, Y8
+	VBROADCASTSS 32(R8), Y9
+	VMULPS       512(CX), Y9, Y9
+	VSUBPS       Y6, Y4, Y9
+	VSUBPS       Y7, Y5, Y10
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VADDPS       Y8, Y3, Y10
+	VADDPS       Y9, Y10, Y9
+	VMAXPS       Y9, Y2, Y2
+	VMAXPS       Y9, Y1, Y1
+	VADDPS       Y6, Y4, Y4
+	VADDPS       Y7, Y5, Y5
+	VANDPS       detectConstants<>+0(SB), Y4, Y4
+	VSUBPS       Y8, Y3, Y3
+	VADDPS       Y4, Y3, Y3
+	VMAXPS       Y3, Y2, Y2
+	VMAXPS       Y3, Y0, Y0
+	VMOVUPS      Y2, (R9)
+	ADDQ         $0x00000004, R8
+	ADDQ         $0x00000020, R9
+	DECQ         R10
+	JNZ          ring
+	MOVQ         BX, R8
+	VBROADCASTSS clip+76(FP), Y2
+	VBROADCASTSS scale+72(FP), Y3
+	VSUBPS       Y0, Y1, Y0
+	VMULPS       Y3, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VSUBPS       Y2, Y1, Y1
+	VMINPS       Y2, Y0, Y0
+	VMAXPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (R8)
+	SUBQ         $0x00000100, R8
+	MOVQ         ringPairs+48(FP), R9
+	TESTQ        R9, R9
+	JZ           next
+
+ringPlane:
+	MOVQ    SI, R10
+	MOVQ    SI, R11
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+32(SB), Y1
+	MOVQ    R9, R12
+
+ringPlaneMerge:
+	VMOVUPS      (R10), Y2
+	VMOVUPS      32(R10), Y3
+	VMAXPS       Y2, Y0, Y0
+	VMAXPS       Y3, Y1, Y1
+	VMAXPS       Y2, Y3, Y2
+	VMOVUPS      Y2, (R11)
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000020, R11
+	DECQ         R12
+	JNZ          ringPlaneMerge
+	VBROADCASTSS clip+76(FP), Y2
+	VBROADCASTSS scale+72(FP), Y3
+	VSUBPS       Y1, Y0, Y0
+	VMULPS       Y3, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VSUBPS       Y2, Y1, Y1
+	VMINPS       Y2, Y0, Y0
+	VMAXPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (R8)
+	SUBQ         $0x00000100, R8
+	SHRQ         $0x01, R9
+	JNZ          ringPlane
+
+next:
+	ADDQ $0x00000020, BX
+	ADDQ $0x00000020, AX
+	ADDQ $0x00000020, CX
+	ADDQ $0x00000020, DX
+	DECQ DI
+	JNZ  vector
+	VZEROUPPER
+	RET
+
+// func ringsHard4AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
+// Requires: AVX, AVX2, FMA3
+TEXT ·ringsHard4AVX2(SB), NOSPLIT, $0-56
+	MOVQ inner+0(FP), AX
+	MOVQ outer+8(FP), CX
+	MOVQ cross+16(FP), DX
+	MOVQ labels+48(FP), BX
+	MOVQ vectors+24(FP), SI
+
+vector:
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	MOVQ    table+32(FP), DI
+	MOVQ    rings+40(FP), R8
+
+ring:
+	VMOVAPS      Y0, Y4
+	VBROADCASTSS 128(DI), Y5
+	VMULPS       (AX), Y5, Y5
+	VBROADCASTSS 160(DI), Y6
+	VFMADD231PS  (CX), Y6, Y5
+	VBROADCASTSS (DI), Y6
+	VMULPS       256(AX), Y6, Y6
+	VBROADCASTSS (DI), Y7
+	VMULPS       512(AX), Y7, Y7
+	VBROADCASTSS 64(DI), Y8
+	VMULPS       (DX), Y8, Y8
+	VBROADCASTSS 96(DI), Y9
+	VMULPS       256(DX), Y9, Y9
+	VBROADCASTSS 32(DI), Y10
+	VMULPS       256(CX), Y10, Y10
+	VBROADCASTSS 32(DI), Y11
+	VMULPS       512(CX), Y11, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y12
+	VADDPS       Y10, Y5, Y13
+	VADDPS       Y12, Y13, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+96(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y12
+	VADDPS       Y11, Y5, Y13
+	VADDPS       Y12, Y13, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+128(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y12
+	VSUBPS       Y10, Y5, Y10
+	VADDPS       Y12, Y10, Y10
+	VCMPPS       $0x1e, Y0, Y10, Y12
+	VMAXPS       Y0, Y10, Y0
+	VBLENDVPS    Y12, detectConstants<>+224(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y6
+	VADDPS       Y8, Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VANDPS       detectConstants<>+0(SB), Y7, Y7
+	VMAXPS       Y6, Y7, Y6
+	VSUBPS       Y11, Y5, Y5
+	VADDPS       Y6, Y5, Y5
+	VCMPPS       $0x1e, Y0, Y5, Y6
+	VMAXPS       Y0, Y5, Y0
+	VBLENDVPS    Y6, detectConstants<>+256(SB), Y2, Y2
+	VCMPPS       $0x1e, Y4, Y0, Y4
+	VBLENDVPS    Y4, Y3, Y1, Y1
+	VPADDD       detectConstants<>+128(SB), Y3, Y3
+	ADDQ         $0x00000004, DI
+	DECQ         R8
+	JNZ          ring
+	MOVQ         table+32(FP), DI
+	VPERMPS      32(DI), Y1, Y0
+	VPERMPS      detectConstants<>+288(SB), Y2, Y3
+	VMULPS       Y0, Y3, Y3
+	VPERMPS      detectConstants<>+320(SB), Y2, Y4
+	VMULPS       Y0, Y4, Y0
+	VMOVUPS      256(AX), Y4
+	VMOVUPS      512(AX), Y5
+	VFNMADD231PS (DX), Y3, Y4
+	VFMADD231PS  256(DX), Y0, Y4
+	VFNMADD231PS (DX), Y0, Y5
+	VFNMADD231PS 256(DX), Y3, Y5
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y3, Y3, Y3
+	VMOVUPS      detectConstants<>+96(SB), Y6
+	VBLENDVPS    Y4, detectConstants<>+224(SB), Y6, Y6
+	VANDPS       detectConstants<>+0(SB), Y4, Y4
+	VCMPPS       $0x1e, Y0, Y4, Y7
+	VMAXPS       Y0, Y4, Y0
+	VBLENDVPS    Y7, Y6, Y3, Y3
+	VMOVUPS      detectConstants<>+128(SB), Y4
+	VBLENDVPS    Y5, detectConstants<>+256(SB), Y4, Y4
+	VANDPS       detectConstants<>+0(SB), Y5, Y5
+	VCMPPS       $0x1e, Y0, Y5, Y6
+	VMAXPS       Y0, Y5, Y0
+	VBLENDVPS    Y6, Y4, Y3, Y3
+	VPSLLD       $0x02, Y1, Y0
+	VORPS        Y3, Y0, Y0
+	VPSLLD       $0x02, Y0, Y0
+	VORPS        Y2, Y0, Y0
+	VEXTRACTI128 $0x01, Y0, X1
+	VPACKUSDW    X1, X0, X1
+	VMOVDQU      X1, (BX)
+	ADDQ         $0x00000010, BX
+	ADDQ         $0x00000020, AX
+	ADDQ         $0x00000020, CX
+	ADDQ         $0x00000020, DX
+	DECQ         SI
+	JNZ          vector
+	VZEROUPPER
+	RET
+
+// func ringsSoft4AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+// Requires: AVX, FMA3
+TEXT ·ringsSoft4AVX2(SB), NOSPLIT, $0-80
+	MOVQ inner+0(FP), AX
+	MOVQ outer+8(FP), CX
+	MOVQ cross+16(FP), DX
+	MOVQ lastPlane+56(FP), BX
+	MOVQ scores+64(FP), SI
+	LEAQ 256(SI), DI
+	MOVQ vectors+24(FP), DI
+
+vector:
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVAPS Y0, Y1
+	VMOVAPS Y0, Y2
+	VMOVAPS Y0, Y3
+	VMOVAPS Y0, Y0
+	MOVQ    table+32(FP), R8
+	MOVQ    SI, R9
+	MOVQ    rings+40(FP), R10
+
+ring:
+	VMOVUPS      detectConstants<>+32(SB), Y4
+	VBROADCASTSS 128(R8), Y5
+	VMULPS       (AX), Y5, Y5
+	VBROADCASTSS 160(R8), Y6
+	VFMADD231PS  (CX), Y6, Y5
+	VBROADCASTSS (R8), Y6
+	VMULPS       256(AX), Y6, Y6
+	VBROADCASTSS (R8), Y7
+	VMULPS       512(AX), Y7, Y7
+	VBROADCASTSS 64(R8), Y8
+	VMULPS       (DX), Y8, Y8
+	VBROADCASTSS 96(R8), Y9
+	VMULPS       256(DX), Y9, Y9
+	VBROADCASTSS 32(R8), Y10
+	VMULPS       256(CX), Y10, Y10
+	VBROADCASTSS 32(R8), Y11
+	VMULPS       512(CX), Y11, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y12
+	VADDPS       Y10, Y5, Y13
+	VADDPS       Y12, Y13, Y12
+	VMAXPS       Y12, Y4, Y4
+	VMAXPS       Y12, Y1, Y1
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y12
+	VADDPS       Y11, Y5, Y13
+	VADDPS       Y12, Y13, Y12
+	VMAXPS       Y12, Y4, Y4
+	VMAXPS       Y12, Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y12
+	VSUBPS       Y10, Y5, Y10
+	VADDPS       Y12, Y10, Y10
+	VMAXPS       Y10, Y4, Y4
+	VMAXPS       Y10, Y0, Y0
+	VSUBPS       Y9, Y6, Y6
+	VADDPS       Y8, Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VANDPS       detectConstants<>+0(SB), Y7, Y7
+	VMAXPS       Y6, Y7, Y6
+	VSUBPS       Y11, Y5, Y5
+	VADDPS       Y6, Y5, Y5
+	VMAXPS       Y5, Y4, Y4
+	VMAXPS       Y5, Y3, Y3
+	VMOVUPS      Y4, (R9)
+	ADDQ         $0x00000004, R8
+	ADDQ         $0x00000020, R9
+	DECQ         R10
+	JNZ          ring
+	MOVQ         BX, R8
+	VMAXPS       Y1, Y3, Y4
+	VMAXPS       Y2, Y0, Y5
+	VBROADCASTSS clip+76(FP), Y6
+	VBROADCASTSS scale+72(FP), Y7
+	VSUBPS       Y5, Y4, Y4
+	VMULPS       Y7, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	VSUBPS       Y6, Y5, Y5
+	VMINPS       Y6, Y4, Y4
+	VMAXPS       Y5, Y4, Y4
+	VMOVUPS      Y4, (R8)
+	VMAXPS       Y1, Y2, Y1
+	VMAXPS       Y3, Y0, Y0
+	VBROADCASTSS clip+76(FP), Y2
+	VBROADCASTSS scale+72(FP), Y3
+	VSUBPS       Y0, Y1, Y0
+	VMULPS       Y3, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VSUBPS       Y2, Y1, Y1
+	VMINPS       Y2, Y0, Y0
+	VMAXPS       Y1, Y0, Y0
+	VMOVUPS      Y0, -256(R8)
+	SUBQ         $0x00000200, R8
+	MOVQ         ringPairs+48(FP), R9
+	TESTQ        R9, R9
+	JZ           next
+
+ringPlane:
+	MOVQ    SI, R10
+	MOVQ    SI, R11
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+32(SB), Y1
+	MOVQ    R9, R12
+
+ringPlaneMerge:
+	VMOVUPS      (R10), Y2
+	VMOVUPS      32(R10), Y3
+	VMAXPS       Y2, Y0, Y0
+	VMAXPS       Y3, Y1, Y1
+	VMAXPS       Y2, Y3, Y2
+	VMOVUPS      Y2, (R11)
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000020, R11
+	DECQ         R12
+	JNZ          ringPlaneMerge
+	VBROADCASTSS clip+76(FP), Y2
+	VBROADCASTSS scale+72(FP), Y3
+	VSUBPS       Y1, Y0, Y0
+	VMULPS       Y3, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VSUBPS       Y2, Y1, Y1
+	VMINPS       Y2, Y0, Y0
+	VMAXPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (R8)
+	SUBQ         $0x00000100, R8
+	SHRQ         $0x01, R9
+	JNZ          ringPlane
+
+next:
+	ADDQ $0x00000020, BX
+	ADDQ $0x00000020, AX
+	ADDQ $0x00000020, CX
+	ADDQ $0x00000020, DX
+	DECQ DI
+	JNZ  vector
+	VZEROUPPER
+	RET
+
+// func ringsHard8AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
+// Requires: AVX, AVX2, FMA3
+TEXT ·ringsHard8AVX2(SB), NOSPLIT, $0-56
+	MOVQ inner+0(FP), AX
+	MOVQ outer+8(FP), CX
+	MOVQ cross+16(FP), DX
+	MOVQ labels+48(FP), BX
+	MOVQ vectors+24(FP), SI
+
+vector:
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	MOVQ    table+32(FP), DI
+	MOVQ    rings+40(FP), R8
+
+ring:
+	VMOVAPS      Y0, Y4
+	VBROADCASTSS 128(DI), Y5
+	VMULPS       (AX), Y5, Y5
+	VBROADCASTSS 160(DI), Y6
+	VFMADD231PS  (CX), Y6, Y5
+	VBROADCASTSS (DI), Y6
+	VMULPS       256(AX), Y6, Y6
+	VBROADCASTSS (DI), Y7
+	VMULPS       512(AX), Y7, Y7
+	VBROADCASTSS 64(DI), Y8
+	VMULPS       (DX), Y8, Y8
+	VBROADCASTSS 96(DI), Y9
+	VMULPS       256(DX), Y9, Y9
+	VBROADCASTSS 32(DI), Y10
+	VMULPS       256(CX), Y10, Y10
+	VBROADCASTSS 32(DI), Y11
+	VMULPS       512(CX), Y11, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y12, Y12
+	VMAXPS       Y14, Y12, Y12
+	VADDPS       Y10, Y5, Y13
+	VADDPS       Y12, Y13, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+96(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y12, Y12
+	VMAXPS       Y14, Y12, Y12
+	VADDPS       Y11, Y5, Y13
+	VADDPS       Y12, Y13, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+224(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y12, Y12
+	VMAXPS       Y14, Y12, Y12
+	VSUBPS       Y10, Y5, Y13
+	VADDPS       Y12, Y13, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+384(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y12, Y12
+	VMAXPS       Y14, Y12, Y12
+	VSUBPS       Y11, Y5, Y13
+	VADDPS       Y12, Y13, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+416(SB), Y2, Y2
+	VMULPS       detectConstants<>+352(SB), Y8, Y12
+	VMULPS       detectConstants<>+352(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+352(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+352(SB), Y12, Y9
+	VMULPS       detectConstants<>+448(SB), Y10, Y12
+	VMULPS       detectConstants<>+448(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+352(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+352(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y12, Y12
+	VMAXPS       Y14, Y12, Y12
+	VADDPS       Y10, Y5, Y13
+	VADDPS       Y12, Y13, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+128(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y12, Y12
+	VMAXPS       Y14, Y12, Y12
+	VADDPS       Y11, Y5, Y13
+	VADDPS       Y12, Y13, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+256(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y12, Y12
+	VMAXPS       Y14, Y12, Y12
+	VSUBPS       Y10, Y5, Y10
+	VADDPS       Y12, Y10, Y10
+	VCMPPS       $0x1e, Y0, Y10, Y12
+	VMAXPS       Y0, Y10, Y0
+	VBLENDVPS    Y12, detectConstants<>+480(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y6
+	VADDPS       Y8, Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VANDPS       detectConstants<>+0(SB), Y7, Y7
+	VMAXPS       Y6, Y7, Y8
+	VADDPS       Y6, Y7, Y6
+	VMULPS       detectConstants<>+352(SB), Y6, Y6
+	VMAXPS       Y8, Y6, Y6
+	VSUBPS       Y11, Y5, Y5
+	VADDPS       Y6, Y5, Y5
+	VCMPPS       $0x1e, Y0, Y5, Y6
+	VMAXPS       Y0, Y5, Y0
+	VBLENDVPS    Y6, detectConstants<>+512(SB), Y2, Y2
+	VCMPPS       $0x1e, Y4, Y0, Y4
+	VBLENDVPS    Y4, Y3, Y1, Y1
+	VPADDD       detectConstants<>+128(SB), Y3, Y3
+	ADDQ         $0x00000004, DI
+	DECQ         R8
+	JNZ          ring
+	MOVQ         table+32(FP), DI
+	VPERMPS      32(DI), Y1, Y0
+	VPERMPS      detectConstants<>+544(SB), Y2, Y3
+	VMULPS       Y0, Y3, Y3
+	VPERMPS      detectConstants<>+576(SB), Y2, Y4
+	VMULPS       Y0, Y4, Y0
+	VMOVUPS      256(AX), Y4
+	VMOVUPS      512(AX), Y5
+	VFNMADD231PS (DX), Y3, Y4
+	VFMADD231PS  256(DX), Y0, Y4
+	VFNMADD231PS (DX), Y0, Y5
+	VFNMADD231PS 256(DX), Y3, Y5
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y3, Y3, Y3
+	VMOVUPS      detectConstants<>+96(SB), Y6
+	VBLENDVPS    Y4, detectConstants<>+384(SB), Y6, Y6
+	VANDPS       detectConstants<>+0(SB), Y4, Y7
+	VCMPPS       $0x1e, Y0, Y7, Y8
+	VMAXPS       Y0, Y7, Y0
+	VBLENDVPS    Y8, Y6, Y3, Y3
+	VMULPS       detectConstants<>+352(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+352(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+128(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+480(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMOVUPS      detectConstants<>+224(SB), Y6
+	VBLENDVPS    Y5, detectConstants<>+416(SB), Y6, Y6
+	VANDPS       detectConstants<>+0(SB), Y5, Y7
+	VCMPPS       $0x1e, Y0, Y7, Y8
+	VMAXPS       Y0, Y7, Y0
+	VBLENDVPS    Y8, Y6, Y3, Y3
+	VMULPS       detectConstants<>+448(SB), Y4, Y4
+	VFMADD231PS  detectConstants<>+352(SB), Y5, Y4
+	VMOVUPS      detectConstants<>+256(SB), Y5
+	VBLENDVPS    Y4, detectConstants<>+512(SB), Y5, Y5
+	VANDPS       detectConstants<>+0(SB), Y4, Y4
+	VCMPPS       $0x1e, Y0, Y4, Y6
+	VMAXPS       Y0, Y4, Y0
+	VBLENDVPS    Y6, Y5, Y3, Y3
+	VPSLLD       $0x03, Y1, Y0
+	VORPS        Y3, Y0, Y0
+	VPSLLD       $0x03, Y0, Y0
+	VORPS        Y2, Y0, Y0
+	VEXTRACTI128 $0x01, Y0, X1
+	VPACKUSDW    X1, X0, X1
+	VMOVDQU      X1, (BX)
+	ADDQ         $0x00000010, BX
+	ADDQ         $0x00000020, AX
+	ADDQ         $0x00000020, CX
+	ADDQ         $0x00000020, DX
+	DECQ         SI
+	JNZ          vector
+	VZEROUPPER
+	RET
+
+// func ringsSoft8AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+// Requires: AVX, FMA3
+TEXT ·ringsSoft8AVX2(SB), NOSPLIT, $0-80
+	MOVQ inner+0(FP), AX
+	MOVQ outer+8(FP), CX
+	MOVQ cross+16(FP), DX
+	MOVQ lastPlane+56(FP), BX
+	MOVQ scores+64(FP), SI
+	LEAQ 256(SI), DI
+	MOVQ vectors+24(FP), R8
+
+vector:
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS Y0, (DI)
+	VMOVUPS Y0, 32(DI)
+	VMOVUPS Y0, 64(DI)
+	VMOVUPS Y0, 96(DI)
+	VMOVUPS Y0, 128(DI)
+	VMOVUPS Y0, 160(DI)
+	VMOVUPS Y0, 192(DI)
+	VMOVUPS Y0, 224(DI)
+	MOVQ    table+32(FP), R9
+	MOVQ    SI, R10
+	MOVQ    rings+40(FP), R11
+
+ring:
+	VMOVUPS      detectConstants<>+32(SB), Y0
+	VBROADCASTSS 128(R9), Y1
 	VMULPS       (AX), Y1, Y1
-	VFMADD231PS  (CX), Y4, Y1
-	VBROADCASTSS 12(R9), Y4
-	VBROADCASTSS 16(R9), Y5
-	VMULPS       256(CX), Y4, Y4
-	VFMADD231PS  512(CX), Y5, Y4
-	VADDPS       Y4, Y1, Y5
-	VSUBPS       Y4, Y1, Y1
-	VBROADCASTSS (R9), Y4
-	VBROADCASTSS (R9), Y6
-	VFMSUB132PS  256(AX), Y3, Y4
-	VFMSUB132PS  512(AX), Y2, Y6
-	VANDPS       detectMagnitude<>+0(SB), Y4, Y4
-	VANDPS       detectMagnitude<>+0(SB), Y6, Y6
-	VMAXPS       Y4, Y6, Y7
-	VADDPS       Y4, Y6, Y4
-	VBROADCASTSS 16(BX), Y6
-	VMULPS       Y4, Y6, Y4
-	VMAXPS       Y7, Y4, Y4
-	VADDPS       Y4, Y5, Y4
-	MOVL         28(R9), R11
-	SHLQ         $0x05, R11
-	VMOVUPS      Y4, (DI)(R11*1)
-	VBROADCASTSS (R9), Y4
-	VBROADCASTSS (R9), Y5
-	VFMADD132PS  256(AX), Y3, Y4
-	VFMADD132PS  512(AX), Y2, Y5
-	VANDPS       detectMagnitude<>+0(SB), Y4, Y2
-	VANDPS       detectMagnitude<>+0(SB), Y5, Y3
+	VBROADCASTSS 160(R9), Y2
+	VFMADD231PS  (CX), Y2, Y1
+	VBROADCASTSS (R9), Y2
+	VMULPS       256(AX), Y2, Y2
+	VBROADCASTSS (R9), Y3
+	VMULPS       512(AX), Y3, Y3
+	VBROADCASTSS 64(R9), Y4
+	VMULPS       (DX), Y4, Y4
+	VBROADCASTSS 96(R9), Y5
+	VMULPS       256(DX), Y5, Y5
+	VBROADCASTSS 32(R9), Y6
+	VMULPS       256(CX), Y6, Y6
+	VBROADCASTSS 32(R9), Y7
+	VMULPS       512(CX), Y7, Y7
+	VSUBPS       Y4, Y2, Y8
+	VSUBPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y8, Y8
+	VMAXPS       Y10, Y8, Y8
+	VADDPS       Y6, Y1, Y9
+	VADDPS       Y8, Y9, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       (DI), Y8, Y8
+	VMOVUPS      Y8, (DI)
+	VADDPS       Y5, Y2, Y8
+	VSUBPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y8, Y8
+	VMAXPS       Y10, Y8, Y8
+	VADDPS       Y7, Y1, Y9
+	VADDPS       Y8, Y9, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       96(DI), Y8, Y8
+	VMOVUPS      Y8, 96(DI)
+	VADDPS       Y4, Y2, Y8
+	VADDPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y8, Y8
+	VMAXPS       Y10, Y8, Y8
+	VSUBPS       Y6, Y1, Y9
+	VADDPS       Y8, Y9, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       192(DI), Y8, Y8
+	VMOVUPS      Y8, 192(DI)
+	VSUBPS       Y5, Y2, Y8
+	VADDPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y8, Y8
+	VMAXPS       Y10, Y8, Y8
+	VSUBPS       Y7, Y1, Y9
+	VADDPS       Y8, Y9, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       160(DI), Y8, Y8
+	VMOVUPS      Y8, 160(DI)
+	VMULPS       detectConstants<>+352(SB), Y4, Y8
+	VMULPS       detectConstants<>+352(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+352(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+352(SB), Y8, Y5
+	VMULPS       detectConstants<>+448(SB), Y6, Y8
+	VMULPS       detectConstants<>+448(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+352(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+352(SB), Y8, Y7
+	VSUBPS       Y4, Y2, Y8
+	VSUBPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y8, Y8
+	VMAXPS       Y10, Y8, Y8
+	VADDPS       Y6, Y1, Y9
+	VADDPS       Y8, Y9, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       32(DI), Y8, Y8
+	VMOVUPS      Y8, 32(DI)
+	VADDPS       Y5, Y2, Y8
+	VSUBPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y8, Y8
+	VMAXPS       Y10, Y8, Y8
+	VADDPS       Y7, Y1, Y9
+	VADDPS       Y8, Y9, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       64(DI), Y8, Y8
+	VMOVUPS      Y8, 64(DI)
+	VADDPS       Y4, Y2, Y8
+	VADDPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y8, Y8
+	VMAXPS       Y10, Y8, Y8
+	VSUBPS       Y6, Y1, Y6
+	VADDPS       Y8, Y6, Y6
+	VMAXPS       Y6, Y0, Y0
+	VMAXPS       224(DI), Y6, Y6
+	VMOVUPS      Y6, 224(DI)
+	VSUBPS       Y5, Y2, Y2
+	VADDPS       Y4, Y3, Y3
+	VANDPS       detectConstants<>+0(SB), Y2, Y2
+	VANDPS       detectConstants<>+0(SB), Y3, Y3
 	VMAXPS       Y2, Y3, Y4
 	VADDPS       Y2, Y3, Y2
-	VBROADCASTSS 16(BX), Y3
-	VMULPS       Y2, Y3, Y2
+	VMULPS       detectConstants<>+352(SB), Y2, Y2
 	VMAXPS       Y4, Y2, Y2
+	VSUBPS       Y7, Y1, Y1
 	VADDPS       Y2, Y1, Y1
-	MOVL         32(R9), R11
-	SHLQ         $0x05, R11
-	VMOVUPS      Y1, (DI)(R11*1)
-	ADDQ         $0x0000002c, R9
-	DECQ         R10
-	JNZ          pair
-	ADDQ         $0x00000020, AX
-	ADDQ         $0x00000020, CX
-	ADDQ         $0x00000020, DX
-	MOVQ         pairs+48(FP), R9
-	VBROADCASTSS scale+88(FP), Y0
-	VBROADCASTSS clip+92(FP), Y1
-	VXORPS       Y2, Y2, Y2
-	VSUBPS       Y1, Y2, Y2
-	MOVQ         SI, R10
-	MOVQ         planes+72(FP), R11
+	VMAXPS       Y1, Y0, Y0
+	VMAXPS       128(DI), Y1, Y1
+	VMOVUPS      Y1, 128(DI)
+	VMOVUPS      Y0, (R10)
+	ADDQ         $0x00000004, R9
+	ADDQ         $0x00000020, R10
+	DECQ         R11
+	JNZ          ring
+	MOVQ         BX, R9
+	MOVQ         $0x00000004, R10
 
-plane:
-	MOVQ         scores+80(FP), R12
-	MOVQ         scores+80(FP), R13
-	VBROADCASTSS detectMinusInf<>+0(SB), Y3
-	VBROADCASTSS detectMinusInf<>+0(SB), Y4
-	MOVQ         R9, R14
+phasePlane:
+	MOVQ    DI, R11
+	MOVQ    DI, R12
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+32(SB), Y1
+	MOVQ    R10, R13
 
-merge:
-	VMOVUPS (R12), Y5
-	VMOVUPS 32(R12), Y6
-	VMAXPS  Y5, Y3, Y3
-	VMAXPS  Y6, Y4, Y4
-	VMAXPS  Y5, Y6, Y5
-	VMOVUPS Y5, (R13)
-	ADDQ    $0x00000040, R12
-	ADDQ    $0x00000020, R13
-	DECQ    R14
-	JNZ     merge
-	VSUBPS  Y4, Y3, Y3
-	VMULPS  Y0, Y3, Y3
-	VMINPS  Y1, Y3, Y3
-	VMAXPS  Y2, Y3, Y3
-	VMOVUPS Y3, (R10)
-	SUBQ    $0x00000100, R10
-	SHRQ    $0x01, R9
-	DECQ    R11
-	JNZ     plane
-	ADDQ    $0x00000020, SI
-	DECQ    R8
-	JNZ     vector
+phasePlaneMerge:
+	VMOVUPS      (R11), Y2
+	VMOVUPS      32(R11), Y3
+	VMAXPS       Y2, Y0, Y0
+	VMAXPS       Y3, Y1, Y1
+	VMAXPS       Y2, Y3, Y2
+	VMOVUPS      Y2, (R12)
+	ADDQ         $0x00000040, R11
+	ADDQ         $0x00000020, R12
+	DECQ         R13
+	JNZ          phasePlaneMerge
+	VBROADCASTSS clip+76(FP), Y2
+	VBROADCASTSS scale+72(FP), Y3
+	VSUBPS       Y1, Y0, Y0
+	VMULPS       Y3, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VSUBPS       Y2, Y1, Y1
+	VMINPS       Y2, Y0, Y0
+	VMAXPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (R9)
+	SUBQ         $0x00000100, R9
+	SHRQ         $0x01, R10
+	JNZ          phasePlane
+	MOVQ         ringPairs+48(FP), R10
+	TESTQ        R10, R10
+	JZ           next
+
+ringPlane:
+	MOVQ    SI, R11
+	MOVQ    SI, R12
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+32(SB), Y1
+	MOVQ    R10, R13
+
+ringPlaneMerge:
+	VMOVUPS      (R11), Y2
+	VMOVUPS      32(R11), Y3
+	VMAXPS       Y2, Y0, Y0
+	VMAXPS       Y3, Y1, Y1
+	VMAXPS       Y2, Y3, Y2
+	VMOVUPS      Y2, (R12)
+	ADDQ         $0x00000040, R11
+	ADDQ         $0x00000020, R12
+	DECQ         R13
+	JNZ          ringPlaneMerge
+	VBROADCASTSS clip+76(FP), Y2
+	VBROADCASTSS scale+72(FP), Y3
+	VSUBPS       Y1, Y0, Y0
+	VMULPS       Y3, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VSUBPS       Y2, Y1, Y1
+	VMINPS       Y2, Y0, Y0
+	VMAXPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (R9)
+	SUBQ         $0x00000100, R9
+	SHRQ         $0x01, R10
+	JNZ          ringPlane
+
+next:
+	ADDQ $0x00000020, BX
+	ADDQ $0x00000020, AX
+	ADDQ $0x00000020, CX
+	ADDQ $0x00000020, DX
+	DECQ R8
+	JNZ  vector
 	VZEROUPPER
 	RET
 
-// func ringsHard16AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, labels *uint16)
+// func ringsHard16AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 // Requires: AVX, AVX2, FMA3
-TEXT ·ringsHard16AVX2(SB), NOSPLIT, $0-72
+TEXT ·ringsHard16AVX2(SB), NOSPLIT, $0-56
 	MOVQ inner+0(FP), AX
 	MOVQ outer+8(FP), CX
 	MOVQ cross+16(FP), DX
-	MOVQ phases+56(FP), BX
-	MOVQ labels+64(FP), SI
-	MOVQ vectors+32(FP), DI
+	MOVQ labels+48(FP), BX
+	MOVQ vectors+24(FP), SI
 
 vector:
-	VBROADCASTSS detectMinusInf<>+0(SB), Y0
-	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSS sign+24(FP), Y4
-	VMULPS       256(DX), Y4, Y4
-	MOVQ         branches+40(FP), R8
-	MOVQ         pairs+48(FP), R9
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	MOVQ    table+32(FP), DI
+	MOVQ    rings+40(FP), R8
 
-pair:
-	VBROADCASTSS 20(R8), Y5
-	VBROADCASTSS 24(R8), Y6
-	VMULPS       (DX), Y5, Y7
-	VFNMADD231PS Y4, Y6, Y7
-	VMULPS       (DX), Y6, Y6
-	VFMADD231PS  Y4, Y5, Y6
-	VBROADCASTSS 4(R8), Y5
-	VBROADCASTSS 8(R8), Y8
+ring:
+	VMOVAPS      Y0, Y4
+	VBROADCASTSS 128(DI), Y5
 	VMULPS       (AX), Y5, Y5
-	VFMADD231PS  (CX), Y8, Y5
-	VBROADCASTSS 12(R8), Y8
-	VBROADCASTSS 16(R8), Y9
-	VMULPS       256(CX), Y8, Y8
-	VFMADD231PS  512(CX), Y9, Y8
-	VADDPS       Y8, Y5, Y9
-	VSUBPS       Y8, Y5, Y5
-	VBROADCASTSS (R8), Y8
-	VBROADCASTSS (R8), Y10
-	VFMSUB132PS  256(AX), Y7, Y8
-	VFMSUB132PS  512(AX), Y6, Y10
-	VANDPS       detectMagnitude<>+0(SB), Y8, Y11
-	VANDPS       detectMagnitude<>+0(SB), Y10, Y12
-	VMAXPS       Y11, Y12, Y13
-	VADDPS       Y11, Y12, Y14
-	VMINPS       Y11, Y12, Y11
-	VBROADCASTSS 32(BX), Y12
-	VMULPS       Y14, Y12, Y12
-	VMAXPS       Y13, Y12, Y12
-	VBROADCASTSS 16(BX), Y14
-	VMULPS       Y13, Y14, Y13
-	VBROADCASTSS 20(BX), Y14
-	VFMADD231PS  Y11, Y14, Y13
-	VMAXPS       Y13, Y12, Y12
-	VADDPS       Y12, Y9, Y9
-	VCMPPS       $0x1e, Y0, Y9, Y11
-	VMAXPS       Y0, Y9, Y0
-	VBLENDVPS    Y11, Y8, Y2, Y2
-	VBLENDVPS    Y11, Y10, Y3, Y3
-	VBROADCASTSS 36(R8), Y8
-	VBLENDVPS    Y11, Y8, Y1, Y1
-	VBROADCASTSS (R8), Y8
-	VBROADCASTSS (R8), Y9
-	VFMADD132PS  256(AX), Y7, Y8
-	VFMADD132PS  512(AX), Y6, Y9
-	VANDPS       detectMagnitude<>+0(SB), Y8, Y6
-	VANDPS       detectMagnitude<>+0(SB), Y9, Y7
-	VMAXPS       Y6, Y7, Y10
-	VADDPS       Y6, Y7, Y11
+	VBROADCASTSS 160(DI), Y6
+	VFMADD231PS  (CX), Y6, Y5
+	VBROADCASTSS (DI), Y6
+	VMULPS       256(AX), Y6, Y6
+	VBROADCASTSS (DI), Y7
+	VMULPS       512(AX), Y7, Y7
+	VBROADCASTSS 64(DI), Y8
+	VMULPS       (DX), Y8, Y8
+	VBROADCASTSS 96(DI), Y9
+	VMULPS       256(DX), Y9, Y9
+	VBROADCASTSS 32(DI), Y10
+	VMULPS       256(CX), Y10, Y10
+	VBROADCASTSS 32(DI), Y11
+	VMULPS       512(CX), Y11, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+96(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+384(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+672(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+704(SB), Y2, Y2
+	VMULPS       detectConstants<>+640(SB), Y8, Y12
+	VMULPS       detectConstants<>+640(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+608(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+608(SB), Y12, Y9
+	VMULPS       detectConstants<>+736(SB), Y10, Y12
+	VMULPS       detectConstants<>+736(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+608(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+608(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+128(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+480(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+768(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+800(SB), Y2, Y2
+	VMULPS       detectConstants<>+640(SB), Y8, Y12
+	VMULPS       detectConstants<>+640(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+608(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+608(SB), Y12, Y9
+	VMULPS       detectConstants<>+736(SB), Y10, Y12
+	VMULPS       detectConstants<>+736(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+608(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+608(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+224(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+416(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+832(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+864(SB), Y2, Y2
+	VMULPS       detectConstants<>+640(SB), Y8, Y12
+	VMULPS       detectConstants<>+640(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+608(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+608(SB), Y12, Y9
+	VMULPS       detectConstants<>+736(SB), Y10, Y12
+	VMULPS       detectConstants<>+736(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+608(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+608(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+256(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+512(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y10
+	VADDPS       Y13, Y10, Y10
+	VCMPPS       $0x1e, Y0, Y10, Y12
+	VMAXPS       Y0, Y10, Y0
+	VBLENDVPS    Y12, detectConstants<>+896(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y6
+	VADDPS       Y8, Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VANDPS       detectConstants<>+0(SB), Y7, Y7
+	VMAXPS       Y6, Y7, Y8
+	VADDPS       Y6, Y7, Y9
 	VMINPS       Y6, Y7, Y6
-	VBROADCASTSS 32(BX), Y7
-	VMULPS       Y11, Y7, Y7
-	VMAXPS       Y10, Y7, Y7
-	VBROADCASTSS 16(BX), Y11
-	VMULPS       Y10, Y11, Y10
-	VBROADCASTSS 20(BX), Y11
-	VFMADD231PS  Y6, Y11, Y10
-	VMAXPS       Y10, Y7, Y7
+	VMULPS       detectConstants<>+352(SB), Y9, Y7
+	VMAXPS       Y8, Y7, Y7
+	VMULPS       detectConstants<>+608(SB), Y8, Y8
+	VFMADD231PS  detectConstants<>+640(SB), Y6, Y8
+	VMAXPS       Y8, Y7, Y7
+	VSUBPS       Y11, Y5, Y5
 	VADDPS       Y7, Y5, Y5
 	VCMPPS       $0x1e, Y0, Y5, Y6
 	VMAXPS       Y0, Y5, Y0
-	VBLENDVPS    Y6, Y8, Y2, Y2
-	VBLENDVPS    Y6, Y9, Y3, Y3
-	VBROADCASTSS 40(R8), Y5
-	VBLENDVPS    Y6, Y5, Y1, Y1
-	ADDQ         $0x0000002c, R8
-	DECQ         R9
-	JNZ          pair
+	VBLENDVPS    Y6, detectConstants<>+928(SB), Y2, Y2
+	VCMPPS       $0x1e, Y4, Y0, Y4
+	VBLENDVPS    Y4, Y3, Y1, Y1
+	VPADDD       detectConstants<>+128(SB), Y3, Y3
+	ADDQ         $0x00000004, DI
+	DECQ         R8
+	JNZ          ring
+	MOVQ         table+32(FP), DI
+	VPERMPS      32(DI), Y1, Y0
+	VPERMPS      detectConstants<>+960(SB), Y2, Y3
+	VPERMPS      detectConstants<>+992(SB), Y2, Y4
+	VPSLLD       $0x1c, Y2, Y5
+	VBLENDVPS    Y5, Y4, Y3, Y3
+	VMULPS       Y0, Y3, Y3
+	VPERMPS      detectConstants<>+1024(SB), Y2, Y4
+	VPERMPS      detectConstants<>+1056(SB), Y2, Y5
+	VPSLLD       $0x1c, Y2, Y6
+	VBLENDVPS    Y6, Y5, Y4, Y4
+	VMULPS       Y0, Y4, Y0
+	VMOVUPS      256(AX), Y4
+	VMOVUPS      512(AX), Y5
+	VFNMADD231PS (DX), Y3, Y4
+	VFMADD231PS  256(DX), Y0, Y4
+	VFNMADD231PS (DX), Y0, Y5
+	VFNMADD231PS 256(DX), Y3, Y5
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y3, Y3, Y3
+	VMOVUPS      detectConstants<>+96(SB), Y6
+	VBLENDVPS    Y4, detectConstants<>+672(SB), Y6, Y6
+	VANDPS       detectConstants<>+0(SB), Y4, Y7
+	VCMPPS       $0x1e, Y0, Y7, Y8
+	VMAXPS       Y0, Y7, Y0
+	VBLENDVPS    Y8, Y6, Y3, Y3
+	VMULPS       detectConstants<>+608(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+640(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+128(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+768(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+352(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+352(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+224(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+832(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+640(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+608(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+256(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+896(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMOVUPS      detectConstants<>+384(SB), Y6
+	VBLENDVPS    Y5, detectConstants<>+704(SB), Y6, Y6
+	VANDPS       detectConstants<>+0(SB), Y5, Y7
+	VCMPPS       $0x1e, Y0, Y7, Y8
+	VMAXPS       Y0, Y7, Y0
+	VBLENDVPS    Y8, Y6, Y3, Y3
+	VMULPS       detectConstants<>+736(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+608(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+480(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+800(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+448(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+352(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+416(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+864(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+1088(SB), Y4, Y4
+	VFMADD231PS  detectConstants<>+640(SB), Y5, Y4
+	VMOVUPS      detectConstants<>+512(SB), Y5
+	VBLENDVPS    Y4, detectConstants<>+928(SB), Y5, Y5
+	VANDPS       detectConstants<>+0(SB), Y4, Y4
+	VCMPPS       $0x1e, Y0, Y4, Y6
+	VMAXPS       Y0, Y4, Y0
+	VBLENDVPS    Y6, Y5, Y3, Y3
+	VPSLLD       $0x04, Y1, Y0
+	VORPS        Y3, Y0, Y0
+	VPSLLD       $0x04, Y0, Y0
+	VORPS        Y2, Y0, Y0
+	VEXTRACTI128 $0x01, Y0, X1
+	VPACKUSDW    X1, X0, X1
+	VMOVDQU      X1, (BX)
+	ADDQ         $0x00000010, BX
 	ADDQ         $0x00000020, AX
 	ADDQ         $0x00000020, CX
 	ADDQ         $0x00000020, DX
-	VXORPS       Y0, Y0, Y0
-	VXORPS       Y4, Y4, Y4
-	MOVQ         BX, R8
-	MOVQ         $0x00000008, R9
-
-phase:
-	VBROADCASTSS (R8), Y5
-	VBROADCASTSS 4(R8), Y6
-	VMULPS       Y2, Y5, Y5
-	VFMADD231PS  Y3, Y6, Y5
-	VBROADCASTSS 12(R8), Y6
-	VBROADCASTSS 8(R8), Y7
-	VBLENDVPS    Y5, Y6, Y7, Y6
-	VANDPS       detectMagnitude<>+0(SB), Y5, Y5
-	VCMPPS       $0x1e, Y0, Y5, Y7
-	VMAXPS       Y0, Y5, Y0
-	VBLENDVPS    Y7, Y6, Y4, Y4
-	ADDQ         $0x00000010, R8
-	DECQ         R9
-	JNZ          phase
-	VORPS        Y4, Y1, Y0
-	VEXTRACTI128 $0x01, Y0, X1
-	VPACKUSDW    X1, X0, X1
-	VMOVDQU      X1, (SI)
-	ADDQ         $0x00000010, SI
-	DECQ         DI
+	DECQ         SI
 	JNZ          vector
 	VZEROUPPER
 	RET
 
-// func ringsSoft16AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, llr *float32, planes int, scores *float32, scale float32, clip float32)
+// func ringsSoft16AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 // Requires: AVX, FMA3
-TEXT ·ringsSoft16AVX2(SB), NOSPLIT, $0-96
+TEXT ·ringsSoft16AVX2(SB), NOSPLIT, $0-80
 	MOVQ inner+0(FP), AX
 	MOVQ outer+8(FP), CX
 	MOVQ cross+16(FP), DX
-	MOVQ phases+56(FP), BX
-	MOVQ llr+64(FP), SI
-	MOVQ scores+80(FP), DI
-	MOVQ vectors+32(FP), R8
+	MOVQ lastPlane+56(FP), BX
+	MOVQ scores+64(FP), SI
+	LEAQ 256(SI), DI
+	MOVQ vectors+24(FP), R8
 
 vector:
-	VBROADCASTSS sign+24(FP), Y0
-	VMULPS       256(DX), Y0, Y0
-	MOVQ         branches+40(FP), R9
-	MOVQ         pairs+48(FP), R10
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS Y0, (DI)
+	VMOVUPS Y0, 32(DI)
+	VMOVUPS Y0, 64(DI)
+	VMOVUPS Y0, 96(DI)
+	VMOVUPS Y0, 128(DI)
+	VMOVUPS Y0, 160(DI)
+	VMOVUPS Y0, 192(DI)
+	VMOVUPS Y0, 224(DI)
+	VMOVUPS Y0, 256(DI)
+	VMOVUPS Y0, 288(DI)
+	VMOVUPS Y0, 320(DI)
+	VMOVUPS Y0, 352(DI)
+	VMOVUPS Y0, 384(DI)
+	VMOVUPS Y0, 416(DI)
+	VMOVUPS Y0, 448(DI)
+	VMOVUPS Y0, 480(DI)
+	MOVQ    table+32(FP), R9
+	MOVQ    SI, R10
+	MOVQ    rings+40(FP), R11
 
-pair:
-	VBROADCASTSS 20(R9), Y1
-	VBROADCASTSS 24(R9), Y2
-	VMULPS       (DX), Y1, Y3
-	VFNMADD231PS Y0, Y2, Y3
-	VMULPS       (DX), Y2, Y2
-	VFMADD231PS  Y0, Y1, Y2
-	VBROADCASTSS 4(R9), Y1
-	VBROADCASTSS 8(R9), Y4
+ring:
+	VMOVUPS      detectConstants<>+32(SB), Y0
+	VBROADCASTSS 128(R9), Y1
 	VMULPS       (AX), Y1, Y1
-	VFMADD231PS  (CX), Y4, Y1
-	VBROADCASTSS 12(R9), Y4
-	VBROADCASTSS 16(R9), Y5
-	VMULPS       256(CX), Y4, Y4
-	VFMADD231PS  512(CX), Y5, Y4
-	VADDPS       Y4, Y1, Y5
-	VSUBPS       Y4, Y1, Y1
-	VBROADCASTSS (R9), Y4
-	VBROADCASTSS (R9), Y6
-	VFMSUB132PS  256(AX), Y3, Y4
-	VFMSUB132PS  512(AX), Y2, Y6
-	VANDPS       detectMagnitude<>+0(SB), Y4, Y4
-	VANDPS       detectMagnitude<>+0(SB), Y6, Y6
-	VMAXPS       Y4, Y6, Y7
-	VADDPS       Y4, Y6, Y8
-	VMINPS       Y4, Y6, Y4
-	VBROADCASTSS 32(BX), Y6
-	VMULPS       Y8, Y6, Y6
-	VMAXPS       Y7, Y6, Y6
-	VBROADCASTSS 16(BX), Y8
-	VMULPS       Y7, Y8, Y7
-	VBROADCASTSS 20(BX), Y8
-	VFMADD231PS  Y4, Y8, Y7
-	VMAXPS       Y7, Y6, Y6
-	VADDPS       Y6, Y5, Y4
-	MOVL         28(R9), R11
-	SHLQ         $0x05, R11
-	VMOVUPS      Y4, (DI)(R11*1)
-	VBROADCASTSS (R9), Y4
-	VBROADCASTSS (R9), Y5
-	VFMADD132PS  256(AX), Y3, Y4
-	VFMADD132PS  512(AX), Y2, Y5
-	VANDPS       detectMagnitude<>+0(SB), Y4, Y2
-	VANDPS       detectMagnitude<>+0(SB), Y5, Y3
+	VBROADCASTSS 160(R9), Y2
+	VFMADD231PS  (CX), Y2, Y1
+	VBROADCASTSS (R9), Y2
+	VMULPS       256(AX), Y2, Y2
+	VBROADCASTSS (R9), Y3
+	VMULPS       512(AX), Y3, Y3
+	VBROADCASTSS 64(R9), Y4
+	VMULPS       (DX), Y4, Y4
+	VBROADCASTSS 96(R9), Y5
+	VMULPS       256(DX), Y5, Y5
+	VBROADCASTSS 32(R9), Y6
+	VMULPS       256(CX), Y6, Y6
+	VBROADCASTSS 32(R9), Y7
+	VMULPS       512(CX), Y7, Y7
+	VSUBPS       Y4, Y2, Y8
+	VSUBPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       (DI), Y8, Y8
+	VMOVUPS      Y8, (DI)
+	VADDPS       Y5, Y2, Y8
+	VSUBPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       192(DI), Y8, Y8
+	VMOVUPS      Y8, 192(DI)
+	VADDPS       Y4, Y2, Y8
+	VADDPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       384(DI), Y8, Y8
+	VMOVUPS      Y8, 384(DI)
+	VSUBPS       Y5, Y2, Y8
+	VADDPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       320(DI), Y8, Y8
+	VMOVUPS      Y8, 320(DI)
+	VMULPS       detectConstants<>+640(SB), Y4, Y8
+	VMULPS       detectConstants<>+640(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+608(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+608(SB), Y8, Y5
+	VMULPS       detectConstants<>+736(SB), Y6, Y8
+	VMULPS       detectConstants<>+736(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+608(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+608(SB), Y8, Y7
+	VSUBPS       Y4, Y2, Y8
+	VSUBPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       32(DI), Y8, Y8
+	VMOVUPS      Y8, 32(DI)
+	VADDPS       Y5, Y2, Y8
+	VSUBPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       224(DI), Y8, Y8
+	VMOVUPS      Y8, 224(DI)
+	VADDPS       Y4, Y2, Y8
+	VADDPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       416(DI), Y8, Y8
+	VMOVUPS      Y8, 416(DI)
+	VSUBPS       Y5, Y2, Y8
+	VADDPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       352(DI), Y8, Y8
+	VMOVUPS      Y8, 352(DI)
+	VMULPS       detectConstants<>+640(SB), Y4, Y8
+	VMULPS       detectConstants<>+640(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+608(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+608(SB), Y8, Y5
+	VMULPS       detectConstants<>+736(SB), Y6, Y8
+	VMULPS       detectConstants<>+736(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+608(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+608(SB), Y8, Y7
+	VSUBPS       Y4, Y2, Y8
+	VSUBPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       96(DI), Y8, Y8
+	VMOVUPS      Y8, 96(DI)
+	VADDPS       Y5, Y2, Y8
+	VSUBPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       160(DI), Y8, Y8
+	VMOVUPS      Y8, 160(DI)
+	VADDPS       Y4, Y2, Y8
+	VADDPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       480(DI), Y8, Y8
+	VMOVUPS      Y8, 480(DI)
+	VSUBPS       Y5, Y2, Y8
+	VADDPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       288(DI), Y8, Y8
+	VMOVUPS      Y8, 288(DI)
+	VMULPS       detectConstants<>+640(SB), Y4, Y8
+	VMULPS       detectConstants<>+640(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+608(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+608(SB), Y8, Y5
+	VMULPS       detectConstants<>+736(SB), Y6, Y8
+	VMULPS       detectConstants<>+736(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+608(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+608(SB), Y8, Y7
+	VSUBPS       Y4, Y2, Y8
+	VSUBPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       64(DI), Y8, Y8
+	VMOVUPS      Y8, 64(DI)
+	VADDPS       Y5, Y2, Y8
+	VSUBPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       128(DI), Y8, Y8
+	VMOVUPS      Y8, 128(DI)
+	VADDPS       Y4, Y2, Y8
+	VADDPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y6, Y1, Y6
+	VADDPS       Y9, Y6, Y6
+	VMAXPS       Y6, Y0, Y0
+	VMAXPS       448(DI), Y6, Y6
+	VMOVUPS      Y6, 448(DI)
+	VSUBPS       Y5, Y2, Y2
+	VADDPS       Y4, Y3, Y3
+	VANDPS       detectConstants<>+0(SB), Y2, Y2
+	VANDPS       detectConstants<>+0(SB), Y3, Y3
 	VMAXPS       Y2, Y3, Y4
 	VADDPS       Y2, Y3, Y5
 	VMINPS       Y2, Y3, Y2
-	VBROADCASTSS 32(BX), Y3
-	VMULPS       Y5, Y3, Y3
+	VMULPS       detectConstants<>+352(SB), Y5, Y3
 	VMAXPS       Y4, Y3, Y3
-	VBROADCASTSS 16(BX), Y5
-	VMULPS       Y4, Y5, Y4
-	VBROADCASTSS 20(BX), Y5
-	VFMADD231PS  Y2, Y5, Y4
+	VMULPS       detectConstants<>+608(SB), Y4, Y4
+	VFMADD231PS  detectConstants<>+640(SB), Y2, Y4
 	VMAXPS       Y4, Y3, Y3
+	VSUBPS       Y7, Y1, Y1
 	VADDPS       Y3, Y1, Y1
-	MOVL         32(R9), R11
-	SHLQ         $0x05, R11
-	VMOVUPS      Y1, (DI)(R11*1)
-	ADDQ         $0x0000002c, R9
-	DECQ         R10
-	JNZ          pair
-	ADDQ         $0x00000020, AX
-	ADDQ         $0x00000020, CX
-	ADDQ         $0x00000020, DX
-	MOVQ         pairs+48(FP), R9
-	VBROADCASTSS scale+88(FP), Y0
-	VBROADCASTSS clip+92(FP), Y1
-	VXORPS       Y2, Y2, Y2
-	VSUBPS       Y1, Y2, Y2
-	MOVQ         SI, R10
-	MOVQ         planes+72(FP), R11
+	VMAXPS       Y1, Y0, Y0
+	VMAXPS       256(DI), Y1, Y1
+	VMOVUPS      Y1, 256(DI)
+	VMOVUPS      Y0, (R10)
+	ADDQ         $0x00000004, R9
+	ADDQ         $0x00000020, R10
+	DECQ         R11
+	JNZ          ring
+	MOVQ         BX, R9
+	MOVQ         $0x00000008, R10
 
-plane:
-	MOVQ         scores+80(FP), R12
-	MOVQ         scores+80(FP), R13
-	VBROADCASTSS detectMinusInf<>+0(SB), Y3
-	VBROADCASTSS detectMinusInf<>+0(SB), Y4
-	MOVQ         R9, R14
+phasePlane:
+	MOVQ    DI, R11
+	MOVQ    DI, R12
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+32(SB), Y1
+	MOVQ    R10, R13
 
-merge:
-	VMOVUPS (R12), Y5
-	VMOVUPS 32(R12), Y6
-	VMAXPS  Y5, Y3, Y3
-	VMAXPS  Y6, Y4, Y4
-	VMAXPS  Y5, Y6, Y5
-	VMOVUPS Y5, (R13)
-	ADDQ    $0x00000040, R12
-	ADDQ    $0x00000020, R13
-	DECQ    R14
-	JNZ     merge
-	VSUBPS  Y4, Y3, Y3
-	VMULPS  Y0, Y3, Y3
-	VMINPS  Y1, Y3, Y3
-	VMAXPS  Y2, Y3, Y3
-	VMOVUPS Y3, (R10)
-	SUBQ    $0x00000100, R10
-	SHRQ    $0x01, R9
-	DECQ    R11
-	JNZ     plane
-	ADDQ    $0x00000020, SI
-	DECQ    R8
-	JNZ     vector
+phasePlaneMerge:
+	VMOVUPS      (R11), Y2
+	VMOVUPS      32(R11), Y3
+	VMAXPS       Y2, Y0, Y0
+	VMAXPS       Y3, Y1, Y1
+	VMAXPS       Y2, Y3, Y2
+	VMOVUPS      Y2, (R12)
+	ADDQ         $0x00000040, R11
+	ADDQ         $0x00000020, R12
+	DECQ         R13
+	JNZ          phasePlaneMerge
+	VBROADCASTSS clip+76(FP), Y2
+	VBROADCASTSS scale+72(FP), Y3
+	VSUBPS       Y1, Y0, Y0
+	VMULPS       Y3, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VSUBPS       Y2, Y1, Y1
+	VMINPS       Y2, Y0, Y0
+	VMAXPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (R9)
+	SUBQ         $0x00000100, R9
+	SHRQ         $0x01, R10
+	JNZ          phasePlane
+	MOVQ         ringPairs+48(FP), R10
+	TESTQ        R10, R10
+	JZ           next
+
+ringPlane:
+	MOVQ    SI, R11
+	MOVQ    SI, R12
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+32(SB), Y1
+	MOVQ    R10, R13
+
+ringPlaneMerge:
+	VMOVUPS      (R11), Y2
+	VMOVUPS      32(R11), Y3
+	VMAXPS       Y2, Y0, Y0
+	VMAXPS       Y3, Y1, Y1
+	VMAXPS       Y2, Y3, Y2
+	VMOVUPS      Y2, (R12)
+	ADDQ         $0x00000040, R11
+	ADDQ         $0x00000020, R12
+	DECQ         R13
+	JNZ          ringPlaneMerge
+	VBROADCASTSS clip+76(FP), Y2
+	VBROADCASTSS scale+72(FP), Y3
+	VSUBPS       Y1, Y0, Y0
+	VMULPS       Y3, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VSUBPS       Y2, Y1, Y1
+	VMINPS       Y2, Y0, Y0
+	VMAXPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (R9)
+	SUBQ         $0x00000100, R9
+	SHRQ         $0x01, R10
+	JNZ          ringPlane
+
+next:
+	ADDQ $0x00000020, BX
+	ADDQ $0x00000020, AX
+	ADDQ $0x00000020, CX
+	ADDQ $0x00000020, DX
+	DECQ R8
+	JNZ  vector
 	VZEROUPPER
 	RET
 
-// func ringsHard32AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, labels *uint16)
+// func ringsHard32AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 // Requires: AVX, AVX2, FMA3
-TEXT ·ringsHard32AVX2(SB), NOSPLIT, $0-72
+TEXT ·ringsHard32AVX2(SB), NOSPLIT, $0-56
 	MOVQ inner+0(FP), AX
 	MOVQ outer+8(FP), CX
 	MOVQ cross+16(FP), DX
-	MOVQ phases+56(FP), BX
-	MOVQ labels+64(FP), SI
-	MOVQ vectors+32(FP), DI
+	MOVQ labels+48(FP), BX
+	MOVQ vectors+24(FP), SI
 
 vector:
-	VBROADCASTSS detectMinusInf<>+0(SB), Y0
-	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSS sign+24(FP), Y4
-	VMULPS       256(DX), Y4, Y4
-	MOVQ         branches+40(FP), R8
-	MOVQ         pairs+48(FP), R9
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	MOVQ    table+32(FP), DI
+	MOVQ    rings+40(FP), R8
 
-pair:
-	VBROADCASTSS 20(R8), Y5
-	VBROADCASTSS 24(R8), Y6
-	VMULPS       (DX), Y5, Y7
-	VFNMADD231PS Y4, Y6, Y7
-	VMULPS       (DX), Y6, Y6
-	VFMADD231PS  Y4, Y5, Y6
-	VBROADCASTSS 4(R8), Y5
-	VBROADCASTSS 8(R8), Y8
+ring:
+	VMOVAPS      Y0, Y4
+	VBROADCASTSS 128(DI), Y5
 	VMULPS       (AX), Y5, Y5
-	VFMADD231PS  (CX), Y8, Y5
-	VBROADCASTSS 12(R8), Y8
-	VBROADCASTSS 16(R8), Y9
-	VMULPS       256(CX), Y8, Y8
-	VFMADD231PS  512(CX), Y9, Y8
-	VADDPS       Y8, Y5, Y9
-	VSUBPS       Y8, Y5, Y5
-	VBROADCASTSS (R8), Y8
-	VBROADCASTSS (R8), Y10
-	VFMSUB132PS  256(AX), Y7, Y8
-	VFMSUB132PS  512(AX), Y6, Y10
-	VANDPS       detectMagnitude<>+0(SB), Y8, Y11
-	VANDPS       detectMagnitude<>+0(SB), Y10, Y12
-	VMAXPS       Y11, Y12, Y13
-	VADDPS       Y11, Y12, Y14
-	VMINPS       Y11, Y12, Y11
-	VBROADCASTSS 64(BX), Y12
-	VMULPS       Y14, Y12, Y12
-	VMAXPS       Y13, Y12, Y12
-	VBROADCASTSS 16(BX), Y14
-	VMULPS       Y13, Y14, Y14
-	VBROADCASTSS 20(BX), Y15
-	VFMADD231PS  Y11, Y15, Y14
-	VMAXPS       Y14, Y12, Y12
-	VBROADCASTSS 32(BX), Y14
-	VMULPS       Y13, Y14, Y14
-	VBROADCASTSS 36(BX), Y15
-	VFMADD231PS  Y11, Y15, Y14
-	VMAXPS       Y14, Y12, Y12
-	VBROADCASTSS 48(BX), Y14
-	VMULPS       Y13, Y14, Y13
-	VBROADCASTSS 52(BX), Y14
-	VFMADD231PS  Y11, Y14, Y13
-	VMAXPS       Y13, Y12, Y12
-	VADDPS       Y12, Y9, Y9
-	VCMPPS       $0x1e, Y0, Y9, Y11
-	VMAXPS       Y0, Y9, Y0
-	VBLENDVPS    Y11, Y8, Y2, Y2
-	VBLENDVPS    Y11, Y10, Y3, Y3
-	VBROADCASTSS 36(R8), Y8
-	VBLENDVPS    Y11, Y8, Y1, Y1
-	VBROADCASTSS (R8), Y8
-	VBROADCASTSS (R8), Y9
-	VFMADD132PS  256(AX), Y7, Y8
-	VFMADD132PS  512(AX), Y6, Y9
-	VANDPS       detectMagnitude<>+0(SB), Y8, Y6
-	VANDPS       detectMagnitude<>+0(SB), Y9, Y7
-	VMAXPS       Y6, Y7, Y10
-	VADDPS       Y6, Y7, Y11
+	VBROADCASTSS 160(DI), Y6
+	VFMADD231PS  (CX), Y6, Y5
+	VBROADCASTSS (DI), Y6
+	VMULPS       256(AX), Y6, Y6
+	VBROADCASTSS (DI), Y7
+	VMULPS       512(AX), Y7, Y7
+	VBROADCASTSS 64(DI), Y8
+	VMULPS       (DX), Y8, Y8
+	VBROADCASTSS 96(DI), Y9
+	VMULPS       256(DX), Y9, Y9
+	VBROADCASTSS 32(DI), Y10
+	VMULPS       256(CX), Y10, Y10
+	VBROADCASTSS 32(DI), Y11
+	VMULPS       512(CX), Y11, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+96(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+672(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1248(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1280(SB), Y2, Y2
+	VMULPS       detectConstants<>+1152(SB), Y8, Y12
+	VMULPS       detectConstants<>+1152(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y9
+	VMULPS       detectConstants<>+1312(SB), Y10, Y12
+	VMULPS       detectConstants<>+1312(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+128(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+768(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1344(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1376(SB), Y2, Y2
+	VMULPS       detectConstants<>+1152(SB), Y8, Y12
+	VMULPS       detectConstants<>+1152(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y9
+	VMULPS       detectConstants<>+1312(SB), Y10, Y12
+	VMULPS       detectConstants<>+1312(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+224(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+832(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1408(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1440(SB), Y2, Y2
+	VMULPS       detectConstants<>+1152(SB), Y8, Y12
+	VMULPS       detectConstants<>+1152(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y9
+	VMULPS       detectConstants<>+1312(SB), Y10, Y12
+	VMULPS       detectConstants<>+1312(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+256(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+896(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1472(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1504(SB), Y2, Y2
+	VMULPS       detectConstants<>+1152(SB), Y8, Y12
+	VMULPS       detectConstants<>+1152(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y9
+	VMULPS       detectConstants<>+1312(SB), Y10, Y12
+	VMULPS       detectConstants<>+1312(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+384(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+704(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1536(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1568(SB), Y2, Y2
+	VMULPS       detectConstants<>+1152(SB), Y8, Y12
+	VMULPS       detectConstants<>+1152(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y9
+	VMULPS       detectConstants<>+1312(SB), Y10, Y12
+	VMULPS       detectConstants<>+1312(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+480(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+800(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1600(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1632(SB), Y2, Y2
+	VMULPS       detectConstants<>+1152(SB), Y8, Y12
+	VMULPS       detectConstants<>+1152(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y9
+	VMULPS       detectConstants<>+1312(SB), Y10, Y12
+	VMULPS       detectConstants<>+1312(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+416(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+864(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1664(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1696(SB), Y2, Y2
+	VMULPS       detectConstants<>+1152(SB), Y8, Y12
+	VMULPS       detectConstants<>+1152(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y9
+	VMULPS       detectConstants<>+1312(SB), Y10, Y12
+	VMULPS       detectConstants<>+1312(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+512(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+928(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1120(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+608(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1184(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y10
+	VADDPS       Y13, Y10, Y10
+	VCMPPS       $0x1e, Y0, Y10, Y12
+	VMAXPS       Y0, Y10, Y0
+	VBLENDVPS    Y12, detectConstants<>+1728(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y6
+	VADDPS       Y8, Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VANDPS       detectConstants<>+0(SB), Y7, Y7
+	VMAXPS       Y6, Y7, Y8
+	VADDPS       Y6, Y7, Y9
 	VMINPS       Y6, Y7, Y6
-	VBROADCASTSS 64(BX), Y7
-	VMULPS       Y11, Y7, Y7
-	VMAXPS       Y10, Y7, Y7
-	VBROADCASTSS 16(BX), Y11
-	VMULPS       Y10, Y11, Y11
-	VBROADCASTSS 20(BX), Y12
-	VFMADD231PS  Y6, Y12, Y11
-	VMAXPS       Y11, Y7, Y7
-	VBROADCASTSS 32(BX), Y11
-	VMULPS       Y10, Y11, Y11
-	VBROADCASTSS 36(BX), Y12
-	VFMADD231PS  Y6, Y12, Y11
-	VMAXPS       Y11, Y7, Y7
-	VBROADCASTSS 48(BX), Y11
-	VMULPS       Y10, Y11, Y10
-	VBROADCASTSS 52(BX), Y11
-	VFMADD231PS  Y6, Y11, Y10
-	VMAXPS       Y10, Y7, Y7
+	VMULPS       detectConstants<>+352(SB), Y9, Y7
+	VMAXPS       Y8, Y7, Y7
+	VMULPS       detectConstants<>+1120(SB), Y8, Y9
+	VFMADD231PS  detectConstants<>+1152(SB), Y6, Y9
+	VMAXPS       Y9, Y7, Y7
+	VMULPS       detectConstants<>+608(SB), Y8, Y9
+	VFMADD231PS  detectConstants<>+640(SB), Y6, Y9
+	VMAXPS       Y9, Y7, Y7
+	VMULPS       detectConstants<>+1184(SB), Y8, Y8
+	VFMADD231PS  detectConstants<>+1216(SB), Y6, Y8
+	VMAXPS       Y8, Y7, Y7
+	VSUBPS       Y11, Y5, Y5
 	VADDPS       Y7, Y5, Y5
 	VCMPPS       $0x1e, Y0, Y5, Y6
 	VMAXPS       Y0, Y5, Y0
-	VBLENDVPS    Y6, Y8, Y2, Y2
-	VBLENDVPS    Y6, Y9, Y3, Y3
-	VBROADCASTSS 40(R8), Y5
-	VBLENDVPS    Y6, Y5, Y1, Y1
-	ADDQ         $0x0000002c, R8
-	DECQ         R9
-	JNZ          pair
+	VBLENDVPS    Y6, detectConstants<>+1760(SB), Y2, Y2
+	VCMPPS       $0x1e, Y4, Y0, Y4
+	VBLENDVPS    Y4, Y3, Y1, Y1
+	VPADDD       detectConstants<>+128(SB), Y3, Y3
+	ADDQ         $0x00000004, DI
+	DECQ         R8
+	JNZ          ring
+	MOVQ         table+32(FP), DI
+	VPERMPS      32(DI), Y1, Y0
+	VPERMPS      detectConstants<>+1792(SB), Y2, Y3
+	VPERMPS      detectConstants<>+1824(SB), Y2, Y4
+	VPSLLD       $0x1c, Y2, Y5
+	VBLENDVPS    Y5, Y4, Y3, Y3
+	VPERMPS      detectConstants<>+1856(SB), Y2, Y4
+	VPERMPS      detectConstants<>+1888(SB), Y2, Y5
+	VPSLLD       $0x1c, Y2, Y6
+	VBLENDVPS    Y6, Y5, Y4, Y4
+	VPSLLD       $0x1b, Y2, Y5
+	VBLENDVPS    Y5, Y4, Y3, Y3
+	VMULPS       Y0, Y3, Y3
+	VPERMPS      detectConstants<>+1920(SB), Y2, Y4
+	VPERMPS      detectConstants<>+1952(SB), Y2, Y5
+	VPSLLD       $0x1c, Y2, Y6
+	VBLENDVPS    Y6, Y5, Y4, Y4
+	VPERMPS      detectConstants<>+1984(SB), Y2, Y5
+	VPERMPS      detectConstants<>+2016(SB), Y2, Y6
+	VPSLLD       $0x1c, Y2, Y7
+	VBLENDVPS    Y7, Y6, Y5, Y5
+	VPSLLD       $0x1b, Y2, Y6
+	VBLENDVPS    Y6, Y5, Y4, Y4
+	VMULPS       Y0, Y4, Y0
+	VMOVUPS      256(AX), Y4
+	VMOVUPS      512(AX), Y5
+	VFNMADD231PS (DX), Y3, Y4
+	VFMADD231PS  256(DX), Y0, Y4
+	VFNMADD231PS (DX), Y0, Y5
+	VFNMADD231PS 256(DX), Y3, Y5
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y3, Y3, Y3
+	VMOVUPS      detectConstants<>+96(SB), Y6
+	VBLENDVPS    Y4, detectConstants<>+1248(SB), Y6, Y6
+	VANDPS       detectConstants<>+0(SB), Y4, Y7
+	VCMPPS       $0x1e, Y0, Y7, Y8
+	VMAXPS       Y0, Y7, Y0
+	VBLENDVPS    Y8, Y6, Y3, Y3
+	VMULPS       detectConstants<>+1120(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+1152(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+128(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1344(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+608(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+640(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+224(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1408(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+1184(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+1216(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+256(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1472(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+352(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+352(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+384(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1536(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+1216(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+1184(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+480(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1600(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+640(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+608(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+416(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1664(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+1152(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+1120(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+512(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1728(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMOVUPS      detectConstants<>+672(SB), Y6
+	VBLENDVPS    Y5, detectConstants<>+1280(SB), Y6, Y6
+	VANDPS       detectConstants<>+0(SB), Y5, Y7
+	VCMPPS       $0x1e, Y0, Y7, Y8
+	VMAXPS       Y0, Y7, Y0
+	VBLENDVPS    Y8, Y6, Y3, Y3
+	VMULPS       detectConstants<>+1312(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+1120(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+768(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1376(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+736(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+608(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+832(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1440(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+2048(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+1184(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+896(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1504(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+448(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+352(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+704(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1568(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+2080(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+1216(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+800(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1632(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+1088(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+640(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+864(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1696(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+2112(SB), Y4, Y4
+	VFMADD231PS  detectConstants<>+1152(SB), Y5, Y4
+	VMOVUPS      detectConstants<>+928(SB), Y5
+	VBLENDVPS    Y4, detectConstants<>+1760(SB), Y5, Y5
+	VANDPS       detectConstants<>+0(SB), Y4, Y4
+	VCMPPS       $0x1e, Y0, Y4, Y6
+	VMAXPS       Y0, Y4, Y0
+	VBLENDVPS    Y6, Y5, Y3, Y3
+	VPSLLD       $0x05, Y1, Y0
+	VORPS        Y3, Y0, Y0
+	VPSLLD       $0x05, Y0, Y0
+	VORPS        Y2, Y0, Y0
+	VEXTRACTI128 $0x01, Y0, X1
+	VPACKUSDW    X1, X0, X1
+	VMOVDQU      X1, (BX)
+	ADDQ         $0x00000010, BX
 	ADDQ         $0x00000020, AX
 	ADDQ         $0x00000020, CX
 	ADDQ         $0x00000020, DX
-	VXORPS       Y0, Y0, Y0
-	VXORPS       Y4, Y4, Y4
-	MOVQ         BX, R8
-	MOVQ         $0x00000010, R9
-
-phase:
-	VBROADCASTSS (R8), Y5
-	VBROADCASTSS 4(R8), Y6
-	VMULPS       Y2, Y5, Y5
-	VFMADD231PS  Y3, Y6, Y5
-	VBROADCASTSS 12(R8), Y6
-	VBROADCASTSS 8(R8), Y7
-	VBLENDVPS    Y5, Y6, Y7, Y6
-	VANDPS       detectMagnitude<>+0(SB), Y5, Y5
-	VCMPPS       $0x1e, Y0, Y5, Y7
-	VMAXPS       Y0, Y5, Y0
-	VBLENDVPS    Y7, Y6, Y4, Y4
-	ADDQ         $0x00000010, R8
-	DECQ         R9
-	JNZ          phase
-	VORPS        Y4, Y1, Y0
-	VEXTRACTI128 $0x01, Y0, X1
-	VPACKUSDW    X1, X0, X1
-	VMOVDQU      X1, (SI)
-	ADDQ         $0x00000010, SI
-	DECQ         DI
+	DECQ         SI
 	JNZ          vector
 	VZEROUPPER
 	RET
 
-// func ringsSoft32AVX2(inner *float32, outer *float32, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, llr *float32, planes int, scores *float32, scale float32, clip float32)
+// func ringsSoft32AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 // Requires: AVX, FMA3
-TEXT ·ringsSoft32AVX2(SB), NOSPLIT, $0-96
+TEXT ·ringsSoft32AVX2(SB), NOSPLIT, $0-80
 	MOVQ inner+0(FP), AX
 	MOVQ outer+8(FP), CX
 	MOVQ cross+16(FP), DX
-	MOVQ phases+56(FP), BX
-	MOVQ llr+64(FP), SI
-	MOVQ scores+80(FP), DI
-	MOVQ vectors+32(FP), R8
+	MOVQ lastPlane+56(FP), BX
+	MOVQ scores+64(FP), SI
+	LEAQ 256(SI), DI
+	MOVQ vectors+24(FP), R8
 
 vector:
-	VBROADCASTSS sign+24(FP), Y0
-	VMULPS       256(DX), Y0, Y0
-	MOVQ         branches+40(FP), R9
-	MOVQ         pairs+48(FP), R10
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS Y0, (DI)
+	VMOVUPS Y0, 32(DI)
+	VMOVUPS Y0, 64(DI)
+	VMOVUPS Y0, 96(DI)
+	VMOVUPS Y0, 128(DI)
+	VMOVUPS Y0, 160(DI)
+	VMOVUPS Y0, 192(DI)
+	VMOVUPS Y0, 224(DI)
+	VMOVUPS Y0, 256(DI)
+	VMOVUPS Y0, 288(DI)
+	VMOVUPS Y0, 320(DI)
+	VMOVUPS Y0, 352(DI)
+	VMOVUPS Y0, 384(DI)
+	VMOVUPS Y0, 416(DI)
+	VMOVUPS Y0, 448(DI)
+	VMOVUPS Y0, 480(DI)
+	VMOVUPS Y0, 512(DI)
+	VMOVUPS Y0, 544(DI)
+	VMOVUPS Y0, 576(DI)
+	VMOVUPS Y0, 608(DI)
+	VMOVUPS Y0, 640(DI)
+	VMOVUPS Y0, 672(DI)
+	VMOVUPS Y0, 704(DI)
+	VMOVUPS Y0, 736(DI)
+	VMOVUPS Y0, 768(DI)
+	VMOVUPS Y0, 800(DI)
+	VMOVUPS Y0, 832(DI)
+	VMOVUPS Y0, 864(DI)
+	VMOVUPS Y0, 896(DI)
+	VMOVUPS Y0, 928(DI)
+	VMOVUPS Y0, 960(DI)
+	VMOVUPS Y0, 992(DI)
+	MOVQ    table+32(FP), R9
+	MOVQ    SI, R10
+	MOVQ    rings+40(FP), R11
 
-pair:
-	VBROADCASTSS 20(R9), Y1
-	VBROADCASTSS 24(R9), Y2
-	VMULPS       (DX), Y1, Y3
-	VFNMADD231PS Y0, Y2, Y3
-	VMULPS       (DX), Y2, Y2
-	VFMADD231PS  Y0, Y1, Y2
-	VBROADCASTSS 4(R9), Y1
-	VBROADCASTSS 8(R9), Y4
+ring:
+	VMOVUPS      detectConstants<>+32(SB), Y0
+	VBROADCASTSS 128(R9), Y1
 	VMULPS       (AX), Y1, Y1
-	VFMADD231PS  (CX), Y4, Y1
-	VBROADCASTSS 12(R9), Y4
-	VBROADCASTSS 16(R9), Y5
-	VMULPS       256(CX), Y4, Y4
-	VFMADD231PS  512(CX), Y5, Y4
-	VADDPS       Y4, Y1, Y5
-	VSUBPS       Y4, Y1, Y1
-	VBROADCASTSS (R9), Y4
-	VBROADCASTSS (R9), Y6
-	VFMSUB132PS  256(AX), Y3, Y4
-	VFMSUB132PS  512(AX), Y2, Y6
-	VANDPS       detectMagnitude<>+0(SB), Y4, Y4
-	VANDPS       detectMagnitude<>+0(SB), Y6, Y6
-	VMAXPS       Y4, Y6, Y7
-	VADDPS       Y4, Y6, Y8
-	VMINPS       Y4, Y6, Y4
-	VBROADCASTSS 64(BX), Y6
-	VMULPS       Y8, Y6, Y6
-	VMAXPS       Y7, Y6, Y6
-	VBROADCASTSS 16(BX), Y8
-	VMULPS       Y7, Y8, Y8
-	VBROADCASTSS 20(BX), Y9
-	VFMADD231PS  Y4, Y9, Y8
-	VMAXPS       Y8, Y6, Y6
-	VBROADCASTSS 32(BX), Y8
-	VMULPS       Y7, Y8, Y8
-	VBROADCASTSS 36(BX), Y9
-	VFMADD231PS  Y4, Y9, Y8
-	VMAXPS       Y8, Y6, Y6
-	VBROADCASTSS 48(BX), Y8
-	VMULPS       Y7, Y8, Y7
-	VBROADCASTSS 52(BX), Y8
-	VFMADD231PS  Y4, Y8, Y7
-	VMAXPS       Y7, Y6, Y6
-	VADDPS       Y6, Y5, Y4
-	MOVL         28(R9), R11
-	SHLQ         $0x05, R11
-	VMOVUPS      Y4, (DI)(R11*1)
-	VBROADCASTSS (R9), Y4
-	VBROADCASTSS (R9), Y5
-	VFMADD132PS  256(AX), Y3, Y4
-	VFMADD132PS  512(AX), Y2, Y5
-	VANDPS       detectMagnitude<>+0(SB), Y4, Y2
-	VANDPS       detectMagnitude<>+0(SB), Y5, Y3
+	VBROADCASTSS 160(R9), Y2
+	VFMADD231PS  (CX), Y2, Y1
+	VBROADCASTSS (R9), Y2
+	VMULPS       256(AX), Y2, Y2
+	VBROADCASTSS (R9), Y3
+	VMULPS       512(AX), Y3, Y3
+	VBROADCASTSS 64(R9), Y4
+	VMULPS       (DX), Y4, Y4
+	VBROADCASTSS 96(R9), Y5
+	VMULPS       256(DX), Y5, Y5
+	VBROADCASTSS 32(R9), Y6
+	VMULPS       256(CX), Y6, Y6
+	VBROADCASTSS 32(R9), Y7
+	VMULPS       512(CX), Y7, Y7
+	VSUBPS       Y4, Y2, Y8
+	VSUBPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       (DI), Y8, Y8
+	VMOVUPS      Y8, (DI)
+	VADDPS       Y5, Y2, Y8
+	VSUBPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       384(DI), Y8, Y8
+	VMOVUPS      Y8, 384(DI)
+	VADDPS       Y4, Y2, Y8
+	VADDPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       768(DI), Y8, Y8
+	VMOVUPS      Y8, 768(DI)
+	VSUBPS       Y5, Y2, Y8
+	VADDPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       640(DI), Y8, Y8
+	VMOVUPS      Y8, 640(DI)
+	VMULPS       detectConstants<>+1152(SB), Y4, Y8
+	VMULPS       detectConstants<>+1152(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y5
+	VMULPS       detectConstants<>+1312(SB), Y6, Y8
+	VMULPS       detectConstants<>+1312(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y7
+	VSUBPS       Y4, Y2, Y8
+	VSUBPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       32(DI), Y8, Y8
+	VMOVUPS      Y8, 32(DI)
+	VADDPS       Y5, Y2, Y8
+	VSUBPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       416(DI), Y8, Y8
+	VMOVUPS      Y8, 416(DI)
+	VADDPS       Y4, Y2, Y8
+	VADDPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       800(DI), Y8, Y8
+	VMOVUPS      Y8, 800(DI)
+	VSUBPS       Y5, Y2, Y8
+	VADDPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       672(DI), Y8, Y8
+	VMOVUPS      Y8, 672(DI)
+	VMULPS       detectConstants<>+1152(SB), Y4, Y8
+	VMULPS       detectConstants<>+1152(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y5
+	VMULPS       detectConstants<>+1312(SB), Y6, Y8
+	VMULPS       detectConstants<>+1312(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y7
+	VSUBPS       Y4, Y2, Y8
+	VSUBPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       96(DI), Y8, Y8
+	VMOVUPS      Y8, 96(DI)
+	VADDPS       Y5, Y2, Y8
+	VSUBPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       480(DI), Y8, Y8
+	VMOVUPS      Y8, 480(DI)
+	VADDPS       Y4, Y2, Y8
+	VADDPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       864(DI), Y8, Y8
+	VMOVUPS      Y8, 864(DI)
+	VSUBPS       Y5, Y2, Y8
+	VADDPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       736(DI), Y8, Y8
+	VMOVUPS      Y8, 736(DI)
+	VMULPS       detectConstants<>+1152(SB), Y4, Y8
+	VMULPS       detectConstants<>+1152(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y5
+	VMULPS       detectConstants<>+1312(SB), Y6, Y8
+	VMULPS       detectConstants<>+1312(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y7
+	VSUBPS       Y4, Y2, Y8
+	VSUBPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       64(DI), Y8, Y8
+	VMOVUPS      Y8, 64(DI)
+	VADDPS       Y5, Y2, Y8
+	VSUBPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       448(DI), Y8, Y8
+	VMOVUPS      Y8, 448(DI)
+	VADDPS       Y4, Y2, Y8
+	VADDPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       832(DI), Y8, Y8
+	VMOVUPS      Y8, 832(DI)
+	VSUBPS       Y5, Y2, Y8
+	VADDPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       704(DI), Y8, Y8
+	VMOVUPS      Y8, 704(DI)
+	VMULPS       detectConstants<>+1152(SB), Y4, Y8
+	VMULPS       detectConstants<>+1152(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y5
+	VMULPS       detectConstants<>+1312(SB), Y6, Y8
+	VMULPS       detectConstants<>+1312(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y7
+	VSUBPS       Y4, Y2, Y8
+	VSUBPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       192(DI), Y8, Y8
+	VMOVUPS      Y8, 192(DI)
+	VADDPS       Y5, Y2, Y8
+	VSUBPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       320(DI), Y8, Y8
+	VMOVUPS      Y8, 320(DI)
+	VADDPS       Y4, Y2, Y8
+	VADDPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       960(DI), Y8, Y8
+	VMOVUPS      Y8, 960(DI)
+	VSUBPS       Y5, Y2, Y8
+	VADDPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       576(DI), Y8, Y8
+	VMOVUPS      Y8, 576(DI)
+	VMULPS       detectConstants<>+1152(SB), Y4, Y8
+	VMULPS       detectConstants<>+1152(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y5
+	VMULPS       detectConstants<>+1312(SB), Y6, Y8
+	VMULPS       detectConstants<>+1312(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y7
+	VSUBPS       Y4, Y2, Y8
+	VSUBPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       224(DI), Y8, Y8
+	VMOVUPS      Y8, 224(DI)
+	VADDPS       Y5, Y2, Y8
+	VSUBPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       352(DI), Y8, Y8
+	VMOVUPS      Y8, 352(DI)
+	VADDPS       Y4, Y2, Y8
+	VADDPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       992(DI), Y8, Y8
+	VMOVUPS      Y8, 992(DI)
+	VSUBPS       Y5, Y2, Y8
+	VADDPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       608(DI), Y8, Y8
+	VMOVUPS      Y8, 608(DI)
+	VMULPS       detectConstants<>+1152(SB), Y4, Y8
+	VMULPS       detectConstants<>+1152(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y5
+	VMULPS       detectConstants<>+1312(SB), Y6, Y8
+	VMULPS       detectConstants<>+1312(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y7
+	VSUBPS       Y4, Y2, Y8
+	VSUBPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       160(DI), Y8, Y8
+	VMOVUPS      Y8, 160(DI)
+	VADDPS       Y5, Y2, Y8
+	VSUBPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       288(DI), Y8, Y8
+	VMOVUPS      Y8, 288(DI)
+	VADDPS       Y4, Y2, Y8
+	VADDPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       928(DI), Y8, Y8
+	VMOVUPS      Y8, 928(DI)
+	VSUBPS       Y5, Y2, Y8
+	VADDPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       544(DI), Y8, Y8
+	VMOVUPS      Y8, 544(DI)
+	VMULPS       detectConstants<>+1152(SB), Y4, Y8
+	VMULPS       detectConstants<>+1152(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y5
+	VMULPS       detectConstants<>+1312(SB), Y6, Y8
+	VMULPS       detectConstants<>+1312(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y7
+	VSUBPS       Y4, Y2, Y8
+	VSUBPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y6, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       128(DI), Y8, Y8
+	VMOVUPS      Y8, 128(DI)
+	VADDPS       Y5, Y2, Y8
+	VSUBPS       Y4, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VADDPS       Y7, Y1, Y8
+	VADDPS       Y9, Y8, Y8
+	VMAXPS       Y8, Y0, Y0
+	VMAXPS       256(DI), Y8, Y8
+	VMOVUPS      Y8, 256(DI)
+	VADDPS       Y4, Y2, Y8
+	VADDPS       Y5, Y3, Y9
+	VANDPS       detectConstants<>+0(SB), Y8, Y8
+	VANDPS       detectConstants<>+0(SB), Y9, Y9
+	VMAXPS       Y8, Y9, Y10
+	VADDPS       Y8, Y9, Y11
+	VMINPS       Y8, Y9, Y8
+	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMAXPS       Y10, Y9, Y9
+	VMULPS       detectConstants<>+1120(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+608(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMAXPS       Y11, Y9, Y9
+	VMULPS       detectConstants<>+1184(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMAXPS       Y10, Y9, Y9
+	VSUBPS       Y6, Y1, Y6
+	VADDPS       Y9, Y6, Y6
+	VMAXPS       Y6, Y0, Y0
+	VMAXPS       896(DI), Y6, Y6
+	VMOVUPS      Y6, 896(DI)
+	VSUBPS       Y5, Y2, Y2
+	VADDPS       Y4, Y3, Y3
+	VANDPS       detectConstants<>+0(SB), Y2, Y2
+	VANDPS       detectConstants<>+0(SB), Y3, Y3
 	VMAXPS       Y2, Y3, Y4
 	VADDPS       Y2, Y3, Y5
 	VMINPS       Y2, Y3, Y2
-	VBROADCASTSS 64(BX), Y3
-	VMULPS       Y5, Y3, Y3
+	VMULPS       detectConstants<>+352(SB), Y5, Y3
 	VMAXPS       Y4, Y3, Y3
-	VBROADCASTSS 16(BX), Y5
-	VMULPS       Y4, Y5, Y5
-	VBROADCASTSS 20(BX), Y6
-	VFMADD231PS  Y2, Y6, Y5
+	VMULPS       detectConstants<>+1120(SB), Y4, Y5
+	VFMADD231PS  detectConstants<>+1152(SB), Y2, Y5
 	VMAXPS       Y5, Y3, Y3
-	VBROADCASTSS 32(BX), Y5
-	VMULPS       Y4, Y5, Y5
-	VBROADCASTSS 36(BX), Y6
-	VFMADD231PS  Y2, Y6, Y5
+	VMULPS       detectConstants<>+608(SB), Y4, Y5
+	VFMADD231PS  detectConstants<>+640(SB), Y2, Y5
 	VMAXPS       Y5, Y3, Y3
-	VBROADCASTSS 48(BX), Y5
-	VMULPS       Y4, Y5, Y4
-	VBROADCASTSS 52(BX), Y5
-	VFMADD231PS  Y2, Y5, Y4
+	VMULPS       detectConstants<>+1184(SB), Y4, Y4
+	VFMADD231PS  detectConstants<>+1216(SB), Y2, Y4
 	VMAXPS       Y4, Y3, Y3
+	VSUBPS       Y7, Y1, Y1
 	VADDPS       Y3, Y1, Y1
-	MOVL         32(R9), R11
-	SHLQ         $0x05, R11
-	VMOVUPS      Y1, (DI)(R11*1)
-	ADDQ         $0x0000002c, R9
-	DECQ         R10
-	JNZ          pair
-	ADDQ         $0x00000020, AX
-	ADDQ         $0x00000020, CX
-	ADDQ         $0x00000020, DX
-	MOVQ         pairs+48(FP), R9
-	VBROADCASTSS scale+88(FP), Y0
-	VBROADCASTSS clip+92(FP), Y1
-	VXORPS       Y2, Y2, Y2
-	VSUBPS       Y1, Y2, Y2
-	MOVQ         SI, R10
-	MOVQ         planes+72(FP), R11
+	VMAXPS       Y1, Y0, Y0
+	VMAXPS       512(DI), Y1, Y1
+	VMOVUPS      Y1, 512(DI)
+	VMOVUPS      Y0, (R10)
+	ADDQ         $0x00000004, R9
+	ADDQ         $0x00000020, R10
+	DECQ         R11
+	JNZ          ring
+	MOVQ         BX, R9
+	MOVQ         $0x00000010, R10
 
-plane:
-	MOVQ         scores+80(FP), R12
-	MOVQ         scores+80(FP), R13
-	VBROADCASTSS detectMinusInf<>+0(SB), Y3
-	VBROADCASTSS detectMinusInf<>+0(SB), Y4
-	MOVQ         R9, R14
+phasePlane:
+	MOVQ    DI, R11
+	MOVQ    DI, R12
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+32(SB), Y1
+	MOVQ    R10, R13
 
-merge:
-	VMOVUPS (R12), Y5
-	VMOVUPS 32(R12), Y6
-	VMAXPS  Y5, Y3, Y3
-	VMAXPS  Y6, Y4, Y4
-	VMAXPS  Y5, Y6, Y5
-	VMOVUPS Y5, (R13)
-	ADDQ    $0x00000040, R12
-	ADDQ    $0x00000020, R13
-	DECQ    R14
-	JNZ     merge
-	VSUBPS  Y4, Y3, Y3
-	VMULPS  Y0, Y3, Y3
-	VMINPS  Y1, Y3, Y3
-	VMAXPS  Y2, Y3, Y3
-	VMOVUPS Y3, (R10)
-	SUBQ    $0x00000100, R10
-	SHRQ    $0x01, R9
-	DECQ    R11
-	JNZ     plane
-	ADDQ    $0x00000020, SI
-	DECQ    R8
-	JNZ     vector
+phasePlaneMerge:
+	VMOVUPS      (R11), Y2
+	VMOVUPS      32(R11), Y3
+	VMAXPS       Y2, Y0, Y0
+	VMAXPS       Y3, Y1, Y1
+	VMAXPS       Y2, Y3, Y2
+	VMOVUPS      Y2, (R12)
+	ADDQ         $0x00000040, R11
+	ADDQ         $0x00000020, R12
+	DECQ         R13
+	JNZ          phasePlaneMerge
+	VBROADCASTSS clip+76(FP), Y2
+	VBROADCASTSS scale+72(FP), Y3
+	VSUBPS       Y1, Y0, Y0
+	VMULPS       Y3, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VSUBPS       Y2, Y1, Y1
+	VMINPS       Y2, Y0, Y0
+	VMAXPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (R9)
+	SUBQ         $0x00000100, R9
+	SHRQ         $0x01, R10
+	JNZ          phasePlane
+	MOVQ         ringPairs+48(FP), R10
+	TESTQ        R10, R10
+	JZ           next
+
+ringPlane:
+	MOVQ    SI, R11
+	MOVQ    SI, R12
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+32(SB), Y1
+	MOVQ    R10, R13
+
+ringPlaneMerge:
+	VMOVUPS      (R11), Y2
+	VMOVUPS      32(R11), Y3
+	VMAXPS       Y2, Y0, Y0
+	VMAXPS       Y3, Y1, Y1
+	VMAXPS       Y2, Y3, Y2
+	VMOVUPS      Y2, (R12)
+	ADDQ         $0x00000040, R11
+	ADDQ         $0x00000020, R12
+	DECQ         R13
+	JNZ          ringPlaneMerge
+	VBROADCASTSS clip+76(FP), Y2
+	VBROADCASTSS scale+72(FP), Y3
+	VSUBPS       Y1, Y0, Y0
+	VMULPS       Y3, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VSUBPS       Y2, Y1, Y1
+	VMINPS       Y2, Y0, Y0
+	VMAXPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (R9)
+	SUBQ         $0x00000100, R9
+	SHRQ         $0x01, R10
+	JNZ          ringPlane
+
+next:
+	ADDQ $0x00000020, BX
+	ADDQ $0x00000020, AX
+	ADDQ $0x00000020, CX
+	ADDQ $0x00000020, DX
+	DECQ R8
+	JNZ  vector
 	VZEROUPPER
 	RET

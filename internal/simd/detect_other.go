@@ -8,6 +8,6 @@ func gramAVX2(*float32, **[DetectBlock]complex64, int, int) { panic("unreachable
 
 func pointsHardAVX2(*float32, int, *float32, int, *uint16) { panic("unreachable") }
 
-func pointsSoftAVX2(*float32, int, *float32, int, *float32, int, *float32, float32, float32) {
+func pointsSoftAVX2(*float32, int, *float32, int, *float32, *float32, float32, float32) {
 	panic("unreachable")
 }

@@ -5,23 +5,34 @@ import (
 	"math/bits"
 )
 
-// RingTree searches a constellation of K rings, each with the same M-PSK on
-// both feeds. It branches on the ring and the phase of the outer feed. On a
+// RingSet searches a constellation of K rings, each with Gray-coded M-PSK on
+// both feeds. It branches on the ring and the phase of one feed, the outer. On a
 // branch with outer value x and inner amplitude a, the best inner phase is the
 // one nearest to u = z[inner] − G[inner][outer]·x, and the score is
 //
 //	a·max Re(u·conj(phase)) + Re(conj(x)·z[outer]) − (a²·G[inner][inner] + |x|²·G[outer][outer])/2
 //
-// Folding u into the first octant leaves M/8 + 1 phases to compare. A RingTree
+// Folding u into the first octant leaves M/8 + 1 phases to compare. A RingSet
 // serves one goroutine.
-type RingTree struct {
-	outer    int        // 0 for V, 1 for H
-	m        int        // phases on a feed
-	sign     float32    // of Im G[inner][outer], relative to Im G[V][H]
+type RingSet struct{ overV, overH ringTree }
+
+// ringTree is the search with one of the feeds as the outer.
+type ringTree struct {
+	outer    int     // 0 for V, 1 for H
+	k, m     int     // rings, and phases on a feed
+	sign     float32 // of Im G[inner][outer], relative to Im G[V][H]
+	table    ringTable
 	branches []ringPair // the first holds label 0
 	phases   []phasePair
-	octant   [][2]float32 // the phases in (0, π/4]
-	scores   []float32    // a vector for each branch
+	octant   []phasePair // those in (0, π/4]
+	scores   []float32
+}
+
+// ringTable is what the assembly needs of each ring, by label.
+type ringTable struct {
+	inner, outer             [8]float32 // a and |x|
+	leakRe, leakIm           [8]float32 // a·|x|, and that times the tree's sign
+	innerWeight, outerWeight [8]float32 // −a²/2 and −|x|²/2
 }
 
 // ringPair is two branches of one ring with opposite outer values, x and −x,
@@ -32,82 +43,84 @@ type ringPair struct {
 	re, im                   float32   // x
 	leakRe, leakIm           float32   // a·x
 	index                    [2]uint32 // ring label · M + outer label, for x and −x
-	label                    [2]uint32 // the whole label, with 0 for the inner phase
 }
 
-// phasePair is an inner phase and its opposite.
+// phasePair is a phase and its opposite.
 type phasePair struct {
 	re, im float32
-	label  [2]uint32 // shifted to their place in the whole label
+	label  [2]uint32
 }
 
-// NewRingTree takes the V and H amplitudes of each ring and the 2 to 32 points
-// exp(j2πq/M), both indexed by label, and the feed to branch on, 0 for V or 1
-// for H. Label 0 is the phase 0. The whole label is ring, V, H, most
-// significant first.
-func NewRingTree(rings [][2]float64, phases []complex128, outer int) *RingTree {
-	k, m := len(rings), len(phases)
-	if k < 1 || k&(k-1) != 0 || m < 2 || m > 32 || m&(m-1) != 0 {
+// ringKernel is the assembly for one number of phases.
+type ringKernel struct {
+	hard func(inner, outer, cross *float32, vectors int, table *float32, rings int, labels *uint16)
+	soft func(inner, outer, cross *float32, vectors int, table *float32, rings, ringPairs int,
+		lastPlane, scores *float32, scale, clip float32)
+}
+
+// NewRingSet takes the V and H amplitudes of up to 8 rings, indexed by label,
+// and the number of phases exp(j2πq/m), from 2 to 32. A whole label is the
+// ring's, Gray(qV) and Gray(qH), most significant first.
+func NewRingSet(rings [][2]float64, m int) *RingSet {
+	if k := len(rings); k < 1 || k > 8 || k&(k-1) != 0 || m < 2 || m > 32 || m&(m-1) != 0 {
 		panic("simd: unsupported number of rings or phases")
 	}
-	t := &RingTree{outer: outer, m: m, sign: float32(2*outer - 1), scores: make([]float32, 8*k*m)}
-	place := [2]uint32{uint32(m), 1}
-	labelOf := make([]uint32, m)
-	for label, p := range phases {
-		labelOf[(int(math.Round(math.Atan2(imag(p), real(p))*float64(m)/(2*math.Pi)))+m)%m] = uint32(label)
+	return &RingSet{newRingTree(rings, m, 0), newRingTree(rings, m, 1)}
+}
+
+func newRingTree(rings [][2]float64, m, outer int) ringTree {
+	// The assembly keeps a vector for each phase and ring, its twin a number for each branch.
+	t := ringTree{outer: outer, k: len(rings), m: m, sign: float32(2*outer - 1), scores: make([]float32, 8*(m+8))}
+	for q := range uint32(m / 2) {
+		sin, cos := math.Sincos(2 * math.Pi * float64(q) / float64(m))
+		opposite := q + uint32(m/2)
+		t.phases = append(t.phases, phasePair{float32(cos), float32(sin), [2]uint32{q ^ q>>1, opposite ^ opposite>>1}})
 	}
-	for q := range m / 2 {
-		p, own, opposite := phases[labelOf[q]], labelOf[q], labelOf[q+m/2]
-		re, im := float32(real(p)), float32(imag(p))
-		t.phases = append(t.phases, phasePair{re, im, [2]uint32{own * place[1-outer], opposite * place[1-outer]}})
-		if q > 0 && q <= m/8 {
-			t.octant = append(t.octant, [2]float32{re, im})
-		}
-		for ring, amplitudes := range rings {
-			a, b, first := amplitudes[1-outer], amplitudes[outer], uint32(ring*m)
+	t.octant = t.phases[1 : m/8+1]
+	for ring, amplitudes := range rings {
+		a, b, first := float32(amplitudes[1-outer]), float32(amplitudes[outer]), uint32(ring*m)
+		t.table.inner[ring], t.table.outer[ring] = a, b
+		t.table.leakRe[ring], t.table.leakIm[ring] = a*b, t.sign*a*b
+		t.table.innerWeight[ring], t.table.outerWeight[ring] = -a*a/2, -b*b/2
+		for _, p := range t.phases {
 			t.branches = append(t.branches, ringPair{
-				amplitude: float32(a), innerWeight: float32(-a * a / 2), outerWeight: float32(-b * b / 2),
-				re: float32(b * real(p)), im: float32(b * imag(p)),
-				leakRe: float32(a * b * real(p)), leakIm: float32(a * b * imag(p)),
-				index: [2]uint32{first + own, first + opposite},
-				label: [2]uint32{first*uint32(m) + own*place[outer], first*uint32(m) + opposite*place[outer]},
+				amplitude: a, innerWeight: -a * a / 2, outerWeight: -b * b / 2,
+				re: b * p.re, im: b * p.im, leakRe: a * b * p.re, leakIm: a * b * p.im,
+				index: [2]uint32{first + p.label[0], first + p.label[1]},
 			})
 		}
 	}
 	return t
 }
 
-// ringKernel is the assembly for one number of phases.
-type ringKernel struct {
-	hard func(inner, outer, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32,
-		labels *uint16)
-	soft func(inner, outer, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32,
-		llr *float32, planes int, scores *float32, scale, clip float32)
-}
-
-// Bits returns the number of bits that a branch settles: the ring's and the
-// outer phase's.
-func (t *RingTree) Bits() int { return bits.Len(uint(len(t.branches))) }
-
-// Hard writes a whole label with the highest score for each symbol of g.
-func (t *RingTree) Hard(labels *[DetectBlock]uint16, g *Gram) {
+// Hard writes a label with the highest score for each symbol of g.
+func (s *RingSet) Hard(labels *[DetectBlock]uint16, g *Gram) {
+	t := &s.overH
 	if useAVX2 {
-		ringKernels[t.m].hard(&g.feeds[1-t.outer].gain[0], &g.feeds[t.outer].gain[0], &g.crossRe[0], t.sign, g.vectors(),
-			&t.branches[0].amplitude, len(t.branches), &t.phases[0].re, &labels[0])
+		ringKernels[t.m].hard(&g.feeds[0].gain[0], &g.feeds[1].gain[0], &g.crossRe[0], g.vectors(), &t.table.inner[0], t.k, &labels[0])
 		return
 	}
 	t.hardGo(labels, g)
 }
 
-// Soft is [PointSet.Soft] for the last len(llr) of the bits that a branch settles.
-func (t *RingTree) Soft(llr [][DetectBlock]float32, g *Gram, scale, clip float32) {
-	checkPlanes(len(llr), 2*len(t.branches))
+// Soft is [PointSet.Soft]. Branching on V settles the bits of the ring and of
+// qV, and branching on H those of qH.
+func (s *RingSet) Soft(llr [][DetectBlock]float32, g *Gram, scale, clip float32) {
+	k, m := s.overV.k, s.overV.m
+	checkPlanes(len(llr), k*m*m)
+	split := bits.TrailingZeros(uint(k * m))
+	s.overV.soft(llr[:split], g, k/2, 2*scale, clip)
+	s.overH.soft(llr[split:], g, 0, 2*scale, clip)
+}
+
+// soft takes half the number of rings if llr has planes for their bits, or else 0.
+func (t *ringTree) soft(llr [][DetectBlock]float32, g *Gram, ringPairs int, scale, clip float32) {
 	if useAVX2 {
-		ringKernels[t.m].soft(&g.feeds[1-t.outer].gain[0], &g.feeds[t.outer].gain[0], &g.crossRe[0], t.sign, g.vectors(),
-			&t.branches[0].amplitude, len(t.branches), &t.phases[0].re, &llr[len(llr)-1][0], len(llr), &t.scores[0], 2*scale, clip)
+		ringKernels[t.m].soft(&g.feeds[1-t.outer].gain[0], &g.feeds[t.outer].gain[0], &g.crossRe[0], g.vectors(),
+			&t.table.inner[0], t.k, ringPairs, &llr[len(llr)-1][0], &t.scores[0], scale, clip)
 		return
 	}
-	t.softGo(llr, g, 2*scale, clip)
+	t.softGo(llr, g, scale, clip)
 }
 
 // layers is one symbol of a Gram as a tree sees it.
@@ -117,13 +130,13 @@ type layers struct {
 	crossRe, crossIm            float32 // G[inner][outer]
 }
 
-func (t *RingTree) layers(g *Gram, i int) layers {
+func (t *ringTree) layers(g *Gram, i int) layers {
 	in, out := &g.feeds[1-t.outer], &g.feeds[t.outer]
 	return layers{in.gain[i], in.re[i], in.im[i], out.gain[i], out.re[i], out.im[i], g.crossRe[i], t.sign * g.crossIm[i]}
 }
 
 // fold returns the largest projection of u on a phase.
-func (t *RingTree) fold(re, im float32) float32 {
+func (t *ringTree) fold(re, im float32) float32 {
 	re, im = magnitude(re), magnitude(im)
 	if t.m == 2 {
 		return re
@@ -133,12 +146,12 @@ func (t *RingTree) fold(re, im float32) float32 {
 	best := max(a, b)
 	hi, lo := math.Float32frombits(best), math.Float32frombits(min(a, b))
 	for _, p := range t.octant {
-		best = max(best, math.Float32bits(hi*p[0]+lo*p[1]))
+		best = max(best, math.Float32bits(hi*p.re+lo*p.im))
 	}
 	return math.Float32frombits(best)
 }
 
-func (t *RingTree) softGo(llr [][DetectBlock]float32, g *Gram, scale, clip float32) {
+func (t *ringTree) softGo(llr [][DetectBlock]float32, g *Gram, scale, clip float32) {
 	scores := t.scores[:2*len(t.branches)]
 	for i := range g.n {
 		s := t.layers(g, i)
@@ -154,10 +167,10 @@ func (t *RingTree) softGo(llr [][DetectBlock]float32, g *Gram, scale, clip float
 	}
 }
 
-// hardGo is the sphere decoder proper. The lower row of R alone bounds the
+// hardGo, with H as the outer feed, is the sphere decoder proper. The lower row of R bounds the
 // score of a branch. The branch with the best bound sets the radius, each better
 // point shrinks it, and a branch whose bound lies outside it is never entered.
-func (t *RingTree) hardGo(labels *[DetectBlock]uint16, g *Gram) {
+func (t *ringTree) hardGo(labels *[DetectBlock]uint16, g *Gram) {
 	bounds := t.scores[:2*len(t.branches)]
 	for i := range g.n {
 		s := t.layers(g, i)
@@ -171,13 +184,14 @@ func (t *RingTree) hardGo(labels *[DetectBlock]uint16, g *Gram) {
 				best = leaf
 			}
 		}
-		labels[i] = uint16(best.label | t.slice(best.re, best.im))
+		m := uint32(t.m)
+		labels[i] = uint16((best.index&^(m-1)+t.slice(best.re, best.im))*m + best.index&(m-1))
 	}
 }
 
 // bound writes the score that each branch would reach if the inner feed could
 // take any value, and returns the branch with the highest.
-func (t *RingTree) bound(bounds []float32, s *layers) (first int) {
+func (t *ringTree) bound(bounds []float32, s *layers) (first int) {
 	// Eliminating the inner feed needs 1/gain, which may not fit a float32.
 	var inverse float64
 	if s.innerGain > 0 {
@@ -205,19 +219,19 @@ func (t *RingTree) bound(bounds []float32, s *layers) (first int) {
 // leaf is the best point of a branch, with a·u in place of its inner phase.
 type leaf struct {
 	score, re, im float32
-	label         uint32
+	index         uint32
 }
 
-func (t *RingTree) enter(s *layers, branch int) leaf {
+func (t *ringTree) enter(s *layers, branch int) leaf {
 	b, sign := &t.branches[branch/2], float32(1-2*(branch&1))
 	re := b.amplitude*s.innerRe - sign*(s.crossRe*b.leakRe-s.crossIm*b.leakIm)
 	im := b.amplitude*s.innerIm - sign*(s.crossRe*b.leakIm+s.crossIm*b.leakRe)
 	rest := b.innerWeight*s.innerGain + b.outerWeight*s.outerGain + sign*(b.re*s.outerRe+b.im*s.outerIm)
-	return leaf{t.fold(re, im) + rest, re, im, b.label[branch&1]}
+	return leaf{t.fold(re, im) + rest, re, im, b.index[branch&1]}
 }
 
 // slice returns the label of the inner phase nearest to u.
-func (t *RingTree) slice(re, im float32) uint32 {
+func (t *ringTree) slice(re, im float32) uint32 {
 	var label, top uint32
 	for j := range t.phases {
 		p := &t.phases[j]

@@ -6,7 +6,8 @@ package main
 //go:generate go run . -out ../../detect_amd64.s -stubs ../../detect_amd64.go -pkg simd
 
 import (
-	"fmt"
+	"math"
+	"slices"
 
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
@@ -19,25 +20,34 @@ const (
 
 	feedGain, feedRe, feedIm = 0, array, 2 * array
 
-	pairAmplitude, pairInnerWeight, pairOuterWeight = 0, 4, 8
-	pairRe, pairIm, pairLeakRe, pairLeakIm          = 12, 16, 20, 24
-	pairIndex, pairLabel, pairSize                  = 28, 36, 44
-
-	phaseRe, phaseIm, phaseLabel, phaseSize = 0, 4, 8, 16
-
 	lessOrEqual, greater = 0x12, 0x1e // comparisons that are false for NaN
 )
 
-var magnitudeMask, minusInfinity, gramLimit Mem
+var (
+	constants                               Mem
+	pool                                    [][8]uint32
+	magnitudeMask, minusInfinity, gramLimit Mem
+)
+
+// constant returns a vector in memory, so that it takes up no register.
+func constant(lanes [8]uint32) Mem {
+	if !slices.Contains(pool, lanes) {
+		for i := 0; i < len(lanes); i += 2 {
+			DATA(vector*len(pool)+4*i, U64(uint64(lanes[i+1])<<32|uint64(lanes[i])))
+		}
+		pool = append(pool, lanes)
+	}
+	return constants.Offset(vector * slices.Index(pool, lanes))
+}
+
+func integer(x uint32) Mem { return constant([8]uint32{x, x, x, x, x, x, x, x}) }
+
+func number(x float64) Mem { return integer(math.Float32bits(float32(x))) }
 
 func main() {
 	ConstraintExpr("amd64,!purego")
-	magnitudeMask = GLOBL("detectMagnitude", RODATA|NOPTR)
-	for lane := range 8 {
-		DATA(4*lane, U32(0x7fffffff))
-	}
-	minusInfinity = ConstData("detectMinusInf", U32(0xff800000))
-	gramLimit = ConstData("detectGramLimit", F32(1e33))
+	constants = GLOBL("detectConstants", RODATA|NOPTR)
+	magnitudeMask, minusInfinity, gramLimit = integer(0x7fffffff), number(math.Inf(-1)), number(1e33)
 	gram()
 	pointsHard()
 	pointsSoft()
@@ -146,11 +156,11 @@ func gram() {
 			addConj(cr, ci, ar, ai, br, bi)
 			advance(24, row)
 		})
-		mask, size := broadcast(magnitudeMask), op(VADDPS, vv, hh)
+		mask, size := op(VMOVUPS, magnitudeMask), op(VADDPS, vv, hh)
 		for _, z := range []reg.VecVirtual{vr, vi, hr, hi} {
 			VADDPS(op(VANDPS, mask, z), size, size)
 		}
-		keep := op(VCMPPS, U8(lessOrEqual), broadcast(gramLimit), size)
+		keep := op(VCMPPS, U8(lessOrEqual), gramLimit, size)
 		for i, sum := range []reg.VecVirtual{vv, vr, vi, hh, hr, hi, cr, ci} {
 			VMOVUPS(op(VPERMPD, U8(0xd8), op(VANDPS, keep, sum)), at(g, i*array))
 		}
@@ -175,30 +185,33 @@ func storeLabels(label reg.VecVirtual, dst reg.Register) {
 	advance(vector/2, dst)
 }
 
-const softParams = "llr *float32, planes int, scores *float32, scale, clip float32"
+const softParams = "lastPlane, scores *float32, scale, clip float32"
 
-// ratios is ratiosGo for 2·pairs scores, with llr at the last plane.
-func ratios(llr, pairs reg.Register) {
-	scale, clip := broadcastArgument("scale"), broadcastArgument("clip")
-	floor := op(VSUBPS, clip, zero())
-	plane, half := clone(llr), clone(pairs)
-	repeat("plane", argument("planes"), func() {
-		from, to := argument("scores"), argument("scores")
-		zeros, ones := broadcast(minusInfinity), broadcast(minusInfinity)
-		repeat("merge", clone(half), func() {
-			even, odd := op(VMOVUPS, at(from, 0)), op(VMOVUPS, at(from, vector))
-			VMAXPS(even, zeros, zeros)
-			VMAXPS(odd, ones, ones)
-			VMOVUPS(op(VMAXPS, even, odd), at(to, 0))
-			advance(2*vector, from)
-			advance(vector, to)
-		})
-		ratio := op(VMULPS, scale, op(VSUBPS, ones, zeros))
-		VMOVUPS(op(VMAXPS, floor, op(VMINPS, clip, ratio)), at(plane, 0))
-		SUBQ(U32(array), plane)
-		SHRQ(U8(1), half)
+// storeRatio writes the clipped ratio of the best scores with a bit 0 and 1.
+func storeRatio(dst Mem, zeros, ones Op) {
+	clip := broadcastArgument("clip")
+	ratio := op(VMULPS, broadcastArgument("scale"), op(VSUBPS, ones, zeros))
+	VMOVUPS(op(VMAXPS, op(VSUBPS, clip, zero()), op(VMINPS, clip, ratio)), dst)
+}
+
+// ratios is ratiosGo for 2·pairs scores, with plane at the last of their bits.
+// It uses plane and pairs up, and leaves plane just before the first.
+func ratios(label string, plane, scores, pairs reg.Register) {
+	Label(label)
+	from, to := clone(scores), clone(scores)
+	zeros, ones := op(VMOVUPS, minusInfinity), op(VMOVUPS, minusInfinity)
+	repeat(label+"Merge", clone(pairs), func() {
+		even, odd := op(VMOVUPS, at(from, 0)), op(VMOVUPS, at(from, vector))
+		VMAXPS(even, zeros, zeros)
+		VMAXPS(odd, ones, ones)
+		VMOVUPS(op(VMAXPS, even, odd), at(to, 0))
+		advance(2*vector, from)
+		advance(vector, to)
 	})
-	advance(vector, llr)
+	storeRatio(at(plane, 0), zeros, ones)
+	SUBQ(U32(array), plane)
+	SHRQ(U8(1), pairs)
+	JNZ(LabelRef(label))
 }
 
 // scorePoints emits the loop of PointSet.scoreGo over one vector of g.
@@ -229,7 +242,7 @@ func pointsHard() {
 	kernel("pointsHardAVX2", pointsParams+"labels *uint16", "is PointSet.hardGo.")
 	g, labels := argument("gram"), argument("labels")
 	repeat("vector", argument("vectors"), func() {
-		best, bestLabel, label, minusOne := broadcast(minusInfinity), zero(), zero(), zero()
+		best, bestLabel, label, minusOne := op(VMOVUPS, minusInfinity), zero(), zero(), zero()
 		VPCMPEQD(minusOne, minusOne, minusOne)
 		scorePoints(g, func(score reg.VecVirtual) {
 			VBLENDVPS(keepBest(best, score), label, bestLabel, bestLabel)
@@ -242,7 +255,7 @@ func pointsHard() {
 
 func pointsSoft() {
 	kernel("pointsSoftAVX2", pointsParams+softParams, "is PointSet.softGo.")
-	g, llr, pairs := argument("gram"), argument("llr"), argument("points")
+	g, llr, pairs := argument("gram"), argument("lastPlane"), argument("points")
 	SHRQ(U8(1), pairs)
 	repeat("vector", argument("vectors"), func() {
 		scores := argument("scores")
@@ -250,109 +263,8 @@ func pointsSoft() {
 			VMOVUPS(score, at(scores, 0))
 			advance(vector, scores)
 		})
-		ratios(llr, pairs)
-	})
-	finish()
-}
-
-const ringsParams = "inner, outer, cross *float32, sign float32, vectors int, branches *float32, pairs int, phases *float32, "
-
-// tree holds the registers that last through a kernel for m phases.
-type tree struct {
-	m                           int
-	inner, outer, cross, phases reg.Register
-}
-
-func newTree(m int) tree {
-	return tree{m, argument("inner"), argument("outer"), argument("cross"), argument("phases")}
-}
-
-// fold is RingTree.fold.
-func (t tree) fold(re, im reg.VecVirtual) reg.VecVirtual {
-	re = op(VANDPS, magnitudeMask, re)
-	if t.m == 2 {
-		return re
-	}
-	im = op(VANDPS, magnitudeMask, im)
-	hi := op(VMAXPS, re, im)
-	if t.m == 4 {
-		return hi
-	}
-	sum := op(VADDPS, re, im)
-	var lo reg.VecVirtual
-	if t.m > 8 {
-		lo = op(VMINPS, re, im)
-	}
-	best := op(VMAXPS, hi, op(VMULPS, sum, broadcast(at(t.phases, t.m/8*phaseSize+phaseRe))))
-	for q := 1; q < t.m/8; q++ {
-		along := op(VMULPS, hi, broadcast(at(t.phases, q*phaseSize+phaseRe)))
-		VFMADD231PS(lo, broadcast(at(t.phases, q*phaseSize+phaseIm)), along)
-		VMAXPS(along, best, best)
-	}
-	return best
-}
-
-// visit emits the loop over every branch for one vector. side is 0 for the
-// outer value x of the pair, and 1 for −x.
-func (t tree) visit(use func(pair reg.Register, side int, score, re, im reg.VecVirtual)) {
-	crossIm, pair := op(VMULPS, at(t.cross, array), broadcastArgument("sign")), argument("branches")
-	repeat("pair", argument("pairs"), func() {
-		field := func(offset int) reg.VecVirtual { return broadcast(at(pair, offset)) }
-		xr, xi := field(pairLeakRe), field(pairLeakIm)
-		leakRe := op(VMULPS, at(t.cross, 0), xr)
-		VFNMADD231PS(crossIm, xi, leakRe)
-		leakIm := dot(at(t.cross, 0), xi, crossIm, xr)
-		energy := dot(at(t.inner, feedGain), field(pairInnerWeight), at(t.outer, feedGain), field(pairOuterWeight))
-		match := dot(at(t.outer, feedRe), field(pairRe), at(t.outer, feedIm), field(pairIm))
-		rest := [2]reg.VecVirtual{op(VADDPS, match, energy), op(VSUBPS, match, energy)}
-		for side, combine := range []func(...Op){VFMSUB132PS, VFMADD132PS} {
-			re, im := field(pairAmplitude), field(pairAmplitude)
-			combine(at(t.inner, feedRe), leakRe, re)
-			combine(at(t.inner, feedIm), leakIm, im)
-			use(pair, side, op(VADDPS, t.fold(re, im), rest[side]), re, im)
-		}
-		advance(pairSize, pair)
-	})
-	advance(vector, t.inner, t.outer, t.cross)
-}
-
-func ringsHard(m int) {
-	kernel(fmt.Sprintf("ringsHard%dAVX2", m), ringsParams+"labels *uint16",
-		fmt.Sprintf("decides as RingTree.hardGo does for M=%d, but enters every branch.", m))
-	t, labels := newTree(m), argument("labels")
-	repeat("vector", argument("vectors"), func() {
-		best, label, bestRe, bestIm := broadcast(minusInfinity), zero(), zero(), zero()
-		t.visit(func(pair reg.Register, side int, score, re, im reg.VecVirtual) {
-			better := keepBest(best, score)
-			VBLENDVPS(better, re, bestRe, bestRe)
-			VBLENDVPS(better, im, bestIm, bestIm)
-			VBLENDVPS(better, broadcast(at(pair, pairLabel+4*side)), label, label)
-		})
-		top, inner, phase, count := zero(), zero(), clone(t.phases), GP64()
-		MOVQ(U32(m/2), count)
-		repeat("phase", count, func() {
-			along := dot(bestRe, broadcast(at(phase, phaseRe)), bestIm, broadcast(at(phase, phaseIm)))
-			candidate := YMM()
-			VBLENDVPS(along, broadcast(at(phase, phaseLabel+4)), broadcast(at(phase, phaseLabel)), candidate)
-			VBLENDVPS(keepBest(top, op(VANDPS, magnitudeMask, along)), candidate, inner, inner)
-			advance(phaseSize, phase)
-		})
-		storeLabels(op(VORPS, inner, label), labels)
-	})
-	finish()
-}
-
-func ringsSoft(m int) {
-	kernel(fmt.Sprintf("ringsSoft%dAVX2", m), ringsParams+softParams, fmt.Sprintf("is RingTree.softGo for M=%d.", m))
-	t, llr, scores := newTree(m), argument("llr"), argument("scores")
-	repeat("vector", argument("vectors"), func() {
-		t.visit(func(pair reg.Register, side int, score, _, _ reg.VecVirtual) {
-			index := GP64()
-			MOVL(at(pair, pairIndex+4*side), index.As32())
-			SHLQ(U8(5), index)
-			VMOVUPS(score, at(scores, 0).Idx(index, 1))
-		})
-		ratios(llr, argument("pairs"))
+		ratios("plane", clone(llr), argument("scores"), clone(pairs))
+		advance(vector, llr)
 	})
 	finish()
 }
