@@ -1,0 +1,10 @@
+// Rxd is the PolarSK receiver: it finds frames in coherent channels, decodes
+// them, and delivers their payloads once each and in order.
+package main
+
+import (
+	"github.com/polarsk/transceiver/internal/cli"
+	"github.com/polarsk/transceiver/internal/daemon/command"
+)
+
+func main() { cli.Main(command.NewRxd()) }

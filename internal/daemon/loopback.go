@@ -1,0 +1,183 @@
+package daemon
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"hash"
+	"io"
+	"math/rand/v2"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/polarsk/transceiver/internal/config"
+	"github.com/polarsk/transceiver/internal/radio"
+	"github.com/polarsk/transceiver/internal/run"
+	"github.com/polarsk/transceiver/modem"
+)
+
+const (
+	builtInBytes = 1 << 20
+	// echoTime is how long a real radio is listened to after the last sample left.
+	echoTime = time.Second
+)
+
+// Loopback runs a transmitter and a receiver on one device, and writes a report
+// for people. With an empty p it sends a built-in payload, or, if there is a
+// monitor to watch them on, endless test frames.
+func Loopback(ctx context.Context, s config.Settings, p Payload, o Outputs, c Common, report io.Writer) (err error) {
+	backend, _ := s.Radio.Backend()
+	simulated := backend == config.BackendSim
+	if simulated && s.Transmitter.TransferID == 0 {
+		s.Transmitter.TransferID = uint32(s.Sim.Seed*0x9E3779B97F4A7C15>>32) | 1 // the seed decides every sample
+	}
+	var in input
+	switch {
+	case p != Payload{}:
+		err = p.check(s)
+	case c.Monitor != nil:
+		p.Test = true
+	default:
+		content := make([]byte, builtInBytes)
+		_, _ = rand.NewChaCha8([32]byte{}).Read(content) // it cannot fail
+		in, err = newFileInput(bytes.NewReader(content), 0, builtInBytes, s)
+	}
+	if err != nil {
+		return err
+	}
+	reloadTx, reloadRx := make(chan struct{}, 1), make(chan struct{}, 1)
+	txCommon, rxCommon := c, c
+	txCommon.Reload, rxCommon.Reload = reloadTx, reloadRx
+
+	t, err := newTransmitter(s, p, txCommon, in)
+	if err != nil {
+		return err
+	}
+	defer t.close()
+	sent := &hashedInput{input: t.in, hash: sha256.New()}
+	t.in, t.paced = sent, simulated && c.Monitor != nil
+	r, err := newReceiver(ctx, s, o, rxCommon, run.Loopback, []string{filePath(p.Input)})
+	if err != nil {
+		return err
+	}
+	defer func() { err = firstError(err, r.close()) }()
+	received := sha256.New()
+	r.delivered = func(payload []byte) { received.Write(payload) }
+
+	device, err := radio.OpenLoopback(s, t.modem.Amplitude(), c.Log)
+	if err != nil {
+		return err
+	}
+	defer func() { err = firstError(err, device.Close()) }()
+	source, err := device.OpenSource(ctx, radio.SourceConfig(s, c.Log))
+	if err != nil {
+		return err
+	}
+	defer func() { err = firstError(err, source.Close()) }()
+	if err := t.open(ctx, device); err != nil {
+		return err
+	}
+	if err := r.start(source); err != nil {
+		return errors.Join(err, t.sink.Close())
+	}
+
+	// A signal stops the transmitter; the receiver stops when it has heard the rest.
+	began := time.Now()
+	sending, stopSending := context.WithCancel(ctx)
+	defer stopSending()
+	listening, stopListening := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopListening()
+	go relay(listening, c.Reload, reloadTx, reloadRx)
+	txDone := make(chan error, 1)
+	go func() {
+		err := t.run(sending)
+		if !simulated || err != nil {
+			time.AfterFunc(echoTime, stopListening)
+		}
+		txDone <- err
+	}()
+	rxErr := r.run(listening)
+	stopSending()
+	if r.err != nil {
+		<-txDone
+		return rxErr
+	}
+	if err = firstError(rxErr, <-txDone); err == nil && !p.Test && !bytes.Equal(sent.hash.Sum(nil), received.Sum(nil)) {
+		err = errors.New("the bytes received are not those sent: is another transmitter on the air?")
+	}
+	return firstError(err, writeReport(report, r, p.Test, err == nil, time.Since(began)))
+}
+
+func relay(ctx context.Context, from <-chan struct{}, to ...chan struct{}) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-from:
+		}
+		for _, c := range to {
+			select {
+			case c <- struct{}{}:
+			default:
+			}
+		}
+	}
+}
+
+// hashedInput hashes the first pass of an input.
+type hashedInput struct {
+	input
+	hash  hash.Hash
+	whole bool
+}
+
+func (in *hashedInput) next(ctx context.Context, patience time.Duration) (modem.Packet, error) {
+	p, err := in.input.next(ctx, patience)
+	if err == nil && !in.whole {
+		in.hash.Write(p.Payload)
+		in.whole = p.Last
+	}
+	return p, err
+}
+
+func writeReport(w io.Writer, r *receiver, test, intact bool, took time.Duration) error {
+	s := r.summary
+	airTime := float64(s.Samples) / r.info.SampleRateHz
+	var text strings.Builder
+	row := func(name, format string, args ...any) {
+		text.WriteString(name + "\t" + fmt.Sprintf(format, args...) + "\n")
+	}
+	row("Radio", "%s", r.info.Description)
+	if !test && r.line.Mode.Name != "" {
+		row("Mode", "%v", r.line.Mode)
+	}
+	row("Frames", "%d good, %d bad, %d missed", s.FramesOK, s.FramesBad, s.FramesMissed)
+	row("Measured", "SNR %s dB, carrier offset %s Hz, clock offset %s ppm",
+		rounded(float64(s.SNRdB), 1), rounded(float64(s.CFOHz), 0), rounded(float64(s.ClockPPM), 1))
+	row("Time", "%.2f s on the air, %.2f s to run", airTime, took.Seconds())
+	for _, finding := range s.Diagnosis {
+		row("Diagnosis", "%s", finding)
+	}
+	switch {
+	case test:
+		row("Result", "%d errors in %d bits after decoding, %d in %d before", s.BitErrors, s.Bits, s.RawErrors, s.RawBits)
+	case intact:
+		row("Result", "all %d bytes arrived intact (SHA-256 matches), at %.2f Mbit/s", s.Bytes, float64(s.Bytes)*8e-6/airTime)
+	default:
+		row("Result", "incomplete: %d bytes arrived", s.Bytes)
+	}
+	if len(s.Counts) > 1 {
+		text.WriteString("\nMode\tSNR dB\tFrames\tBad\tBER\tRaw BER\n")
+		for _, b := range s.Counts {
+			row(b.Mode.String(), "%s\t%d\t%d\t%.1e\t%.1e", rounded(float64(b.SNRdB), 0), b.Frames, b.FramesBad, b.BER(), b.RawBER())
+		}
+	}
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	if _, err := io.WriteString(table, text.String()); err != nil {
+		return err
+	}
+	return table.Flush()
+}

@@ -1,0 +1,247 @@
+package daemon
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/polarsk/transceiver/internal/cli"
+	"github.com/polarsk/transceiver/internal/config"
+	"github.com/polarsk/transceiver/internal/outfile"
+	"github.com/polarsk/transceiver/internal/run"
+	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/rf"
+	"github.com/polarsk/transceiver/rf/sigmf"
+)
+
+// Outputs names what a receiver writes. Any may be empty.
+type Outputs struct {
+	// Output is a file, "-" or udp:HOST:PORT.
+	Output, Summary, FrameLog string
+	// Record is a recording's base name.
+	Record string
+	// Run is a run folder. Samples adds a recording to it, and Args goes into its
+	// manifest.
+	Run     string
+	Samples bool
+	Args    []string
+	// Split records one file for each channel.
+	Split bool
+}
+
+// UsesStdout reports whether any output goes to standard output.
+func (o Outputs) UsesStdout() bool { return o.Output == "-" || o.Summary == "-" || o.FrameLog == "-" }
+
+// check refuses, before anything is opened, outputs that cannot all be written.
+func (o Outputs) check(inputs []string) error {
+	switch {
+	case o.Samples && o.Run == "":
+		return config.Errorf("--samples stores the samples in a run folder: add --run DIR, or use --record PATH")
+	case o.Split && !o.Samples && o.Record == "":
+		return config.Errorf("--split shapes a recording: add --record PATH, or --run DIR --samples")
+	case filePath(o.FrameLog) != o.FrameLog || filePath(o.Summary) != o.Summary:
+		return config.Errorf("only --output can be a socket")
+	}
+	files := []string{filePath(o.Output), o.Summary, o.FrameLog}
+	if o.Record != "" {
+		d, err := sigmf.Open(o.Record, sigmf.Options{Split: o.Split})
+		if err != nil {
+			return err
+		}
+		files = append(append(files, d.OutputFiles(maxChannels)...), eventsPath(o.Record))
+	}
+	if o.Run != "" {
+		if err := run.Check(o.Run); err != nil {
+			return err
+		}
+		for _, name := range []string{run.ManifestFile, run.SettingsFile, run.FramesFile, run.EventsFile, run.SummaryFile,
+			run.SamplesBase + ".sigmf-data", run.SamplesBase + ".sigmf-meta"} {
+			files = append(files, filepath.Join(o.Run, name))
+		}
+	}
+	return outfile.Distinct(inputs, files)
+}
+
+const maxChannels = 8
+
+// eventsPath is where the work shed while a recording was made is kept.
+func eventsPath(recording string) string {
+	for _, ext := range []string{".sigmf-meta", ".sigmf-data", ".sigmf-collection"} {
+		recording = strings.TrimSuffix(recording, ext)
+	}
+	dir, base := filepath.Split(recording)
+	if _, err := os.Stat(filepath.Join(dir, run.ManifestFile)); err == nil && base == run.SamplesBase {
+		return filepath.Join(dir, run.EventsFile)
+	}
+	return recording + "." + run.EventsFile
+}
+
+// store is everything that a receiver writes.
+type store struct {
+	names           Outputs
+	payloads, lines output
+	frameLog        *run.Log
+	run             *run.Writer
+	recordings      []*sigmf.Writer
+	events          *outfile.File // beside --record, from the first event on
+	started         bool
+}
+
+// openStore proves that the outputs can be written, and changes none that exists.
+func openStore(ctx, patience context.Context, o Outputs, spec run.Spec, log *slog.Logger) (_ *store, err error) {
+	st := &store{names: o, payloads: noOutput{}, lines: noOutput{}}
+	defer func() {
+		if err != nil {
+			_ = st.close() // the first error is the one that matters
+		}
+	}()
+	if o.Run != "" { // first, since other outputs may lie inside it
+		if st.run, err = run.Create(o.Run, spec); err != nil {
+			return nil, err
+		}
+	}
+	if err := outfile.Check(o.Summary); err != nil {
+		return nil, err
+	}
+	for name, dst := range map[*string]*output{&o.Output: &st.payloads, &o.FrameLog: &st.lines} {
+		out, err := openOutput(ctx, patience, *name, log)
+		if err != nil {
+			return nil, err
+		}
+		*dst = out
+	}
+	if o.FrameLog != "" {
+		st.frameLog = run.NewLog(st.lines)
+	}
+	return st, nil
+}
+
+// start begins the run: from here on, existing outputs are replaced.
+func (st *store) start(info rf.Info, w modem.Waveform, fullScale float64, log *slog.Logger) error {
+	var paths []string
+	if st.names.Record != "" {
+		paths = append(paths, st.names.Record)
+	}
+	if st.names.Samples {
+		paths = append(paths, st.run.Path(run.SamplesBase))
+	}
+	for _, path := range paths {
+		d, err := sigmf.Open(path, sigmf.Options{FullScale: fullScale, Split: st.names.Split, Recorder: "polarsk " + cli.Version})
+		if err != nil {
+			return err
+		}
+		rec, err := d.Create(rf.Config{Channels: info.Channels, SampleRateHz: info.SampleRateHz, FrequencyHz: info.FrequencyHz,
+			SymbolRateHz: w.SymbolRateHz, SignalWidthHz: w.SymbolRateHz * (1 + w.Rolloff), Log: log})
+		if err != nil {
+			return err
+		}
+		st.recordings = append(st.recordings, rec)
+	}
+	st.started = true
+	for _, rec := range st.recordings {
+		if err := rec.Flush(context.Background()); err != nil {
+			return err
+		}
+	}
+	if st.names.Record != "" {
+		if err := os.Remove(eventsPath(st.names.Record)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return errors.Join(st.payloads.start(), st.lines.start())
+}
+
+func (st *store) samples(samples [][]complex64) error {
+	for _, rec := range st.recordings {
+		if err := rec.Write(context.Background(), samples); err != nil {
+			return fmt.Errorf("cannot record: %w", err)
+		}
+	}
+	return nil
+}
+
+func (st *store) gap(lost int64) {
+	for _, rec := range st.recordings {
+		rec.Gap(lost)
+	}
+}
+
+func (st *store) frame(f *run.Frame) error {
+	for _, rec := range st.recordings {
+		result := "ok"
+		if !f.OK {
+			result = "bad"
+		}
+		if err := rec.Annotate(sigmf.Annotation{Sample: f.Sample, Samples: f.Samples, Label: fmt.Sprintf("frame %d %s", f.Number, result),
+			Comment: fmt.Sprintf("%v, SNR %s dB", f.Mode, rounded(float64(f.SNRdB), 1))}); err != nil {
+			return fmt.Errorf("cannot record: %w", err)
+		}
+	}
+	if st.run != nil {
+		if err := st.run.Frame(f); err != nil {
+			return err
+		}
+	}
+	if st.frameLog != nil {
+		return st.frameLog.Write(f)
+	}
+	return nil
+}
+
+func (st *store) event(e run.Event) (err error) {
+	if st.run != nil {
+		if err := st.run.Event(e); err != nil {
+			return err
+		}
+	}
+	if st.names.Record == "" {
+		return nil
+	}
+	if st.events == nil {
+		if st.events, err = outfile.Open(eventsPath(st.names.Record)); err != nil {
+			return err
+		}
+	}
+	return json.NewEncoder(st.events).Encode(e)
+}
+
+func (st *store) flush() error {
+	if err := st.payloads.Flush(); err != nil {
+		return err
+	}
+	return st.lines.Flush()
+}
+
+// checkpoint keeps a killed run's summary nearly up to date.
+func (st *store) checkpoint(summary run.Summary) error {
+	if st.run == nil {
+		return nil
+	}
+	return st.run.Summary(summary)
+}
+
+func (st *store) finish(summary run.Summary) error {
+	return errors.Join(st.checkpoint(summary), run.WriteJSON(st.names.Summary, summary))
+}
+
+func (st *store) close() error {
+	errs := []error{st.payloads.Close(), st.lines.Close()}
+	for _, rec := range st.recordings {
+		errs = append(errs, rec.Close())
+	}
+	if st.events != nil {
+		errs = append(errs, st.events.Close())
+	}
+	if st.run != nil && st.started {
+		errs = append(errs, st.run.Close())
+	} else if st.run != nil {
+		st.run.Abandon()
+	}
+	return errors.Join(errs...)
+}
