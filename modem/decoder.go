@@ -178,7 +178,7 @@ func (d *decoder) report(j *job) {
 
 // errorVectorDB measures a sample of the symbols, spread over the frame.
 func (d *decoder) errorVectorDB(batch polarsk.Batch, c *polarsk.Constellation) float64 {
-	const sample = 200
+	const sample = 128
 	n, sum, count := len(batch.Y[0]), 0.0, 0.0
 	// An odd stride does not keep to one place between the pilots.
 	for i := 0; i < n; i += n/sample | 1 {

@@ -136,15 +136,14 @@ func (m *meter) cleaned(channel int, x []complex64) []complex64 {
 }
 
 func (m *meter) countClipped(x []complex64, energy, peak float32) (clipped int64) {
-	size := func(v complex64) float32 {
-		return float32(max(math.Abs(float64(real(v))), math.Abs(float64(imag(v)))))
-	}
+	// Without their sign, floats are in the order of their bits, which compare faster.
+	size := func(v complex64) uint32 { return max(math.Float32bits(real(v))<<1, math.Float32bits(imag(v))<<1) }
 	if limit := 0.98 * m.fullScale; limit > 0 {
 		if peak < limit*limit {
 			return 0
 		}
 		for _, v := range x {
-			if size(v) >= limit {
+			if size(v) >= size(complex(limit, 0)) {
 				clipped++
 			}
 		}
@@ -157,7 +156,7 @@ func (m *meter) countClipped(x []complex64, energy, peak float32) (clipped int64
 	if mean := energy / float32(len(x)); peak > 5*mean || peak <= 1.01*mean {
 		return 0
 	}
-	var top float32
+	var top uint32
 	for _, v := range x {
 		if s := size(v); s > top {
 			top, clipped = s, 1

@@ -55,5 +55,11 @@ func (m *MatchedFilter) Reach() int { return m.bank.half + 1 }
 // samples of src. The filter has no delay, and src must extend Reach samples
 // beyond the first and the last output.
 func (m *MatchedFilter) Sample(dst, src []complex64, start, step float64) {
-	m.bank.filter(dst, src, m.bank.position(start), uint64(math.Round(step*one)))
+	fixed := uint64(math.Round(step*one))
+	if drift := step - 2; math.Abs(drift) < 2e-3 {
+		// Each run of eight is timed for its middle.
+		simd.Halve(dst, src, m.bank.rows, 2*m.bank.half, m.bank.position(start+3.5*drift), fixed)
+		return
+	}
+	m.bank.filter(dst, src, m.bank.position(start), fixed)
 }

@@ -80,6 +80,25 @@ func Polyphase(dst, src, bank []complex64, length int, pos, step uint64) {
 	}
 }
 
+// Halve is Polyphase for a step within a few parts in ten thousand of two
+// samples. It moves the position once every eight outputs, and in between steps by
+// exactly two.
+func Halve(dst, src, bank []complex64, length int, pos, step uint64) {
+	whole := len(dst) &^ 7
+	if useAVX2 && length == 32 && whole > 0 {
+		_, _ = bank[length-1], src[int((pos+uint64(whole-8)*step)>>32)+14+length-1]
+		halve32AVX2(dst[:whole], src, bank, length, len(bank)/length, pos, 8*step)
+		dst, pos = dst[whole:], pos+uint64(whole)*step
+	}
+	halveGo(dst, src, bank, length, pos, step)
+}
+
+func halveGo(dst, src, bank []complex64, length int, pos, step uint64) {
+	for n := 0; n < len(dst); n += 8 {
+		Polyphase(dst[n:min(len(dst), n+8)], src, bank, length, pos+uint64(n)*step, 2<<32)
+	}
+}
+
 func polyphaseGo(dst, src, bank []complex64, length, phases int, pos, step uint64) {
 	for n := range dst {
 		row := bank[int(uint64(uint32(pos))*uint64(phases)>>32)*length:][:length]

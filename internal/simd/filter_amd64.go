@@ -18,3 +18,6 @@ func polyphase16AVX2(dst []complex64, src []complex64, bank []complex64, length 
 
 //go:noescape
 func polyphase32AVX2(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
+
+//go:noescape
+func halve32AVX2(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)

@@ -30,5 +30,10 @@ func TestFilterKernelsMatchTheirTwins(t *testing.T) {
 		againstTwin(t, "Polyphase", start, n,
 			func(d []complex64) { Polyphase(d, src, bank, length, pos, step) },
 			func(d []complex64) { polyphaseGo(d, src, bank, length, phases, pos, step) })
+
+		step = 2<<32 + rng.Uint64N(1<<29) - 1<<28
+		againstTwin(t, "Halve", start, n,
+			func(d []complex64) { Halve(d, src, bank, length, pos, step) },
+			func(d []complex64) { halveGo(d, src, bank, length, pos, step) })
 	}
 }

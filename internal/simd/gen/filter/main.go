@@ -113,9 +113,9 @@ func realFIR() {
 	fir(1, stride, func(t tile, i int, acc [][]reg.VecVirtual, dst operand.Mem) { t.store(acc[0][i], dst, i) })
 }
 
-// polyphase emits the resampler for rows of a fixed length, unrolled, or of any
-// multiple of eight when length is zero.
-func polyphase(name string, length int) {
+// eachPosition emits a polyphase kernel. For each position, body gets the row of
+// taps and the first sample, and stores so many outputs.
+func eachPosition(name string, outputs uint8, body func(dst, in, row, rowBytes reg.Register)) {
 	build.TEXT(name, build.NOSPLIT, "func(dst, src, bank []complex64, length, phases int, pos, step uint64)")
 	build.Pragma("noescape")
 	dst, left := param("dst")
@@ -137,6 +137,18 @@ func polyphase(name string, length int) {
 	build.MOVQ(pos, in)
 	build.SHRQ(operand.U8(32), in)
 	build.LEAQ(operand.Mem{Base: src, Index: in, Scale: 8}, in)
+	body(dst, in, row, rowBytes)
+	build.ADDQ(operand.U8(8*outputs), dst)
+	build.ADDQ(step, pos)
+	build.SUBQ(operand.U8(outputs), left)
+	build.JNZ(operand.LabelRef("output"))
+	build.VZEROUPPER()
+	build.RET()
+}
+
+// single makes one output from a row of a fixed length, unrolled, or of any
+// multiple of eight when length is zero.
+func single(length int, dst, in, row, rowBytes reg.Register) {
 	acc := zeros(2)
 	eight := func(in, row operand.Mem) {
 		for i, a := range acc {
@@ -164,20 +176,52 @@ func polyphase(name string, length int) {
 	build.VMOVHLPS(sum, sum, high)
 	build.VADDPS(high, sum, sum)
 	build.VMOVQ(sum, operand.Mem{Base: dst})
-	build.ADDQ(operand.U8(8), dst)
-	build.ADDQ(step, pos)
-	build.DECQ(left)
-	build.JNZ(operand.LabelRef("output"))
-	build.VZEROUPPER()
-	build.RET()
+}
+
+// decimated makes eight outputs, two samples apart, from one row of 32 taps.
+// Outputs four samples apart read the same vectors, so each is loaded once.
+func decimated(dst, in, row, _ reg.Register) {
+	const vectors = 8
+	acc := zeros(8)
+	taps := make([]reg.VecVirtual, vectors)
+	for j := range vectors + 3 {
+		if j < vectors {
+			taps[j] = build.YMM()
+			build.VMOVUPS(operand.Mem{Base: row, Disp: 32 * j}, taps[j])
+		}
+		for odd := range 2 {
+			v := build.YMM()
+			build.VMOVUPS(operand.Mem{Base: in, Disp: 32*j + 16*odd}, v)
+			for pair := max(0, j-vectors+1); pair <= min(3, j); pair++ {
+				build.VFMADD231PS(v, taps[j-pair], acc[2*pair+odd])
+			}
+		}
+	}
+	// halves adds neighbouring samples, of a into the even places and of b into the odd.
+	halves := func(a, b reg.VecVirtual) {
+		low := build.YMM()
+		build.VUNPCKLPD(b, a, low)
+		build.VUNPCKHPD(b, a, a)
+		build.VADDPS(low, a, a)
+	}
+	for i := 0; i < 8; i += 4 {
+		a, b, crossed := acc[i], acc[i+2], build.YMM()
+		halves(a, acc[i+1])
+		halves(b, acc[i+3])
+		build.VPERM2F128(operand.U8(0x21), b, a, crossed)
+		build.VBLENDPS(operand.U8(0xF0), b, a, a)
+		build.VADDPS(crossed, a, a)
+		build.VMOVUPS(a, operand.Mem{Base: dst, Disp: 8 * i})
+	}
 }
 
 func main() {
 	build.ConstraintExpr("amd64,!purego")
 	complexFIR()
 	realFIR()
-	polyphase("polyphaseAVX2", 0)
-	polyphase("polyphase16AVX2", 16)
-	polyphase("polyphase32AVX2", 32)
+	for i, name := range []string{"polyphaseAVX2", "polyphase16AVX2", "polyphase32AVX2"} {
+		eachPosition(name, 1, func(dst, in, row, rowBytes reg.Register) { single(16*i, dst, in, row, rowBytes) })
+	}
+	eachPosition("halve32AVX2", 8, decimated)
 	build.Generate()
 }
