@@ -31,11 +31,11 @@ func sumProduct(data []byte, llr []float32, r Rate) Result {
 			if i >= k {
 				at = l.sentColumn((i-k)/l.z)*l.z + i%l.z
 			}
-			posterior[at] = float64(llr[(word*n+i)*stride%len(llr)])
+			posterior[at] = math.Exp(float64(llr[(word*n+i)*stride%len(llr)]))
 		}
 		propagate(posterior, checks)
 		for i, x := range posterior[:k] {
-			if bit := word*k + i; x < 0 {
+			if bit := word*k + i; x < 1 {
 				data[bit/8] |= 0x80 >> (bit % 8)
 			}
 		}
@@ -43,23 +43,28 @@ func sumProduct(data []byte, llr []float32, r Rate) Result {
 	return Result{}
 }
 
+// propagate works on likelihood ratios, which spares it every logarithm.
 func propagate(posterior []float64, checks [][]int) {
-	const almostOne = 1 - 1e-12
+	const tiny = 1e-12
 	messages := make([][columns]float64, len(checks))
-	for range DefaultIterations {
+	for iteration := range DefaultIterations {
 		settled := true
 		for c, check := range checks {
-			var tanh [columns]float64
-			product, odd := almostOne, false
+			var tanh [columns]float64 // of half the input's LLR
+			product, odd := 1-tiny, false
 			for i, bit := range check {
-				odd = odd != (posterior[bit] < 0)
-				posterior[bit] -= messages[c][i]
-				tanh[i] = math.Copysign(max(math.Abs(math.Tanh(posterior[bit]/2)), 1e-12), posterior[bit])
+				odd = odd != (posterior[bit] < 1)
+				if iteration > 0 {
+					posterior[bit] /= messages[c][i]
+				}
+				if tanh[i] = (posterior[bit] - 1) / (posterior[bit] + 1); tanh[i] == 0 {
+					tanh[i] = tiny
+				}
 				product *= tanh[i]
 			}
 			for i, bit := range check {
-				messages[c][i] = 2 * math.Atanh(product/tanh[i])
-				posterior[bit] += messages[c][i]
+				messages[c][i] = (tanh[i] + product) / (tanh[i] - product)
+				posterior[bit] *= messages[c][i]
 			}
 			settled = settled && !odd
 		}
@@ -70,7 +75,7 @@ func propagate(posterior []float64, checks [][]int) {
 }
 
 func TestDecoderIsWithinATenthOfADecibelOfSumProduct(t *testing.T) {
-	const words = 40 // the same noise for both, at levels where many fail
+	const words = 80 // the same noise for both, at levels where many fail
 	for r, ebN0dB := range map[Rate]float64{Rate1_2: 0.9, Rate2_3: 1.7, Rate3_4: 2.2, Rate5_6: 3} {
 		reference := codewordErrors(sumProduct, words, r, ebN0dB)
 		got := codewordErrors(new(Decoder).Decode, words, r, ebN0dB+0.1)
