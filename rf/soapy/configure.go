@@ -18,6 +18,8 @@ import (
 const (
 	frequencySlackHz = 1000
 	gainSlackDB      = 3
+	// gainFaultDB is wide, as drivers read a gain back from coarse stages.
+	gainFaultDB = 15
 )
 
 // port is what a Source and a Sink have in common.
@@ -219,10 +221,10 @@ func (p *port) setGain(c *control) float64 {
 	want, err := frontend.Gain(p.cfg, p.dir == transmit, c.ranges(gain)[0])
 	c.fail(err)
 	p.setAll(c, gain, want)
-	got := p.getAll(c, gain, gainSlackDB)
+	got := p.getAll(c, gain, gainFaultDB)
 	switch {
 	case c.err != nil:
-	case p.dir == transmit && !(got <= want+gainSlackDB):
+	case p.dir == transmit && !(got <= want+gainFaultDB):
 		c.fail(fmt.Errorf("the transmit gain reads %g dB after it was set to %g", got, want))
 	case !(math.Abs(got-want) <= gainSlackDB):
 		p.cfg.Logger().Warn("the radio chose another gain", "asked_db", want, "got_db", got)

@@ -28,6 +28,9 @@ type manner struct {
 	clockFromRX bool
 	// noPauses: samples are stamped from a counter, so all are late after a pause.
 	noPauses bool
+	// statusByClock: a status poll costs USB round trips, and returns only once
+	// the receive clock has moved, which in a transmitter it may never do.
+	statusByClock bool
 	// stormAdvice follows the report of endless overflows.
 	stormAdvice string
 	// oneChannel is the advice for a driver that is refused unopened.
@@ -37,7 +40,7 @@ type manner struct {
 var manners = map[string]manner{
 	"uhd":     {timedBursts: true, rateAfterSetup: true},
 	"lime":    {clockFromRX: true},
-	"bladerf": {stormAdvice: "; a bladeRF does this with two channels on FPGA 0.12 to 0.15.0, so load 0.15.2 or later"},
+	"bladerf": {statusByClock: true, stormAdvice: "; a bladeRF does this with two channels on FPGA 0.12 to 0.15.0, so load 0.15.2 or later"},
 	"xtrx":    {noPauses: true},
 	// Opening a Pluto would also search the network.
 	"plutosdr": {oneChannel: "its driver offers one even on a rev C or a Pluto+"},

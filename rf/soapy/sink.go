@@ -24,8 +24,8 @@ const (
 	closeLimit = 300 * time.Millisecond
 	// maxEvents bounds the status events that one poll takes.
 	maxEvents = 64
-	// pollSamples is the spacing of status polls.
-	pollSamples = 4096
+	// The spacing of status polls, and of those that take time.
+	pollSamples, slowPollSamples = 4096, 1 << 18
 	// maxQueuedSamples is more than any driver holds.
 	maxQueuedSamples = 1 << 22
 )
@@ -89,7 +89,7 @@ func (s *sink) Write(ctx context.Context, src [][]complex64) error {
 
 // prepare sees to it that a sound burst is under way.
 func (s *sink) prepare(ctx context.Context) error {
-	if s.unpolled >= pollSamples && s.inBurst {
+	if s.inBurst && (s.unpolled >= slowPollSamples || s.unpolled >= pollSamples && !s.device.manner.statusByClock) {
 		s.poll()
 	}
 	if s.lateBursts > maxRestarts {
@@ -184,7 +184,14 @@ func (s *sink) sent(n int) {
 	}
 }
 
+// event returns the next status event, or a timeout if there is none.
 func (s *sink) event() outcome {
+	if s.device.manner.statusByClock {
+		before, _ := s.device.handle.timeNs()
+		if after, err := s.device.handle.timeNs(); after == before || err != nil {
+			return outcome{code: codeTimeout}
+		}
+	}
 	o := s.stream.status()
 	s.noStatus = o.code == codeNotSupported
 	return o

@@ -134,13 +134,14 @@ func TestSinkRecovers(t *testing.T) {
 		underflows int64
 		bursts     int
 	}{
-		"driver=uhd":                        {0, 1},
-		"driver=uhd tx_fault=underflow":     {1, 2},
-		"driver=uhd tx_fault=late":          {0, 2},
-		"driver=lime tx_fault=underflow":    {1, 1},
-		"driver=lime tx_fault=time_error":   {0, 1},
-		"driver=bladerf tx_fault=underflow": {1, 1},
-		"driver=xtrx tx_fault=stall":        {0, 2},
+		"driver=uhd":                                     {0, 1},
+		"driver=uhd tx_fault=underflow":                  {1, 2},
+		"driver=uhd tx_fault=late":                       {0, 2},
+		"driver=lime tx_fault=underflow":                 {1, 1},
+		"driver=lime tx_fault=time_error":                {0, 1},
+		"driver=bladerf tx_fault=underflow":              {0, 1}, // asking would hang
+		"driver=bladerf tx_fault=underflow free_clock=1": {1, 1},
+		"driver=xtrx tx_fault=stall":                     {0, 2},
 	} {
 		t.Run(options, func(t *testing.T) {
 			t.Parallel()

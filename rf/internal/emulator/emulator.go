@@ -106,7 +106,8 @@ func rerun(libraries []Library) error {
 		return err
 	}
 	defer func() { _ = os.RemoveAll(empty) }()
-	cmd := exec.Command(os.Args[0], os.Args[1:]...)
+	// These tests mostly wait, so more run at once than there are cores.
+	cmd := exec.Command(os.Args[0], append([]string{"-test.parallel=8"}, os.Args[1:]...)...)
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 	// The plugin path only adds to the system's modules. The root hides those.
 	cmd.Env = append(os.Environ(), "SOAPY_SDR_ROOT="+empty, benchVariable+"="+filepath.Join(empty, "bench"))

@@ -69,6 +69,10 @@ public:
 	bool hasHardwareTime(const std::string &) const override { return true; }
 	long long getHardwareTime(const std::string &) const override {
 		if (board.is("lime") && channels[RX][0].rate == 0) throw std::runtime_error("no RX rate is set");
+		if (board.is("bladerf")) {
+			if (tx) tx->drain();
+			return bladeClockRuns() ? ++board.toldNs : 0;
+		}
 		return board.toldNs = board.is("xtrx") ? 0 : board.clockNs.load();
 	}
 
@@ -160,6 +164,7 @@ public:
 	}
 	int readStreamStatus(SoapySDR::Stream *s, size_t &mask, int &flags, long long &timeNs, long) override {
 		bool sending = direction(s) == TX;
+		if (sending && board.is("bladerf") && !bladeClockRuns()) options.violation("this status poll would never return");
 		if (sending) tx->drain();
 		else if (board.is("uhd") || board.is("bladerf")) return SOAPY_SDR_NOT_SUPPORTED;
 		auto &events = sending ? tx->events : rx->events;
@@ -178,6 +183,8 @@ private:
 	};
 
 	int direction(SoapySDR::Stream *s) const { return int((bool *)s - open); }
+	// The driver waits on the receive counter, which may stand still in a transmitter.
+	bool bladeClockRuns() const { return !board.untimed() && (open[RX] || options.number("free_clock")); }
 	bool obeys(const std::string &setter) const {
 		if (options.text("throw") == setter) throw std::runtime_error("the chip does not answer");
 		return options.text("deaf") != setter;
