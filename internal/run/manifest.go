@@ -50,6 +50,21 @@ type Input struct {
 	SHA256 string `json:"sha256,omitempty"`
 }
 
+// Verify reports whether the file still holds what the run read.
+func (in Input) Verify() error {
+	if in.SHA256 == "" {
+		return fmt.Errorf("the input %q was a pipe or a device, which the run did not store", in.Path)
+	}
+	now, err := hashInput(in.Path)
+	if err != nil {
+		return fmt.Errorf("an input of the run cannot be read: %w", err)
+	}
+	if now != in {
+		return fmt.Errorf("the input %q has changed since the run", in.Path)
+	}
+	return nil
+}
+
 // Args lists the flags that were given, then the positional arguments. It leaves
 // out --config, --set and --run, which the folder replaces, and the named
 // outputs, which a repeat must not overwrite.

@@ -107,9 +107,12 @@ func ReadEvents(path string) ([]Event, error) {
 // its log, and may not exist: the error then wraps fs.ErrNotExist.
 func (r *Run) Summary() (Summary, error) {
 	s := NewSummary()
-	err := readJSON(r.Path(SummaryFile), &s)
+	err := r.ReadSummary(&s)
 	return s, err
 }
+
+// ReadSummary decodes the summary of any command.
+func (r *Run) ReadSummary(into any) error { return readJSON(r.Path(SummaryFile), into) }
 
 // Samples returns the path of the run's recording, or "" if it has none.
 func (r *Run) Samples() string {

@@ -93,7 +93,7 @@ func Create(dir string, spec Spec) (*Writer, error) {
 	}
 	w := &Writer{dir: dir, madeDir: !isDir(dir), manifest: Manifest{
 		Format: FormatVersion, Command: spec.Command, Args: append([]string{}, spec.Args...), WorkDir: workDir,
-		Version: spec.Version, Platform: platform(), Seed: spec.Seed, Inputs: inputs, Started: now(),
+		Version: spec.Version, Platform: Platform(), Seed: spec.Seed, Inputs: inputs, Started: now(),
 	}}
 	w.frames.path, w.events.path = w.Path(FramesFile), w.Path(EventsFile)
 	if err := os.MkdirAll(dir, 0o777); err != nil {
@@ -115,7 +115,8 @@ func Create(dir string, spec Spec) (*Writer, error) {
 
 func now() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }
 
-func platform() string {
+// Platform names this build, for Manifest.Platform.
+func Platform() string {
 	name := runtime.GOOS + "/" + runtime.GOARCH
 	if simd.Accelerated() {
 		name += " avx2"

@@ -1,0 +1,209 @@
+// Package repeat runs a stored run again and checks that it comes out the same.
+package repeat
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/polarsk/transceiver/internal/cli"
+	"github.com/polarsk/transceiver/internal/config"
+	"github.com/polarsk/transceiver/internal/run"
+)
+
+// Job is one repeat.
+type Job struct {
+	Dir string
+	// NewDir keeps the new run, and Output the payloads of rxd or loopback. Either may be empty.
+	NewDir, Output string
+	// Force goes on although an input has changed.
+	Force bool
+	// Execute runs a command in this process.
+	Execute func(ctx context.Context, command run.Command, args []string) error
+	Log     io.Writer
+}
+
+// plan is how a run is repeated.
+type plan struct {
+	command run.Command
+	args    []string
+	// replay reads the run's own samples. With live set there are none and the
+	// radio is used again, so the counts will differ.
+	replay, live bool
+}
+
+// Run repeats the run. It changes the working directory meanwhile, since the
+// run's paths are relative to its own.
+func (j Job) Run(ctx context.Context) (err error) {
+	name := j.Dir
+	for _, path := range []*string{&j.Dir, &j.NewDir, &j.Output} {
+		if *path != "" && *path != "-" {
+			if *path, err = filepath.Abs(*path); err != nil {
+				return err
+			}
+		}
+	}
+	original, err := run.Open(j.Dir)
+	if err != nil {
+		return err
+	}
+	if j.NewDir == "" {
+		if j.NewDir, err = os.MkdirTemp("", "polarsk-repeat"); err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, os.RemoveAll(j.NewDir)) }()
+	} else if j.inside(j.NewDir) {
+		return cli.Usagef("--run lies inside %s, and a run is never changed: choose another place", name)
+	}
+	back, err := enter(original)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, back()) }()
+
+	p, err := j.plan(original)
+	if err != nil {
+		return err
+	}
+	if err := j.checkInputs(original, p); err != nil {
+		return err
+	}
+	if original.Version != cli.Version || original.Platform != run.Platform() {
+		fmt.Fprintf(j.Log, "warning: the run was made by version %q on %q, and this is %q on %q: rounding may change a few counts\n",
+			original.Version, original.Platform, cli.Version, run.Platform())
+	}
+	fmt.Fprintf(j.Log, "Repeating %s: %s\n", name, commandLine(p))
+	if p.live {
+		fmt.Fprintln(j.Log, "The run stored no samples (--samples), so this is a new measurement with the same settings.")
+		return j.Execute(ctx, p.command, p.args)
+	}
+	// Losing the same frames again is a success.
+	if err := j.Execute(ctx, p.command, p.args); err != nil && !errors.Is(err, cli.ErrDataMissing) {
+		return err
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	again, err := run.Open(j.NewDir)
+	if err != nil {
+		return err
+	}
+	verdict, err := compare(original, again)
+	if err != nil {
+		return fmt.Errorf("the repeat differs from %s: %w", name, err)
+	}
+	fmt.Fprintln(j.Log, verdict)
+	return nil
+}
+
+func (j Job) inside(path string) bool {
+	rel, err := filepath.Rel(j.Dir, path)
+	return err == nil && filepath.IsLocal(rel)
+}
+
+// enter moves to where the run was started, unless that is gone or only the
+// present directory has its inputs, as when a project was moved or copied.
+func enter(r *run.Run) (back func() error, err error) {
+	here, err := os.Getwd()
+	if err != nil {
+		return nil, err
+	}
+	hasInputs := func(dir string) bool {
+		return !slices.ContainsFunc(r.Inputs, func(in run.Input) bool {
+			_, err := os.Stat(filepath.Join(dir, in.Path))
+			return err != nil && needed(in) && !filepath.IsAbs(in.Path)
+		})
+	}
+	if hasInputs(r.WorkDir) || !hasInputs(here) {
+		_ = os.Chdir(r.WorkDir) // if it is gone, checkInputs names what that loses
+	}
+	return func() error { return os.Chdir(here) }, nil
+}
+
+// needed leaves out settings files, since the folder has its own.
+func needed(in run.Input) bool { return !strings.EqualFold(filepath.Ext(in.Path), ".toml") }
+
+func (j Job) plan(r *run.Run) (plan, error) {
+	settings := r.Path(run.SettingsFile)
+	flags, positional := r.Args, []string(nil)
+	if i := slices.Index(flags, "--"); i >= 0 {
+		flags, positional = flags[:i], flags[i:]
+	}
+	p := plan{command: r.Command}
+	var outputs []string
+	switch r.Command {
+	case run.Rxd, run.Loopback:
+		s, err := config.Load(settings, nil)
+		if err != nil {
+			return p, err
+		}
+		repeatable := map[run.Command]string{run.Rxd: "sigmf:", run.Loopback: "sim:"}[r.Command]
+		p.replay = r.Samples() != ""
+		p.live = !p.replay && !strings.HasPrefix(strings.ToLower(s.Radio.URI), repeatable)
+		if p.replay {
+			if r.Command == run.Loopback {
+				p.command, flags = run.Rxd, nil
+			}
+			outputs = append(outputs, "--replay="+r.Dir)
+		}
+		if j.inside(j.Output) {
+			return p, cli.Usagef("--output lies inside the run folder, and a run is never changed: choose another place")
+		}
+		outputs = append(outputs, "--output="+cmp.Or(j.Output, os.DevNull))
+	default:
+		if j.Output != "" {
+			return p, cli.Usagef("a %s run has no payloads for --output: keep its results with --run DIR", r.Command)
+		}
+		if slices.ContainsFunc(flags, func(f string) bool { return strings.HasPrefix(f, "--shard=") }) {
+			outputs = append(outputs, "--shard-file="+filepath.Join(j.NewDir, "shard.json"))
+		}
+	}
+	p.args = slices.Concat([]string{"--config=" + settings}, flags, outputs, []string{"--run=" + j.NewDir}, positional)
+	return p, nil
+}
+
+func (j Job) checkInputs(r *run.Run, p plan) error {
+	for _, in := range r.Inputs {
+		err := in.Verify()
+		switch {
+		case err == nil || !needed(in):
+		case p.replay || j.Force: // a replay may not read this file at all
+			fmt.Fprintln(j.Log, "warning:", err)
+		default:
+			return fmt.Errorf("%w: restore it, or add --force to go on with it as it is", err)
+		}
+	}
+	return nil
+}
+
+// commandLine spells the plan as a shell would need it.
+func commandLine(p plan) string {
+	words := []string{string(p.command)}
+	if p.command != run.Rxd {
+		words = slices.Insert(words, 0, "polarsk")
+	}
+	for _, arg := range p.args {
+		if !plainWord.MatchString(arg) {
+			arg = "'" + strings.ReplaceAll(strings.Map(printable, arg), "'", `'\''`) + "'"
+		}
+		words = append(words, arg)
+	}
+	return strings.Join(words, " ")
+}
+
+var plainWord = regexp.MustCompile(`^[\w=/.,:+-]+$`)
+
+func printable(r rune) rune {
+	if unicode.IsControl(r) {
+		return '?'
+	}
+	return r
+}
