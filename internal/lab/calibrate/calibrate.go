@@ -1,0 +1,211 @@
+// Package calibrate measures one end of a link on the radio that the settings
+// name, and reports and stores the result.
+package calibrate
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"time"
+
+	"github.com/polarsk/transceiver/internal/calibration"
+	"github.com/polarsk/transceiver/internal/cli"
+	"github.com/polarsk/transceiver/internal/config"
+	"github.com/polarsk/transceiver/internal/outfile"
+	"github.com/polarsk/transceiver/internal/radio"
+	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/rf"
+)
+
+// Options are the flags of a measurement.
+type Options struct {
+	End     calibration.End
+	Output  string // "" only reports
+	Frames  int
+	Timeout time.Duration // for a radio; a recording is read to its end
+	// Applied is the file that the transmitter is applying. It may be Output too,
+	// since the result takes it into account and replaces it.
+	Applied string
+	// Neutral writes a calibration that changes nothing, without a radio.
+	Neutral    bool
+	ConfigFile string
+}
+
+func (o Options) check(s config.Settings) error {
+	switch {
+	case o.End == 0:
+		return cli.Usagef("say which end to correct with --end tx or --end rx: one measurement cannot tell their faults apart")
+	case o.Neutral && o.Output == "":
+		return cli.Usagef("--neutral needs --output FILE")
+	case o.Frames < calibration.MinFrames || o.Frames > calibration.MaxFrames:
+		return cli.Usagef("--frames is %d: use %d to %d", o.Frames, calibration.MinFrames, calibration.MaxFrames)
+	case o.Timeout <= 0:
+		return cli.Usagef("--timeout is %v: use more than 0", o.Timeout)
+	case o.Applied != "" && o.End == calibration.Receive:
+		return cli.Usagef("--applied goes with --end tx: a calibrated transmitter already counts as perfect for --end rx")
+	}
+	var recording []string
+	var err error
+	if !o.Neutral {
+		if recording, err = radio.FilesRead(s); err != nil {
+			return err
+		}
+	}
+	// The settings may name the file that is about to be renewed.
+	if o.End == calibration.Transmit {
+		s.Radio.TxCalibration = ""
+	} else {
+		s.Radio.RxCalibration = ""
+	}
+	if err := outfile.Distinct(append(append(s.InputFiles(), o.ConfigFile), recording...), []string{o.Output}); err != nil {
+		return err
+	}
+	return outfile.Check(o.Output)
+}
+
+// Run measures, writes the report, and then the file if the faults can be corrected.
+func Run(ctx context.Context, s config.Settings, o Options, report io.Writer, log *slog.Logger) error {
+	if err := o.check(s); err != nil {
+		return err
+	}
+	if o.Neutral {
+		antennas := 1
+		if o.End == calibration.Receive {
+			antennas = s.Radio.Channels / 2
+		}
+		return outfile.Write(o.Output, calibration.Neutral(o.End, antennas).Write)
+	}
+	setup := calibration.Setup{End: o.End, Frames: o.Frames}
+	var err error
+	if setup.Applied, err = optional(o.Applied, "--applied", calibration.Transmit); err != nil {
+		return err
+	}
+	if o.End == calibration.Transmit {
+		if setup.ReceiveEnd, err = optional(s.Radio.RxCalibration, calibration.Receive.Setting(), calibration.Receive); err != nil {
+			return err
+		}
+	}
+	result, err := measure(ctx, s, setup, o.Timeout, log)
+	if err != nil {
+		return err
+	}
+	if _, err := io.WriteString(report, result.String()+attribution(setup)); err != nil {
+		return err
+	}
+	if err := result.Usable(); err != nil {
+		return fmt.Errorf("no calibration was written: %w", err)
+	}
+	if err := outfile.Write(o.Output, result.Calibration.Write); err != nil {
+		return err
+	}
+	_, err = io.WriteString(report, advice(o))
+	return err
+}
+
+func optional(path, name string, end calibration.End) (*calibration.Calibration, error) {
+	if path == "" {
+		return nil, nil
+	}
+	c, err := calibration.Read(path)
+	if err != nil {
+		return nil, cli.Usagef("%s: %w", name, err)
+	}
+	if c.End != end {
+		return nil, cli.Usagef("%s: %s is for the %v end, not the %v end", name, path, c.End, end)
+	}
+	return c, nil
+}
+
+func attribution(s calibration.Setup) string {
+	switch {
+	case s.End == calibration.Receive:
+		return "One measurement cannot separate the two ends: any fault of the transmitter or the path is counted as the receiver's.\n" +
+			"To measure the receiver alone, use a transmitter that is calibrated or known to be good.\n"
+	case s.ReceiveEnd != nil:
+		return "The receiver's calibration was taken out first. Any fault of the path is counted as the transmitter's.\n"
+	}
+	return "One measurement cannot separate the two ends: any fault of the receiver or the path is counted as the transmitter's.\n" +
+		"To measure the transmitter alone, give the receiver's own calibration as radio.rx_calibration.\n"
+}
+
+func advice(o Options) string {
+	daemon := "txd"
+	if o.End == calibration.Receive {
+		daemon = "rxd"
+	}
+	if o.Output == "" || o.Output == "-" {
+		return fmt.Sprintf("Add --output FILE to keep this for %s, but note that %s.\n", daemon, calibration.PhaseWarning)
+	}
+	return fmt.Sprintf("Wrote %s for %s --calibration. Note that %s:\nleave %s running and send it SIGHUP, which reads the file again.\n",
+		o.Output, daemon, calibration.PhaseWarning, daemon)
+}
+
+func measure(ctx context.Context, s config.Settings, setup calibration.Setup, timeout time.Duration, log *slog.Logger) (_ *calibration.Result, err error) {
+	device, err := radio.Open(s, modem.NominalAmplitude(s.Pulse.Rolloff), log)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, device.Close()) }()
+	backend, _ := s.Radio.Backend()
+	live, listening := backend != config.BackendSigMF, ctx
+	if live {
+		var stop context.CancelFunc
+		listening, stop = context.WithTimeout(ctx, timeout)
+		defer stop()
+	}
+	source, err := device.OpenSource(ctx, radio.SourceConfig(s, log))
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, source.Close()) }()
+	if setup.Receiver, err = s.ReceiverConfig(source.Info()); err != nil {
+		return nil, err
+	}
+	meter, err := calibration.NewMeter(setup)
+	if err != nil {
+		return nil, cli.Usagef("%w", err)
+	}
+	defer meter.Close()
+	log.Info("listening for frames", "radio", source.Info().Description)
+	// A recording is read on, since its last frames show the radio as it is now.
+	err = listen(listening, source, meter, func() bool { return live && meter.Frames() == setup.Frames })
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	if err != nil && !errors.Is(err, io.EOF) && listening.Err() == nil {
+		return nil, err
+	}
+	for _, f := range meter.Findings() {
+		log.Warn(f.Text)
+	}
+	if meter.Frames() < calibration.MinFrames {
+		return nil, fmt.Errorf("%w: %d usable frames arrived and %d are needed: run txd --test-frames 0 at the other end",
+			cli.ErrDataMissing, meter.Frames(), calibration.MinFrames)
+	}
+	return meter.Result()
+}
+
+func listen(ctx context.Context, source rf.Source, meter *calibration.Meter, enough func() bool) error {
+	defer meter.Gap()
+	const blockSamples = 16384
+	buffers, filled := make([][]complex64, source.Info().Channels), make([][]complex64, source.Info().Channels)
+	for ch := range buffers {
+		buffers[ch] = make([]complex64, blockSamples)
+	}
+	for !enough() {
+		n, gap, err := source.Read(ctx, buffers)
+		if err != nil {
+			return err
+		}
+		if gap.Lost {
+			meter.Gap()
+		}
+		for ch := range filled {
+			filled[ch] = buffers[ch][:n]
+		}
+		meter.Write(filled)
+	}
+	return nil
+}
