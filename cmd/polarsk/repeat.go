@@ -1,0 +1,54 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/polarsk/transceiver/internal/daemon/command"
+	"github.com/polarsk/transceiver/internal/repeat"
+	"github.com/polarsk/transceiver/internal/run"
+)
+
+func init() { commands = append(commands, newRepeatCommand) }
+
+func newRepeatCommand() *cobra.Command {
+	var job repeat.Job
+	cmd := &cobra.Command{
+		Use:   "repeat DIR",
+		Short: "Repeat a stored run and check that it comes out the same",
+		Long: `Repeat the run that rxd, loopback, ber or tune stored with --run DIR.
+
+A run with --samples is replayed, shedding the same work as it did live. A simulation
+is run again from its settings and seed, once its input files are found unchanged.
+A run on a radio without --samples is measured again, on that radio.
+Exit status: 0 if the results are identical, 1 if they differ.`,
+		Example: `  polarsk repeat runs/roof
+  polarsk repeat runs/roof --output photo.jpg
+  polarsk repeat runs/curve --run runs/curve-again`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			job.Dir, job.Log = args[0], cmd.ErrOrStderr()
+			job.Execute = func(ctx context.Context, name run.Command, args []string) error {
+				again := command.NewRxd()
+				if name != run.Rxd {
+					again, args = newRootCommand(), append([]string{string(name)}, args...)
+				}
+				again.SilenceErrors, again.SilenceUsage = true, true
+				again.SetArgs(args)
+				again.SetOut(cmd.OutOrStdout())
+				again.SetErr(cmd.ErrOrStderr())
+				if err := again.ExecuteContext(ctx); err != nil {
+					return fmt.Errorf("%s: %w", name, err)
+				}
+				return nil
+			}
+			return job.Run(cmd.Context())
+		},
+	}
+	cmd.Flags().StringVar(&job.NewDir, "run", "", "keep the repeat in the new folder `DIR`")
+	cmd.Flags().StringVarP(&job.Output, "output", "o", "", "write the payloads of an rxd or loopback run to a `FILE`")
+	cmd.Flags().BoolVar(&job.Force, "force", false, "go on although an input file has changed")
+	return cmd
+}

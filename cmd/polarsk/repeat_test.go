@@ -1,0 +1,81 @@
+package main
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/polarsk/transceiver/internal/cli"
+)
+
+func expectRepeat(t *testing.T, args string, status int, text string) {
+	t.Helper()
+	if got, _, stderr := labCall(t.Context(), "repeat "+args); got != status || !strings.Contains(stderr, text) {
+		t.Errorf("repeat %s: status %d, want %d with %q:\n%s", args, got, status, text, stderr)
+	}
+}
+
+func replaceInFile(t *testing.T, path, old, with string) {
+	t.Helper()
+	text := labFile(t, path)
+	if !strings.Contains(text, old) {
+		t.Fatalf("%s has no %q", path, old)
+	}
+	if err := os.WriteFile(path, []byte(strings.Replace(text, old, with, 1)), 0o600); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestRepeatSimulation(t *testing.T) {
+	lab := t.TempDir()
+	t.Chdir(lab)
+	for name, text := range map[string]string{
+		"room.csv": "h00_re,h00_im,h01_re,h01_im,h10_re,h10_im,h11_re,h11_im\n1,0,0.5,0,0,0.5,1,0\n",
+		"my.toml":  "[sim]\nseed = 5\n",
+	} {
+		if err := os.WriteFile(name, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	labSucceeds(t, "ber --config my.toml --snr 8,12 --symbols 5000 --channel-file room.csv --csv out.csv --run a")
+	replaceInFile(t, "my.toml", "5", "6")
+	replaceInFile(t, "out.csv", "snr_db", "mine")
+
+	t.Chdir(t.TempDir())
+	a := filepath.Join(lab, "a")
+	expectRepeat(t, a+" --run b", cli.StatusOK, "identical")
+	if labFile(t, "b/summary.json") != labFile(t, a+"/summary.json") || !strings.Contains(labFile(t, lab+"/out.csv"), "mine") {
+		t.Error("the summaries differ, or the first run's output was overwritten")
+	}
+	expectRepeat(t, a+" --run b", cli.StatusUsage, "never overwritten")
+	expectRepeat(t, a+" --run "+a+"/inner", cli.StatusUsage, "never changed")
+	replaceInFile(t, lab+"/room.csv", "0.5", "0.9")
+	expectRepeat(t, a, cli.StatusFailed, "has changed")
+	expectRepeat(t, a+" --force", cli.StatusFailed, "the repeat differs")
+	expectRepeat(t, lab, cli.StatusFailed, "not a run folder")
+}
+
+func TestRepeatLink(t *testing.T) {
+	t.Chdir(t.TempDir())
+	// At the lower level frames fail, so there are errors to match.
+	const link = "loopback --test-frames 12 --payload-bytes 200 --snr 17 --sweep 0,-9 "
+	for dir, flags := range map[string]string{"rerun": "", "replay": " --samples", "split": " --samples --split"} {
+		if status, _, stderr := labCall(t.Context(), link+"--run "+dir+flags); status != cli.StatusOK && status != cli.StatusMissing {
+			t.Fatal(stderr)
+		}
+		if !strings.Contains(labFile(t, dir+"/frames.jsonl"), `"ok":false`) {
+			t.Fatal("no frame failed")
+		}
+		expectRepeat(t, dir, cli.StatusOK, "All 12 frames and the counts are identical")
+	}
+	expectRepeat(t, "replay --run again", cli.StatusOK, "--replay=")
+	expectRepeat(t, "again", cli.StatusOK, "identical")
+
+	replaceInFile(t, "replay/run.json", `"finished"`, `"killed"`)
+	expectRepeat(t, "replay", cli.StatusOK, "did not finish. The 12 frames")
+	replaceInFile(t, "split/summary.json", `"raw_errors": `, `"raw_errors": 1`)
+	expectRepeat(t, "split", cli.StatusFailed, "raw_errors is")
+	replaceInFile(t, "rerun/frames.jsonl", `"ok":false`, `"ok":true`)
+	expectRepeat(t, "rerun", cli.StatusFailed, "in place of frame")
+}
