@@ -16,6 +16,8 @@ type acquired struct {
 	lock   estimate.Lock
 	// sample is the place in the stream of the sample that lock counts from.
 	sample float64
+	// cut says that the stream ended before the frame did.
+	cut bool
 }
 
 // activity is what the framer has seen in a window of the stream.
@@ -88,7 +90,7 @@ func (f *framer) pad(n int) {
 
 func (f *framer) write(block [][]complex64) {
 	f.tuner.append(f.samples, block)
-	f.advance()
+	f.advance(len(f.samples[0]))
 	f.compact()
 }
 
@@ -97,7 +99,7 @@ func (f *framer) flush() {
 	f.tuner.flush(f.samples)
 	for end := len(f.samples[0]); f.searchFrom < end || len(f.pending) > 0; {
 		f.pad(estimate.SearchSamples)
-		f.advance()
+		f.advance(end)
 	}
 }
 
@@ -108,19 +110,22 @@ func (f *framer) takeActivity() activity {
 	return a
 }
 
-func (f *framer) advance() {
-	for f.emitReady(); f.look(); {
-		f.emitReady()
+// advance does all that it has the samples for. Those from end on are padding.
+func (f *framer) advance(end int) {
+	for f.emitReady(end); f.look(); {
+		f.emitReady(end)
 	}
 }
 
-func (f *framer) emitReady() {
+func (f *framer) emitReady(end int) {
 	for len(f.pending) > 0 {
 		a := f.pending[0]
-		if int(a.lock.Start)+estimate.Span(a.header.Layout().Symbols(), f.rolloff) > len(f.samples[0]) {
+		symbols := a.header.Layout().Symbols()
+		if int(a.lock.Start)+estimate.Span(symbols, f.rolloff) > len(f.samples[0]) {
 			return
 		}
 		a.sample = float64(f.origin) + float64(f.dropped)*f.tuner.ratio
+		a.cut = int(a.lock.Start)+2*symbols > end
 		f.emit(a, f.samples)
 		f.pending = slices.Delete(f.pending, 0, 1)
 	}

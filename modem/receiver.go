@@ -162,7 +162,9 @@ func (r *Receiver) deliver(j *job) {
 	r.stages.Estimate += j.stages.Estimate
 	r.stages.Detect += j.stages.Detect
 	r.stages.Decode += j.stages.Decode
-	r.recent.addFrame(&j.frame)
+	if j.frame.OK || !j.cut { // a frame that was cut short says nothing about the link
+		r.recent.addFrame(&j.frame)
+	}
 	r.handle(&j.frame)
 }
 

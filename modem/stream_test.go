@@ -109,6 +109,9 @@ func TestAGapEndsTheFrameAndKeepsTheCount(t *testing.T) {
 	if len(got.frames) != 4 || !slices.Equal(got.good, []uint32{0, 2, 3}) {
 		t.Fatalf("%d headers, and frames %v", len(got.frames), got.good)
 	}
+	if causes := overallCauses(got); causes != nil {
+		t.Errorf("the cut frame is blamed on %v", causes)
+	}
 	if off := got.frames[2].Sample - int64(b.starts[2]+32-500); off < 0 || off > 1 {
 		t.Errorf("the frame after the gap is reported %d samples late", off)
 	}
