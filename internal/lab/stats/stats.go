@@ -6,6 +6,7 @@
 package stats
 
 import (
+	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/mathext"
@@ -87,13 +88,17 @@ func (t Tally) StdErr() float64 {
 // would spread as widely as the clusters did. The upper end allows for one more
 // cluster as bad as the worst seen. With no errors that cluster is taken to lose
 // half its trials, as a symbol or frame does when it fails outright.
-func (t Tally) Interval() (lo, hi float64) {
+func (t Tally) Interval() (lo, hi float64) { return t.IntervalBeside(Tally{}) }
+
+// IntervalBeside is Interval for a point of a curve. If t has no errors, the
+// extra cluster is as bad as the worst of harder, a point that errs more.
+func (t Tally) IntervalBeside(harder Tally) (lo, hi float64) {
 	if t.Trials == 0 {
 		return math.NaN(), math.NaN()
 	}
 	n, p := float64(t.Trials), t.Rate()
-	extra := float64(t.Worst)
-	if t.Errors == 0 {
+	extra := float64(cmp.Or(t.Worst, harder.Worst))
+	if extra == 0 {
 		extra = max(1, n/float64(t.Clusters)/2)
 	}
 	variance := p * (1 - p) // one cluster is worth one trial

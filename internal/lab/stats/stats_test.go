@@ -74,6 +74,18 @@ func TestIntervalIsOrderedAtTheEdges(t *testing.T) {
 	}
 }
 
+func TestUpperLimitBorrowsFromAHarderPoint(t *testing.T) {
+	var clean, harder Tally
+	clean.AddMany(1000, 0, 8000)
+	harder.Add(40, 8000)
+	_, alone := clean.Interval()
+	_, beside := clean.IntervalBeside(harder)
+	// -ln(0.025) = 3.69 clusters, of 4000 and of 40 errors.
+	if math.Abs(alone/(3.69*4000/8e6)-1) > 0.01 || math.Abs(beside/(3.69*40/8e6)-1) > 0.01 {
+		t.Errorf("got %g and %g", alone, beside)
+	}
+}
+
 func TestMean(t *testing.T) {
 	var m Mean
 	for _, x := range []float64{1, 2, 3, 4, 5} {

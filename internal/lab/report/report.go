@@ -1,0 +1,227 @@
+// Package report turns run folders into one self-contained HTML page.
+package report
+
+import (
+	"bytes"
+	"context"
+	_ "embed"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"html/template"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/polarsk/transceiver/internal/cli"
+	"github.com/polarsk/transceiver/internal/lab/ber"
+	"github.com/polarsk/transceiver/internal/lab/figure"
+	"github.com/polarsk/transceiver/internal/outfile"
+	"github.com/polarsk/transceiver/internal/run"
+	"github.com/polarsk/transceiver/internal/textfile"
+)
+
+// MaxRuns is the most run folders in one report.
+const MaxRuns = 256
+
+// maxStoredBytes bounds a file of a run folder that goes into the page as it is.
+const maxStoredBytes = 8 << 20
+
+//go:embed page.html
+var pageSource string
+
+var pageTemplate = template.Must(template.New("page").Parse(pageSource))
+
+type page struct {
+	Version    string
+	Comparison []picture
+	Runs       []*section
+}
+
+// section is one run's part of the page.
+type section struct {
+	Name     string
+	Facts    []fact
+	Warnings []string
+	Groups   []group
+	Record   []fact // how to repeat the run
+	Settings string
+
+	curves []figure.Series // for the comparison of runs
+}
+
+type fact struct{ Name, Value string }
+
+// group is figures under one heading.
+type group struct {
+	Heading, Text string
+	Pictures      []picture
+	Table         *figure.Table
+}
+
+type picture struct {
+	Name, Title      string
+	Inline           template.HTML // empty for an image that this program did not draw
+	SVGLink, CSVLink template.URL
+}
+
+// Write reads the runs in dirs and writes their page to path.
+func Write(ctx context.Context, path string, dirs []string) error {
+	if path == "" {
+		return cli.Usagef("--out needs a file name, or - for standard output")
+	}
+	var runs []*run.Run
+	var inputs []string
+	for _, dir := range dirs {
+		r, err := run.Open(dir)
+		if err != nil {
+			return err
+		}
+		runs = append(runs, r)
+		for _, name := range filesIn(dir) {
+			if !strings.EqualFold(filepath.Ext(name), ".html") { // an earlier report may be replaced
+				inputs = append(inputs, r.Path(name))
+			}
+		}
+	}
+	if err := errors.Join(outfile.Distinct(inputs, []string{path}), outfile.Check(path)); err != nil {
+		return err
+	}
+
+	p := page{Version: cli.Version}
+	comparison := figure.Figure{Title: "Measured error rate before decoding", X: measuredSNRAxis, Y: berAxis}
+	measuredRuns := 0
+	for _, r := range runs {
+		s, err := newSection(ctx, r)
+		if err != nil {
+			return err
+		}
+		p.Runs = append(p.Runs, s)
+		comparison.Series = append(comparison.Series, s.curves...)
+		measuredRuns += min(1, len(s.curves))
+	}
+	if measuredRuns > 1 {
+		pic, err := newPicture("comparison", &comparison)
+		if err != nil {
+			return err
+		}
+		p.Comparison = []picture{pic}
+	}
+	return outfile.Write(path, func(w io.Writer) error { return pageTemplate.Execute(w, p) })
+}
+
+func filesIn(dir string) (names []string) {
+	entries, _ := os.ReadDir(dir) // a folder that cannot be listed has nothing more to show
+	for _, e := range entries {
+		if !e.IsDir() {
+			names = append(names, e.Name())
+		}
+	}
+	return names
+}
+
+func newSection(ctx context.Context, r *run.Run) (*section, error) {
+	s := &section{Name: filepath.Clean(r.Dir), Record: []fact{
+		{"Command", strings.Join(append([]string{string(r.Command)}, r.Args...), " ")},
+		{"Started", r.Started.UTC().Format(time.DateTime) + " UTC"},
+		{"Program", r.Version + ", " + r.Platform},
+		{"Seed", fmt.Sprint(r.Seed)},
+	}}
+	for _, in := range r.Inputs {
+		s.Record = append(s.Record, fact{"Input", fmt.Sprintf("%s, %d bytes, SHA-256 %s", in.Path, in.Bytes, in.SHA256)})
+	}
+	if r.Finished.IsZero() {
+		s.warnf("This run was killed or is still going. The page shows what it had stored.")
+	}
+	var err error
+	if s.Settings, err = textfile.Read(r.Path(run.SettingsFile), maxStoredBytes); err != nil {
+		s.warnf("The settings are missing: %v", err)
+	}
+	switch r.Command {
+	case run.BER:
+		err = s.addSimulation(r)
+	case run.Tune:
+		err = s.addStored(r)
+	default:
+		err = s.addReception(ctx, r)
+	}
+	return s, err
+}
+
+func (s *section) warnf(format string, args ...any) {
+	s.Warnings = append(s.Warnings, fmt.Sprintf(format, args...))
+}
+
+// namedFigure has the name under which the page offers its files.
+type namedFigure struct {
+	name string
+	*figure.Figure
+}
+
+func (s *section) addGroup(g group, figures ...namedFigure) error {
+	for _, f := range figures {
+		pic, err := newPicture(filepath.Base(s.Name)+"-"+f.name, f.Figure)
+		if err != nil {
+			return err
+		}
+		g.Pictures = append(g.Pictures, pic)
+	}
+	s.Groups = append(s.Groups, g)
+	return nil
+}
+
+func (s *section) addSimulation(r *run.Run) error {
+	curve, err := ber.ReadCurve(r.Path(run.SummaryFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		s.warnf("The sweep stored no results.")
+		return nil
+	} else if err != nil {
+		return err
+	}
+	f := curve.Figure()
+	return s.addGroup(group{Heading: "Simulated error rate", Table: f.Table()}, namedFigure{"ber", f})
+}
+
+// addStored shows the figures that a run drew itself. They go in as images,
+// where a browser runs no script.
+func (s *section) addStored(r *run.Run) error {
+	g := group{Heading: "Results"}
+	for _, name := range filesIn(r.Dir) {
+		if filepath.Ext(name) != ".svg" {
+			continue
+		}
+		svg, err := textfile.Read(r.Path(name), maxStoredBytes)
+		if err != nil {
+			return err
+		}
+		pic := picture{Name: strings.TrimSuffix(name, ".svg"), Title: name, SVGLink: dataLink("image/svg+xml", []byte(svg))}
+		if csv, err := textfile.Read(figure.CSVPath(r.Path(name)), maxStoredBytes); err == nil {
+			pic.CSVLink = dataLink("text/csv", []byte(csv))
+		}
+		g.Pictures = append(g.Pictures, pic)
+	}
+	if len(g.Pictures) == 0 {
+		s.warnf("The run stored no figures.")
+		return nil
+	}
+	return s.addGroup(g)
+}
+
+func newPicture(name string, f *figure.Figure) (picture, error) {
+	svg, err := f.Render(figure.SVG)
+	if err != nil {
+		return picture{}, err
+	}
+	return picture{
+		Name: name, Title: f.Title,
+		Inline:  template.HTML(svg[bytes.Index(svg, []byte("<svg")):]), // the renderer escapes every text
+		SVGLink: dataLink("image/svg+xml", svg), CSVLink: dataLink("text/csv", f.Table().CSV()),
+	}, nil
+}
+
+func dataLink(mediaType string, data []byte) template.URL {
+	return template.URL("data:" + mediaType + ";base64," + base64.StdEncoding.EncodeToString(data))
+}
