@@ -96,6 +96,8 @@ type fakeSource struct {
 	info    rf.Info
 	samples [2][]complex64
 	at      int
+	// gapSamples are skipped, and reported, at gapAt.
+	gapAt, gapSamples int
 	// onRead may block or fail.
 	onRead func(ctx context.Context, at int) error
 }
@@ -103,19 +105,26 @@ type fakeSource struct {
 func (s *fakeSource) Info() rf.Info { return s.info }
 func (s *fakeSource) Close() error  { return nil }
 
-func (s *fakeSource) Read(ctx context.Context, dst [][]complex64) (n int, _ rf.Gap, err error) {
+func (s *fakeSource) Read(ctx context.Context, dst [][]complex64) (n int, gap rf.Gap, err error) {
 	if s.onRead != nil {
 		if err := s.onRead(ctx, s.at); err != nil {
 			return 0, rf.Gap{}, err
 		}
 	}
+	end := len(s.samples[0])
+	if s.at < s.gapAt {
+		end = s.gapAt
+	} else if s.at == s.gapAt && s.gapSamples > 0 {
+		gap = rf.Gap{Lost: true, Samples: int64(s.gapSamples)}
+		s.at += s.gapSamples
+	}
 	for c := range dst {
-		n = copy(dst[c], s.samples[c][s.at:])
+		n = copy(dst[c], s.samples[c][s.at:end])
 	}
 	if s.at += n; n == 0 {
 		err = io.EOF
 	}
-	return n, rf.Gap{}, err
+	return n, gap, err
 }
 
 // receive runs a receiver, after adjust if that is not nil.

@@ -113,6 +113,18 @@ func TestRadioFailureKeepsWhatArrived(t *testing.T) {
 	}
 }
 
+func TestFramesThatTheHostCutsAreNotBitErrors(t *testing.T) {
+	radio := new(fakeRadio)
+	must(t, radio.transmit(t.Context(), t, settings(t), Payload{Test: true, TestFrames: 20}, nil))
+	source, total := radio.source(0.01), len(radio.samples[0])
+	source.gapAt, source.gapSamples = total*12/100, 300
+	source.samples[0] = source.samples[0][:total*51/100]
+	_, s, _ := receive(t, settings(t), source, Outputs{}, nil)
+	if s.FramesOK != 9 || s.FramesBad != 0 || s.FramesMissed != 1 || s.FramesMissedInGaps != 1 || s.BitErrors != 0 || s.Gaps != 1 {
+		t.Errorf("%+v", s)
+	}
+}
+
 // overload receives a source that runs far ahead of a stalled receiver, twice: in
 // the middle of the stream and up to its end.
 func overload(t *testing.T, radio *fakeRadio, realTime bool, o Outputs) run.Summary {

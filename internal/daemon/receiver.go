@@ -45,6 +45,7 @@ type receiver struct {
 	calibration calibrator
 
 	written    int64 // samples given to the modem
+	cutting    bool  // the modem is being told of a gap or the end
 	singlePass bool
 	replay     []run.Event // work to shed as the live run did
 	part       [][]complex64
@@ -130,6 +131,7 @@ func (r *receiver) run(ctx context.Context) error {
 			r.interrupt(streamBreak{lost: e.Samples, dropped: e.Samples})
 		}
 	}
+	r.cutting = true
 	r.modem.Flush()
 	return r.conclude(ctx.Err() != nil)
 }
@@ -200,8 +202,10 @@ func (r *receiver) interrupt(br streamBreak) {
 	if r.written == 0 {
 		return
 	}
+	r.cutting = true
 	r.modem.Gap(br.lost)
 	r.modem.Drain() // frames before the gap keep their own time and blame
+	r.cutting = false
 	r.assembler.Gap()
 	r.store.gap(br.lost)
 	r.summary.Gaps++
@@ -251,9 +255,13 @@ func (r *receiver) handle(f *modem.Frame) {
 	}
 	// The next frame may be as long as this one before the modem tells of it.
 	r.quietAt = f.Sample + 2*f.Samples + int64(float64(r.settings.Receiver.Timeout)*r.info.SampleRateHz)
+	stream := h.Datagram || h.Kind == frame.Test
+	if stream && !f.OK && r.cutting && f.Sample+f.Samples > r.written {
+		return // the host cut it short, so its errors are not the link's
+	}
 	r.fail(r.assembler.Add(transfer.Frame{
 		Transfer: h.Transfer, Number: h.Number, End: h.Kind == frame.End, Last: h.Last, MorePasses: h.MorePasses,
-		Stream: h.Datagram || h.Kind == frame.Test, Discard: h.Kind == frame.Test, OK: f.OK, Payload: f.Payload,
+		Stream: stream, Discard: h.Kind == frame.Test, OK: f.OK, Payload: f.Payload,
 	}))
 	if r.done && h.Transfer != r.firstTransfer {
 		return
