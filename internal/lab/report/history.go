@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"math/cmplx"
@@ -35,9 +36,10 @@ func stepOf(f *run.Frame) int { return max(0, min(f.Step, sweepSteps-1)) }
 func newHistory() *history {
 	h := new(history)
 	for i, name := range []string{"V to V", "H to V", "V to H", "H to H"} {
-		h.gains[i] = figure.Series{Name: name, Style: figure.Line, Group: i + 1}
+		group := cmp.Or(i, 4) // the first three markers differ most as dots
+		h.gains[i] = figure.Series{Name: name, Style: figure.Line, Group: group}
 		if i > 0 {
-			h.phases[i-1] = figure.Series{Name: name, Style: figure.Dots, Group: i + 1}
+			h.phases[i-1] = figure.Series{Name: name, Style: figure.Dots, Group: group}
 		}
 	}
 	return h

@@ -173,8 +173,11 @@ func (e *errorRates) addTo(s *section) error {
 	}
 	var figures []namedFigure
 	for i, m := range e.modes {
-		f := m.figure()
+		f, decoded := m.figures()
 		figures = append(figures, namedFigure{fmt.Sprintf("ber-%d", i+1), f})
+		if m.Rate != fec.RateNone {
+			figures = append(figures, namedFigure{fmt.Sprintf("decoded-%d", i+1), decoded})
+		}
 		if g.Table == nil {
 			g.Table = &figure.Table{Columns: f.Data.Columns}
 		}
@@ -186,15 +189,16 @@ func (e *errorRates) addTo(s *section) error {
 	return s.addGroup(g, figures...)
 }
 
-func (m *mode) figure() *figure.Figure {
-	f := &figure.Figure{Title: m.String(), X: measuredSNRAxis, Y: berAxis, Data: &figure.Table{Columns: []string{
+// figures returns the error rates before and after decoding.
+func (m *mode) figures() (f, after *figure.Figure) {
+	f = &figure.Figure{Title: m.String(), X: measuredSNRAxis, Y: berAxis, Data: &figure.Table{Columns: []string{
 		"mode", "snr_db", "mean_snr_db", "frames", "frames_bad", "raw_bits", "raw_errors", "raw_ber", "raw_ber_lo", "raw_ber_hi",
 		"bits", "bit_errors", "ber", "ber_lo", "ber_hi", "simulated_ber", "union_bound",
 	}}}
 	raw := figure.Series{Name: "measured", Style: figure.Markers}
 	simulated := figure.Series{Name: "simulated, perfect knowledge", Style: figure.Line, Dash: figure.Solid}
 	bound := figure.Series{Name: "union bound", Style: figure.Line, Dash: figure.Dashed}
-	decoded := figure.Series{Name: "measured after decoding", Style: figure.Markers}
+	decoded, failed := figure.Series{Name: "bits"}, figure.Series{Name: "frames"}
 	f.Y.Min, f.Y.Max = 0.1, 1
 	var harder [2]stats.Tally // the nearest lower bins with errors
 	for _, key := range slices.Sorted(maps.Keys(m.bins)) {
@@ -213,6 +217,11 @@ func (m *mode) figure() *figure.Figure {
 			}
 		}
 		f.Data.Add(append(row, figure.Float(b.simulated.Rate()), figure.Float(b.bound.Value()))...)
+		var frames stats.Tally
+		frames.AddMany(b.failed, 1, 1)
+		frames.AddMany(b.frames-b.failed, 0, 1)
+		lo, hi := frames.Interval()
+		failed.AddInterval(x, frames.Rate(), lo, hi)
 		simulated.Add(x, b.simulated.Rate())
 		bound.Add(x, b.bound.Value())
 	}
@@ -220,7 +229,7 @@ func (m *mode) figure() *figure.Figure {
 		simulated.Style, bound.Style = figure.Markers, figure.Markers
 	}
 	if m.Rate != fec.RateNone {
-		raw.Name = "measured before decoding"
+		f.Title += ", before decoding"
 	}
 	f.Series = []figure.Series{raw}
 	if m.constellation != nil {
@@ -229,8 +238,6 @@ func (m *mode) figure() *figure.Figure {
 	if m.bound != nil {
 		f.Series = append(f.Series, bound)
 	}
-	if m.Rate != fec.RateNone {
-		f.Series = append(f.Series, decoded)
-	}
-	return f
+	y := figure.Axis{Label: "Error rate", Column: "error_rate", Log: true}
+	return f, &figure.Figure{Title: m.String() + ", after decoding", X: measuredSNRAxis, Y: y, Series: []figure.Series{decoded, failed}}
 }

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/hwsim"
 	"github.com/polarsk/transceiver/internal/lab/montecarlo"
 	"github.com/polarsk/transceiver/internal/outfile"
@@ -108,6 +109,16 @@ func TestCountsAndSimulation(t *testing.T) {
 		if !strings.Contains(page, want) {
 			t.Errorf("the page does not say %q", want)
 		}
+	}
+}
+
+func TestCodedModesAlsoShowTheRatesAfterDecoding(t *testing.T) {
+	good, bad := qpskFrame(10, 0), qpskFrame(10, 100)
+	good.Mode.Rate, bad.Mode.Rate, good.RawErrors = fec.Rate1_2, fec.Rate1_2, 20
+	page := render(t, store(t, "a", good, good, good, bad))
+	before, after := download(t, page, "a-ber-1.csv"), download(t, page, "a-decoded-1.csv")
+	if before[0]["raw_ber"] != 0.04 || after[0]["error_rate"] != 0.025 || after[1]["error_rate"] != 0.25 {
+		t.Errorf("before %v, after %v", before, after)
 	}
 }
 
