@@ -17,8 +17,9 @@ import (
 
 const (
 	maxFileBytes = 1 << 20
-	// maxValueLines bounds a value that spans lines.
+	// maxValueLines and maxValueBytes bound a value that spans lines.
 	maxValueLines = 256
+	maxValueBytes = 64 << 10
 	// formatVersion is the version of the settings file that Print writes.
 	formatVersion = 1
 )
@@ -232,7 +233,10 @@ func readValue(text string, following []string) (value any, extra int, err error
 		return bare, 0, nil
 	}
 	for i, line := range following[:min(len(following), maxValueLines)] {
-		if text += "\n" + line; strings.ContainsAny(line, `]}"'`) {
+		if text += "\n" + line; len(text) > maxValueBytes {
+			break
+		}
+		if strings.ContainsAny(line, `]}"'`) {
 			if v, ok := decodeValue(text); ok {
 				return v, i + 1, nil
 			}

@@ -88,12 +88,18 @@ func udpAddress(name string) (*net.UDPAddr, error) {
 	return addr, nil
 }
 
+// worthSaying keeps a recurring warning to its 1st, 2nd, 4th, 8th time and so on.
+func worthSaying(count int64) bool { return count&(count-1) == 0 }
+
 func transferName(id uint32) string { return fmt.Sprintf("%08x", id) }
 
 // rounded is a measurement for a log, with "-" for an unknown one.
 func rounded(v float64, decimals int) string {
 	if math.IsNaN(v) {
 		return "-"
+	}
+	if math.Round(v*math.Pow10(decimals)) == 0 {
+		v = 0 // not -0
 	}
 	return fmt.Sprintf("%.*f", decimals, v)
 }

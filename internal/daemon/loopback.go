@@ -31,9 +31,6 @@ const (
 func Loopback(ctx context.Context, s config.Settings, p Payload, o Outputs, c Common, report io.Writer) (err error) {
 	backend, _ := s.Radio.Backend()
 	simulated := backend == config.BackendSim
-	if simulated && s.Transmitter.TransferID == 0 {
-		s.Transmitter.TransferID = uint32(s.Sim.Seed*0x9E3779B97F4A7C15>>32) | 1 // the seed decides every sample
-	}
 	var in input
 	switch {
 	case p != Payload{}:
@@ -57,6 +54,9 @@ func Loopback(ctx context.Context, s config.Settings, p Payload, o Outputs, c Co
 		return err
 	}
 	defer t.close()
+	if simulated && t.transfer == 0 {
+		t.transfer = uint32(s.Sim.Seed*0x9E3779B97F4A7C15>>32) | 1 // the seed decides every sample
+	}
 	sent := &hashedInput{input: t.in, hash: sha256.New()}
 	t.in, t.paced = sent, simulated && c.Monitor != nil
 	r, err := newReceiver(ctx, s, o, rxCommon, run.Loopback, []string{filePath(p.Input)})

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"math/bits"
 	"net"
 	"strings"
 	"syscall"
@@ -93,7 +92,7 @@ type udpOutput struct {
 	conn   *net.UDPConn
 	to     *net.UDPAddr
 	log    *slog.Logger
-	failed uint64
+	failed int64
 }
 
 func dialUDP(name string, log *slog.Logger) (*udpOutput, error) {
@@ -115,7 +114,7 @@ func dialUDP(name string, log *slog.Logger) (*udpOutput, error) {
 // Write outlasts a network that is down for a while.
 func (o *udpOutput) Write(p []byte) (int, error) {
 	if _, err := o.conn.WriteToUDP(p, o.to); err != nil {
-		if o.failed++; bits.OnesCount64(o.failed) == 1 {
+		if o.failed++; worthSaying(o.failed) {
 			o.log.Warn("cannot send a datagram", "error", err, "times", o.failed)
 		}
 	}

@@ -17,7 +17,7 @@ import (
 	"github.com/polarsk/transceiver/internal/run"
 )
 
-func sendFile(t *testing.T, size int, sets ...string) (*fakeRadio, []byte) {
+func sendFile(t testing.TB, size int, sets ...string) (*fakeRadio, []byte) {
 	path, content := randomFile(t, size)
 	radio := new(fakeRadio)
 	must(t, radio.transmit(t.Context(), t, settings(t, sets...), Payload{Input: path}, nil))
@@ -235,4 +235,17 @@ func TestLoopbackIsRepeatable(t *testing.T) {
 	if bytes.Count(logs[0], []byte("\n")) != 20 || !bytes.Equal(logs[0], logs[1]) {
 		t.Errorf("the logs differ or are short:\n%s\n%s", logs[0], logs[1])
 	}
+}
+
+// BenchmarkReceive is all of rxd but the reading of the radio, for each frame.
+func BenchmarkReceive(b *testing.B) {
+	const frames = 500
+	radio, _ := sendFile(b, frames<<10)
+	source, s := radio.source(0.04), settings(b, "receiver.workers=1")
+	for b.Loop() {
+		source.at = 0
+		_, _, err := receive(b, s, source, Outputs{Output: os.DevNull}, func(r *receiver) { r.delivered = nil })
+		must(b, err)
+	}
+	b.ReportMetric(float64(b.Elapsed().Microseconds())/float64(b.N*frames), "µs/frame")
 }

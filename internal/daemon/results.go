@@ -168,6 +168,9 @@ func (r *receiver) reportStatus(now time.Time) {
 		peak, clipped = max(peak, l.PeakDBFS), max(clipped, l.ClippedShare)
 	}
 	attrs := []any{"ok", s.FramesOK, "bad", s.FramesBad, "missed", s.FramesMissed}
+	if n := r.assembler.Waiting(); n > 0 {
+		attrs = append(attrs, "waiting", n)
+	}
 	if recent.snrDB.n > 0 {
 		attrs = append(attrs, "snr_db", rounded(recent.snrDB.value(), 1), "x_db", rounded(recent.xDB.value(), 1),
 			"cond", rounded(recent.condition.value(), 1), "cfo_hz", rounded(recent.cfoHz.value(), 0))

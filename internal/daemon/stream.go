@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"math/bits"
 	"net"
 	"time"
 
@@ -207,12 +206,18 @@ func listenUDP(name string, limit int, stats *txStats, log *slog.Logger) (*udpIn
 			if errors.Is(err, net.ErrClosed) {
 				return 0, io.EOF
 			}
-			if err != nil || n <= limit {
+			switch {
+			case n > limit:
+				if count := stats.refused.Add(1); worthSaying(count) {
+					log.Warn("refused an oversized datagram: send smaller ones, or raise frame.payload_bytes (up to 8192)",
+						"bytes", n, "max_bytes", limit, "refused", count)
+				}
+			case err == nil && len(in.queue.free) == 0: // left in the socket, it would be lost uncounted
+				if count := stats.dropped.Add(1); worthSaying(count) {
+					log.Warn("dropped a datagram: they arrive faster than the link carries them", "dropped", count)
+				}
+			default:
 				return copy(buffer, datagram[:n]), err
-			}
-			if count := stats.refused.Add(1); bits.OnesCount64(uint64(count)) == 1 {
-				log.Warn("refused an oversized datagram: send smaller ones, or raise frame.payload_bytes (up to 8192)",
-					"bytes", n, "max_bytes", limit, "refused", count)
 			}
 		}
 	})

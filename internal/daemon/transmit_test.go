@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"math/cmplx"
+	"net"
 	"os"
 	"slices"
 	"strings"
@@ -72,6 +73,28 @@ func TestTrickleDoesNotWaitForAFullFrame(t *testing.T) {
 			t.Errorf("frames %q", got)
 		}
 	})
+}
+
+func TestDatagramsBeyondTheQueueAreCounted(t *testing.T) {
+	var stats txStats
+	in, err := listenUDP("udp::0", 8192, &stats, quiet.Log)
+	must(t, err)
+	conn, err := net.Dial("udp", in.conn.LocalAddr().String())
+	must(t, err)
+	defer func() { must(t, errors.Join(conn.Close(), in.Close())) }()
+	deadline := time.Now().Add(time.Minute)
+	for sent := 1; sent <= cap(in.queue.full)+64; sent++ {
+		_, err := conn.Write([]byte("x"))
+		must(t, err)
+		for sent%32 == 0 && len(in.queue.full)+int(stats.dropped.Load()) < sent {
+			if time.Sleep(time.Millisecond); time.Now().After(deadline) {
+				t.Fatalf("of %d datagrams, %d are queued and %d counted as dropped", sent, len(in.queue.full), stats.dropped.Load())
+			}
+		}
+	}
+	if stats.dropped.Load() == 0 {
+		t.Error("none was dropped")
+	}
 }
 
 func TestSweepInterleavesModesAndLevels(t *testing.T) {

@@ -41,13 +41,16 @@ const (
 
 // txStats are read by other goroutines.
 type txStats struct {
-	frames, bytes, samples, underflows, refused atomic.Int64
+	frames, bytes, samples, underflows, refused, dropped atomic.Int64
 }
 
 func (s *txStats) attrs() []any {
 	attrs := []any{"frames", s.frames.Load(), "bytes", s.bytes.Load(), "underflows", s.underflows.Load()}
 	if n := s.refused.Load(); n > 0 {
 		attrs = append(attrs, "refused", n)
+	}
+	if n := s.dropped.Load(); n > 0 {
+		attrs = append(attrs, "dropped", n)
 	}
 	return attrs
 }

@@ -64,6 +64,14 @@ func (a *Assembler) Reports() []Report { return a.reports }
 // Active reports whether a transfer has begun and not finished.
 func (a *Assembler) Active() bool { return a.current != nil }
 
+// Waiting returns how many frames, holes included, wait for a later pass.
+func (a *Assembler) Waiting() int64 {
+	if a.current == nil {
+		return 0
+	}
+	return a.current.Frames - a.current.next
+}
+
 // Gap notes that samples were lost, which explains the frames missed next.
 func (a *Assembler) Gap() { a.afterGap = true }
 

@@ -145,7 +145,7 @@ func TestCompleteAsSoonAsTheHoleIsFilled(t *testing.T) {
 	dir := t.TempDir()
 	r := newRig(dir, 1<<20)
 	r.play(t, parse("a0+ a2+ a3L+ a0+"))
-	if files, _ := os.ReadDir(dir); len(files) != 0 || !r.Active() || len(r.got) != 1 {
+	if files, _ := os.ReadDir(dir); len(files) != 0 || r.Waiting() != 3 || len(r.got) != 1 {
 		t.Fatalf("while waiting: files %v, delivered %q", files, r.got)
 	}
 	r.play(t, parse("a1+"))
