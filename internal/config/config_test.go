@@ -180,3 +180,15 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestEverySettingIsDocumented(t *testing.T) {
+	page, err := os.ReadFile("../../docs/settings.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, k := range Keys() {
+		if !strings.HasPrefix(k.Name, "sim.") && !strings.Contains(string(page), "| `"+k.Name+"` |") {
+			t.Errorf("docs/settings.md lacks %s", k.Name)
+		}
+	}
+}
