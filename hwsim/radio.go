@@ -59,6 +59,10 @@ func newReceiveRadio(c Config, s Stream) radio {
 		b := newChain(c, c.RX, "rx", channel, s.SampleRateHz)
 		if c.CFOHz != 0 {
 			b.add(newShift(c.CFOHz / s.SampleRateHz))
+			// The receiver's delay has been applied already, and must hold back the offset carrier too.
+			if delay := b.of(b.DelaySamples); delay != 0 {
+				b.add(gain(phasor(-c.CFOHz / s.SampleRateHz * delay)))
+			}
 		}
 		if variance := noiseVariance(c, s); variance > 0 {
 			b.add(hiss{b.own("noise").noise(), variance})

@@ -30,6 +30,13 @@ func TestGainPhaseDelayAndDrift(t *testing.T) {
 	})
 }
 
+func TestReceiveSkewDelaysTheOffsetCarrier(t *testing.T) {
+	cfg := clean()
+	cfg.CFOHz, cfg.RX.DelaySamples = 50e3, []float64{0, 3}
+	y := run(t, cfg, tones(1000, 0.1, 1, 1))
+	nearComplex(t, "H", complex128(y[1][503]), complex128(y[0][500]), 1e-5)
+}
+
 func TestFrequencyRamp(t *testing.T) {
 	hzAt := func(y []complex64, n int) float64 {
 		return cmplx.Phase(complex128(y[n+16]/y[n-16])) / 32 / (2 * math.Pi) * testRateHz
