@@ -1,0 +1,144 @@
+// Package tune ranks pilot layouts, estimators and detectors by goodput.
+//
+// In simulation every candidate goes through the real transmitter, hwsim and the
+// real receiver. The run is cut into blocks, each with a seed of its own that all
+// candidates share, so two candidates are compared block by block on the same
+// channel and noise. On a recording only the receiver's choices can vary.
+package tune
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/config"
+	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+const (
+	// MaxCandidates and MaxFrames bound a sweep, and maxTrials the counts that it keeps.
+	MaxCandidates = 4096
+	MaxFrames     = 1_000_000
+	maxTrials     = 500_000
+
+	// blockFrames is how many frames of the longest layout fill a block.
+	blockFrames = 10
+)
+
+// Receiver is the choices that the receiver makes alone.
+type Receiver struct {
+	Estimator estimate.Method   `json:"estimator"`
+	Detector  polarsk.Algorithm `json:"detector"`
+}
+
+func (r Receiver) String() string { return fmt.Sprintf("%v, %v", r.Estimator, r.Detector) }
+
+func (r Receiver) configure(cfg modem.ReceiverConfig) modem.ReceiverConfig {
+	cfg.Workers, cfg.NewEstimator = 1, r.Estimator.New
+	cfg.NewDetector = func(c *polarsk.Constellation) polarsk.Detector { return polarsk.NewDetector(r.Detector, c) }
+	return cfg
+}
+
+// Grid is the values to try. Every combination is a candidate.
+type Grid struct {
+	Spacings, PowersDB, TrainingSymbols []int
+	Estimators                          []estimate.Method
+	Detectors                           []polarsk.Algorithm
+	// Frames is the least that each candidate sends.
+	Frames int
+}
+
+// DefaultGrid returns a sweep that takes under a minute.
+func DefaultGrid() Grid {
+	return Grid{
+		Spacings: []int{8, 16, 32, 64, 128, 256}, PowersDB: []int{0, 3}, TrainingSymbols: []int{0, 64},
+		Estimators: []estimate.Method{estimate.DD, estimate.LMMSE, estimate.LS},
+		Detectors:  []polarsk.Algorithm{polarsk.SD, polarsk.SIC},
+		Frames:     160,
+	}
+}
+
+// spec is everything that decides a sweep's counts. Shards merge if theirs are equal.
+type spec struct {
+	// Settings is TOML. Inputs is a hash of the files that it names.
+	Settings string `json:"settings"`
+	Inputs   string `json:"inputs"`
+	// Layouts is empty, and Blocks zero, for a recording.
+	Layouts   []frame.Pilots `json:"layouts"`
+	Receivers []Receiver     `json:"receivers"`
+	Blocks    int            `json:"blocks"`
+}
+
+func currentLayout(s config.Settings) frame.Pilots {
+	return frame.Pilots{Spacing: s.Frame.PilotSpacing, PowerDB: s.Frame.PilotPowerDB, TrainingSymbols: s.Frame.TrainingSymbols}
+}
+
+func currentReceiver(s config.Settings) Receiver {
+	return Receiver{s.Receiver.Estimator, s.Receiver.Detector}
+}
+
+func isRecording(s config.Settings) bool {
+	backend, _ := s.Radio.Backend()
+	return backend == config.BackendSigMF
+}
+
+func appendNew[T comparable](list []T, v T) []T {
+	if slices.Contains(list, v) {
+		return list
+	}
+	return append(list, v)
+}
+
+// candidates returns a spec with the settings in force first, so that they are
+// always measured and win a tie.
+func (g Grid) candidates(s config.Settings) (spec, error) {
+	size := 1.0
+	for _, n := range []int{len(g.Spacings), len(g.PowersDB), len(g.TrainingSymbols), len(g.Estimators), len(g.Detectors)} {
+		size *= float64(max(n, 1))
+	}
+	if size > MaxCandidates {
+		return spec{}, fmt.Errorf("the sweep has %.0f candidates, over the limit of %d: shorten the lists", size, MaxCandidates)
+	}
+	sp := spec{Receivers: []Receiver{currentReceiver(s)}}
+	for _, d := range g.Detectors {
+		for _, e := range g.Estimators {
+			sp.Receivers = appendNew(sp.Receivers, Receiver{e, d})
+		}
+	}
+	if isRecording(s) {
+		return sp, nil
+	}
+	if g.Frames < 2*blockFrames || g.Frames > MaxFrames {
+		return sp, fmt.Errorf("--frames is %d; give %d to %d", g.Frames, 2*blockFrames, MaxFrames)
+	}
+	sp.Layouts, sp.Blocks = []frame.Pilots{currentLayout(s)}, (g.Frames+blockFrames-1)/blockFrames
+	for _, spacing := range g.Spacings {
+		for _, power := range g.PowersDB {
+			for _, training := range g.TrainingSymbols {
+				sp.Layouts = appendNew(sp.Layouts, frame.Pilots{Spacing: spacing, PowerDB: power, TrainingSymbols: training})
+			}
+		}
+	}
+	return sp, sp.validate()
+}
+
+func (sp spec) recorded() bool { return len(sp.Layouts) == 0 }
+
+func (sp spec) validate() error {
+	if len(sp.Receivers) == 0 || !sp.recorded() && sp.Blocks < 1 {
+		return errors.New("the sweep is empty")
+	}
+	if trials := float64(len(sp.Layouts)) * float64(len(sp.Receivers)) * float64(sp.Blocks); trials > maxTrials {
+		return fmt.Errorf("the sweep sends %.3g frames in all, over the limit of %d: lower --frames or shorten the lists",
+			trials*blockFrames, maxTrials*blockFrames)
+	}
+	for _, p := range sp.Layouts {
+		if err := p.Validate(); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,292 @@
+package tune
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/cli"
+	"github.com/polarsk/transceiver/internal/config"
+	"github.com/polarsk/transceiver/internal/lab/sweep"
+	"github.com/polarsk/transceiver/internal/lab/trial"
+	"github.com/polarsk/transceiver/internal/radio"
+	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+var quiet = slog.New(slog.DiscardHandler)
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+// small tries the given spacings beside the settings in force.
+func small(sets string, spacings ...int) Job {
+	return Job{
+		Settings: must(config.Load("", strings.Fields(sets))),
+		Grid:     Grid{Spacings: spacings, PowersDB: []int{0}, TrainingSymbols: []int{0}, Frames: 20},
+	}
+}
+
+func ranked(t *testing.T, j Job) *ranking {
+	t.Helper()
+	sp, plan, err := j.prepare(nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return must(rank(sp, must(sweep.Run(t.Context(), plan, sweep.Options{}))))
+}
+
+func TestAFastChannelWantsDenserPilotsAndTheWinnerHoldsOnAFreshSeed(t *testing.T) {
+	const fast = "sim.channel=rician sim.rician_k_db=6 sim.doppler_hz=25e3 sim.snr_db=26 modulation.m=8"
+	spacing := map[string]int{}
+	for _, sets := range []string{"", fast} {
+		j := small(sets, 8, 256)
+		j.TOML = filepath.Join(t.TempDir(), "best.toml")
+		if err := j.Run(t.Context()); err != nil {
+			t.Fatal(err)
+		}
+		tuned, plain := small(""), small(sets+" sim.seed=77")
+		tuned.Settings = must(config.Load(j.TOML, []string{"sim.seed=77"}))
+		spacing[sets] = tuned.Settings.Frame.PilotSpacing
+		if after, before := ranked(t, tuned).winner().goodput(), ranked(t, plain).winner().goodput(); after <= before {
+			t.Errorf("%q: tuning took the goodput from %.0f to %.0f", sets, before, after)
+		}
+	}
+	if spacing[fast] != 8 || spacing[""] != 256 {
+		t.Errorf("the winning spacings are %v", spacing)
+	}
+}
+
+func TestPerfectKnowledgeMatchesTheory(t *testing.T) {
+	// QPSK on each feed over the identity channel: Q(sqrt(ρ/2)) for every bit.
+	want := math.Erfc(math.Sqrt(math.Pow(10, 0.9)/4)) / 2
+	for _, extra := range []string{
+		"", "pulse.samples_per_symbol=3 sim.cfo_hz=50e3 sim.clock_ppm=100 transmitter.level_db=-5 sim.snr_db=14",
+		"sim.spin_hz=900 sim.rx.phase_noise_hz=300 sim.tx.delay_samples=0,1.5 sim.rx.gain_db=3,-9 sim.rx.dc_db=0",
+	} {
+		c := ranked(t, small("sim.channel=awgn sim.snr_db=9 modulation.k=1 frame.code_rate=none "+extra)).winner()
+		if got := c.perfect.raw.Rate(); math.Abs(got/want-1) > 0.06 || c.perfect.bits.Errors == 0 {
+			t.Errorf("%q: the raw error rate is %.5f, want %.5f", extra, got, want)
+		}
+	}
+}
+
+func TestEstimatesLieAboveTheirBounds(t *testing.T) {
+	for _, sets := range []string{"sim.snr_db=20 sim.rx.gain_db=0,-12", "sim.snr_db=20 sim.channel=rayleigh sim.doppler_hz=300"} {
+		j := small(sets)
+		j.Estimators, j.Detectors = []estimate.Method{estimate.LS, estimate.LMMSE}, []polarsk.Algorithm{polarsk.SD}
+		by := map[estimate.Method]candidate{}
+		for _, c := range ranked(t, j).candidates {
+			by[c.receiver.Estimator] = c
+			if !(c.errorDB() > c.boundDB()) || c.raw.Errors < c.perfect.raw.Errors*3/4 {
+				t.Errorf("%q, %v: error %.1f dB, bound %.1f dB, %d raw errors against %d", sets, c, c.errorDB(), c.boundDB(), c.raw.Errors, c.perfect.raw.Errors)
+			}
+		}
+		smooth := by[estimate.LMMSE]
+		if !(smooth.errorDB() < by[estimate.LS].errorDB()-3 && smooth.errorDB() < smooth.boundDB()+9 && by[estimate.DD].boundDB() < smooth.boundDB()) {
+			t.Errorf("%q: lmmse has %.1f dB, its bound %.1f dB, and ls %.1f dB", sets, smooth.errorDB(), smooth.boundDB(), by[estimate.LS].errorDB())
+		}
+	}
+}
+
+func TestBoundEqualsTheWienerFilters(t *testing.T) {
+	layout := frame.Header{Length: 100, Modulation: frame.Modulation{Bits: 5}, Pilots: frame.DefaultPilots}.Layout()
+	const doppler, power, each = 0.004, 0.35, 20.0
+	snr := make([]float64, layout.Symbols())
+	var times []int
+	for n := 0; n < len(snr); n += 19 {
+		snr[n], times = each, append(times, n)
+	}
+	covariance := func(lag int) float64 { return power * math.J0(2*math.Pi*doppler*float64(lag)) }
+	seen := mat.NewDense(len(times), len(times), nil)
+	for i, a := range times {
+		for k, b := range times {
+			seen.Set(i, k, covariance(a-b))
+		}
+		seen.Set(i, i, power+1/each)
+	}
+	if err := seen.Inverse(seen); err != nil {
+		t.Fatal(err)
+	}
+	var want float64
+	for i := range layout.DataSymbols() {
+		link := mat.NewVecDense(len(times), nil)
+		for k, at := range times {
+			link.SetVec(k, covariance(layout.Position(i)-at))
+		}
+		want += (power - mat.Inner(link, seen, link)) / float64(layout.DataSymbols())
+	}
+	if got := leastError(snr, layout, doppler, []float64{power}); math.Abs(got/want-1) > 1e-3 {
+		t.Errorf("got %g, want %g", got, want)
+	}
+	if got := leastError(snr, layout, 0, nil); math.Abs(got*each*float64(len(times))-1) > 1e-12 {
+		t.Errorf("a constant's bound is %g", got)
+	}
+}
+
+func TestNoiseIsToldFromALead(t *testing.T) {
+	delivering := func(frames ...int64) *score {
+		var blocks []counts
+		for _, n := range frames {
+			blocks = append(blocks, counts{Frames: 10, Seen: 10, Delivered: n, GoodBits: 100 * n, Seconds: 1})
+		}
+		return newScore(blocks)
+	}
+	base := delivering(1, 9, 2, 8, 3, 7)
+	if !delivering(2, 10, 3, 9, 4, 8).clearlyBeats(base) {
+		t.Error("a lead in every block must count, however the blocks differ")
+	}
+	if delivering(9, 2, 9, 3, 8, 7).clearlyBeats(base) || base.clearlyBeats(base) {
+		t.Error("a lead that comes and goes must not count")
+	}
+	if delivering(10, 10).clearlyBeats(delivering(9, 9)) {
+		t.Error("two frames must not count")
+	}
+}
+
+// outputs runs do with a fresh set of outputs and returns what it wrote.
+func outputs(t *testing.T, do func(Outputs) error) string {
+	t.Helper()
+	var report bytes.Buffer
+	dir := t.TempDir()
+	out := Outputs{Report: &report, CSV: filepath.Join(dir, "t.csv"), TOML: filepath.Join(dir, "t.toml")}
+	if err := do(out); err != nil {
+		t.Fatal(err)
+	}
+	return report.String() + string(must(os.ReadFile(out.CSV))) + string(must(os.ReadFile(out.TOML)))
+}
+
+func checkShards(t *testing.T, j Job) (whole string) {
+	t.Helper()
+	whole = outputs(t, func(out Outputs) error {
+		j := j
+		j.Outputs, j.Workers = out, 3
+		return j.Run(t.Context())
+	})
+	var files []string
+	for i := 1; i <= 3; i++ {
+		j.Shard, j.ShardFile, j.Workers = sweep.Shard{Index: i, Count: 3}, filepath.Join(t.TempDir(), "shard.json"), 1
+		if err := j.Run(t.Context()); err != nil {
+			t.Fatal(err)
+		}
+		files = append(files, j.ShardFile)
+	}
+	if merged := outputs(t, func(out Outputs) error { return Merge(must(sweep.Load(files)), out) }); merged != whole {
+		t.Errorf("merged:\n%s\nwhole:\n%s", merged, whole)
+	}
+	return whole
+}
+
+func TestShardsMergeToTheWholeSweep(t *testing.T) {
+	checkShards(t, small("sim.snr_db=11 frame.payload_bytes=100 sim.rx.phase_noise_hz=50", 8))
+}
+
+func TestGoldenShardStillMerges(t *testing.T) {
+	got := outputs(t, func(out Outputs) error { return Merge(must(sweep.Load([]string{"testdata/tune-1-of-1.json"})), out) })
+	if !strings.Contains(got, "Best of 2: pilot spacing 128,") || !strings.Contains(got, "\npilot_spacing = 128\n") {
+		t.Error(got)
+	}
+}
+
+func record(t *testing.T, sets string, frames int) (uri string, delivered int) {
+	uri = "sigmf:" + filepath.Join(t.TempDir(), "capture")
+	s := must(config.Load("", append(strings.Fields(sets), "radio.uri="+uri)))
+	var air trial.Air
+	link := must(trial.New(s, quiet))
+	sink := must(must(radio.Open(s, 0, quiet)).OpenSink(t.Context(), radio.SinkConfig(s, quiet)))
+	if err := errors.Join(air.Transmit(link, frames), sink.Write(t.Context(), air.Samples), sink.Close(),
+		air.Receive(link.Receiver, false, func(f *modem.Frame) {
+			if f.OK {
+				delivered++
+			}
+		})); err != nil {
+		t.Fatal(err)
+	}
+	return uri, delivered
+}
+
+func TestARecordingComparesReceivers(t *testing.T) {
+	uri, delivered := record(t, "sim.snr_db=10.5 frame.payload_bytes=300", 30)
+	j := small("")
+	j.Settings.Radio.URI = uri
+	j.Estimators, j.Detectors = []estimate.Method{estimate.LS}, []polarsk.Algorithm{polarsk.SIC}
+	r := ranked(t, j)
+	if best, other := r.winner(), r.candidates[1]; !best.current || best.total.Delivered != int64(delivered) || other.withinNoise || other.total.Frames != 30 {
+		t.Errorf("the live run delivered %d frames, and tune says\n%s", delivered, r.text(j.Settings))
+	}
+	if whole := checkShards(t, j); strings.Contains(whole, "perfect") {
+		t.Error("a recording has no perfect knowledge")
+	}
+	must(r.goodputFigure().Render("svg"))
+
+	j.Settings.Radio.URI, _ = record(t, "", 0)
+	if err := j.Run(t.Context()); !errors.Is(err, cli.ErrDataMissing) || !strings.Contains(err.Error(), "no frame") {
+		t.Errorf("a recording of noise gives %v", err)
+	}
+	j.CSV = strings.TrimPrefix(j.Settings.Radio.URI, "sigmf:") + ".sigmf-data"
+	if err := j.Run(t.Context()); cli.Status(err) != cli.StatusUsage {
+		t.Errorf("writing over the recording gives %v", err)
+	}
+}
+
+func TestRunFolderHoldsEverything(t *testing.T) {
+	j := small("frame.payload_bytes=50", 64)
+	j.RunDir, j.RunSpec.Command, j.RunSpec.Settings = filepath.Join(t.TempDir(), "run"), "tune", j.Settings.Print
+	if err := j.Run(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	for name, want := range map[string]string{
+		"summary.json": `"goodput_bps"`, "tune.csv": "estimate_bound_db", "winner.toml": "pilot_spacing = 64",
+		"tune.svg": "perfect knowledge", "tune-estimate.svg": "bound, data known too",
+	} {
+		if text, err := os.ReadFile(filepath.Join(j.RunDir, name)); !bytes.Contains(text, []byte(want)) {
+			t.Errorf("%s lacks %q (%v)", name, want, err)
+		}
+	}
+}
+
+func TestWithoutAWinnerNoSettingsAreWritten(t *testing.T) {
+	cancelled, cancel := context.WithCancel(t.Context())
+	cancel()
+	for ctx, sets := range map[context.Context]string{cancelled: "", t.Context(): "sim.snr_db=-10 frame.payload_bytes=50"} {
+		j := small(sets)
+		j.TOML, j.Plot = filepath.Join(t.TempDir(), "best.toml"), filepath.Join(t.TempDir(), "t.svg")
+		err := j.Run(ctx)
+		if _, absent := os.Stat(j.TOML); !errors.Is(err, cli.ErrDataMissing) || absent == nil {
+			t.Errorf("%q gives %v, and the file %v", sets, err, absent)
+		}
+	}
+}
+
+func TestBadSweepsAreRefused(t *testing.T) {
+	for want, change := range map[string]func(*Job){
+		"pilot spacing is 30": func(j *Job) { j.Spacings = []int{30} },
+		"candidates, over":    func(j *Job) { j.Spacings, j.PowersDB = make([]int, 100), make([]int, 100) },
+		"--frames is 5":       func(j *Job) { j.Frames = 5 },
+		"frames in all":       func(j *Job) { j.Grid, j.Frames = DefaultGrid(), MaxFrames },
+		"--plot":              func(j *Job) { j.Plot = "t.gif" },
+		"polarsk merge":       func(j *Job) { j.Shard, j.TOML = sweep.Shard{Index: 1, Count: 2}, "t.toml" },
+		"sim.cfo_hz":          func(j *Job) { j.Settings.Sim.CFOHz = 5e6 },
+	} {
+		j := small("", 8)
+		change(&j)
+		if err := j.Run(t.Context()); cli.Status(err) != cli.StatusUsage || !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
