@@ -8,6 +8,10 @@ FUZZTIME ?= 1m
 # The radio backends whose libraries are present. TAGS= builds in none.
 TAGS ?= $(shell GO=$(GO) scripts/libraries.sh tags)
 export GO
+# The backends' tests compile their emulated devices from C++.
+TEST_TAGS = $(if $(shell command -v c++),$(TAGS))
+# The packages whose files depend on build tags.
+TAGGED = $(sort $(dir $(shell grep -rl --include='*.go' '^//go:build' ./*)))
 
 .PHONY: build test libraries test-purego test-race cross lint generate fuzz soak gnuradio bench install uninstall dist clean
 
@@ -16,7 +20,8 @@ build:
 	@scripts/libraries.sh missing
 
 test: libraries
-	@scripts/test.sh -tags '$(TAGS)' ./...
+	@scripts/test.sh -tags '$(TEST_TAGS)' ./...
+	@test '$(TEST_TAGS)' = '$(TAGS)' || echo 'Skipped the tests of $(TAGS): install a C++ compiler.'
 	@scripts/libraries.sh missing
 
 libraries:
@@ -26,29 +31,35 @@ test-purego:
 	$(GO) test -tags purego ./...
 
 # Both checkers share one build, since each recompiles the standard library.
+# linktest only starts other programs, which the checkers would not see.
 test-race:
-	GOEXPERIMENT=cgocheck2 $(GO) test -race -tags '$(TAGS)' ./rf/... ./modem/... ./internal/daemon/...
+	GOEXPERIMENT=cgocheck2 $(GO) test -race -tags '$(TEST_TAGS)' \
+		$$($(GO) list -tags '$(TEST_TAGS)' ./rf/... ./hwsim ./modem ./internal/daemon/... | grep -v linktest)
 
+# Nothing is kept, so nothing is optimized.
 cross:
-	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 $(GO) build ./...
+	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 $(GO) build -gcflags 'all=-N -l' ./...
 
 # The two sets of tags select every file between them.
 lint:
 	@files=$$(gofmt -l $$(git ls-files -co --exclude-standard '*.go')) && test -z "$$files" || { echo "Run gofmt -w on: $$files"; exit 1; }
 	$(GO) vet -tags '$(TAGS)' ./...
-	$(GO) vet -tags purego ./...
+	$(GO) vet -tags purego $(TAGGED)
 	$(GOLANGCI_LINT) run --build-tags '$(TAGS)' ./...
-	$(GOLANGCI_LINT) run --build-tags purego ./...
+	$(GOLANGCI_LINT) run --build-tags purego $(TAGGED)
 	cd internal/simd/gen && $(GOLANGCI_LINT) run ./...
 
 generate:
 	cd internal/simd/gen && $(GO) generate ./...
 
 fuzz:
-	@scripts/fuzz.sh $(FUZZTIME) '$(TAGS)'
+	@scripts/fuzz.sh $(FUZZTIME) '$(TEST_TAGS)'
 
 soak:
 	POLARSK_SOAK=full $(GO) test ./internal/daemon -run TestSoak -timeout 2h -v
+
+gnuradio: build
+	PYTHON=$(PYTHON) examples/gnuradio/run.sh bin
 
 # Waterfall measures decibels, not speed, and takes minutes.
 bench: build
