@@ -81,13 +81,16 @@ func (c *Constellation) widePoints() []widePoint {
 	return points
 }
 
-// nearest returns the index of the first of the smallest distances.
+// nearest returns the index of the first of the smallest distances. These order
+// like their bits, and integers compare without a branch to mispredict.
 func nearest(distances []float64) int {
-	best, least := 0, distances[0]
+	best, least := 0, uint64(math.MaxUint64)
 	for i, d := range distances {
-		if d < least {
-			best, least = i, d
+		bits := math.Float64bits(d)
+		if bits < least {
+			best = i
 		}
+		least = min(least, bits)
 	}
 	return best
 }
