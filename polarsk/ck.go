@@ -33,7 +33,7 @@ func NewCK(k, m int, deltaEpsRad float64) (*Constellation, error) {
 	if k == 1 {
 		deltaEpsRad = 0
 	} else if limit := maxDeltaEps(k); !(deltaEpsRad >= 0 && deltaEpsRad <= limit+1e-12) {
-		return nil, fmt.Errorf("Δε is %g rad: with K=%d it must be from 0 to %.6g", deltaEpsRad, k, limit)
+		return nil, fmt.Errorf("the half spacing Δε is %g rad: with K=%d it must be from 0 to %.6g", deltaEpsRad, k, limit)
 	}
 	c := &Constellation{scheme: SchemePolarSK, k: k, m: m, deltaEps: deltaEpsRad, points: make([]Jones, k*m*m)}
 	phases := psk(m)

@@ -189,6 +189,23 @@ func TestDegenerateChannelsAndLevels(t *testing.T) {
 	}
 }
 
+func TestBitsOfADeadFeedAreUnknown(t *testing.T) {
+	const n = 20
+	c := optimalCK(t, 1, 4)
+	for feed := range 2 {
+		_, b := transmit(rand.New(rand.NewPCG(12, 12)), c, 2, n, 10)
+		clear(b.H[0][feed])
+		clear(b.H[1][feed])
+		for _, a := range algorithms {
+			for j, x := range soft(NewDetector(a, c), c, b) {
+				if dead := j/(2*n) == feed; dead != (math.Abs(float64(x)) < 1e-5) {
+					t.Fatalf("%v, feed %d dead: plane %d has the ratio %g", a, feed, j/n, x)
+				}
+			}
+		}
+	}
+}
+
 func TestErasedSymbolsLeaveTheirNeighboursAlone(t *testing.T) {
 	nan, inf := float32(math.NaN()), float32(math.Inf(1))
 	for _, c := range assorted(t) {

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -93,8 +94,9 @@ func TestShippedConstellationsBeatCK(t *testing.T) {
 
 func TestSimulationConfirmsTheFreeGain(t *testing.T) {
 	simulate := func(flags string) map[string][]float64 {
-		stdout, _ := labSucceeds(t, "ber --nr 2 --symbols 1e6 --csv - "+flags)
-		return labColumns(t, stdout)
+		path := filepath.Join(t.TempDir(), "ber.csv")
+		labSucceeds(t, "ber --nr 2 --symbols 1e6 --csv "+path+" "+flags)
+		return labColumns(t, labFile(t, path))
 	}
 	free := simulate("--snr 16 --scheme file --set modulation.file=../../configs/constellations/free-5bit-nr2.json")
 	if ck := simulate("--snr 17"); !(free["ber_hi"][0] < ck["ber_lo"][0]) {

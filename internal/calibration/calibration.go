@@ -129,7 +129,7 @@ func (c *Calibration) validate() error {
 func (a Antenna) validate() error {
 	switch leak := max(a.HIntoV.DB(), a.VIntoH.DB()); {
 	case !(math.Abs(a.GainDB) <= maxGainDB):
-		return fmt.Errorf("V and H differ by %.1f dB and at most %d can be corrected: check the cables and the gains", math.Abs(a.GainDB), maxGainDB)
+		return fmt.Errorf("the gains of V and H differ by %.1f dB and at most %d can be corrected: check the cables and the gains", math.Abs(a.GainDB), maxGainDB)
 	case !(leak <= maxLeakDB):
 		return fmt.Errorf("the leakage between V and H is %.1f dB and at most %d can be corrected: align the antennas, or use cables", leak, maxLeakDB)
 	case !(math.Abs(a.PhaseDeg) <= 360):
