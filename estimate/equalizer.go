@@ -3,9 +3,9 @@ package estimate
 import (
 	"math"
 	"math/cmplx"
+	"sync"
 
 	"github.com/polarsk/transceiver/internal/simd"
-	"github.com/polarsk/transceiver/pulse"
 )
 
 const (
@@ -26,9 +26,8 @@ const (
 // designing it takes a 2×2 inverse at each frequency, however many channels
 // there are.
 type equalizer struct {
-	spectrum [2 * designBins]float64
-	delays   [tapCount][2 * designBins]complex64
-	lags     [2*inverseReach + 1][designBins]complex64
+	*transforms
+	spectrum [2 * designBins]float64 // of the raised cosine
 
 	match   [][2][2][tapCount / 2]complex64 // [channel][feed][half symbol]
 	inverse [2][2][2*inverseReach + 1]complex64
@@ -38,21 +37,32 @@ type equalizer struct {
 	matched rows
 }
 
-func newEqualizer(rolloff float64) (e equalizer) {
-	for b := range e.spectrum {
-		cycles := float64(b) / designBins // a symbol
-		for k := -4 * pulse.HalfSpan(rolloff); k <= 4*pulse.HalfSpan(rolloff); k++ {
-			e.spectrum[b] += pulse.RaisedCosine(float64(k)/2, rolloff) * math.Cos(math.Pi*cycles*float64(k)) / 2
-		}
-		e.spectrum[b] = max(0, e.spectrum[b])
-		for l := range e.delays {
-			e.delays[l][b] = complex64(cmplx.Rect(1, -math.Pi*cycles*float64(firstTap+l)))
+// transforms are the rows of the Fourier transforms between taps and bins.
+type transforms struct {
+	delays [tapCount][2 * designBins]complex64
+	lags   [2*inverseReach + 1][designBins]complex64
+}
+
+var sharedTransforms = sync.OnceValue(func() *transforms {
+	t := new(transforms)
+	for b := range 2 * designBins {
+		for l := range t.delays {
+			t.delays[l][b] = complex64(cmplx.Rect(1, -math.Pi*float64(b*(firstTap+l))/designBins))
 		}
 	}
-	for k := range e.lags {
-		for b := range designBins {
-			e.lags[k][b] = complex64(cmplx.Rect(1.0/designBins, 2*math.Pi*float64(b*(k-inverseReach))/designBins))
+	for b := range designBins {
+		for k := range t.lags {
+			t.lags[k][b] = complex64(cmplx.Rect(1.0/designBins, 2*math.Pi*float64(b*(k-inverseReach))/designBins))
 		}
+	}
+	return t
+})
+
+func newEqualizer(rolloff float64) equalizer {
+	e := equalizer{transforms: sharedTransforms()}
+	for b := range e.spectrum {
+		cycles := float64(min(b, 2*designBins-b)) / designBins // a symbol
+		e.spectrum[b] = (1 - math.Sin(math.Pi*clamp((cycles-0.5)/rolloff, 0.5))) / 2
 	}
 	return e
 }

@@ -49,7 +49,55 @@ func (hr *headerReader) read(y rows, preamble frame.Symbols) (frame.Header, erro
 		return header, err
 	}
 	hr.followDrift()
+	if header, err := hr.decoder.Decode(&hr.symbols, true); !errors.Is(err, frame.ErrHeader) {
+		return header, err
+	}
+	hr.followChannel(y, preamble)
 	return hr.decoder.Decode(&hr.symbols, true)
+}
+
+// followChannel is for a channel that has moved on since the preamble. It starts
+// from the preamble's end, and steers each path by the pairs as it decides them.
+func (hr *headerReader) followChannel(y rows, preamble frame.Symbols) {
+	const (
+		last = frame.PreambleSymbols - trainingRun
+		// The gains of an alpha-beta tracker, for each pair.
+		alpha = 0.25
+		beta  = alpha * alpha / (2 - alpha) / 2
+	)
+	var h, slope [polarsk.MaxRows][2]complex128
+	var weight [polarsk.MaxRows]float64
+	fitChannel(slope[:len(y)], y, preamble, last-trainingRun, last)
+	fitChannel(h[:len(y)], y, preamble, last, frame.PreambleSymbols)
+	for r, row := range y {
+		unexplained(hr.residual[:trainingRun], row, h[r], preamble, last)
+		weight[r] = 1 / (energy(hr.residual[:trainingRun])/trainingRun + noiseFloor)
+		for t := range h[r] {
+			slope[r][t] = scale(h[r][t]-slope[r][t], 2.0/trainingRun)
+			h[r][t] += scale(slope[r][t], trainingRun/4)
+		}
+	}
+	decide := func(s complex128) complex128 {
+		return complex(math.Copysign(0.5, real(s)), math.Copysign(0.5, imag(s)))
+	}
+	for n := 0; n < frame.HeaderSymbols; n += 2 {
+		var u, w complex128
+		for r, row := range y {
+			first, second := complex128(row[frame.PreambleSymbols+n]), cmplx.Conj(complex128(row[frame.PreambleSymbols+n+1]))
+			u += scale(cmplx.Conj(h[r][0])*first+h[r][1]*second, weight[r])
+			w += scale(cmplx.Conj(h[r][1])*first-h[r][0]*second, weight[r])
+		}
+		hr.symbols[n], hr.symbols[n+1] = complex64(u), complex64(w)
+		u, w = decide(u), decide(w)
+		for r, row := range y {
+			first, second := complex128(row[frame.PreambleSymbols+n]), complex128(row[frame.PreambleSymbols+n+1])
+			for t, seen := range [2]complex128{first*cmplx.Conj(u) - second*w, first*cmplx.Conj(w) + second*u} {
+				miss := seen - h[r][t]
+				slope[r][t] += scale(miss, beta)
+				h[r][t] += scale(miss, alpha) + slope[r][t]
+			}
+		}
+	}
 }
 
 // combine writes one run of symbols, turned by a phasor, and returns the

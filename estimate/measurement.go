@@ -78,26 +78,30 @@ func (d *Demodulator) Describe(dst *Detail) {
 	if d.equalized {
 		dst.Channel = dst.Channel[:0]
 	}
-	var column [polarsk.MaxRows]complex128
-	for i := range n {
-		position := d.layout.Position(i)
-		at := f.Start + float64(position)*f.step()
-		turn := cmplx.Rect(1, 2*math.Pi*f.Carrier*at)
-		dst.At[i], dst.Equalized[i] = at+float64(f.origin), Invert(d.batch, i)
+	d.carrier = resized(d.carrier, n)
+	step, at := cmplx.Rect(1, 2*math.Pi*f.Carrier*f.step()), 0
+	for i := range d.layout.Blocks() {
+		start, end := d.layout.Block(i)
 		for r, row := range d.y {
-			dst.Received[r][i] = simd.Mul(row[position], complex64(scale(turn, d.unit(r))))
+			copy(dst.Received[r][at:], row[start:end])
 		}
-		if d.equalized {
-			continue
+		if !d.equalized {
+			d.track.fill(dst.Channel, at, start, end)
 		}
-		d.track.fill(dst.Channel, i, position, position+1)
-		for feed := range 2 {
-			for r := range channels {
-				column[r] = complex128(dst.Channel[r][feed][i])
-			}
-			d.whitener.restore(column[:channels])
-			for r := range channels {
-				dst.Channel[r][feed][i] = complex64(scale(column[r]*turn, d.unit(r)))
+		turn := cmplx.Rect(1, 2*math.Pi*f.Carrier*(f.Start+float64(start)*f.step()))
+		for position := start; position < end; position++ {
+			dst.At[at], dst.Equalized[at] = float64(f.origin)+f.Start+float64(position)*f.step(), Invert(d.batch, at)
+			d.carrier[at] = complex64(turn)
+			at, turn = at+1, turn*step
+		}
+	}
+	d.whitener.restore(dst.Channel)
+	for r, y := range dst.Received {
+		unit := complex(float32(d.unit(r)), 0)
+		simd.Mix(y, y, d.carrier, unit, 0, 0)
+		if !d.equalized {
+			for _, h := range dst.Channel[r] {
+				simd.Mix(h, h, d.carrier, unit, 0, 0)
 			}
 		}
 	}

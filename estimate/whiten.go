@@ -66,13 +66,14 @@ func (w *whitener) apply(dst *rows, y rows) {
 	}
 }
 
-// restore undoes apply on one column of whitened values.
-func (w *whitener) restore(column []complex128) {
-	for r := len(column) - 1; r >= 0; r-- {
-		var sum complex128
-		for c := range r + 1 {
-			sum += w.root[r][c] * column[c]
+// restore undoes apply on a channel, indexed by row, feed and symbol.
+func (w *whitener) restore(h [][2][]complex64) {
+	for r := len(h) - 1; r >= 0; r-- {
+		for feed, path := range h[r] {
+			simd.Scale(path, path, complex64(w.root[r][r]))
+			for c := range r {
+				simd.Axpy(path, h[c][feed], complex64(w.root[r][c]))
+			}
 		}
-		column[r] = sum
 	}
 }

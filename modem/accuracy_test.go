@@ -102,6 +102,16 @@ func TestHeadersOutlastThePayloadByThreeDecibels(t *testing.T) {
 	}
 }
 
+func TestHeadersFollowAFastChannel(t *testing.T) {
+	mode := ck(t, 2, 4, fec.Rate1_2)
+	mode.Pilots.Spacing = 8
+	b := transmit(t, waveform(2), 20, 256, mode)
+	// The polarization turns by three radians between the preamble and the header's end.
+	if got := receive(t, b.waveform, air{snrDB: 20, spinHz: 1900}.carry(b)); len(got.good) != 20 {
+		t.Errorf("%d headers were read, and frames %v arrived", len(got.frames), got.good)
+	}
+}
+
 func TestReportedSNRIsTrueOnFailedFramesToo(t *testing.T) {
 	b := transmit(t, waveform(2), 16, 256, ck(t, 2, 8, fec.RateNone))
 	for snrDB := 5.0; snrDB <= 35; snrDB += 6 {

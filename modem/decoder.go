@@ -26,7 +26,9 @@ type job struct {
 	// The tuner as it was: its ratio and rate, the clock offset that it left, and
 	// the frequency at the centre of samples.
 	ratio, rateHz, clockOffset, centreHz float64
-	mixer                                pulse.Mixer
+	// shift is how far load moved the samples, in cycles a sample.
+	shift float64
+	mixer pulse.Mixer
 
 	frame   Frame
 	payload []byte
@@ -46,17 +48,15 @@ func (j *job) load(a acquired, samples [][]complex64, t *tuner) {
 
 	// The radio's DC offset and I/Q image lie about the centre of its own band. If
 	// that is within sight, the tuner's shift is undone so that they can be removed.
-	shift := t.offsetHz / j.rateHz
-	undo := shift != 0 && math.Abs(shift) < 0.5
-	if undo {
-		j.centreHz = 0
-		j.lock.Carrier += shift
+	if j.shift = 0; math.Abs(t.offsetHz) < j.rateHz/2 {
+		j.shift, j.centreHz = t.offsetHz/j.rateHz, 0
+		j.lock.Carrier += j.shift
 	}
 	j.samples = slices.Grow(j.samples[:0], len(samples))[:len(samples)]
 	for c, x := range samples {
 		j.samples[c] = append(j.samples[c][:0], x[from:from+n]...)
-		if undo {
-			j.mixer.Tune(shift)
+		if j.shift != 0 {
+			j.mixer.Tune(j.shift)
 			j.mixer.Mix(j.samples[c], j.samples[c])
 		}
 	}
@@ -78,6 +78,9 @@ type decoder struct {
 	encoder     frame.Encoder
 	llr         []float32
 	tried, test []byte
+
+	acquirer *estimate.Acquirer // for findStray, made when first needed
+	padded   [][]complex64
 }
 
 func newDecoder(cfg *ReceiverConfig) *decoder {
@@ -143,6 +146,9 @@ func (d *decoder) decode(j *job) {
 		f.EVMdB = d.errorVectorDB(batch, s.constellation)
 		if h.Kind == frame.Test {
 			f.Errors = d.countErrors(h, payload)
+		}
+		if !f.OK && !j.singlePass {
+			f.straySymbols = d.findStray(j)
 		}
 	}
 	f.Equalized = d.demodulator.Equalized()

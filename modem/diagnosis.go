@@ -14,6 +14,7 @@ const (
 	NoSignal Cause = iota
 	InvalidSamples
 	Clipping
+	OutOfStep
 	WeakChannel
 	WeakFeed
 	NoPreamble
@@ -27,7 +28,7 @@ const (
 )
 
 var causeNames = [...]string{
-	"no-signal", "invalid-samples", "clipping", "weak-channel", "weak-feed", "no-preamble", "offset-out-of-range",
+	"no-signal", "invalid-samples", "clipping", "out-of-step", "weak-channel", "weak-feed", "no-preamble", "offset-out-of-range",
 	"headers-failing", "other-version", "missing-constellation", "nearly-singular", "low-snr", "frames-failing",
 }
 
@@ -97,7 +98,13 @@ func diagnose(t *tally, cfg *ReceiverConfig) []Finding {
 	} else {
 		d.checkHeaders()
 	}
-	if t.frames > 0 {
+	// One stray preamble is only lost samples. Many mean that each frame comes twice,
+	// and then its two copies would pass for noise and for a weak path.
+	if failed := t.starved.count + t.puzzling.count; t.strays > 2 && 2*t.strays > failed {
+		d.say(OutOfStep, fmt.Sprintf("V and H are out of step: %d of %d failed frames hold a second preamble, about %d symbols from their own: "+
+			"restart the radios and check any trigger wire; a very long echo, a second transmitter or a steady loss of samples looks the same",
+			t.strays, failed, t.straySymbols))
+	} else if t.frames > 0 {
 		d.checkPaths()
 		d.checkOffset()
 		d.checkPayloads()
@@ -120,7 +127,7 @@ func (d *diagnosis) checkSamples() {
 	}
 	for c := range d.cfg.Channels {
 		if share := d.levels.level(c, d.cfg.FullScale).ClippedShare; share > 0.002 {
-			d.say(Clipping, fmt.Sprintf("clipping: %.1f%% of the samples on %s are at full scale: lower radio.gain or add attenuation", 100*share, channelName(c)))
+			d.say(Clipping, fmt.Sprintf("clipping: %.1f%% of the samples on %s are at full scale: lower radio.rx_gain_db or add attenuation", 100*share, channelName(c)))
 		}
 	}
 }
@@ -157,7 +164,7 @@ func (d *diagnosis) checkHeaders() {
 		d.say(OtherVersion, fmt.Sprintf("%d headers are of another version of the air format: run the same release at both ends", d.otherVersions))
 	}
 	if d.headersFailed > 1 && 10*d.headersFailed > d.preambles {
-		d.say(HeadersFailing, fmt.Sprintf("headers failing: %d of %d preambles had no readable header: the SNR is below about 2 dB, or there is interference or heavy phase noise: raise the transmit gain or align the antennas",
+		d.say(HeadersFailing, fmt.Sprintf("headers failing: %d of %d preambles had no readable header: the SNR is below about 2 dB, or there is interference or heavy phase noise: raise radio.tx_gain_db or align the antennas",
 			d.headersFailed, d.preambles))
 	}
 }
@@ -172,13 +179,19 @@ func (d *diagnosis) checkPaths() {
 		}
 		return fmt.Sprintf("is weak, %.0f dB below the strongest", belowDB)
 	}
-	said := len(d.findings)
+	said, best := len(d.findings), max(0, slices.Index(d.channelPower[:], slices.Max(d.channelPower[:])))
 	for c := range d.cfg.Channels {
-		belowDB := decibels(slices.Max(d.channelPower[:]) / d.channelPower[c])
-		if d.channelSNR[c] < 0.03*float64(d.frames) && belowDB > weakDB { // no more than noise would fit
-			belowDB = math.Inf(1)
-		}
-		if belowDB > weakDB {
+		belowDB := decibels(d.channelPower[best] / d.channelPower[c])
+		absent := d.channelSNR[c] < 0.03*float64(d.frames) // no more than noise would fit
+		switch {
+		case !(belowDB > weakDB):
+		case absent && d.channelNoise[c] > 10*d.channelNoise[best]:
+			d.say(OutOfStep, channelName(c)+" is loud but does not hold the frames that the others do: it is out of step with them, "+
+				"or swamped by interference: restart the radio and check any trigger wire")
+		default:
+			if absent {
+				belowDB = math.Inf(1)
+			}
 			d.say(WeakChannel, channelName(c)+" "+state(belowDB)+": check its cable, connector and gain")
 		}
 	}
@@ -219,12 +232,12 @@ func (d *diagnosis) checkPayloads() {
 	}
 	summary := func(f failures) string {
 		return fmt.Sprintf("%d of %d frames failed at a mean SNR of %.1f dB (%v, code rate %v)",
-			f.count, d.frames, f.snrDB/float64(f.count), f.last.Modulation, f.last.Rate)
+			f.count, d.payloads, f.snrDB/float64(f.count), f.last.Modulation, f.last.Rate)
 	}
-	if f := d.starved; f.count > 0 && 100*f.count >= d.frames {
-		d.say(LowSNR, "SNR too low for this mode: "+summary(f)+": raise the transmit gain, or lower frame.code_rate or modulation.m")
+	if f := d.starved; f.count > 0 && 100*f.count >= d.payloads {
+		d.say(LowSNR, "SNR too low for this mode: "+summary(f)+": raise radio.tx_gain_db, or lower frame.code_rate or modulation.m")
 	}
-	if f := d.puzzling; f.count > 0 && 100*f.count >= d.frames {
+	if f := d.puzzling; f.count > 0 && 100*f.count >= d.payloads {
 		d.say(FramesFailing, "frames failing with SNR to spare: "+summary(f)+": suspect lost samples, bursts of interference, or a channel too fast for frame.pilot_spacing")
 	}
 }

@@ -50,6 +50,8 @@ type Frame struct {
 	Detail *Detail
 
 	channelSNR []float64
+	// straySymbols is how far into a failed frame another preamble lies, or zero.
+	straySymbols int
 }
 
 // BitErrors counts a test frame's wrong bits: in the payload after decoding, and

@@ -15,13 +15,18 @@ type tally struct {
 
 	frames int64
 	// These are sums over the frames. Each frame's powers are shares of its total.
-	channelPower, channelSNR [polarsk.MaxRows]float64
-	feedPower                [2]float64
-	cfoHz, logCondition      float64
+	channelPower, channelNoise, channelSNR [polarsk.MaxRows]float64
+	feedPower                              [2]float64
+	cfoHz, logCondition                    float64
 
-	// Frames that failed: with little SNR to spare, with plenty, and for want of a
-	// constellation.
+	// payloads counts the frames other than announcements. Those that failed did so
+	// with little SNR to spare, with plenty, or for want of a constellation.
+	payloads                   int64
 	starved, puzzling, unknown failures
+	// strays counts the failed frames with another preamble inside them, the last
+	// of which lay straySymbols from one of theirs.
+	strays       int64
+	straySymbols int
 	// sighting is the most telling survey.
 	sighting sighting
 }
@@ -50,6 +55,7 @@ func (t *tally) addFrame(f *Frame) {
 		for r, h := range f.H {
 			t.channelSNR[r] += f.channelSNR[r]
 			t.channelPower[r] += f.channelSNR[r] * f.NoiseVar[r] / signal
+			t.channelNoise[r] += f.NoiseVar[r] / signal
 			t.feedPower[0] += power(h[0]) / paths
 			t.feedPower[1] += power(h[1]) / paths
 		}
@@ -59,6 +65,13 @@ func (t *tally) addFrame(f *Frame) {
 		t.logCondition += math.Log(strong/max(weak, 1e-12*strong)) / 2
 	}
 
+	if f.Header.Kind == frame.End {
+		return
+	}
+	t.payloads++
+	if n := f.straySymbols; n > 0 {
+		t.strays, t.straySymbols = t.strays+1, min(n, f.Header.Layout().Symbols()-n)
+	}
 	failed := failures{1, f.SNRdB, f.Header}
 	switch {
 	case f.OK:
@@ -95,12 +108,17 @@ func (t *tally) add(more *tally) {
 	t.frames += more.frames
 	for r := range t.channelPower {
 		t.channelPower[r] += more.channelPower[r]
+		t.channelNoise[r] += more.channelNoise[r]
 		t.channelSNR[r] += more.channelSNR[r]
 	}
 	t.feedPower[0] += more.feedPower[0]
 	t.feedPower[1] += more.feedPower[1]
 	t.cfoHz += more.cfoHz
 	t.logCondition += more.logCondition
+	t.payloads += more.payloads
+	if more.strays > 0 {
+		t.strays, t.straySymbols = t.strays+more.strays, more.straySymbols
+	}
 	t.starved.add(more.starved)
 	t.puzzling.add(more.puzzling)
 	t.unknown.add(more.unknown)

@@ -2,6 +2,7 @@ package pulse
 
 import (
 	"math"
+	"sync/atomic"
 
 	"github.com/polarsk/transceiver/internal/simd"
 )
@@ -40,12 +41,23 @@ func (b *bank) filter(dst, src []complex64, pos, step uint64) {
 
 // MatchedFilter recovers symbols from a block of samples at two samples a
 // symbol, at any timing. It holds no state and may be shared.
-type MatchedFilter struct{ bank bank }
+type MatchedFilter struct {
+	bank    bank
+	rolloff float64
+}
+
+// lastMatched spares each worker and each run of a sweep the design of the same filter.
+var lastMatched atomic.Pointer[MatchedFilter]
 
 // NewMatchedFilter returns the filter matched to a shaper of this roll-off.
 func NewMatchedFilter(rolloff float64) *MatchedFilter {
+	if m := lastMatched.Load(); m != nil && m.rolloff == rolloff {
+		return m
+	}
 	shape := func(t float64) float64 { return RRC(t/2, rolloff) / 2 }
-	return &MatchedFilter{newBank(shape, 2*HalfSpan(rolloff), 512)}
+	m := &MatchedFilter{newBank(shape, 2*HalfSpan(rolloff), 512), rolloff}
+	lastMatched.Store(m)
+	return m
 }
 
 // Reach returns how many samples the filter reads on each side of an output.
@@ -55,7 +67,7 @@ func (m *MatchedFilter) Reach() int { return m.bank.half + 1 }
 // samples of src. The filter has no delay, and src must extend Reach samples
 // beyond the first and the last output.
 func (m *MatchedFilter) Sample(dst, src []complex64, start, step float64) {
-	fixed := uint64(math.Round(step*one))
+	fixed := uint64(math.Round(step * one))
 	if drift := step - 2; math.Abs(drift) < 2e-3 {
 		// Each run of eight is timed for its middle.
 		simd.Halve(dst, src, m.bank.rows, 2*m.bank.half, m.bank.position(start+3.5*drift), fixed)

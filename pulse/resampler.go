@@ -40,6 +40,12 @@ func NewResampler(inRate, outRate float64) *Resampler {
 // NewDelay returns a Resampler whose output n is the input at n − samples.
 func NewDelay(samples float64) *Resampler { return newResampler(lowPass(1), 1, samples) }
 
+// NewRetimer returns a Resampler whose output n is the input at n·step − delay,
+// both in input samples: NewDelay and NewResampler for the cost of one.
+func NewRetimer(step, delay float64) *Resampler {
+	return newResampler(lowPass(max(step, 1)), step, delay)
+}
+
 // lowPass returns a Kaiser-windowed sinc with its zeros width samples apart.
 func lowPass(width float64) bank {
 	const beta = 7
