@@ -69,14 +69,14 @@ func (d *Device) openPair(ctx context.Context, cfg rf.Config, transmit bool, rin
 		return nil, err
 	}
 	p.block = [2][]int8{make([]int8, blockBytes), make([]int8, blockBytes)}
-	shift, gain := s.tuning.OffsetHz/s.rateHz, fmt.Sprintf("gain %d dB", s.txGainDB)
+	gain := fmt.Sprintf("gain %d dB", s.txGainDB)
 	if !transmit {
-		shift, gain = -shift, fmt.Sprintf("LNA %d dB, VGA %d dB", s.lnaGainDB, s.vgaGainDB)
+		gain = fmt.Sprintf("LNA %d dB, VGA %d dB", s.lnaGainDB, s.vgaGainDB)
 	}
 	if s.amplifier {
 		gain += ", amplifier on"
 	}
-	p.shifter = frontend.NewShifter(2, shift)
+	p.shifter = s.tuning.Shifter(2, s.rateHz, transmit)
 	p.info = rf.Info{
 		Channels: 2, SampleRateHz: s.rateHz, FrequencyHz: cfg.FrequencyHz, FullScale: 1, RealTime: true,
 		Description: fmt.Sprintf("%v (V) and %v (H), %s, filter %s, %v", d.boards[leader], d.boards[follower], gain, frontend.MHz(s.filterHz), s.tuning),

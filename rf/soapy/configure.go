@@ -113,11 +113,7 @@ func (p *port) configure(c *control) {
 		return
 	}
 
-	shift := tuning.OffsetHz / rate
-	if p.dir == receive {
-		shift = -shift
-	}
-	p.shifter = frontend.NewShifter(cfg.Channels, shift)
+	p.shifter = tuning.Shifter(cfg.Channels, rate, p.dir == transmit)
 	p.info = rf.Info{
 		Channels: cfg.Channels, SampleRateHz: rate, FrequencyHz: cfg.FrequencyHz, FullScale: 1, RealTime: true,
 		Description: fmt.Sprintf("%s through SoapySDR (%s), gain %g dB, antenna %s, filter %s, %v",

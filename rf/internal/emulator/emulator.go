@@ -197,6 +197,14 @@ func (a *Air) Journal(word string) []string {
 	return lines
 }
 
+// SentSamples is the length of what Sent returns.
+func (a *Air) SentSamples() int64 {
+	if info, err := os.Stat(filepath.Join(a.dir, "dump")); err == nil {
+		return info.Size() / 16
+	}
+	return 0
+}
+
 // Sent returns V and H as they left a radio with the option dump=1.
 func (a *Air) Sent() (v, h []complex64) {
 	raw, _ := os.ReadFile(filepath.Join(a.dir, "dump")) // absent until the first sample

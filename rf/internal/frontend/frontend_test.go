@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"math"
+	"math/cmplx"
 	"strings"
 	"testing"
 
@@ -54,6 +55,26 @@ func TestTuningCases(t *testing.T) {
 	} {
 		if got, err := Tune(c.cfg, c.rate, c.frequencies); got.OffsetHz != c.want || err != nil {
 			t.Errorf("%s: %+v, %v, want an offset of %g", name, got, err, c.want)
+		}
+	}
+}
+
+func TestReceiverCentresTheSignalAndDropsItsOwnSpur(t *testing.T) {
+	tuning, _ := Tune(waveform(0.35), 4e6, nil)
+	for _, chunk := range []int{1, 1000, 50000} {
+		x := make([]complex64, 50000)
+		for n := range x {
+			x[n] = 0.3i + complex64(cmplx.Rect(0.5, 2*math.Pi*0.2*float64(n)))
+		}
+		x[5000] = complex64(cmplx.NaN())
+		s := tuning.Shifter(2, 4e6, false)
+		for at := 0; at < len(x); at += chunk {
+			s.Shift(1, x[at:], x[at:at+chunk])
+		}
+		for n := 5001; n < len(x); n++ {
+			if !(cmplx.Abs(complex128(x[n]-0.5)) < 1e-3) {
+				t.Fatalf("in chunks of %d, sample %d is %v, want 0.5", chunk, n, x[n])
+			}
 		}
 	}
 }

@@ -3,7 +3,6 @@ package frontend
 import (
 	"fmt"
 
-	"github.com/polarsk/transceiver/pulse"
 	"github.com/polarsk/transceiver/rf"
 )
 
@@ -22,6 +21,7 @@ type Tuning struct {
 	OffsetHz float64
 	// FilterHz is the narrowest analogue filter that passes the signal there.
 	FilterHz float64
+	beside   bool // the signal is clear of the oscillator
 }
 
 // Tune puts the oscillator beside the signal if the radio's true sample rate,
@@ -45,7 +45,7 @@ func Tune(cfg rf.Config, rateHz float64, frequencies Ranges) (Tuning, error) {
 		offset := min(room/2, half+ampleGuard*cfg.SymbolRateHz)
 		for _, signed := range []float64{offset, -offset} {
 			if lo := cfg.FrequencyHz - signed; frequencies.Nearest(lo) == lo {
-				return Tuning{OffsetHz: signed, FilterHz: 2 * (offset + half + guard)}, nil
+				return Tuning{OffsetHz: signed, FilterHz: 2 * (offset + half + guard), beside: true}, nil
 			}
 		}
 	}
@@ -64,41 +64,4 @@ func (t Tuning) String() string {
 		return fmt.Sprintf("oscillator %.6g kHz above the carrier", -t.OffsetHz/1e3)
 	}
 	return "oscillator on the carrier"
-}
-
-// Shifter moves all channels of a stream by one frequency. The zero value
-// copies.
-type Shifter struct{ mixers []*pulse.Mixer }
-
-// NewShifter shifts up by cyclesPerSample: the tuning's offset for a
-// transmitter, and its negative for a receiver.
-func NewShifter(channels int, cyclesPerSample float64) Shifter {
-	var s Shifter
-	for c := 0; c < channels && cyclesPerSample != 0; c++ {
-		s.mixers = append(s.mixers, pulse.NewMixer(cyclesPerSample))
-	}
-	return s
-}
-
-// Shift takes the next samples of one channel. dst may be src.
-func (s Shifter) Shift(channel int, dst, src []complex64) {
-	if s.mixers == nil {
-		copy(dst, src)
-		return
-	}
-	s.mixers[channel].Mix(dst[:len(src)], src)
-}
-
-// Clamp limits x to ±limit, and turns NaN into silence. Some converters wrap
-// round at full scale, which splatters across the band.
-func Clamp(x, limit float32) float32 {
-	switch {
-	case x >= -limit && x <= limit:
-		return x
-	case x > limit:
-		return limit
-	case x < -limit:
-		return -limit
-	}
-	return 0
 }

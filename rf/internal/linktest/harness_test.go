@@ -1,0 +1,274 @@
+//go:build soapy && hackrf && cgo && linux
+
+package linktest
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/polarsk/transceiver/internal/run"
+	"github.com/polarsk/transceiver/rf/internal/emulator"
+)
+
+// patience is what tells a hang from a busy machine.
+const patience = 2 * time.Minute
+
+const frameBytes = 1024
+
+var binDir string
+
+// programs are built when the first test needs them.
+var programs = sync.OnceValue(func() (err error) {
+	// go test caches a result until a folder that the test has read changes.
+	err = filepath.WalkDir("../../..", func(_ string, d fs.DirEntry, err error) error {
+		if err == nil && d.IsDir() && slices.Contains([]string{".git", ".tools", "bin", "dist"}, d.Name()) {
+			return filepath.SkipDir
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	if binDir, err = os.MkdirTemp("", "programs"); err != nil {
+		return err
+	}
+	if out, err := exec.Command("go", "build", "-tags", "soapy,hackrf", "-o", binDir, "../../../cmd/...").CombinedOutput(); err != nil {
+		return fmt.Errorf("%w\n%s", err, out)
+	}
+	return nil
+})
+
+func TestMain(m *testing.M) {
+	status := emulator.Main(m, emulator.Soapy, emulator.HackRF)
+	_ = os.RemoveAll(binDir)
+	os.Exit(status)
+}
+
+// process is a running program. Its output is shown if the test fails.
+type process struct {
+	*exec.Cmd
+	t    *testing.T
+	log  string // the file that takes standard output and error
+	done chan struct{}
+}
+
+func start(t *testing.T, stdin *os.File, name string, args ...string) *process {
+	t.Helper()
+	if err := programs(); err != nil {
+		t.Fatal(err)
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	p := &process{exec.CommandContext(ctx, filepath.Join(binDir, name), args...), t, filepath.Join(t.TempDir(), "log"), make(chan struct{})}
+	log, err := os.Create(p.log)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if p.Stdout, p.Stderr = log, log; stdin != nil {
+		p.Stdin = stdin
+	}
+	if err := p.Start(); err != nil {
+		t.Fatal(err)
+	}
+	go func() { _ = p.Wait(); _ = log.Close(); close(p.done) }()
+	t.Cleanup(func() {
+		cancel()
+		<-p.done
+		if t.Failed() {
+			t.Logf("%s %s\n%s", name, strings.Join(args, " "), p.output())
+		}
+	})
+	return p
+}
+
+func (p *process) output() string {
+	text, _ := os.ReadFile(p.log)
+	return string(text)
+}
+
+func (p *process) running() bool {
+	select {
+	case <-p.done:
+		return false
+	default:
+		return true
+	}
+}
+
+// until waits for something to become true, or for the process to end.
+func (p *process) until(ready func() bool) {
+	for p.running() && !ready() {
+		time.Sleep(10 * time.Millisecond)
+	}
+}
+
+func (p *process) untilSaid(text string) {
+	p.until(func() bool { return strings.Contains(p.output(), text) })
+}
+
+// ends waits for the process, and checks its exit status and what it said.
+func (p *process) ends(status int, said ...string) {
+	p.t.Helper()
+	<-p.done
+	if got := p.ProcessState.ExitCode(); got != status {
+		p.t.Errorf("%s ended with %v, want status %d", filepath.Base(p.Path), p.ProcessState, status)
+	}
+	for _, text := range said {
+		if !strings.Contains(p.output(), text) {
+			p.t.Errorf("%s did not say %q", filepath.Base(p.Path), text)
+		}
+	}
+}
+
+// radio returns the flags for a new emulated radio, with the shipped settings
+// for its kind. Options without a driver describe a HackRF pair.
+func radio(air *emulator.Air, options string) []string {
+	config, uri := "hackrf", ""
+	for driver, name := range map[string]string{"uhd": "b210", "lime": "limesdr", "bladerf": "bladerf", "xtrx": "xtrx"} {
+		if slices.Contains(strings.Fields(options), "driver="+driver) {
+			config, uri = name, "soapy:"+air.Soapy(options)
+		}
+	}
+	if uri == "" {
+		uri = "hackrf:" + air.HackRF(options)
+	}
+	return []string{"--config", "../../../configs/" + config + ".toml", "--radio", uri, "--frequency", "2.45GHz"}
+}
+
+// bench is the channel of every link, unless an option says otherwise.
+const bench = "turn=0.6 ppm=2 noise=0.01 dc=0.02 "
+
+// link is one file sent from a txd process to an rxd process.
+type link struct {
+	tx, rx string // the radios' options
+	flags  string // for both programs
+	txOnly string
+	frames int // 0 means 20
+}
+
+type result struct {
+	run.Summary
+	t        *testing.T
+	air      *emulator.Air
+	txd, rxd *process
+	lost     int // frames that are not in the output
+}
+
+func payload(t *testing.T, frames int) (path string, content []byte) {
+	content = make([]byte, frames*frameBytes)
+	_, _ = rand.NewChaCha8([32]byte{1}).Read(content)
+	path = filepath.Join(t.TempDir(), "sent")
+	if err := os.WriteFile(path, content, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path, content
+}
+
+// run fails the test on a wrong byte or a hang, whatever else happens. If
+// stopAfter is not empty, rxd is stopped once it has said that.
+func (l link) run(t *testing.T, stopAfter string) result {
+	t.Helper()
+	if l.frames == 0 {
+		l.frames = 20
+	}
+	input, sent := payload(t, l.frames)
+	output, summary := input+".received", input+".json"
+	r := result{t: t, air: emulator.NewAir(t)}
+	r.rxd = start(t, nil, "rxd", slices.Concat(radio(r.air, override(bench+l.rx)), strings.Fields(l.flags),
+		[]string{"--once", "--timeout", "30", "--output", output, "--summary", summary})...)
+	r.rxd.untilSaid("msg=receiving")
+	r.txd = start(t, nil, "txd", slices.Concat(radio(r.air, l.tx), strings.Fields(l.flags+" "+l.txOnly), []string{"--input", input})...)
+	<-r.txd.done
+	if stopAfter != "" {
+		r.rxd.untilSaid(stopAfter)
+		_ = r.rxd.Process.Signal(syscall.SIGTERM)
+	}
+	<-r.rxd.done
+	if !r.txd.ProcessState.Exited() || !r.rxd.ProcessState.Exited() {
+		t.Fatal("a program hung or crashed")
+	}
+	if text, err := os.ReadFile(summary); err == nil {
+		if err := json.Unmarshal(text, &r.Summary); err != nil {
+			t.Error(err)
+		}
+	}
+	got, _ := os.ReadFile(output)
+	for frame := range slices.Chunk(sent, frameBytes) {
+		var found bool
+		if got, found = bytes.CutPrefix(got, frame); !found {
+			r.lost++
+		}
+	}
+	if len(got) > 0 {
+		t.Fatalf("%d wrong bytes were delivered", len(got))
+	}
+	return r
+}
+
+// override keeps the last value of each option.
+func override(options string) string {
+	fields := strings.Fields(options)
+	slices.Reverse(fields)
+	seen := map[string]bool{}
+	return strings.Join(slices.DeleteFunc(fields, func(f string) bool {
+		key, _, _ := strings.Cut(f, "=")
+		defer func() { seen[key] = true }()
+		return seen[key]
+	}), " ")
+}
+
+// loses checks that the link went on, and owned up to what it lost.
+func (r result) loses(least, most int) result {
+	r.t.Helper()
+	r.txd.ends(0)
+	if r.lost < least || r.lost > most {
+		r.t.Errorf("%d frames were lost, want %d to %d", r.lost, least, most)
+	}
+	if r.lost == 0 {
+		r.rxd.ends(0)
+	} else if r.rxd.ends(3); r.FramesBad+r.FramesMissed != int64(r.lost) {
+		r.t.Errorf("%d frames were lost, and rxd counts %d bad and %d missed", r.lost, r.FramesBad, r.FramesMissed)
+	}
+	return r
+}
+
+func (r result) intact() result {
+	r.t.Helper()
+	return r.loses(0, 0)
+}
+
+// explained checks that rxd says why frames were lost, if any were.
+func (r result) explained() {
+	r.t.Helper()
+	if r.lost > 0 && (len(r.Causes) == 0 || r.Causes[0] == "no-signal" || r.Complete) {
+		r.t.Errorf("%d frames were lost, and the diagnosis is %q", r.lost, r.Diagnosis)
+	}
+}
+
+func (r result) gaps(want int64) result {
+	r.t.Helper()
+	if r.Gaps != want {
+		r.t.Errorf("rxd counts %d gaps, want %d", r.Gaps, want)
+	}
+	return r
+}
+
+// cases runs subtests side by side.
+func cases(t *testing.T, all map[string]func(*testing.T)) {
+	t.Parallel()
+	for name, test := range all {
+		t.Run(name, func(t *testing.T) { t.Parallel(); test(t) })
+	}
+}
