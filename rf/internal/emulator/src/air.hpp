@@ -265,7 +265,7 @@ private:
 	bool introduced = false;
 	Carrier own{}, far{};
 	std::vector<char> bytes;
-	std::vector<Pair> input = std::vector<Pair>(history);
+	std::vector<Pair> input = std::vector<Pair>(history + 8192); // noise comes first
 	double at = history, phase = 0;
 	Pair feedPhase{}, mean{};
 	std::array<Sample, 1 << 17> noise;
