@@ -4,8 +4,9 @@
 //
 //	y[c][n] = g[c]·x[c][n-d] + w[c][n]
 //
-// with one whole delay d for all channels, any complex gain g[c], and small
-// noise w. A simulator is therefore given an ideal channel, and a radio a cable.
+// with one whole delay d for all channels, complex gains g[c] of magnitude 0.1
+// or more, and small noise w. A simulator is therefore given an ideal channel,
+// and a radio a cable.
 //
 // No check has a tight deadline. Run the suite under the race detector.
 package rftest

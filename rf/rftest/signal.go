@@ -18,6 +18,9 @@ var chunkSizes = []int{1, 7, 1000, 4097, 2, 20011, 255, 65537}
 // markSamples is how much of a burst's start is matched to find it.
 const markSamples = 64
 
+// quiet is well under the envelope of a signal at the lowest gain allowed.
+const quiet = 0.015
+
 func planes(channels, samples int) [][]complex64 {
 	p := make([][]complex64, channels)
 	for c := range p {
@@ -85,7 +88,11 @@ func (r *reader) need(n int) (lost bool) {
 	for len(r.got[0]) < n {
 		size := chunkSizes[(r.reads+3)%len(chunkSizes)]
 		r.reads++
-		buf := planes(len(r.got), size)
+		buf := make([][]complex64, len(r.got))
+		for c := range buf {
+			r.got[c] = slices.Grow(r.got[c], size)
+			buf[c] = r.got[c][len(r.got[c]):][:size:size]
+		}
 		m, gap, err := r.source.Read(r.ctx, buf)
 		switch {
 		case err != nil:
@@ -97,7 +104,7 @@ func (r *reader) need(n int) (lost bool) {
 		}
 		lost = lost || gap.Lost
 		for c := range buf {
-			r.got[c] = append(r.got[c], buf[c][:m]...)
+			r.got[c] = r.got[c][:len(r.got[c])+m]
 		}
 	}
 	return lost
@@ -113,6 +120,11 @@ func (r *reader) skip(n int) {
 func (r *reader) expect(burst [][]complex64) {
 	for !r.Exact {
 		r.need(markSamples)
+		// Striding over silence keeps up with a real-time source under the race detector.
+		if last := r.got[0][markSamples-1]; cmplx.Abs(complex128(last)) < quiet {
+			r.skip(markSamples)
+			continue
+		}
 		if unexplained(r.got[0][:8], burst[0][:8]) < 0.5 && unexplained(r.got[0][:markSamples], burst[0][:markSamples]) < 0.2 {
 			break
 		}

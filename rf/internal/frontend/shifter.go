@@ -64,7 +64,7 @@ func (b *dcBlocker) remove(dst, src []complex64) {
 			}
 		} else {
 			for i, x := range src[:n] { // the mean so far stands in for the estimate
-				if x-x == 0 {
+				if finite(x) {
 					b.sum += x
 				}
 				dst[i] = x - b.sum/complex(float32(b.filled+i+1), 0)
@@ -74,13 +74,15 @@ func (b *dcBlocker) remove(dst, src []complex64) {
 		if b.filled += n; b.filled < dcBlock {
 			return
 		}
-		if b.sum-b.sum == 0 { // one NaN must not spoil the rest of the stream
+		if finite(b.sum) { // one NaN must not spoil the rest of the stream
 			b.blocks = min(b.blocks+1, dcMemory)
 			b.dc += (b.sum/dcBlock - dc) / complex(float32(b.blocks), 0)
 		}
 		b.sum, b.filled = 0, 0
 	}
 }
+
+func finite(x complex64) bool { return x*0 == 0 }
 
 // Clamp limits x to ±limit, and turns NaN into silence. Some converters wrap
 // round at full scale, which splatters across the band.
