@@ -49,14 +49,14 @@ func codewordErrors(decode func([]byte, []float32, Rate) Result, words int, r Ra
 	return wrong
 }
 
-// Published sum-product decoders reach 1% codeword errors at these levels.
+// These levels are the published ones for 1% codeword errors by sum-product.
 func TestCodewordErrorsAtTheSumProductThresholds(t *testing.T) {
 	const words = 800
 	for r, ebN0dB := range map[Rate]float64{Rate1_2: 1.71, Rate2_3: 2.32, Rate3_4: 2.84} {
 		if wrong := codewordErrors(new(Decoder).Decode, words, r, ebN0dB); wrong > words/100 {
 			t.Errorf("rate %v at %.2f dB: %d of %d codewords wrong", r, ebN0dB, wrong, words)
 		}
-		// No decoder gets far below them, so success there would be a broken test.
+		// No decoder gets this far below them, so success there would be a broken test.
 		if wrong := codewordErrors(new(Decoder).Decode, 40, r, ebN0dB-1.2); wrong < 10 {
 			t.Errorf("rate %v at %.2f dB: only %d of 40 codewords wrong", r, ebN0dB-1.2, wrong)
 		}
