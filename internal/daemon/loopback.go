@@ -155,8 +155,10 @@ func writeReport(w io.Writer, r *receiver, test, intact bool, took time.Duration
 		row("Mode", "%v", r.line.Mode)
 	}
 	row("Frames", "%d good, %d bad, %d missed", s.FramesOK, s.FramesBad, s.FramesMissed)
-	row("Measured", "SNR %s dB, carrier offset %s Hz, clock offset %s ppm",
-		rounded(float64(s.SNRdB), 1), rounded(float64(s.CFOHz), 0), rounded(float64(s.ClockPPM), 1))
+	if s.SNRdB.Known() {
+		row("Measured", "SNR %s dB, carrier offset %s Hz, clock offset %s ppm",
+			rounded(float64(s.SNRdB), 1), rounded(float64(s.CFOHz), 0), rounded(float64(s.ClockPPM), 1))
+	}
 	row("Time", "%.2f s on the air, %.2f s to run", airTime, took.Seconds())
 	for _, finding := range s.Diagnosis {
 		row("Diagnosis", "%s", finding)

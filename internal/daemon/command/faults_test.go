@@ -107,7 +107,7 @@ func TestKilledTransmitterAndStranger(t *testing.T) {
 
 	b.start("txd --input second --radio sim:" + address).exits(0)
 	rxd.logs("transfer complete")
-	rxd.signal(os.Interrupt).exits(3, "any from 8 on")
+	rxd.signal(os.Interrupt).exits(3, "frames 8 onwards")
 	b.holds("out", append(first, second...))
 }
 

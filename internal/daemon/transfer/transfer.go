@@ -92,7 +92,7 @@ func (r Report) MissingText(limit int) string {
 		parts = append(parts, fmt.Sprintf("%d more", unnamed))
 	}
 	if !r.Ended {
-		parts = append(parts, fmt.Sprintf("any from %d on (the end was never heard)", r.Frames))
+		parts = append(parts, fmt.Sprintf("%d onwards (the end was never heard)", r.Frames))
 	}
 	return strings.Join(parts, ", ")
 }

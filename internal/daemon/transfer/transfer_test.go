@@ -52,7 +52,7 @@ func (r *rig) play(t interface{ Fatal(...any) }, frames []Frame) {
 }
 
 func TestScripts(t *testing.T) {
-	const unheard = " on (the end was never heard)"
+	const unheard = " onwards (the end was never heard)"
 	for _, c := range []struct {
 		name, air, want, missing string
 		bad, missed, stray       int64
@@ -66,7 +66,7 @@ func TestScripts(t *testing.T) {
 		{name: "first lost", air: "a2 a3L", want: "a2 a3", missing: "0-1", missed: 2},
 		{name: "last lost", air: "a0 a3E", want: "a0", missing: "1-2", missed: 2},
 		{name: "all lost", air: "a3E! a3E!", missing: "0-2", missed: 3},
-		{name: "cut short", air: "a0 a1", want: "a0 a1", missing: "any from 2" + unheard},
+		{name: "cut short", air: "a0 a1", want: "a0 a1", missing: "2" + unheard},
 		{name: "bad and missed", air: "a0 a1! a3! a4 a5L! a6E", want: "a0 a4", missing: "1-3, 5", bad: 3, missed: 1},
 		{name: "only frame bad", air: "a0L! a1E", missing: "0", bad: 1},
 		{name: "duplicates", air: "a0 a0 a1 a0 a2L a2L a0", want: "a0 a1 a2"},
@@ -77,7 +77,7 @@ func TestScripts(t *testing.T) {
 		{name: "false End", air: "a0 a1E! a2L", want: "a0 a2", missing: "1", missed: 1, stray: 1},
 		{name: "false final pass", air: "a0+ a2+ a3! a4L+ a1 a3", want: "a0 a1 a2 a3 a4", stray: 1},
 		{name: "a jump that two headers agree on", air: "a0 a90000! a90001! a90002L", want: "a0 a90002", missing: "1-90001", bad: 2, missed: 89999},
-		{name: "restart", air: "a0 a1 b0 b1L", want: "a0 a1 b0 b1", missing: "any from 2" + unheard},
+		{name: "restart", air: "a0 a1 b0 b1L", want: "a0 a1 b0 b1", missing: "2" + unheard},
 		{name: "holes filled", air: "a1+ a2!+ a3L+ a0+ a1+ a2!+ a0 a2 a3L a4E", want: "a0 a1 a2 a3"},
 		{name: "hole never filled", air: "a0+ a1!+ a3L+ a0 a3L a4E", want: "a0 a3", missing: "1-2", bad: 1, missed: 1},
 		{name: "held frames outlive the transmitter", air: "a0+ a2+ a3L+", want: "a0 a2 a3", missing: "1", missed: 1},
