@@ -108,7 +108,7 @@ func TestRadioFailureKeepsWhatArrived(t *testing.T) {
 	_, _, err := receive(t, settings(t), source, o, nil)
 	got, _ := os.ReadFile(o.Output)
 	summary, _ := os.ReadFile(o.Summary)
-	if !errors.Is(err, unplugged) || len(got) < 8<<10 || !bytes.HasPrefix(content, got) || !bytes.Contains(summary, []byte(`"complete": false`)) {
+	if !errors.Is(err, unplugged) || len(got) != 12<<10 || !bytes.HasPrefix(content, got) || !bytes.Contains(summary, []byte(`"complete": false`)) {
 		t.Errorf("%v, %d bytes, summary %s", err, len(got), summary)
 	}
 }

@@ -123,9 +123,6 @@ func (r *receiver) run(ctx context.Context) error {
 	stop()
 	for range r.reader.full { // the source may be closed only when the reader has left it
 	}
-	if err := r.reader.failure(reading); err != nil && !r.done {
-		r.fail(fmt.Errorf("cannot receive: %w", err))
-	}
 	for _, e := range r.replay {
 		if e.Kind == run.Dropped && e.Sample == r.written && !r.done { // a recording cannot end in a gap
 			r.interrupt(streamBreak{lost: e.Samples, dropped: e.Samples})
@@ -133,6 +130,9 @@ func (r *receiver) run(ctx context.Context) error {
 	}
 	r.cutting = true
 	r.modem.Flush()
+	if err := r.reader.failure(reading); err != nil && !r.done { // last, or frames still in the modem would be ignored
+		r.fail(fmt.Errorf("cannot receive: %w", err))
+	}
 	return r.conclude(ctx.Err() != nil)
 }
 
