@@ -161,7 +161,7 @@ func TestBackendsDoNotAllocate(t *testing.T) {
 		ctx := patient(t)
 		source := closeLater(t, must(d.OpenSource(ctx, testRF)))
 		sink := closeLater(t, must(d.OpenSink(ctx, testRF)))
-		x, y := tones(4096, 0, 5, 5), planes(2, 4096)
+		x, y, part := tones(4096, 0, 5, 5), planes(2, 4096), planes(2, 0)
 		if err := sink.Write(ctx, x); err != nil {
 			t.Fatal(err)
 		}
@@ -169,12 +169,13 @@ func TestBackendsDoNotAllocate(t *testing.T) {
 		if allocs := testing.AllocsPerRun(100, func() {
 			err := sink.Write(ctx, x)
 			for left, n := 4096, 0; left > 0 && err == nil; left -= n {
-				n, _, err = source.Read(ctx, [][]complex64{y[0][:left], y[1][:left]})
+				part[0], part[1] = y[0][:left], y[1][:left]
+				n, _, err = source.Read(ctx, part)
 			}
 			if err != nil {
 				t.Fatal(err)
 			}
-		}); allocs > 4 { // the test's own slice headers
+		}); allocs > 0 {
 			t.Errorf("%v allocations a write", allocs)
 		}
 	}

@@ -35,7 +35,7 @@ It ranks them by goodput, beside a receiver with perfect knowledge, and says
 which differences are within the noise. The settings in force always take part.
 
 Given a recording, it compares the estimators and detectors on those samples.`,
-		Example: `  polarsk tune --channel rayleigh --doppler 2kHz --snr 22 --toml best.toml --plot tune.pdf
+		Example: `  polarsk tune --channel rician --doppler 25kHz --snr 22 --toml best.toml --plot tune.pdf
   polarsk tune --config configs/sim-hackrf.toml --spacing 16:16:128 --training 0
   polarsk tune capture.sigmf-meta --detector sd,sic
   polarsk tune --frames 20000 --shard 3/8`,
@@ -43,6 +43,7 @@ Given a recording, it compares the estimators and detectors on those samples.`,
 	}
 	cli.WithSettings(cmd, func(ctx context.Context, s config.Settings, args []string) error {
 		flags := cmd.Flags()
+		job.WinnerURI = s.Radio.URI
 		if len(args) > 0 {
 			s.Radio.URI = string(config.BackendSigMF) + ":" + strings.TrimPrefix(args[0], string(config.BackendSigMF)+":")
 		}
@@ -69,11 +70,11 @@ Given a recording, it compares the estimators and detectors on those samples.`,
 		cli.Alias(cmd, name, key)
 	}
 	flags := cmd.Flags()
-	flags.Var(listFlag(&job.Spacings, wholeNumbers), "spacing", "pilot spacings to try, as a list or START:STEP:STOP")
-	flags.Var(listFlag(&job.PowersDB, wholeNumbers), "pilot-power", "pilot powers to try, in dB")
-	flags.Var(listFlag(&job.TrainingSymbols, wholeNumbers), "training", "lengths of extra training to try, in symbols")
-	flags.Var(listFlag(&job.Estimators, names), "estimator", "estimators to try: dd, lmmse, ls")
-	flags.Var(listFlag(&job.Detectors, names), "detector", "detectors to try: sd, ml, qrml, sic")
+	flags.Var(listFlag(&job.Spacings, parseWholeNumbers), "spacing", "pilot spacings to try, as a list or START:STEP:STOP")
+	flags.Var(listFlag(&job.PowersDB, parseWholeNumbers), "pilot-power", "pilot powers to try, in dB")
+	flags.Var(listFlag(&job.TrainingSymbols, parseWholeNumbers), "training", "lengths of extra training to try, in symbols")
+	flags.Var(listFlag(&job.Estimators, parseNames), "estimator", "estimators to try: dd, lmmse, ls")
+	flags.Var(listFlag(&job.Detectors, parseNames), "detector", "detectors to try: sd, ml, qrml, sic")
 	flags.Var(&frames, "frames", "the least frames that each candidate sends")
 	flags.StringVar(&job.TOML, "toml", "", "write the settings, with the winner's choices, to a `FILE`")
 	flags.StringVar(&job.CSV, "csv", "", "write every candidate's figures to a CSV `FILE`")
@@ -85,28 +86,28 @@ Given a recording, it compares the estimators and detectors on those samples.`,
 	return cmd
 }
 
-// list is a flag whose value replaces a default list.
-type list[T any] struct {
+// listValue is a flag whose value replaces a default list.
+type listValue[T any] struct {
 	values *[]T
 	parse  func(string) ([]T, error)
 }
 
-func listFlag[T any](values *[]T, parse func(string) ([]T, error)) list[T] {
-	return list[T]{values, parse}
+func listFlag[T any](values *[]T, parse func(string) ([]T, error)) listValue[T] {
+	return listValue[T]{values, parse}
 }
 
-func (l list[T]) Type() string { return "LIST" }
+func (l listValue[T]) Type() string { return "LIST" }
 
-func (l list[T]) String() string {
+func (l listValue[T]) String() string {
 	return strings.ReplaceAll(strings.Trim(fmt.Sprint(*l.values), "[]"), " ", ",")
 }
 
-func (l list[T]) Set(text string) (err error) {
+func (l listValue[T]) Set(text string) (err error) {
 	*l.values, err = l.parse(text)
 	return err
 }
 
-func wholeNumbers(text string) ([]int, error) {
+func parseWholeNumbers(text string) ([]int, error) {
 	values, err := config.ParseRange(text, tune.MaxCandidates)
 	whole := make([]int, len(values))
 	for i, v := range values {
@@ -117,7 +118,7 @@ func wholeNumbers(text string) ([]int, error) {
 	return whole, err
 }
 
-func names[T any, P interface {
+func parseNames[T any, P interface {
 	*T
 	encoding.TextUnmarshaler
 }](text string) (values []T, err error) {

@@ -34,6 +34,8 @@ type Outputs struct {
 type Job struct {
 	// Settings name a recording, or else the link to simulate.
 	Settings config.Settings
+	// WinnerURI is the radio for the winner's settings file, if Settings name a recording.
+	WinnerURI string
 	Grid
 	Outputs
 	Workers int
@@ -121,6 +123,7 @@ func (j Job) prepare(recorded []string) (sp spec, plan sweep.Plan[[]counts], err
 
 	inputs := sha256.New()
 	if sp.recorded() {
+		sp.WinnerURI = j.WinnerURI
 		plan.NewWorker = func() sweep.Worker[[]counts] {
 			return func(ctx context.Context, _, block int) ([]counts, error) {
 				if block == 0 { // the recording's warnings are worth hearing once

@@ -123,7 +123,8 @@ func rank(sp spec, result sweep.Result[[]counts]) (*ranking, error) {
 
 	slices.SortStableFunc(r.candidates, func(a, b candidate) int {
 		// Rounding must not decide between equal goodputs. The margin left does.
-		return cmp.Or(cmp.Compare(float32(b.goodput()), float32(a.goodput())), cmp.Compare(a.raw.Rate(), b.raw.Rate()))
+		return cmp.Or(cmp.Compare(float32(b.goodput()), float32(a.goodput())), cmp.Compare(a.raw.Rate(), b.raw.Rate()),
+			cmp.Compare(a.errorDB(), b.errorDB()))
 	})
 	for i, c := range r.candidates {
 		r.candidates[i].withinNoise = !r.winner().clearlyBeats(c.score)

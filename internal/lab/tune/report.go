@@ -170,7 +170,12 @@ func (r *ranking) spacings() (all []int) {
 func (r *ranking) winningSettings(s config.Settings) ([]byte, error) {
 	best := r.winner()
 	s.Receiver.Estimator, s.Receiver.Detector = best.receiver.Estimator, best.receiver.Detector
-	if !r.spec.recorded() {
+	if r.spec.recorded() {
+		// Given a file that named a recording, txd would write over it.
+		if s.Radio.URI = r.spec.WinnerURI; s.Radio.URI == "" || isRecording(s) {
+			s.Radio.URI = config.Default().Radio.URI
+		}
+	} else {
 		s.Frame.PilotSpacing, s.Frame.PilotPowerDB, s.Frame.TrainingSymbols = best.layout.Spacing, best.layout.PowerDB, best.layout.TrainingSymbols
 	}
 	var b bytes.Buffer

@@ -57,7 +57,7 @@ func DefaultGrid() Grid {
 		Spacings: []int{8, 16, 32, 64, 128, 256}, PowersDB: []int{0, 3}, TrainingSymbols: []int{0, 64},
 		Estimators: []estimate.Method{estimate.DD, estimate.LMMSE, estimate.LS},
 		Detectors:  []polarsk.Algorithm{polarsk.SD, polarsk.SIC},
-		Frames:     160,
+		Frames:     120,
 	}
 }
 
@@ -66,6 +66,8 @@ type spec struct {
 	// Settings is TOML. Inputs is a hash of the files that it names.
 	Settings string `json:"settings"`
 	Inputs   string `json:"inputs"`
+	// WinnerURI is Job.WinnerURI.
+	WinnerURI string `json:"winner_uri,omitempty"`
 	// Layouts is empty, and Blocks zero, for a recording.
 	Layouts   []frame.Pilots `json:"layouts"`
 	Receivers []Receiver     `json:"receivers"`

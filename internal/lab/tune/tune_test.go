@@ -229,8 +229,8 @@ func TestARecordingComparesReceivers(t *testing.T) {
 	if best, other := r.winner(), r.candidates[1]; !best.current || best.total.Delivered != int64(delivered) || other.withinNoise || other.total.Frames != 30 {
 		t.Errorf("the live run delivered %d frames, and tune says\n%s", delivered, r.text(j.Settings))
 	}
-	if whole := checkShards(t, j); strings.Contains(whole, "perfect") {
-		t.Error("a recording has no perfect knowledge")
+	if whole := checkShards(t, j); strings.Contains(whole, "perfect") || strings.Contains(whole, uri) {
+		t.Error("a recording has no perfect knowledge, and must not become the winner's radio")
 	}
 	must(r.goodputFigure().Render("svg"))
 
