@@ -42,8 +42,8 @@ func ladders(s scale) []ladder {
 	every := func(key string, frames float64) string { return fmt.Sprintf("%s=%.0f", key, frames*s.frameSamples) }
 	rare := every("rx.loss_every_samples", 20)
 	lost := []float64{1, 10, 100, 1000}
-	rates := []float64{30, 100, 300, 500, 700, 1000, 2000, 3000, 5000, 10e3, 20e3}
-	linewidths := []float64{10, 30, 100, 300, 500, 1000, 3000}
+	rates := []float64{30, 100, 300, 1000, 2000, 5000, 7000, 10e3, 20e3}
+	linewidths := []float64{10, 100, 300, 1000, 3000, 5000, 10e3, 20e3}
 	skews := []float64{0.25, 0.5, 1, 2.5, 4, 6, 8, 12, 16}
 	levels := []float64{-30, -20, -10, -5, 0, 5, 10, 20, 30}
 	degrees, decibels := []float64{2, 5, 10, 20, 30, 45}, []float64{0.5, 1, 2, 4, 6, 9}
