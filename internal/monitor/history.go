@@ -25,12 +25,15 @@ type interval struct {
 	snrDB, xDB, condition mean
 	good, bad, goodBytes  int64
 	errors                run.Errors
+	// The interval runs from one sample to another, and frames fill onAir of them.
+	from, to, onAir int64
 }
 
 func (v *interval) add(f *run.Frame, xDB, condition float64) {
 	v.snrDB.add(f.SNRdB)
 	v.xDB.add(run.Float(xDB))
 	v.condition.add(run.Float(condition))
+	v.to, v.onAir = f.Sample+f.Samples, v.onAir+f.Samples
 	if f.OK {
 		v.good++
 		v.goodBytes += int64(f.Bytes)
@@ -50,10 +53,15 @@ func (v *interval) end(at time.Duration, before, after *run.Summary, sampleRateH
 		TimeS: run.Float(at.Seconds()), SNRdB: v.snrDB.value(), XdB: v.xDB.value(), Condition: v.condition.value(),
 		FER: run.Float(lost) / run.Float(lost+v.good), BER: v.errors.BER(), RawBER: v.errors.RawBER(),
 	}
-	if samples := after.Samples - before.Samples + after.SamplesLost - before.SamplesLost; samples > 0 {
+	// Frames still being decoded would make the count of samples jitter, so the
+	// interval ends with its last frame if it has one.
+	if v.onAir == 0 {
+		v.to = after.Samples
+	}
+	if samples := max(v.to-v.from, v.onAir) + after.SamplesLost - before.SamplesLost; samples > 0 {
 		m.Goodput = run.Float(8 * float64(v.goodBytes) * sampleRateHz / float64(samples))
 	}
-	*v = interval{}
+	*v = interval{from: v.to}
 	return m
 }
 

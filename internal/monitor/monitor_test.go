@@ -51,7 +51,7 @@ func newLink(t *testing.T, m *Monitor) *link {
 		if f.OK {
 			l.summary.FramesOK++
 		}
-		m.Frame(&run.Frame{OK: f.OK, Bytes: len(f.Payload), SNRdB: run.Float(f.SNRdB), Mode: run.Mode{Name: f.Header.Modulation.String()}}, f)
+		m.Frame(&run.Frame{Sample: f.Sample, Samples: f.Samples, OK: f.OK, Bytes: len(f.Payload), SNRdB: run.Float(f.SNRdB), Mode: run.Mode{Name: f.Header.Modulation.String()}}, f)
 	})
 	must(t, err)
 	t.Cleanup(l.rx.Close)

@@ -14,8 +14,8 @@ import (
 var receiverCounts = []string{"frames_ok", "frames_bad", "frames_missed", "bytes", "gaps", "bits", "bit_errors", "raw_bits", "raw_errors", "counts"}
 
 // compare returns a sentence if the runs agree, and otherwise the first difference.
-func compare(original, again *run.Run) (verdict string, err error) {
-	killed := original.Finished.IsZero()
+func compare(original, again *run.Run, endless bool) (verdict string, err error) {
+	killed := endless || original.Finished.IsZero()
 	if original.Command == run.BER || original.Command == run.Tune {
 		if killed {
 			return "The original run did not finish, so there is nothing to compare.", nil

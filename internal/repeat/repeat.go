@@ -38,6 +38,8 @@ type plan struct {
 	// replay reads the run's own samples. With live set there are none and the
 	// radio is used again, so the counts will differ.
 	replay, live bool
+	// endless runs were stopped by hand, so only their logged frames can be matched.
+	endless bool
 }
 
 // Run repeats the run. It changes the working directory meanwhile, since the
@@ -96,7 +98,7 @@ func (j Job) Run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	verdict, err := compare(original, again)
+	verdict, err := compare(original, again, p.endless)
 	if err != nil {
 		return fmt.Errorf("the repeat differs from %s: %w", name, err)
 	}
@@ -153,6 +155,10 @@ func (j Job) plan(r *run.Run) (plan, error) {
 				p.command, flags = run.Rxd, nil
 			}
 			outputs = append(outputs, "--replay="+r.Dir)
+		} else if r.Command == run.Loopback && !p.live {
+			if frames := endlessFrames(r); frames > 0 {
+				p.endless, outputs = true, append(outputs, fmt.Sprint("--test-frames=", frames))
+			}
 		}
 		if j.inside(j.Output) {
 			return p, cli.Usagef("--output lies inside the run folder, and a run is never changed: choose another place")
@@ -168,6 +174,21 @@ func (j Job) plan(r *run.Run) (plan, error) {
 	}
 	p.args = slices.Concat([]string{"--config=" + settings}, flags, outputs, []string{"--run=" + j.NewDir}, positional)
 	return p, nil
+}
+
+// endlessFrames returns how many test frames cover a loopback that had no end of
+// its own, and zero for any other.
+func endlessFrames(r *run.Run) (frames int64) {
+	if slices.ContainsFunc(r.Args, func(arg string) bool { return strings.HasPrefix(arg, "--test-frames=") && arg != "--test-frames=0" }) {
+		return 0
+	}
+	for f, err := range r.Frames() { // compare reports a damaged log
+		if err == nil && f.Errors != nil {
+			// One more keeps the last logged frame from being marked as the last.
+			frames = int64(f.Number) + 2
+		}
+	}
+	return frames
 }
 
 func (j Job) checkInputs(r *run.Run, p plan) error {

@@ -14,7 +14,7 @@ export function si(x, unit = "", digits = 3) {
   const rounded = Number(x.toPrecision(digits));
   const step = Math.max(0, Math.min(4, Math.floor(Math.log10(Math.abs(rounded)) / 3)));
   const value = Number((rounded / 1000 ** step).toPrecision(digits));
-  return (minus(String(value)) + (unit ? " " : "") + ["", "k", "M", "G", "T"][step] + unit);
+  return (minus(String(value)) + (unit ? "\u00a0" : "") + ["", "k", "M", "G", "T"][step] + unit);
 }
 
 /** @param {number} n */

@@ -6,6 +6,7 @@ import { Sphere } from "./sphere.js";
 
 const pollMs = 250;
 const staleS = 2;
+const bannerMs = 4000;
 const meterDB = 80;
 
 /** @param {string} id */
@@ -13,6 +14,7 @@ const $ = (id) => document.getElementById(id);
 const sphere = new Sphere($("sphere"));
 let state = null;
 let paused = false;
+let lastFindingMs = -Infinity;
 
 /** Leaves equal text alone, so that it can be selected. @param {Element} element @param {string} text */
 function write(element, text) {
@@ -55,10 +57,15 @@ function showHeader(s, transmitter) {
   else if (transmitter) status("Running", "good");
   else if (!s.frame) status("Searching", "warn");
   else if (stale) status(`No frame for ${Math.round(s.frame.age_s)} s`, "warn");
-  else if (findings.length > 0) status("Receiving, with faults", "warn");
-  else status("Receiving, no fault found", "good");
-  $("diagnosis").hidden = findings.length === 0;
-  list($("diagnosis"), () => document.createElement("li"), findings, write);
+  else if (findings.length > 0) status("Faults found", "warn");
+  else status("Receiving", "good");
+  // The banner lingers, so that a brief fault can be read and the page does not jump.
+  if (findings.length > 0) {
+    lastFindingMs = performance.now();
+    list($("diagnosis"), () => document.createElement("li"), findings, write);
+  }
+  $("diagnosis").className = findings.length > 0 ? "" : "past";
+  $("diagnosis").hidden = performance.now() - lastFindingMs > bannerMs;
 }
 
 function showSent(sent) {
@@ -75,12 +82,12 @@ function showTiles({ frame, totals: t, history }) {
     tile("cfo", si(frame.cfo_hz, "Hz"), `clock ${fixed(frame.clock_ppm, 1, " ppm")}`);
   }
   if (!t) return;
-  tile("goodput", si(history.at(-1).goodput, "bit/s"), `${si(t.bytes, "B")} delivered`);
+  tile("goodput", si(history.at(-1).goodput, "bit/s"), t.bits > 0 && t.bytes === 0 ? "of test frames" : `${si(t.bytes, "B")} delivered`);
   tile("frames", count(t.frames_ok), `${count(t.frames_bad)} bad · ${count(t.frames_missed)} missed`);
   tile("gaps", count(t.gaps), `${count(t.overruns)} from host overruns`, t.gaps > 0 ? "warn" : "");
   write($("errors-name"), t.bits > 0 ? "Bit error rate" : "Frame error rate");
   const lost = t.frames_bad + t.frames_missed;
-  if (t.bits > 0) tile("errors", rate(t.ber), `in ${si(t.bits, "bit")} · raw ${rate(t.raw_ber)}`);
+  if (t.bits > 0) tile("errors", rate(t.ber), `raw ${rate(t.raw_ber)} · ${si(t.bits, "bit", 2)}`);
   else tile("errors", rate(lost + t.frames_ok > 0 ? lost / (lost + t.frames_ok) : null), "bad and missed, since the start");
 }
 
@@ -142,8 +149,8 @@ function showSpectrum({ spectrum, sample_rate }) {
 
 function showHistory(history) {
   const now = history.at(-1)?.t ?? 0;
-  const spanS = [30, 60, 120, 300].find((s) => s >= now - (history[0]?.t ?? 0)) ?? 600;
-  const time = axis(-spanS, 0, 3, (t) => (t === 0 ? "now" : fixed(t, 0, " s")), false);
+  const spanS = Math.max(30, now - (history[0]?.t ?? 0));
+  const time = axis(-spanS, 0, 4, (t) => (t === 0 ? "now" : fixed(t, 0, " s")), false);
   const line = (color, value) => ({ color, points: history.map((m) => [m.t - now, value(m)]) });
   const decibels = (id, series) => chart($(id), time, axis(...extent(series, 6), 4, (db) => fixed(db, 0)), series);
 

@@ -7,7 +7,7 @@ import { begin, color, dot, stroke } from "./plot.js";
 const poles = [
   ["V", 1, 0, 0], ["H", -1, 0, 0], ["+45°", 0, 1, 0], ["−45°", 0, -1, 0], ["+S₃", 0, 0, 1], ["−S₃", 0, 0, -1],
 ];
-const home = { yaw: 1.05, pitch: 0.36 };
+const home = { yaw: 1.2, pitch: 0.5 };
 const steps = 72;
 
 /** @param {(angle: number) => number[]} at */
@@ -63,7 +63,7 @@ export class Sphere {
 
   #draw() {
     const { g, width, height } = begin(this.#canvas);
-    const [x0, y0, radius] = [width / 2, height / 2, Math.max(Math.min(width, height) / 2 - 26, 1)];
+    const [x0, y0, radius] = [width / 2, height / 2, Math.max(Math.min(width, height) / 2 - 18, 1)];
     const [cy, sy, cp, sp] = [cos(this.#view.yaw), sin(this.#view.yaw), cos(this.#view.pitch), sin(this.#view.pitch)];
     // The third coordinate is positive on the near side.
     const project = (s1, s2, s3) => {
@@ -102,12 +102,16 @@ export class Sphere {
     g.textAlign = "center";
     g.font = `600 ${g.font.replace("11px", "12px")}`;
     g.fillStyle = color("text");
+    g.strokeStyle = color("card");
+    g.lineWidth = 3;
     for (const [name, ...s] of poles) {
       const [x, y, near] = project(...s);
       g.globalAlpha = near > -0.01 ? 1 : 0.4;
       dot(g, x, y, 2.2);
       const away = Math.atan2(y - y0, x - x0);
-      g.fillText(name, x + (6 + 3.5 * name.length) * cos(away), y + 12 * sin(away));
+      const at = [x + (7 + 4 * name.length) * cos(away), y + 12 * sin(away)];
+      g.strokeText(name, ...at);
+      g.fillText(name, ...at);
     }
   }
 }
