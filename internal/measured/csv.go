@@ -16,6 +16,7 @@ import (
 
 const (
 	maxTitleLines = 100
+	maxLines      = maxMatrices // counted first, to refuse at once
 	maxLineBytes  = 64 << 10
 	columnHelp    = "h00_re, h00_im, h01_re, h01_im, h10_re, h10_im, h11_re, h11_im (receive then transmit; 0 is V)"
 )
@@ -42,20 +43,20 @@ type table struct {
 }
 
 func parseCSV(name, text string) ([]Position, error) {
+	if strings.Count(text, "\n") > maxLines {
+		return nil, fmt.Errorf("there are more lines than the limit of %d", maxLines)
+	}
 	var (
 		t       *table
 		g       groups
 		numbers textfile.Numbers
-		number  int
-		open    string // the lines so far of a row with a line break in quotes
 	)
-	for line := range strings.Lines(text) {
-		number++
-		if line, open = open+line, ""; len(line) > maxLineBytes {
-			return nil, fmt.Errorf("line %d: the row is longer than the limit of %s, or a quote is not closed", number, textfile.Size(maxLineBytes))
-		}
+	for number := 1; text != ""; number++ {
+		line, rest, _ := strings.Cut(text, "\n")
 		var err error
 		switch {
+		case len(line) > maxLineBytes:
+			err = fmt.Errorf("the row is longer than the limit of %s", textfile.Size(maxLineBytes))
 		case strings.TrimSpace(line) == "":
 		case t == nil && number > maxTitleLines:
 			return nil, errNoHeader
@@ -65,20 +66,21 @@ func parseCSV(name, text string) ([]Position, error) {
 		default:
 			cells, complete := splitRow(line, t.separator)
 			if !complete {
-				open = line
-				continue
+				line, rest = cutQuotedRow(text)
+				cells, complete = splitRow(line, t.separator)
 			}
-			err = t.addRow(&g, name, cells, &numbers)
+			if err = errOpenQuote; complete {
+				err = t.addRow(&g, name, cells, &numbers)
+			}
 		}
 		if err != nil {
 			return nil, fmt.Errorf("line %d: %w", number, err)
 		}
+		text, number = rest, number+strings.Count(line, "\n")
 	}
 	switch {
 	case t == nil:
 		return nil, errNoHeader
-	case open != "":
-		return nil, fmt.Errorf("line %d: a quote is not closed", number+1-strings.Count(strings.TrimSuffix(open, "\n")+"\n", "\n"))
 	case g.count == 0:
 		return nil, errors.New("there is no row after the header")
 	case t.separator != ';' && numbers.Ambiguous() != "":
@@ -87,7 +89,21 @@ func parseCSV(name, text string) ([]Position, error) {
 	return g.positions, nil
 }
 
-var errNoHeader = errors.New("there is no header row with the columns " + columnHelp)
+var (
+	errNoHeader  = errors.New("there is no header row with the columns " + columnHelp)
+	errOpenQuote = errors.New("a quote is not closed")
+)
+
+// cutQuotedRow cuts text at the first line end outside quotes, or at the limit of a row.
+func cutQuotedRow(text string) (row, rest string) {
+	end, quoted := min(len(text), maxLineBytes), false
+	for i := range end {
+		if quoted = quoted != (text[i] == '"'); text[i] == '\n' && !quoted {
+			return text[:i], text[i+1:]
+		}
+	}
+	return text[:end], text[end:]
+}
 
 // splitRow returns the cells of a row, or false if a quoted cell goes on.
 func splitRow(line string, separator rune) (cells []string, complete bool) {
@@ -127,6 +143,9 @@ func plainName(name string) string {
 
 // findHeader returns nil if the line is a title.
 func findHeader(line string) (*table, error) {
+	if strings.Count(line, "h")+strings.Count(line, "H") < 4 {
+		return nil, nil
+	}
 	for _, separator := range ",;\t| " {
 		// NumPy writes its header as a comment.
 		names, _ := splitRow(strings.TrimLeft(line, "# "), separator)
@@ -184,8 +203,6 @@ func (t *table) addRow(g *groups, name string, cells []string, numbers *textfile
 		return fmt.Errorf("the row has %d cells and the header %d: with decimal commas, separate the cells with semicolons", len(cells), len(t.names))
 	case len(cells) < len(t.names) && slices.ContainsFunc(t.names[len(cells):], func(n string) bool { return t.separator == ' ' || columnPattern.MatchString(plainName(n)) }):
 		return fmt.Errorf("the row has %d cells and the header %d: complete or remove it", len(cells), len(t.names))
-	case g.count == maxMatrices:
-		return fmt.Errorf("there are more rows than the limit of %d", maxMatrices)
 	}
 	h := make(Matrix, len(t.parts))
 	for r, row := range t.parts {

@@ -132,6 +132,8 @@ func (g *global) check() error {
 		return fmt.Errorf("core:num_channels is %d: the limit is 1 to %d", *g.Channels, maxChannels)
 	case g.SampleRateHz != 0 && !validHz(float64(g.SampleRateHz), 1):
 		return fmt.Errorf("core:sample_rate is %g: the limit is 1 to %g Hz", g.SampleRateHz, maxHz)
+	case len(g.Extensions) > maxExtensions:
+		return fmt.Errorf("core:extensions has more entries than the limit of %d", maxExtensions)
 	case g.Format > formatVersion:
 		return fmt.Errorf("polarsk:format_version is %d, and this program reads up to %d: upgrade it", g.Format, formatVersion)
 	case !validHz(float64(g.SymbolRateHz), 0) || !validHz(float64(g.SignalWidthHz), 0) || g.FullScale < 0:

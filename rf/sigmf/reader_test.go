@@ -232,12 +232,13 @@ func TestRefusals(t *testing.T) {
 		"core:sample_rate is -1":        meta(`"core:datatype": "ci8", "core:sample_rate": -1`, ""),
 		"bare file name":                meta(oneByte+`, "core:dataset": "../x"`, ""),
 		"put x beside it":               meta(oneByte+`, "core:dataset": "x"`, ""),
+		"limit of 256":                  meta(oneByte+`, "core:extensions": [{}`+strings.Repeat(",{}", maxExtensions)+"]", ""),
 		"upgrade":                       meta(oneByte+`, "polarsk:format_version": 2`, ""),
 		"line 3: not valid JSON":        meta(oneByte+",\n\n\"core:offset\": 1,5", ""),
 		"line 2: core:datatype cannot":  meta("\n\"core:datatype\": 5", ""),
 		"ends early":                    `{"global": {`,
 		`no "global"`:                   `{}`,
-		"larger than the limit of 8 Mi": meta(oneByte+`, "a": "`+strings.Repeat("x", maxValueBytes+1<<20)+`"`, ""),
+		"larger than the limit of 1 Mi": meta(oneByte+`, "a": "`+strings.Repeat("x", maxValueBytes+1<<20)+`"`, ""),
 	} {
 		inFolder(t, files{"a.sigmf-meta": text, "a.sigmf-data": ""})
 		if _, err := openSource(t, "a", rf.Config{}); err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "a.sigmf-meta") {

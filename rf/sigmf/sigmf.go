@@ -28,9 +28,10 @@ import (
 // Limits on what a file may ask for.
 const (
 	maxChannels      = 64
-	maxCaptures      = 500_000
+	maxCaptures      = 200_000
 	maxMetadataBytes = 256 << 20
-	maxValueBytes    = 8 << 20 // the global object, one capture or one annotation
+	maxValueBytes    = 1 << 20 // the global object, one capture or one annotation
+	maxExtensions    = 256
 	maxArchiveFiles  = 10_000
 	maxHz            = 1e12 // the official schema's
 )
