@@ -51,7 +51,7 @@ func (f *Figure) draw(format Format) (vg.CanvasWriterTo, error) {
 	}
 	page := draw.New(canvas)
 	page.SetColor(color.White)
-	page.Fill(page.Rectangle.Path())
+	page.Fill(page.Path())
 
 	p := plot.New()
 	p.Title.Text, p.Title.Padding = wrap(f.Title, textStyle(11), width-4*margin), 6

@@ -69,7 +69,7 @@ func (s *study) deltaEps() {
 				curve := s.deltaEpsCurve(a, m, op.antennas, op.snrDB, root)
 				atRoot, least := curve.Y[slices.Index(curve.X, root)], slices.Min(curve.Y)
 				marks.Add(root, atRoot)
-				f.Series = append(f.Series, curve)
+				f.Series = append(f.Series, styled(curve, 0, figure.Line, figure.ByGroup)) // markers would hide the root's
 				if least > 0 {
 					s.claim(curve.X[slices.Index(curve.Y, least)], "%v, M = %d, Nr = %d: best Δε, against a root of %.3f", a, m, op.antennas, root)
 					s.claim(atRoot/least, "%v, M = %d, Nr = %d: error rate at the root over the least", a, m, op.antennas)

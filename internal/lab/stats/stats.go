@@ -117,7 +117,7 @@ func (t Tally) IntervalBeside(harder Tally) (lo, hi float64) {
 	}
 	total := n + extra
 	q := (float64(t.Errors) + extra) / total
-	variance = (variance*n*n + math.Pow(extra*(1-q), 2)) / (total * total)
+	variance = (variance*n*n + extra*extra*(1-q)*(1-q)) / (total * total)
 	worth := min(total, q*(1-q)/variance)
 	return min(lo, p), max(p, betaQuantile(q*worth, (1-q)*worth, 1-tail))
 }
