@@ -113,6 +113,12 @@ func (e *equalizer) design(responses []response, noise []float64) {
 			break
 		}
 	}
+	// Symbol-spaced echoes leave gaps between the taps, so the very last may be
+	// small although the inverse goes on.
+	if e.reach > inverseReach-matchReach {
+		e.reach = inverseReach
+		e.solveFinite(&folded)
+	}
 }
 
 // tapPower returns tr(whiten·B·input·Bᴴ) for the 2×2 tap B at index k.

@@ -235,7 +235,7 @@ func (d *diagnosis) checkPayloads() {
 			f.count, d.payloads, f.snrDB/float64(f.count), f.last.Modulation, f.last.Rate)
 	}
 	if f := d.starved; f.count > 0 && 100*f.count >= d.payloads {
-		d.say(LowSNR, "SNR too low for this mode: "+summary(f)+": raise radio.tx_gain_db, or lower frame.code_rate or modulation.m")
+		d.say(LowSNR, "SNR too low for this mode: "+summary(f)+": raise radio.tx_gain_db, or lower frame.code_rate or modulation.m; if more gain does not raise the SNR, it is distortion, interference or very fast fading")
 	}
 	if f := d.puzzling; f.count > 0 && 100*f.count >= d.payloads {
 		d.say(FramesFailing, "frames failing with SNR to spare: "+summary(f)+": suspect lost samples, bursts of interference, or a channel too fast for frame.pilot_spacing")

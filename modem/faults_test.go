@@ -30,6 +30,23 @@ var scenarios = map[string]air{
 		iqGainDB: 0.2, iqDegrees: 1, gains: []float64{0.6, 1}, snrDB: 32},
 }
 
+// An echo as strong as the weaker polarization cuts notches to zero, and then the
+// channel has no short inverse.
+func TestEchoesThatCutNotches(t *testing.T) {
+	b := transmit(t, waveform(2), 4, 1024, ck(t, 2, 4, fec.Rate3_4))
+	for _, symbols := range []float64{1, 1.5, 3, 6, 8} {
+		got := receive(t, b.waveform, air{h: conditioned(2), snrDB: 25, echoes: []echo{{symbols, rotation(1, 2, 0.6)}}}.carry(b))
+		for _, f := range got.frames {
+			if f.EVMdB > -9 {
+				t.Errorf("an echo %v symbols late leaves an EVM of %.1f dB", symbols, f.EVMdB)
+			}
+		}
+		if len(got.good) != 4 {
+			t.Errorf("an echo %v symbols late: frames %v arrived", symbols, got.good)
+		}
+	}
+}
+
 // Uncoded frames leave the faults nowhere to hide.
 func TestEveryFrameSurvivesTheLab(t *testing.T) {
 	const frames = 4
