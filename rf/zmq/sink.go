@@ -20,6 +20,9 @@ import (
 // maxWaiting bounds the connections that are in their handshake or next in line.
 const maxWaiting = 16
 
+// returnGrace is how long samples wait for a peer that has left.
+const returnGrace = 2 * time.Second
+
 // sink serves one peer at a time: taking turns, as PUSH sockets do, would give
 // each peer a part of every frame.
 type sink struct {
@@ -31,6 +34,8 @@ type sink struct {
 	message []byte
 	sent    int // how much of message conn has taken
 	closed  bool
+	// due is zero until a peer has left. It then is when the next message is dropped.
+	due time.Time
 }
 
 // OpenSink binds a PUSH socket.
@@ -120,23 +125,42 @@ func (s *sink) Flush(ctx context.Context) error {
 			return err
 		}
 		if s.conn == nil {
-			s.log.Info("waiting for a ZeroMQ PULL socket to connect", "stream", s.info.Description)
-			select {
-			case s.conn = <-s.peers:
-			case <-ctx.Done():
-				return ctx.Err()
-			}
+			s.awaitPeer(ctx)
+			continue
 		}
 		_ = s.conn.SetWriteDeadline(time.Now().Add(pollInterval)) // Write reports a dead socket
 		n, err := s.conn.Write(s.message[s.sent:])
 		s.sent += n
 		if err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {
-			s.log.Warn("the ZeroMQ peer went away, and the samples on their way to it are lost", "error", err)
+			s.log.Warn("the ZeroMQ peer went away: the samples on their way to it are lost, and so are all that follow unless it is back within 2 s", "error", err)
 			_ = s.conn.Close()
-			s.conn, s.sent = nil, 0
+			s.conn, s.sent, s.due = nil, 0, time.Now().Add(returnGrace)
 		}
 	}
 	return nil
+}
+
+// awaitPeer waits for the first peer without limit. Once one has left, messages
+// are dropped at the sample rate, as by a radio that nobody listens to, so that
+// a transmitter with more to send still comes to an end.
+func (s *sink) awaitPeer(ctx context.Context) {
+	var drop <-chan time.Time
+	if s.due.IsZero() {
+		s.log.Info("waiting for a ZeroMQ PULL socket to connect", "stream", s.info.Description)
+	} else {
+		drop = time.After(time.Until(s.due))
+	}
+	select {
+	case s.conn = <-s.peers:
+	case <-ctx.Done():
+	case <-drop:
+		s.sent = len(s.message)
+		samples := len(s.message) / (s.info.Channels * sampleBytes)
+		if earliest := time.Now().Add(-pollInterval); s.due.Before(earliest) {
+			s.due = earliest // a pause is not made up for
+		}
+		s.due = s.due.Add(time.Duration(float64(samples) / s.info.SampleRateHz * float64(time.Second)))
+	}
 }
 
 func (s *sink) Close() error {

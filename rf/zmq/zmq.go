@@ -8,8 +8,9 @@
 // each a float32 I and Q in the host's byte order, with no tags. Nothing on the
 // wire gives the rate or the number of channels, so both ends must be told.
 //
-// Either end may start first or restart. A Sink waits for its peer, and a
-// Source reports a gap when it has connected again.
+// Either end may start first or restart. A Sink waits for its first peer. If
+// that leaves, it waits 2 s and then drops samples in real time until another
+// comes. A Source reports a gap when it has connected again.
 package zmq
 
 import (

@@ -142,6 +142,25 @@ func TestSinkServesTheNextPeerAndIgnoresStrangers(t *testing.T) {
 	}
 }
 
+func TestSinkFinishesAfterItsPeerHasLeft(t *testing.T) {
+	ctx := testContext(t)
+	s, endpoint := openSink(t, "tcp://:0")
+	source := openSource(t, endpoint)
+	if err := errors.Join(s.Write(ctx, buffer(1)), source.Close()); err != nil {
+		t.Fatal(err)
+	}
+	for s.(*sink).conn != nil { // until it notices
+		brief, cancel := context.WithTimeout(ctx, pollInterval)
+		_ = s.Write(brief, buffer(1))
+		cancel()
+	}
+	began := time.Now()
+	s.(*sink).due = began // skip the grace
+	if err := s.Write(ctx, buffer(300000)); err != nil || time.Since(began) < 200*time.Millisecond {
+		t.Errorf("0.3 s of samples were dropped in %v, with error %v", time.Since(began), err)
+	}
+}
+
 // greeting and ready are what a peer says first.
 var greeting = []byte{0xff, 9: 0x7f, 3, 0, 'N', 'U', 'L', 'L', 63: 0}
 

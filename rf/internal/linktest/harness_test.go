@@ -249,11 +249,11 @@ func (r result) intact() result {
 	return r.loses(0, 0)
 }
 
-// explained checks that rxd says why frames were lost, if any were.
-func (r result) explained() {
+// diagnosed checks that rxd names a cause.
+func (r result) diagnosed(text string) {
 	r.t.Helper()
-	if r.lost > 0 && (len(r.Causes) == 0 || r.Causes[0] == "no-signal" || r.Complete) {
-		r.t.Errorf("%d frames were lost, and the diagnosis is %q", r.lost, r.Diagnosis)
+	if !strings.Contains(strings.Join(r.Diagnosis, "\n"), text) {
+		r.t.Errorf("%d frames were lost, and the diagnosis %q lacks %q", r.lost, r.Diagnosis, text)
 	}
 }
 

@@ -4,7 +4,6 @@ package linktest
 
 import (
 	"math"
-	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -59,7 +58,7 @@ func TestFieldReports(t *testing.T) {
 			link{tx: lime, rx: lime + "rx_fault=slip lose=3"}.run(t, "").loses(0, 1).gaps(0)
 		},
 		"4 one channel slips by a packet": func(t *testing.T) {
-			link{tx: lime, rx: lime + "rx_fault=slip lose=1020"}.run(t, "diagnosis=").explained()
+			link{tx: lime, rx: lime + "rx_fault=slip lose=1020"}.run(t, "out of step").diagnosed("out of step")
 		},
 		"5 loss seen only in timestamps": func(t *testing.T) {
 			if r := (link{tx: lime, rx: lime + "rx_fault=overflow"}).run(t, "").loses(1, 2).gaps(1); r.SamplesLost != 5000 {
@@ -89,10 +88,7 @@ func TestFieldReports(t *testing.T) {
 		},
 		"9 second channel 10 dB weaker with AGC on": crosses(link{tx: bladeRF, rx: bladeRF + "imbalance_db=10"}),
 		"9 second channel all but dead": func(t *testing.T) {
-			r := link{tx: bladeRF, rx: bladeRF + "imbalance_db=40"}.run(t, "")
-			if !slices.Contains(r.Causes, "weak-channel") {
-				t.Errorf("diagnosis %q", r.Diagnosis)
-			}
+			link{tx: bladeRF, rx: bladeRF + "imbalance_db=40"}.run(t, "").diagnosed("receive channel 1")
 		},
 		"10 new phases at each start": func(t *testing.T) {
 			r := link{tx: "fault=shortfall", frames: 40, txOnly: "--repeat 2"}.run(t, "").intact()
@@ -103,7 +99,7 @@ func TestFieldReports(t *testing.T) {
 		},
 		"11 skew under one sample": crosses(link{rx: "skew=0.95"}),
 		"11 skew of thousands of samples": func(t *testing.T) {
-			link{rx: "skew=3000"}.run(t, "diagnosis=").explained()
+			link{rx: "skew=3000"}.run(t, "out of step").diagnosed("out of step")
 		},
 		"11 trigger never comes": func(t *testing.T) {
 			air := emulator.NewAir(t)
@@ -115,6 +111,12 @@ func TestFieldReports(t *testing.T) {
 			r := link{rx: "ppm=0 dc=0.1 notch=100e3", txOnly: "--code-rate none"}.run(t, "").intact()
 			if r.SNRdB < 30 {
 				t.Errorf("the SNR is %.1f dB, so the notch or the spur is inside the signal", r.SNRdB)
+			}
+		},
+		"12 the same notch hurts without offset tuning": func(t *testing.T) {
+			r := link{tx: uhd, rx: uhd + "ppm=0 dc=0.1 notch=100e3", flags: "--set radio.offset_tuning=false", frames: 5}.run(t, "msg=status")
+			if r.SNRdB >= 30 {
+				t.Errorf("the SNR is %.1f dB, so the emulated notch does nothing", r.SNRdB)
 			}
 		},
 		"13 short burst in whole buffers": func(t *testing.T) {
@@ -147,9 +149,7 @@ func TestLinkRecoversFromOtherFaults(t *testing.T) {
 			r.rxd.ends(0, "shortfall")
 		},
 		"clipping behind the offset mixer": func(t *testing.T) {
-			if r := (link{rx: "level=3"}).run(t, ""); !slices.Contains(r.Causes, "clipping") {
-				t.Errorf("diagnosis %q", r.Diagnosis)
-			}
+			link{rx: "level=3"}.run(t, "").diagnosed("clipping")
 		},
 		"the radio's own spur is no signal": func(t *testing.T) {
 			rxd := start(t, nil, "rxd", radio(emulator.NewAir(t), "dc=0.1 noise=0.01")...)
