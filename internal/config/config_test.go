@@ -13,6 +13,7 @@ import (
 
 	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/rf"
 )
 
 func golden(t testing.TB) (string, Settings) {
@@ -189,6 +190,29 @@ func TestEverySettingIsDocumented(t *testing.T) {
 	for _, k := range Keys() {
 		if !strings.HasPrefix(k.Name, "sim.") && !strings.Contains(string(page), "| `"+k.Name+"` |") {
 			t.Errorf("docs/settings.md lacks %s", k.Name)
+		}
+	}
+}
+
+func TestSymbolRate(t *testing.T) {
+	for _, c := range []struct {
+		sets string
+		info rf.Info
+		want float64
+	}{
+		{"", rf.Info{}, 1e6},
+		{"radio.uri=soapy:driver=uhd", rf.Info{SampleRateHz: 2.1e6}, 1e6},
+		{"radio.uri=sigmf:rec pulse.samples_per_symbol=4", rf.Info{SampleRateHz: 10e6}, 2.5e6},
+		{"radio.uri=sigmf:rec", rf.Info{SampleRateHz: 10e6, SymbolRateHz: 3e5}, 3e5},
+		{"radio.uri=sigmf:rec pulse.symbol_rate=700k", rf.Info{SampleRateHz: 10e6, SymbolRateHz: 3e5}, 7e5},
+		{"radio.uri=soapy:driver=uhd", rf.Info{SampleRateHz: 1.9e6}, 0},
+	} {
+		s, err := Load("", strings.Fields(c.sets))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if w, err := s.Waveform(c.info); w.SymbolRateHz != c.want || (err != nil) != (c.want == 0) {
+			t.Errorf("%s on %+v: %v symbols a second, %v", c.sets, c.info, w.SymbolRateHz, err)
 		}
 	}
 }

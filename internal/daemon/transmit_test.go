@@ -216,3 +216,13 @@ func TestTonePolarizations(t *testing.T) {
 		}
 	}
 }
+
+func FuzzParseTone(f *testing.F) {
+	f.Add("1e-3, 0.5-0.2j")
+	f.Fuzz(func(t *testing.T, text string) {
+		j, err := parseTone(text)
+		if power, _, _, _ := j.Stokes(); err == nil && !(math.Abs(power-1) < 1e-5) {
+			t.Errorf("%q has the power %v", text, power)
+		}
+	})
+}
