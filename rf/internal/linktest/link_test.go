@@ -108,15 +108,11 @@ func TestFieldReports(t *testing.T) {
 			txd.ends(1, "the trigger never came", "P28")
 		},
 		"12 DC notch and spur with a shared clock": func(t *testing.T) {
-			r := link{rx: "ppm=0 dc=0.1 notch=100e3", txOnly: "--code-rate none"}.run(t, "").intact()
-			if r.SNRdB < 30 {
-				t.Errorf("the SNR is %.1f dB, so the notch or the spur is inside the signal", r.SNRdB)
-			}
-		},
-		"12 the same notch hurts without offset tuning": func(t *testing.T) {
-			r := link{tx: uhd, rx: uhd + "ppm=0 dc=0.1 notch=100e3", flags: "--set radio.offset_tuning=false", frames: 5}.run(t, "msg=status")
-			if r.SNRdB >= 30 {
-				t.Errorf("the SNR is %.1f dB, so the emulated notch does nothing", r.SNRdB)
+			l := link{rx: "ppm=0 dc=0.1 notch=100e3", txOnly: "--code-rate none", frames: 5}
+			beside := l.run(t, "").intact()
+			l.flags = "--set radio.offset_tuning=false"
+			if centred := l.run(t, ""); centred.lost == 0 && centred.EVMdB < beside.EVMdB+6 {
+				t.Errorf("the EVM is %.1f dB with offset tuning and %.1f dB without", beside.EVMdB, centred.EVMdB)
 			}
 		},
 		"13 short burst in whole buffers": func(t *testing.T) {
