@@ -238,6 +238,7 @@ func (d *diagnosis) checkPayloads() {
 		d.say(LowSNR, "SNR too low for this mode: "+summary(f)+": raise radio.tx_gain_db, or lower frame.code_rate or modulation.m; if more gain does not raise the SNR, it is distortion, interference or very fast fading")
 	}
 	if f := d.puzzling; f.count > 0 && 100*f.count >= d.payloads {
-		d.say(FramesFailing, "frames failing with SNR to spare: "+summary(f)+": suspect lost samples, bursts of interference, or a channel too fast for frame.pilot_spacing")
+		d.say(FramesFailing, "frames failing with SNR to spare: "+summary(f)+": suspect lost samples, bursts of interference, a channel too fast for frame.pilot_spacing, "+
+			"or a notch in the band, such as the radio's at DC, which 4 or more samples a symbol let it tune beside")
 	}
 }

@@ -57,6 +57,7 @@ func TestDiagnosisNamesTheCause(t *testing.T) {
 		{air{snrDB: 25, gains: []float64{0, 1}}, nil, modem.WeakChannel, "channel 0 (V of antenna 1) is dead"},
 		{air{snrDB: 15, h: matrix{indoor[0], {}}}, nil, modem.WeakChannel, "channel 1 (H of antenna 1) is dead"},
 		{air{snrDB: 25, h: matrix{{0.9, 0}, {0.4i, 0}}}, nil, modem.WeakFeed, "H feed is dead"},
+		{air{snrDB: 12, h: rotation(0, 0, 1), echoes: []echo{{1, rotation(0, 0, -4)}, {2, rotation(0, 0, 6)}, {3, rotation(0, 0, -4)}, {4, rotation(0, 0, 1)}}}, nil, modem.FramesFailing, "a notch in the band"},
 		{air{snrDB: 35, txSkew: 255}, nil, modem.OutOfStep, "about 255 symbols"},
 		{air{snrDB: 35, rxSkew: 40}, nil, modem.OutOfStep, "channel 1 (H of antenna 1) is loud"},
 		{air{snrDB: 25, h: conditioned(60)}, nil, modem.NearlySingular, "condition number"},

@@ -72,12 +72,15 @@ func (t *tally) addFrame(f *Frame) {
 	if n := f.straySymbols; n > 0 {
 		t.strays, t.straySymbols = t.strays+1, min(n, f.Header.Layout().Symbols()-n)
 	}
+	// H is the channel at the carrier, which may lie in a notch, so the gains are
+	// brought to the SNR that was measured over the whole band.
+	overall := math.Pow(10, f.SNRdB/10) * float64(len(f.H)) / (strong + weak)
 	failed := failures{1, f.SNRdB, f.Header}
 	switch {
 	case f.OK:
 	case f.MissingConstellation:
 		t.unknown.add(failed)
-	case ample(f.Header, strong, weak):
+	case ample(f.Header, overall*strong, overall*weak):
 		t.puzzling.add(failed)
 	default:
 		t.starved.add(failed)
