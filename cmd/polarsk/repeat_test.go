@@ -77,7 +77,7 @@ func TestRepeatLink(t *testing.T) {
 	replaceInFile(t, "split/summary.json", `"raw_errors": `, `"raw_errors": 1`)
 	expectRepeat(t, "split", cli.StatusFailed, "raw_errors is")
 	replaceInFile(t, "rerun/run.json", "--test-frames=12", "--test-frames=0")
-	expectRepeat(t, "rerun", cli.StatusOK, "--test-frames=13")
+	expectRepeat(t, "rerun", cli.StatusOK, "The 11 frames before its last one are identical")
 	replaceInFile(t, "rerun/frames.jsonl", `"ok":false`, `"ok":true`)
 	expectRepeat(t, "rerun", cli.StatusFailed, "in place of frame")
 }

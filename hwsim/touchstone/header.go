@@ -48,7 +48,7 @@ func (p *parser) options(line string) error {
 		return nil
 	}
 	if len(p.FrequenciesHz)+len(p.point) > 0 {
-		return errors.New("the option line comes after data: move it to the top, and start any title with !")
+		return errors.New("the option line comes after data: move it to the top, and put ! before any title")
 	}
 	p.hasOptions = true
 	if !strings.ContainsFunc(strings.TrimSpace(line), isSeparator) {

@@ -139,7 +139,7 @@ func FuzzParse(f *testing.F) {
 			return
 		}
 		if len(n.s) == 0 || len(n.s) != len(n.FrequenciesHz)*n.Ports*n.Ports || len(n.ReferenceOhms) != n.Ports ||
-			!slices.IsSorted(n.FrequenciesHz) || slices.ContainsFunc(n.s, func(x complex128) bool { return x-x != 0 }) {
+			!slices.IsSorted(n.FrequenciesHz) || slices.ContainsFunc(n.s, func(x complex128) bool { return cmplx.IsNaN(x) || cmplx.IsInf(x) }) {
 			t.Fatalf("accepted %+v", n)
 		}
 	})

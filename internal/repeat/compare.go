@@ -22,9 +22,17 @@ func compare(original, again *run.Run, endless bool) (verdict string, err error)
 		}
 		return "The results are identical.", compareSummaries(original, again, nil)
 	}
-	frames, err := compareFrames(original, again, killed)
+	logged := original.Frames()
+	if endless {
+		// Whatever ended the run also changed its last frame or what follows it.
+		logged = allButLast(logged)
+	}
+	frames, err := compareFrames(logged, again, killed)
 	if err != nil {
 		return "", err
+	}
+	if endless {
+		return fmt.Sprintf("The original run was stopped. The %d frames before its last one are identical.", frames), nil
 	}
 	if killed {
 		return fmt.Sprintf("The original run did not finish. The %d frames that it logged are identical.", frames), nil
@@ -33,10 +41,10 @@ func compare(original, again *run.Run, endless bool) (verdict string, err error)
 }
 
 // compareFrames lets the repeat of a killed run go on for longer.
-func compareFrames(original, again *run.Run, killed bool) (frames int, err error) {
+func compareFrames(original iter.Seq2[run.Frame, error], again *run.Run, killed bool) (frames int, err error) {
 	next, stop := iter.Pull2(again.Frames())
 	defer stop()
-	for want, err := range original.Frames() {
+	for want, err := range original {
 		if err != nil {
 			return 0, err
 		}
@@ -55,6 +63,22 @@ func compareFrames(original, again *run.Run, killed bool) (frames int, err error
 		return 0, fmt.Errorf("it goes on with %s, as it will if the original was stopped early", outcome(got))
 	}
 	return frames, nil
+}
+
+func allButLast(frames iter.Seq2[run.Frame, error]) iter.Seq2[run.Frame, error] {
+	return func(yield func(run.Frame, error) bool) {
+		var held *run.Frame
+		for f, err := range frames {
+			if err != nil {
+				yield(f, err)
+				return
+			}
+			if held != nil && !yield(*held, nil) {
+				return
+			}
+			held = &f
+		}
+	}
 }
 
 // outcome spells everything about a frame that is counted.

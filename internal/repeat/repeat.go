@@ -184,8 +184,7 @@ func endlessFrames(r *run.Run) (frames int64) {
 	}
 	for f, err := range r.Frames() { // compare reports a damaged log
 		if err == nil && f.Errors != nil {
-			// One more keeps the last logged frame from being marked as the last.
-			frames = int64(f.Number) + 2
+			frames = int64(f.Number) + 1
 		}
 	}
 	return frames
