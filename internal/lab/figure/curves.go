@@ -132,6 +132,10 @@ func (f curves) Plot(c draw.Canvas, p *plot.Plot) {
 			}
 			pen.mark(c, at)
 		}
+		if first := lines[0]; len(s.X) == 1 && len(first) == 1 && s.Style == Line {
+			// A line of one point would not show.
+			lines[0] = []vg.Point{first[0].Sub(vg.Point{X: 15}), first[0].Add(vg.Point{X: 15})}
+		}
 		if pen.line.Width > 0 {
 			c.StrokeLines(pen.line, frame.ClipLinesXY(lines...)...)
 		}

@@ -93,6 +93,15 @@ func TestDegenerateDataDraws(t *testing.T) {
 	}
 }
 
+func TestALineOfOnePointShows(t *testing.T) {
+	f := sample()
+	f.Series = []Series{{Style: Line, Dash: DashDot, X: []float64{1}, Y: []float64{0.5}}}
+	data, err := f.Render(SVG)
+	if err != nil || !bytes.Contains(data, []byte("stroke-dasharray")) {
+		t.Errorf("%v\n%s", err, data)
+	}
+}
+
 func TestAxesNeedLabels(t *testing.T) {
 	if _, err := (&Figure{}).Render(SVG); err == nil {
 		t.Error("a figure without labels was drawn")

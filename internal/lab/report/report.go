@@ -198,8 +198,11 @@ func (s *section) addStored(r *run.Run) error {
 			return err
 		}
 		pic := picture{Name: strings.TrimSuffix(name, ".svg"), Title: name, SVGLink: dataLink("image/svg+xml", []byte(svg))}
-		if csv, err := textfile.Read(figure.CSVPath(r.Path(name)), maxStoredBytes); err == nil {
-			pic.CSVLink = dataLink("text/csv", []byte(csv))
+		// A figure's own table wins over the one for the whole run.
+		for _, table := range []string{string(r.Command) + ".csv", figure.CSVPath(name)} {
+			if csv, err := textfile.Read(r.Path(table), maxStoredBytes); err == nil {
+				pic.CSVLink = dataLink("text/csv", []byte(csv))
+			}
 		}
 		g.Pictures = append(g.Pictures, pic)
 	}

@@ -163,6 +163,22 @@ func TestChannelIsDrawnAtTheStrongestStepOfASweep(t *testing.T) {
 	}
 }
 
+func TestStoredFiguresGoInAsImages(t *testing.T) {
+	dir := t.TempDir()
+	w, err := run.Create(dir, run.Spec{Command: run.Tune, Settings: func(io.Writer) error { return nil }})
+	if err == nil {
+		err = errors.Join(os.WriteFile(w.Path("tune-estimate.svg"), []byte("<svg><script/></svg>"), 0o644),
+			os.WriteFile(w.Path("tune.csv"), []byte("rank\n7\n"), 0o644), w.Close())
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	page := render(t, dir)
+	if rows := download(t, page, "tune-estimate.csv"); rows[0]["rank"] != 7 || !strings.Contains(page, "<img") || strings.Contains(page, "<script") {
+		t.Errorf("%v\n%s", rows, page)
+	}
+}
+
 func TestRefusesToOverwriteTheRun(t *testing.T) {
 	dir := store(t, "a", qpskFrame(10, 0))
 	if err := Write(t.Context(), filepath.Join(dir, run.FramesFile), []string{dir}); !errors.Is(err, outfile.ErrClash) {
