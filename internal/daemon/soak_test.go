@@ -84,6 +84,9 @@ func (k *soak) restart() error {
 		"modulation.m="+pick("2", "4", "4", "8"), "frame.code_rate="+pick("none", "1/2", "3/4", "5/6"),
 		"sim.snr_db="+pick("13", "22", "28", "35"), "sim.cfo_hz="+pick("0", "-90e3", "31e3"), "sim.clock_ppm="+pick("0", "-80", "40"),
 		"sim.channel="+pick("fixed", "fixed", "rician"), "sim.rx.gain_db="+pick("0", "-40", "0,-10"))
+	if id == 1 { // buffers grow to fit the longest frame, so that comes first
+		s = settings(k.t, "transmitter.transfer_id=1", "frame.payload_bytes=4000", "modulation.m=2", "frame.code_rate=1/2")
+	}
 	tr := &soakTransfer{frames: 8 + k.rng.Int64N(min(k.goal/400_000, 600)), size: s.Frame.PayloadBytes}
 	if s.Transmitter.Repeat == 1 && k.rng.IntN(2) == 0 {
 		tr.first = 1<<32 - tr.frames/2
@@ -270,7 +273,7 @@ func TestSoak(t *testing.T) {
 	if complete == 0 || wrapped == 0 || 3*delivered < sent || 50*unheard > int64(len(k.transfers)) {
 		t.Error("too little got through for this to be a test of the link")
 	}
-	// Buffers grow to the largest frame, and the first half has seen that.
+	// Buffers that only a failing frame needs come later, but they too are bounded.
 	if half, last := len(k.heap)/2, len(k.heap)-1; k.heap[last] > k.heap[half]+8 || k.heap[last] > 60 || k.routines[last] > k.routines[0]+2 {
 		t.Error("memory or goroutines grew")
 	}
