@@ -88,6 +88,9 @@ func (k *soak) restart() error {
 		s = settings(k.t, "transmitter.transfer_id=1", "frame.payload_bytes=4000", "modulation.m=2", "frame.code_rate=1/2")
 	}
 	tr := &soakTransfer{frames: 8 + k.rng.Int64N(min(k.goal/400_000, 600)), size: s.Frame.PayloadBytes}
+	if id == 1 {
+		tr.frames = max(tr.frames, 24) // enough to pass through every buffer
+	}
 	if s.Transmitter.Repeat == 1 && k.rng.IntN(2) == 0 {
 		tr.first = 1<<32 - tr.frames/2
 	}
@@ -240,7 +243,7 @@ func TestSoak(t *testing.T) {
 	if os.Getenv("POLARSK_SOAK") == "full" {
 		k.goal = 1<<32 + 1<<26
 	}
-	r, err := newReceiver(t.Context(), settings(t), Outputs{}, Common{Log: slog.New(k)}, run.Rxd, nil)
+	r, err := newReceiver(t.Context(), settings(t, "receiver.workers=2"), Outputs{}, Common{Log: slog.New(k)}, run.Rxd, nil)
 	must(t, err)
 	r.delivered = k.delivered
 	must(t, r.start(k))
