@@ -167,7 +167,7 @@ func (a *Air) Receive(cfg modem.ReceiverConfig, detail bool, handle func(*modem.
 		number := int(f.Header.Number)
 		// A header that passed its check by chance is of no frame that was sent.
 		sent := number >= 0 && number < a.Frames && f.Header == a.Header(number)
-		if f.OK && !(sent && bytes.Equal(f.Payload, a.Payload(number))) {
+		if f.OK && (!sent || !bytes.Equal(f.Payload, a.Payload(number))) {
 			wrong = fmt.Errorf("the receiver delivered wrong bytes as frame %d at sim.seed=%d", number, a.Sim.Seed)
 		}
 		if sent && number >= next {

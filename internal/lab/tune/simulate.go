@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/polarsk/transceiver/hwsim"
 	"github.com/polarsk/transceiver/internal/lab/sweep"
@@ -18,10 +19,16 @@ type simulation struct {
 	base trial.Link
 	// blockSymbols is the air time that every layout fills, as nearly as whole frames can.
 	blockSymbols int
+	// bounds has one for each layout, which the first worker there computes.
+	bounds []struct {
+		once sync.Once
+		bound
+	}
 }
 
 func newSimulation(sp spec, base trial.Link) *simulation {
 	s := &simulation{spec: sp, base: base}
+	s.bounds = resized(s.bounds, len(sp.Layouts))
 	for point := range sp.Layouts {
 		s.blockSymbols = max(s.blockSymbols, blockFrames*s.link(point).Header(0).Layout().Symbols())
 	}
@@ -39,7 +46,6 @@ func (s *simulation) link(point int) trial.Link {
 func (s *simulation) newWorker() sweep.Worker[[]counts] {
 	var air trial.Air
 	var perfect perfectReceiver
-	bounds := map[int]bound{}
 	return func(ctx context.Context, point, block int) ([]counts, error) {
 		link := s.link(point)
 		link.Sim.Seed = sweep.Seed(s.base.Sim.Seed, block)
@@ -48,11 +54,8 @@ func (s *simulation) newWorker() sweep.Worker[[]counts] {
 		if err := air.Transmit(link, frames); err != nil {
 			return nil, err
 		}
-		b, known := bounds[point]
-		if !known {
-			b = newBound(&air)
-			bounds[point] = b
-		}
+		b := &s.bounds[point]
+		b.once.Do(func() { b.bound = newBound(&air) })
 
 		sent := counts{Frames: int64(frames), Seconds: float64(frames*symbols) / link.Receiver.SymbolRateHz}
 		all := slices.Repeat([]counts{sent}, len(s.spec.Receivers)+1)

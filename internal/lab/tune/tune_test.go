@@ -52,7 +52,7 @@ func ranked(t *testing.T, j Job) *ranking {
 }
 
 func TestAFastChannelWantsDenserPilotsAndTheWinnerHoldsOnAFreshSeed(t *testing.T) {
-	const fast = "sim.channel=rician sim.rician_k_db=6 sim.doppler_hz=25e3 sim.snr_db=26 modulation.m=8"
+	const fast = "sim.channel=rician sim.rician_k_db=6 sim.doppler_hz=25e3 sim.snr_db=26 modulation.m=8 frame.payload_bytes=400"
 	spacing := map[string]int{}
 	for _, sets := range []string{"", fast} {
 		j := small(sets, 8, 256)
