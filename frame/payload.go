@@ -60,18 +60,18 @@ func (e *Encoder) Symbols(h Header, c *polarsk.Constellation, bits []byte) Symbo
 	return e.symbols
 }
 
-// gatherPlanes joins bit planes into labels, four at a time in the lanes of a word.
+// gatherPlanes joins bit planes into labels: if a label fits a byte, eight at a
+// time in the lanes of a word.
 func gatherPlanes(labels []polarsk.Label, bits []byte, planes int) {
 	n, i := len(labels), 0
-	for ; i+4 <= n; i += 4 {
-		var lanes uint64
-		for p := range planes {
-			w := uint64(binary.LittleEndian.Uint32(bits[p*n+i:]))
-			w = (w | w<<16) & 0x0000FFFF0000FFFF
-			lanes = lanes<<1 | (w|w<<8)&0x00FF00FF00FF00FF
+	for ; planes <= 8 && i+8 <= n; i += 8 {
+		var w uint64
+		for at := i; at < planes*n; at += n {
+			w = w<<1 | binary.LittleEndian.Uint64(bits[at:at+8])
 		}
-		l := labels[i : i+4]
-		l[0], l[1], l[2], l[3] = polarsk.Label(lanes), polarsk.Label(lanes>>16), polarsk.Label(lanes>>32), polarsk.Label(lanes>>48)
+		lane := func(k int) polarsk.Label { return polarsk.Label(byte(w >> (8 * k))) }
+		l := (*[8]polarsk.Label)(labels[i:])
+		l[0], l[1], l[2], l[3], l[4], l[5], l[6], l[7] = lane(0), lane(1), lane(2), lane(3), lane(4), lane(5), lane(6), lane(7)
 	}
 	for ; i < n; i++ {
 		labels[i] = 0

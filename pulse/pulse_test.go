@@ -119,8 +119,8 @@ func TestMixerHoldsItsPhase(t *testing.T) {
 func TestChunkingChangesNothing(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 2))
 	src := randomQPSK(rng, 10000)
-	run := func(size func() int) (out []complex64) {
-		up, down, mixer := NewShaper(3, 0.35), NewResampler(3, 2.0001), NewMixer(0.07)
+	run := func(sps float64, size func() int) (out []complex64) {
+		up, down, mixer := NewShaper(sps, 0.35), NewResampler(sps, 2.0001), NewMixer(0.07)
 		for rest := src; len(rest) > 0; {
 			n := min(len(rest), size())
 			x := up.Append(nil, rest[:n])
@@ -129,8 +129,10 @@ func TestChunkingChangesNothing(t *testing.T) {
 		}
 		return out
 	}
-	if !slices.Equal(run(func() int { return len(src) }), run(func() int { return rng.IntN(40) })) {
-		t.Error("the output depends on the chunks")
+	for _, sps := range []float64{2, 3, 4} {
+		if !slices.Equal(run(sps, func() int { return len(src) }), run(sps, func() int { return rng.IntN(40) })) {
+			t.Errorf("at %v samples a symbol the output depends on the chunks", sps)
+		}
 	}
 }
 
