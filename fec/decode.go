@@ -2,6 +2,7 @@ package fec
 
 import (
 	"math"
+	"slices"
 
 	"github.com/polarsk/transceiver/internal/simd"
 )
@@ -28,7 +29,7 @@ type Decoder struct {
 // Result tells how hard a payload was to decode.
 type Result struct {
 	Codewords  int // 0 for RateNone
-	Failed     int // codewords that ended with a check unsatisfied
+	Failed     int // codewords that ended with a check unsatisfied or a shortened bit set
 	Iterations int // over all codewords
 }
 
@@ -88,7 +89,15 @@ func (d *Decoder) decodeWord(c *code, data, parity []byte) (iterations int, ok b
 	}
 	iterations, ok = c.graph.Decode(d.state, limit)
 	for col := range columns - len(c.base) {
-		c.graph.Store(block(data, col), d.state, col)
+		sent := block(data, col)
+		c.graph.Store(sent, d.state, col)
+		if ok && len(sent) < c.z {
+			// Wild inputs can outvote a shortened bit, and so reach a codeword
+			// that no encoder sends.
+			var whole [maxBlock]byte
+			c.graph.Store(whole[:], d.state, col)
+			ok = slices.Max(whole[len(sent):]) <= math.MaxInt8
+		}
 	}
 	for i := range c.base {
 		c.graph.Store(block(parity, i), d.state, c.sentColumn(i))
