@@ -113,7 +113,7 @@ func (d *Demodulator) receiveAll() {
 }
 
 func (d *Demodulator) whiten() {
-	d.whitener.measure(d.y, d.sent, d.layout.TrainingSymbols()/trainingRun)
+	d.whitener.measure(d.y, d.sent, d.layout.TrainingSymbols())
 	d.whitener.apply(&d.white, d.y)
 }
 

@@ -84,8 +84,15 @@ func (d *Demodulator) fitFlat(n int) {
 	for r, row := range d.y {
 		unexplained(m.residual[r], row, m.h[r], d.turned, fitEdge)
 		m.noise[r] = d.whitener.variance[r]
-		m.signal[r] = innerPower(m.h[r:r+1])/2 - 2*m.noise[r]/float64(n)
+		m.signal[r] = d.signalPower(r, 0, n)
 	}
+}
+
+// signalPower is what a channel receives of symbols of unit power. Unlike the fitted
+// channel, it holds when the paths turn during the fit.
+func (d *Demodulator) signalPower(channel, from, to int) float64 {
+	sent := energy(d.sent[0][from:to]) + energy(d.sent[1][from:to])
+	return (energy(d.y[channel][from:to]) - float64(to-from)*d.model.noise[channel]) / sent
 }
 
 // hasEchoes tests whether neighbouring symbols show in the flat fit's residual.
@@ -121,14 +128,13 @@ func (d *Demodulator) hasEchoes() bool {
 func (d *Demodulator) fitEchoes(n int) {
 	m, e := &d.model, &d.echoes
 	e.fit(&d.front, d.turned, n)
-	runs := (d.layout.TrainingSymbols() - 2*fitEdge) / trainingRun
-	d.whitener.measure(e.residual, frame.Symbols{d.turned[0][fitEdge:], d.turned[1][fitEdge:]}, runs)
+	d.whitener.measure(e.residual, frame.Symbols{d.turned[0][fitEdge:], d.turned[1][fitEdge:]}, d.layout.TrainingSymbols()-2*fitEdge)
 	for r, residual := range e.residual {
 		used := float64(len(residual))
 		copy(m.residual[r], residual)
 		m.h[r] = e.response[r].atCarrier()
 		m.noise[r] = d.whitener.variance[r] * used / (used - float64(e.taps[r]))
-		m.signal[r] = energy(d.y[r][fitEdge:n-fitEdge])/used - m.noise[r]
+		m.signal[r] = d.signalPower(r, fitEdge, n-fitEdge)
 	}
 }
 

@@ -24,20 +24,54 @@ type whitener struct {
 	residual rows
 }
 
-// measure looks at what the symbols x leave unexplained in y, over whole runs.
-// Each run has a channel of its own, so a moving channel is not taken for noise.
-func (w *whitener) measure(y rows, x frame.Symbols, runs int) {
-	var store [polarsk.MaxRows][2]complex128
-	h := store[:len(y)]
-	w.residual.resize(len(y), runs*trainingRun)
-	for from := 0; from < runs*trainingRun; from += trainingRun {
-		fitChannel(h, y, x, from, from+trainingRun)
+// measure looks at what the first n symbols of x leave unexplained in y. It fits
+// a channel to each run of them, so that a moving channel is not taken for noise,
+// and shortens the runs for as long as that explains clearly more.
+func (w *whitener) measure(y rows, x frame.Symbols, n int) {
+	const clearly = 0.85
+	noise, moved := w.fitRuns(y, x, 0, n, trainingRun)
+	w.factor(trainingRun)
+	if moved < noise {
+		return
+	}
+	for _, run := range [...]int{8, 4} {
+		// Only past the preamble do short runs sound both feeds.
+		shorter, _ := w.fitRuns(y, x, frame.PreambleSymbols, n, run)
+		if shorter > clearly*noise {
+			return
+		}
+		w.factor(run)
+		noise = shorter
+	}
+}
+
+// fitRuns fills w.residual. It returns the noise variance, and the mean square of
+// the channel's change from run to run, each summed over the rows.
+func (w *whitener) fitRuns(y rows, x frame.Symbols, first, end, run int) (noise, moved float64) {
+	var store, before [polarsk.MaxRows][2]complex128
+	h, runs := store[:len(y)], (end-first)/run
+	w.residual.resize(len(y), runs*run)
+	for i := range runs {
+		from := first + i*run
+		fitChannel(h, y, x, from, from+run)
 		for r, row := range y {
-			unexplained(w.residual[r][from:from+trainingRun], row, h[r], x, from)
+			unexplained(w.residual[r][i*run:][:run], row, h[r], x, from)
+			if i > 0 {
+				moved += abs2(h[r][0]-before[r][0]) + abs2(h[r][1]-before[r][1])
+			}
+			before[r] = h[r]
 		}
 	}
-	freedom := float64(runs * (trainingRun - 2))
-	for r := range y {
+	for _, residual := range w.residual {
+		noise += energy(residual) / float64(runs*(run-2))
+	}
+	return noise, moved / float64(runs-1)
+}
+
+// factor takes the covariance of w.residual, which lost two degrees of freedom in each run.
+func (w *whitener) factor(run int) {
+	freedom := float64(len(w.residual[0]) / run * (run - 2))
+	for r := range w.residual {
 		for c := range r + 1 {
 			sum := scale(dot(w.residual[r], w.residual[c]), 1/freedom)
 			if c == r {

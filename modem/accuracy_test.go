@@ -73,7 +73,7 @@ func TestUncodedLossIsUnderHalfADecibel(t *testing.T) {
 		got := receive(t, b.waveform, air{h: c.h, snrDB: c.snrDB, cfoHz: 30e3, ppm: 12}.carry(b))
 		ours := rawBER(got.frames)
 		better, worse := perfectBER(mode.Constellation, c.h, c.snrDB+0.3, 1e5), perfectBER(mode.Constellation, c.h, c.snrDB-0.5, 1e5)
-		t.Logf("M=%d at %v dB: %.2e, between %.2e and %.2e", c.m, c.snrDB, ours, better, worse)
+		t.Logf("M=%d at %v dB: error rate %.1e, loss %.2f dB", c.m, c.snrDB, ours, 0.8*math.Log(ours/better)/math.Log(worse/better)-0.3)
 		if len(got.frames) != 60 || !(ours > better && ours < worse) {
 			t.Errorf("M=%d at %v dB: %d frames, error rate %.2e, want %.2e to %.2e", c.m, c.snrDB, len(got.frames), ours, better, worse)
 		}
@@ -86,9 +86,11 @@ const indoorCapacityDB = 5.66
 
 func TestCodedFramesArriveNearCapacity(t *testing.T) {
 	b := transmit(t, waveform(2), 40, 1024, ck(t, 2, 4, fec.Rate1_2))
-	got := receive(t, b.waveform, air{snrDB: indoorCapacityDB + 2.25, cfoHz: 30e3, ppm: 12}.carry(b))
-	if len(got.good) < 36 {
-		t.Errorf("%d of 40 frames arrived", len(got.good))
+	for _, gapDB := range []float64{1.75, 2.25} {
+		got := receive(t, b.waveform, air{snrDB: indoorCapacityDB + gapDB, cfoHz: 30e3, ppm: 12}.carry(b))
+		if t.Logf("%v dB above capacity: %d of 40 frames", gapDB, len(got.good)); len(got.good) < 36 {
+			t.Error("too few frames arrived")
+		}
 	}
 }
 
@@ -97,8 +99,8 @@ func TestHeadersOutlastThePayloadByThreeDecibels(t *testing.T) {
 	b := transmit(t, waveform(2), frames, 64, ck(t, 2, 4, fec.Rate1_2))
 	// The payload needs 1.5 dB over capacity even with perfect knowledge.
 	got := receive(t, b.waveform, air{snrDB: indoorCapacityDB + 1.5 - 3, cfoHz: -70e3, ppm: 30}.carry(b))
-	if len(got.frames) < frames-4 {
-		t.Errorf("%d of %d headers were read", len(got.frames), frames)
+	if t.Logf("%d of %d headers", len(got.frames), frames); len(got.frames) < frames-4 {
+		t.Error("too few headers were read")
 	}
 }
 
@@ -126,6 +128,21 @@ func TestReportedSNRIsTrueOnFailedFramesToo(t *testing.T) {
 		t.Logf("%v dB: off by %.2f, %.2f rms", snrDB, mean, rms)
 		if len(frames) != 16 || math.Abs(mean) > 0.3 || rms > 0.5 {
 			t.Errorf("at %v dB, %d frames are off by %.2f dB on average and %.2f rms", snrDB, len(frames), mean, rms)
+		}
+	}
+}
+
+func TestAMovingChannelIsNotTakenForNoise(t *testing.T) {
+	mode := ck(t, 2, 4, fec.RateNone)
+	mode.Pilots.Spacing = 8
+	b := transmit(t, waveform(2), 12, 256, mode)
+	for _, a := range []air{{snrDB: 25, spinHz: 300}, {snrDB: 25, spinHz: 1500}, {snrDB: 28, linewidthHz: 50}} {
+		off := 0.0
+		for _, f := range receive(t, b.waveform, a.carry(b)).frames {
+			off += (f.SNRdB - a.trueSNRdB()) / 12
+		}
+		if off == 0 || math.Abs(off) > 0.7 {
+			t.Errorf("%+v: the SNR is off by %.2f dB", a, off)
 		}
 	}
 }

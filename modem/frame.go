@@ -33,8 +33,8 @@ type Frame struct {
 	// H is the channel at the carrier during the training, by receive channel and
 	// feed, in the units of the samples.
 	H [][2]complex128
-	// NoiseVar is the noise on each channel after the matched filter. On a flat
-	// channel the SNR is the sum of |H|²/NoiseVar over the number of channels.
+	// NoiseVar is the noise on each channel after the matched filter. On a flat,
+	// slow channel the SNR is the sum of |H|²/NoiseVar over the number of channels.
 	NoiseVar []float64
 
 	// Equalized says that there were echoes or skew to equalize.
