@@ -4,11 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"math/cmplx"
 	"regexp"
 	"slices"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/polarsk/transceiver/internal/textfile"
 )
@@ -37,7 +37,8 @@ type parser struct {
 	numbers textfile.Numbers
 	values  []float64 // of the current line
 
-	point      []float64 // the numbers so far of an unfinished point
+	pairs      [][]float64 // the numbers of each finished point, without its frequency
+	point      []float64   // the numbers so far of an unfinished point
 	pointLine  int
 	strayLines int
 	mixedMode  bool
@@ -58,7 +59,9 @@ func parse(name, text string) (*Network, error) {
 	if err := p.finish(); err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
+	// Converting last lets a fault late in a large file be refused sooner.
 	network := p.Network
+	network.s = p.matrices()
 	return &network, nil
 }
 
@@ -121,11 +124,13 @@ func (p *parser) isTitle(line string) bool {
 // split puts the numbers of a line in p.values. Commas separate numbers where
 // nothing else does or a blank follows, and are decimal marks otherwise.
 func (p *parser) split(line string) error {
-	if strings.Count(line, ",") > 1 && !strings.ContainsFunc(line, isSeparator) {
+	if !strings.ContainsFunc(line, isSeparator) && strings.Count(line, ",") > 1 {
 		line = strings.ReplaceAll(line, ",", " ")
 	}
 	p.values = p.values[:0]
-	for word := range strings.FieldsFuncSeq(line, isSeparator) {
+	for line != "" {
+		var word string
+		word, line = cutWord(line)
 		if word = strings.TrimSuffix(word, ","); word == "" {
 			continue
 		}
@@ -139,6 +144,16 @@ func (p *parser) split(line string) error {
 		p.values = append(p.values, x)
 	}
 	return nil
+}
+
+// cutWord cuts line at its first separator.
+func cutWord(line string) (word, rest string) {
+	for i, r := range line {
+		if (r <= '"' || r == ';' || r >= utf8.RuneSelf) && isSeparator(r) {
+			return line[:i], line[i+utf8.RuneLen(r):]
+		}
+	}
+	return line, ""
 }
 
 // data takes a line of network data.
@@ -221,30 +236,16 @@ func (p *parser) addPoint() error {
 		p.repeated = true
 		p.warn("line %d repeats the frequency %g Hz", p.pointLine, hz)
 	}
-	if len(p.s)+n*n > maxValues {
+	if (len(p.pairs)+1)*n*n > maxValues {
 		return fmt.Errorf("there are more points than the limit of %d for %d ports: save fewer", maxValues/(n*n), n)
 	}
-	p.s = append(p.s, make([]complex128, n*n)...)
-	matrix, pairs := p.s[len(p.s)-n*n:], p.point[1:]
-	for row := range n {
-		for col := range n {
-			if p.shape == lower && col > row || p.shape == upper && col < row {
-				continue
-			}
-			x := p.format.value(pairs[0], pairs[1])
-			if !(math.Abs(real(x))+math.Abs(imag(x)) < 1e100) {
-				return fmt.Errorf("the pair %g %g is too large for an S-parameter: check the format on the option line", pairs[0], pairs[1])
-			}
-			pairs = pairs[2:]
-			matrix[row*n+col] = x
-			if p.shape != full {
-				matrix[col*n+row] = x
-			}
+	pairs := slices.Clone(p.point[1:])
+	for i := 0; i < len(pairs); i += 2 {
+		if p.format.tooLarge(pairs[i], pairs[i+1]) {
+			return fmt.Errorf("the pair %g %g is too large for an S-parameter: check the format on the option line", pairs[i], pairs[i+1])
 		}
 	}
-	if n == 2 && p.order != rowFirst {
-		matrix[1], matrix[2] = matrix[2], matrix[1]
-	}
+	p.pairs = append(p.pairs, pairs)
 	p.FrequenciesHz, p.point = append(p.FrequenciesHz, hz), p.point[:0]
 	return nil
 }
@@ -265,23 +266,4 @@ func (p *parser) finish() error {
 		p.warn("there is no option line, so GHz, magnitude and angle, and 50 ohm are assumed")
 	}
 	return nil
-}
-
-// format is how a file writes a complex number.
-type format uint8
-
-const (
-	magnitudeAngle format = iota
-	decibelAngle
-	realImaginary
-)
-
-func (f format) value(a, b float64) complex128 {
-	switch f {
-	case realImaginary:
-		return complex(a, b)
-	case decibelAngle:
-		a = math.Pow(10, a/20)
-	}
-	return cmplx.Rect(a, b*math.Pi/180)
 }

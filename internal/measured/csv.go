@@ -27,7 +27,7 @@ func (s *Set) loadCSV() error {
 		return err
 	}
 	s.Files = []string{s.Path}
-	if s.Positions, err = parseCSV(s.Path, text); err != nil {
+	if err := s.parseCSV(text); err != nil {
 		return fmt.Errorf("%s: %w", s.Path, err)
 	}
 	return nil
@@ -42,14 +42,15 @@ type table struct {
 	position int // -1 if there is no such column
 }
 
-func parseCSV(name, text string) ([]Position, error) {
+func (s *Set) parseCSV(text string) error {
 	if strings.Count(text, "\n") > maxLines {
-		return nil, fmt.Errorf("there are more lines than the limit of %d", maxLines)
+		return fmt.Errorf("there are more lines than the limit of %d", maxLines)
 	}
 	var (
-		t       *table
-		g       groups
-		numbers textfile.Numbers
+		t         *table
+		g         groups
+		numbers   textfile.Numbers
+		commented []int // lines that would be rows without their #
 	)
 	for number := 1; text != ""; number++ {
 		line, rest, _ := strings.Cut(text, "\n")
@@ -59,10 +60,13 @@ func parseCSV(name, text string) ([]Position, error) {
 			err = fmt.Errorf("the row is longer than the limit of %s", textfile.Size(maxLineBytes))
 		case strings.TrimSpace(line) == "":
 		case t == nil && number > maxTitleLines:
-			return nil, errNoHeader
+			return errNoHeader
 		case t == nil:
 			t, err = findHeader(line)
-		case line[0] == '#':
+		case line[0] == '#' && !spreadsheetError.MatchString(line):
+			if t.isRow(line[1:]) {
+				commented = append(commented, number)
+			}
 		default:
 			cells, complete := splitRow(line, t.separator)
 			if !complete {
@@ -70,23 +74,38 @@ func parseCSV(name, text string) ([]Position, error) {
 				cells, complete = splitRow(line, t.separator)
 			}
 			if err = errOpenQuote; complete {
-				err = t.addRow(&g, name, cells, &numbers)
+				err = t.addRow(&g, s.Path, cells, &numbers)
 			}
 		}
 		if err != nil {
-			return nil, fmt.Errorf("line %d: %w", number, err)
+			return fmt.Errorf("line %d: %w", number, err)
 		}
 		text, number = rest, number+strings.Count(line, "\n")
 	}
 	switch {
 	case t == nil:
-		return nil, errNoHeader
+		return errNoHeader
 	case g.count == 0:
-		return nil, errors.New("there is no row after the header")
+		return errors.New("there is no row after the header")
 	case t.separator != ';' && numbers.Ambiguous() != "":
-		return nil, fmt.Errorf("the comma in %q could mark decimals or thousands: use decimal points and no thousands separators", numbers.Ambiguous())
+		return fmt.Errorf("the comma in %q could mark decimals or thousands: use decimal points and no thousands separators", numbers.Ambiguous())
 	}
-	return g.positions, nil
+	if len(commented) > 0 {
+		s.warn("%s: a # at the start makes a comment of %s, first on line %d", s.Path, plural(len(commented), "row of data", "rows of data"), commented[0])
+	}
+	s.Positions = g.positions
+	return nil
+}
+
+// spreadsheetError matches a first cell such as #N/A or #DIV/0!, in any language,
+// which starts no comment.
+var spreadsheetError = regexp.MustCompile(`^#(N/?[AVDB]|[A-Z/0¡]+[!?]|#+)[,;\t|]`)
+
+// isRow reports whether line holds a matrix.
+func (t *table) isRow(line string) bool {
+	var g groups
+	cells, _ := splitRow(line, t.separator)
+	return t.addRow(&g, "", cells, &textfile.Numbers{}) == nil && g.count > 0
 }
 
 var (

@@ -199,9 +199,8 @@ func FuzzCSV(f *testing.F) {
 	f.Add(header + row)
 	f.Add("title\n" + strings.NewReplacer(",", ";", ".", ",", "tone", "position", "7", "\"a\nb\"").Replace(header+row))
 	f.Fuzz(func(t *testing.T, text string) {
-		positions, err := parseCSV("a", text)
-		s := &Set{Positions: positions}
-		if err != nil || s.normalize() != nil {
+		s := &Set{Path: "a"}
+		if s.parseCSV(text) != nil || s.normalize() != nil {
 			return
 		}
 		all, err := s.Matrices(s.Rows())
@@ -226,4 +225,15 @@ func FuzzPorts(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestRowsThatStartWithAHashAreNeverLostSilently(t *testing.T) {
+	const header, rest = "packet,h00_re,h00_im,h01_re,h01_im,h10_re,h10_im,h11_re,h11_im\n0,1,0,0,0,0,0,1,0\n", ",1,0,0,0,0,0,1,0\n"
+	for line, want := range map[string]struct{ matrices, warnings int }{
+		"#N/A" + rest: {2, 0}, "#DIV/0!" + rest: {2, 0}, "#####" + rest: {2, 0}, "#7" + rest: {1, 1}, "# door open, 2 people\n": {1, 0}, "#,,\n": {1, 0},
+	} {
+		if s := load(t, write(t, t.TempDir(), "a.csv", header+line), Options{}); s.Len() != want.matrices || len(s.Warnings) != want.warnings {
+			t.Errorf("%q gives %d matrices and %q", line, s.Len(), s.Warnings)
+		}
+	}
 }

@@ -14,19 +14,33 @@ import (
 	"github.com/polarsk/transceiver/hwsim/touchstone"
 )
 
+// FromNetwork is Load for a Touchstone file that has been read already.
+func FromNetwork(path string, network *touchstone.Network, opts Options) (*Set, error) {
+	s := &Set{Path: path, Kind: Touchstone, Files: []string{path}}
+	if err := s.addSweeps(opts, func(string) (*touchstone.Network, error) { return network, nil }); err != nil {
+		return nil, err
+	}
+	return s, s.normalize()
+}
+
 func (s *Set) loadTouchstone(opts Options) (err error) {
+	if s.Files, err = touchstoneFiles(s.Path); err != nil {
+		return err
+	}
+	return s.addSweeps(opts, touchstone.ReadFile)
+}
+
+// addSweeps makes a position of each of s.Files.
+func (s *Set) addSweeps(opts Options, read func(string) (*touchstone.Network, error)) (err error) {
 	if s.Ports, err = ParsePorts(opts.Ports); err != nil {
 		return err
 	}
 	if band := opts.BandHz; len(band) > 2 || len(band) > 0 && !(band[0] <= band[len(band)-1]) {
 		return fmt.Errorf("the band %v is not one frequency, or a low one and a high one", band)
 	}
-	if s.Files, err = touchstoneFiles(s.Path); err != nil {
-		return err
-	}
 	total := 0
 	for _, file := range s.Files {
-		network, err := touchstone.ReadFile(file)
+		network, err := read(file)
 		if err != nil {
 			return err
 		}

@@ -3,6 +3,7 @@ package textfile
 import (
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"strconv"
 	"strings"
@@ -24,34 +25,97 @@ var (
 	thousands = regexp.MustCompile(`^[-+]?[1-9]\d{0,2},\d{3}$`)
 	grouped   = regexp.MustCompile(`^[-+]?\d{1,3}([,.' \x{a0}\x{202f}\x{2019}]\d{3})+([.,]\d*)?$`)
 	// Word processors write another minus, and Fortran another exponent.
-	respell = strings.NewReplacer(",", ".", "\u2212", "-", "\u2013", "-", "D", "e", "d", "e")
+	respell = strings.NewReplacer("\u2212", "-", "\u2013", "-", "D", "e", "d", "e")
 )
 
 // Parse returns the value of text, which has no blanks around it.
 func (n *Numbers) Parse(text string) (float64, error) {
-	x, err := strconv.ParseFloat(text, 64)
-	comma := false
-	if err != nil {
-		x, err = strconv.ParseFloat(respell.Replace(text), 64)
-		comma = strings.Contains(text, ",")
+	x, mark, ok := parseShort(text)
+	var err error
+	if !ok {
+		x, mark, err = parseAny(text)
 	}
 	switch {
-	case err != nil && grouped.MatchString(text):
-		return 0, fmt.Errorf("%.40q has thousands separators: remove them", text)
-	case err != nil || x-x != 0 || strings.ContainsAny(text, "xX_"):
-		return 0, fmt.Errorf("%.40q is %w", text, ErrNotNumber)
-	case comma:
+	case err != nil:
+		return 0, err
+	case mark == ',':
 		if n.comma == "" {
 			n.comma = text
 		}
 		n.surelyDecimal = n.surelyDecimal || !thousands.MatchString(text)
-	case n.point == "" && strings.Contains(text, "."):
+	case n.point == "" && mark == '.':
 		n.point = text
 	}
 	if n.point != "" && n.comma != "" {
 		return 0, fmt.Errorf("%.40q has a point and %.40q a comma: use one decimal mark and no thousands separators", n.point, n.comma)
 	}
 	return x, nil
+}
+
+// parseAny returns a number and its decimal mark, if it has one.
+func parseAny(text string) (x float64, mark byte, err error) {
+	plain := text
+	if strings.IndexByte(text, ',') >= 0 {
+		plain, mark = strings.Replace(text, ",", ".", 1), ','
+	} else if strings.IndexByte(text, '.') >= 0 {
+		mark = '.'
+	}
+	if x, err = strconv.ParseFloat(plain, 64); err != nil {
+		x, err = strconv.ParseFloat(respell.Replace(plain), 64)
+	}
+	switch {
+	case err != nil && grouped.MatchString(text):
+		return 0, 0, fmt.Errorf("%.40q has thousands separators: remove them", text)
+	case err != nil || x-x != 0 || strings.ContainsAny(text, "xX_"):
+		return 0, 0, fmt.Errorf("%.40q is %w", text, ErrNotNumber)
+	}
+	return x, mark, nil
+}
+
+// parseShort is parseAny, in a fraction of the time, for the numbers that
+// instruments write: those whose digits and power of ten are both exact in
+// float64, so that one operation rounds correctly. Files hold millions.
+func parseShort(text string) (x float64, mark byte, ok bool) {
+	const maxDigits, maxPower = 15, 22
+	var digits uint64
+	i, count, power := 0, 0, 0
+	if text != "" && (text[0] == '-' || text[0] == '+') {
+		i++
+	}
+	for ; i < len(text); i++ {
+		if c := text[i]; c-'0' < 10 {
+			digits, count = 10*digits+uint64(c-'0'), count+1
+		} else if (c == '.' || c == ',') && mark == 0 {
+			mark, power = c, count
+		} else {
+			break
+		}
+	}
+	if mark != 0 {
+		power -= count
+	}
+	if i < len(text) {
+		if text[i] != 'e' && text[i] != 'E' || len(text)-i > 5 {
+			return 0, 0, false
+		}
+		exponent, err := strconv.Atoi(text[i+1:])
+		if err != nil {
+			return 0, 0, false
+		}
+		power += exponent
+	}
+	switch {
+	case count == 0 || count > maxDigits || power < -maxPower || power > maxPower:
+		return 0, 0, false
+	case power < 0:
+		x = float64(digits) / math.Pow10(-power)
+	default:
+		x = float64(digits) * math.Pow10(power)
+	}
+	if text[0] == '-' {
+		x = -x
+	}
+	return x, mark, true
 }
 
 // Ambiguous returns a number if every comma so far could be separating

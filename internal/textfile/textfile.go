@@ -39,9 +39,13 @@ func Read(path string, limitBytes int64) (string, error) {
 	}
 	// A pipe has no size, so the bytes are counted as well.
 	raw := &io.LimitedReader{R: f, N: limitBytes + 1}
+	decoded := bufio.NewReader(NewReader(raw))
+	if head, _ := decoded.Peek(256); bytes.IndexByte(head, 0) >= 0 { // an error comes back on the next read
+		return "", fmt.Errorf("%s is a binary file, and text is needed: check that it is the right one", path)
+	}
 	var text strings.Builder
 	text.Grow(int(info.Size()))
-	if _, err := io.Copy(&text, NewReader(raw)); err != nil {
+	if _, err := io.Copy(&text, decoded); err != nil {
 		return "", err
 	}
 	if raw.N == 0 {
@@ -96,6 +100,10 @@ func (t *normalizer) Transform(dst, src []byte, atEOF bool) (written, read int, 
 		if len(dst)-written < utf8.UTFMax {
 			return written, read, transform.ErrShortDst
 		}
+		if n := copy(dst[written:], plainPrefix(src[read:])); n > 0 && !t.afterCR {
+			written, read = written+n, read+n
+			continue
+		}
 		c, size := src[read], 1
 		switch {
 		case c == '\n' && t.afterCR:
@@ -120,6 +128,16 @@ func (t *normalizer) Transform(dst, src []byte, atEOF bool) (written, read int, 
 		read += size
 	}
 	return written, read, nil
+}
+
+// plainPrefix returns the leading bytes that need no change.
+func plainPrefix(src []byte) []byte {
+	for i, c := range src {
+		if c >= utf8.RuneSelf || c == '\r' {
+			return src[:i]
+		}
+	}
+	return src
 }
 
 // Size spells a limit in bytes for a message.

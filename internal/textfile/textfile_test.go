@@ -51,7 +51,7 @@ func TestReadKeepsToItsLimit(t *testing.T) {
 	if got, err := Read(path, 6); err != nil || got != "1234\n" {
 		t.Errorf("at the limit: %q, %v", got, err)
 	}
-	for path, want := range map[string]string{path: "larger than 5 bytes", "/dev/zero": "larger than", filepath.Dir(path): "folder"} {
+	for path, want := range map[string]string{path: "larger than 5 bytes", "/dev/zero": "binary file", "/dev/urandom": "check that it is the right one", filepath.Dir(path): "folder"} {
 		if _, err := Read(path, 5); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", path, err, want)
 		}
