@@ -43,7 +43,7 @@ func (s *study) bounds() {
 				styled(plotted(label+"asymptote", fine, sum.Asymptote), i+1, figure.Line, figure.Dotted))
 			s.claim(math.Log10(union.BER(50)/union.BER(60)), "%s, Nr = %d: slope of the union bound from 50 to 60 dB", nameOf(c), g.antennas)
 			if g.antennas == 1 {
-				at20 := simulated.Y[slices.Index(simulated.X, 20)]
+				at20 := s.resolved(simulated.Y[slices.Index(simulated.X, 20)])
 				s.claim(at20/sum.BER(20), "%s, Nr = 1, 20 dB: simulation over the paper's sum", nameOf(c))
 				s.claim(at20/union.BER(20), "%s, Nr = 1, 20 dB: simulation over the union bound", nameOf(c))
 			}
@@ -70,10 +70,12 @@ func (s *study) deltaEps() {
 				atRoot, least := curve.Y[slices.Index(curve.X, root)], slices.Min(curve.Y)
 				marks.Add(root, atRoot)
 				f.Series = append(f.Series, styled(curve, 0, figure.Line, figure.ByGroup)) // markers would hide the root's
-				if least > 0 {
-					s.claim(curve.X[slices.Index(curve.Y, least)], "%v, M = %d, Nr = %d: best Δε, against a root of %.3f", a, m, op.antennas, root)
-					s.claim(atRoot/least, "%v, M = %d, Nr = %d: error rate at the root over the least", a, m, op.antennas)
+				best := curve.X[slices.Index(curve.Y, least)]
+				if a == polarsk.SIC && math.IsNaN(s.resolved(least)) {
+					best, least = math.NaN(), math.NaN()
 				}
+				s.claim(best, "%v, M = %d, Nr = %d: best Δε, against a root of %.3f", a, m, op.antennas, root)
+				s.claim(atRoot/least, "%v, M = %d, Nr = %d: error rate at the root over the least", a, m, op.antennas)
 			}
 			f.Series = append(f.Series, marks)
 			f.Y.Max = 1
@@ -112,7 +114,7 @@ func (s *study) detectors() {
 			sic := s.againstSNR(label+"SIC", paperCase(c, polarsk.SIC, g.antennas), longer)
 			f.Series = append(f.Series, styled(sd, i+1, figure.LineMarkers, figure.Solid), styled(sic, i+1, figure.LineMarkers, figure.Dashed))
 			for _, rate := range []float64{1e-3, 1e-5} {
-				s.claim(gapDB(sic, sd, rate), "%s, Nr = %d: loss of SIC at %.0e (dB)", nameOf(c), g.antennas, rate)
+				s.claim(s.snrAt(sic, rate)-s.snrAt(sd, rate), "%s, Nr = %d: loss of SIC at %.0e (dB)", nameOf(c), g.antennas, rate)
 			}
 		}
 		s.save(fmt.Sprintf("detectors-c%d", k), f)
@@ -139,10 +141,10 @@ func (s *study) crossPolar() {
 					curve.Dash = figure.Dashed
 				}
 				f.Series = append(f.Series, curve)
-				s.claim(curve.Y[len(curve.Y)-1]/curve.Y[0], "%s, Nr = %d: error rate at X = 0 dB over that at -30 dB", name, op.antennas)
+				s.claim(s.resolved(curve.Y[len(curve.Y)-1])/curve.Y[0], "%s, Nr = %d: error rate at X = 0 dB over that at -30 dB", name, op.antennas)
 			}
 			sd, sic := f.Series[2*k-2], f.Series[2*k-1]
-			s.claim(sic.Y[0]/sd.Y[0], "C%d, M = 8, Nr = %d: error rate of SIC over SD at X = -30 dB", k, op.antennas)
+			s.claim(sic.Y[0]/s.resolved(sd.Y[0]), "C%d, M = 8, Nr = %d: error rate of SIC over SD at X = -30 dB", k, op.antennas)
 		}
 		s.save(fmt.Sprintf("cross-polar-ber-nr%d", op.antennas), f)
 	}

@@ -70,8 +70,8 @@ func Parts() (names []string) {
 	return names
 }
 
-// Draw writes the figures, each with its CSV, and claims.csv, which it also
-// returns. When ctx is done it keeps the finished figures and their claims, and
+// Draw writes the figures, each with its CSV, and claims.csv, and returns this
+// run's claims. When ctx is done it keeps the finished figures and their claims, and
 // returns ctx's error.
 func Draw(ctx context.Context, opt Options) (*figure.Table, error) {
 	claimsPath := filepath.Join(opt.Dir, "claims.csv")
@@ -93,7 +93,7 @@ func Draw(ctx context.Context, opt Options) (*figure.Table, error) {
 		}
 	}
 	if len(s.claims.Rows) > 0 {
-		s.fail(outfile.WriteFile(claimsPath, s.claims.CSV()))
+		s.fail(outfile.WriteFile(claimsPath, withEarlierClaims(claimsPath, s.claims.CSV())))
 	}
 	return &s.claims, s.err
 }
@@ -122,13 +122,6 @@ type caseKey struct {
 func (s *study) fail(err error) {
 	if s.err == nil {
 		s.err = err
-	}
-}
-
-// claim records a number. NaN means that this run was too short to tell.
-func (s *study) claim(value float64, format string, args ...any) {
-	if s.err == nil {
-		s.claims.Add(figure.Text(s.part), figure.Text(fmt.Sprintf(format, args...)), figure.Float(value))
 	}
 }
 
@@ -231,11 +224,6 @@ func steps(first, step, last float64) (xs []float64) {
 		xs = append(xs, first+float64(i)*step)
 	}
 	return xs
-}
-
-// gapDB is how much more SNR curve a needs than curve b to reach an error rate.
-func gapDB(a, b figure.Series, rate float64) float64 {
-	return stats.Crossing(a.X, a.Y, rate) - stats.Crossing(b.X, b.Y, rate)
 }
 
 // must is for calls whose arguments are constants of this package.

@@ -56,10 +56,31 @@ func TestDrawsEveryFigure(t *testing.T) {
 		"C1, M = 8, Nr = 1: average flops of QR-aided ML":              {1876, 1876},
 		"C1, M = 8, Nr = 1: average flops of SD":                       {200, 350},
 		"C2, M = 8, Nr = 1: error rate of SIC over SD at X = -30 dB":   {0.8, 2},
-		"C1, M = 4, Nr = 1: loss of SIC at 1e-03 (dB)":                 {6, 12},
 	} {
 		if got := claims[quantity]; got < want[0] || got > want[1] {
 			t.Errorf("%s is %g, want %v", quantity, got, want)
+		}
+	}
+}
+
+func TestClaimsNeedEnoughErrorsAndOutliveOtherParts(t *testing.T) {
+	opt := Options{Dir: t.TempDir(), Symbols: 5000, Seed: 1}
+	for _, part := range []string{"detectors", "bounds", "bounds"} {
+		opt.Only = []string{part}
+		if _, err := Draw(t.Context(), opt); err != nil {
+			t.Fatal(err)
+		}
+	}
+	rows := readCSV(t, filepath.Join(opt.Dir, "claims.csv"))
+	if len(rows) != 1+10+12 || rows[1][0] != "bounds" || rows[11][1] != "C1, M = 4, Nr = 1: loss of SIC at 1e-03 (dB)" {
+		t.Fatalf("the claims are %q", rows)
+	}
+	if lossDB, _ := strconv.ParseFloat(rows[11][2], 64); lossDB < 6 || lossDB > 12 {
+		t.Errorf("%q", rows[11])
+	}
+	for _, row := range rows {
+		if strings.Contains(row[1], "1e-05") && row[2] != "" {
+			t.Errorf("5000 symbols cannot show %q", row)
 		}
 	}
 }

@@ -5,7 +5,6 @@ import (
 
 	"github.com/polarsk/transceiver/hwsim"
 	"github.com/polarsk/transceiver/internal/lab/montecarlo"
-	"github.com/polarsk/transceiver/internal/lab/stats"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -75,7 +74,7 @@ func (s *study) compare(file, where string, t contest) {
 		}
 		curve := s.againstSNR(name, c, t.snrsDB)
 		f.Series = append(f.Series, curve)
-		s.claim(stats.Crossing(curve.X, curve.Y, 1e-4), "%d bits, Nr = %d, %s: SNR at 1e-04 (dB)", bits, t.antennas, name)
+		s.claim(s.snrAt(curve, 1e-4), "%d bits, Nr = %d, %s: SNR at 1e-04 (dB)", bits, t.antennas, name)
 	}
 	s.save(fmt.Sprintf("%s-%dbit", file, bits), f)
 }
