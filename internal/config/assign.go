@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"reflect"
 	"regexp"
 	"slices"
@@ -57,18 +56,12 @@ func assignList(dst reflect.Value, items []any) error {
 	if len(items) > maxListItems {
 		return fmt.Errorf("a list has at most %d items", maxListItems)
 	}
-	list := reflect.New(dst.Type()).Elem()
-	switch dst.Kind() {
-	case reflect.Slice:
-		list.Grow(len(items))
-		list.SetLen(len(items))
-	case reflect.Array:
-		if len(items) != dst.Len() {
-			return fmt.Errorf("this takes a list of %d, not of %d", dst.Len(), len(items))
-		}
-	default:
+	if dst.Kind() != reflect.Slice {
 		return errors.New("this takes one value, not a list")
 	}
+	list := reflect.New(dst.Type()).Elem()
+	list.Grow(len(items))
+	list.SetLen(len(items))
 	for i, item := range items {
 		if err := assign(list.Index(i), item); err != nil {
 			return err
@@ -107,7 +100,7 @@ func assignText(dst reflect.Value, text string) error {
 		dst.SetFloat(v)
 	case dst.CanInt() || dst.CanUint():
 		return assignInteger(dst, text)
-	case kind == reflect.Slice || kind == reflect.Array:
+	case kind == reflect.Slice:
 		var items []any
 		for _, item := range splitList(text) {
 			items = append(items, item)
@@ -132,21 +125,10 @@ func assignBool(dst reflect.Value, text string) error {
 }
 
 func assignInteger(dst reflect.Value, text string) error {
-	n, err := strconv.ParseInt(text, 10, 64)
-	if err != nil {
-		v, err := parseNumber(text)
-		if err != nil {
-			return err
-		}
-		if v != math.Trunc(v) {
-			return fmt.Errorf("%s is not a whole number", text)
-		}
-		if math.Abs(v) > 1<<53 {
-			return fmt.Errorf("%s is too large", text)
-		}
-		n = int64(v)
-	}
+	n, err := ParseInteger(text)
 	switch {
+	case err != nil:
+		return err
 	case dst.CanInt() && !dst.OverflowInt(n):
 		dst.SetInt(n)
 	case dst.CanUint() && n >= 0 && !dst.OverflowUint(uint64(n)):

@@ -23,8 +23,6 @@ func keysOf(section reflect.Value, prefix string) []Key {
 		name := keyName(field)
 		switch {
 		case name == "":
-		case field.Anonymous && isSection(field.Type) && field.Tag.Get("toml") == "":
-			keys = append(keys, keysOf(value, prefix)...)
 		case isSection(field.Type):
 			keys = append(keys, keysOf(value, prefix+name+".")...)
 		default:
@@ -45,7 +43,7 @@ func defaultText(v reflect.Value) string {
 	if f, ok := v.Interface().(Hz); ok && f == 0 {
 		return ""
 	}
-	if v.Kind() == reflect.Slice || v.Kind() == reflect.Array {
+	if v.Kind() == reflect.Slice {
 		items := make([]string, v.Len())
 		for i := range items {
 			items[i] = defaultText(v.Index(i))

@@ -1,13 +1,10 @@
 package config
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"os"
 	"reflect"
-	"regexp"
-	"strconv"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
@@ -17,9 +14,6 @@ import (
 
 const (
 	maxFileBytes = 1 << 20
-	// maxValueLines and maxValueBytes bound a value that spans lines.
-	maxValueLines = 256
-	maxValueBytes = 64 << 10
 	// formatVersion is the version of the settings file that Print writes.
 	formatVersion = 1
 )
@@ -56,6 +50,15 @@ func (s Settings) Load(file string, sets []string) (Settings, error) {
 		if err := s.Set(key, value); err != nil {
 			return s, err
 		}
+	}
+	return s, s.Validate()
+}
+
+// Parse is Load for the text of a settings file.
+func Parse(text string) (Settings, error) {
+	s := Default()
+	if err := s.parse(text); err != nil {
+		return s, &Error{err}
 	}
 	return s, s.Validate()
 }
@@ -98,163 +101,4 @@ func (s Settings) Print(w io.Writer) error {
 	}
 	_, err = fmt.Fprintf(w, "version = %d\n\n%s", formatVersion, text)
 	return err
-}
-
-var (
-	sectionLine     = regexp.MustCompile(`^(\[\[?)([^\[\]]+)\]\]?\s*([#;].*)?$`)
-	trailingComment = regexp.MustCompile(`\s*#.*$|\s+;.*$|;\s*$`)
-	colonSetting    = regexp.MustCompile(`^([\w.]+)\s*[:;,\t ]\s*\S`)
-)
-
-// fileParser takes a file one statement at a time. Valid TOML means what TOML
-// says; the rest is read as people type it, and errors name their line.
-type fileParser struct {
-	root    reflect.Value
-	scope   reflect.Value // root, or the latest item of a [[list]]
-	section string        // the prefix of keys, below scope
-	seen    map[string]int
-	begun   bool
-}
-
-func (s *Settings) parse(text string) error {
-	root := reflect.ValueOf(s).Elem()
-	p := fileParser{root: root, scope: root, seen: map[string]int{}}
-	lines := strings.Split(text, "\n")
-	title := -1
-	for i := 0; i < len(lines); i++ {
-		line := strings.TrimSpace(lines[i])
-		if line == "" || line[0] == '#' || line[0] == ';' {
-			continue
-		}
-		var err error
-		extra := 0
-		if m := sectionLine.FindStringSubmatch(line); m != nil {
-			err = p.enter(normalize(m[2]), m[1] == "[[")
-		} else if key, rest, ok := strings.Cut(line, "="); ok {
-			var value any
-			if value, extra, err = readValue(strings.TrimSpace(rest), lines[i+1:]); err == nil {
-				err = p.set(normalize(key), value, i+1)
-			}
-		} else if !p.begun && isTitle(root, line) {
-			title = i
-			continue
-		} else {
-			err = fmt.Errorf("%.60q is neither [section] nor key = value", line)
-		}
-		if err != nil {
-			return fmt.Errorf("line %d: %w", i+1, err)
-		}
-		p.begun = true
-		i += extra
-	}
-	if title >= 0 && !p.begun {
-		return fmt.Errorf("line %d: %.60q is neither [section] nor key = value", title+1, lines[title])
-	}
-	return nil
-}
-
-// isTitle tells a heading from a setting or section that was mistyped.
-func isTitle(root reflect.Value, line string) bool {
-	if strings.ContainsAny(line[:1], "[{<") || strings.HasSuffix(line, "]") {
-		return false
-	}
-	if m := colonSetting.FindStringSubmatch(line); m != nil && strings.Contains(m[1], ".") {
-		_, err := lookup(root, m[1])
-		return err != nil
-	}
-	return true
-}
-
-func (p *fileParser) enter(name string, isList bool) error {
-	p.scope, p.section = p.root, name+"."
-	v, err := lookup(p.root, name)
-	switch {
-	case err != nil:
-		return unknownSection(name)
-	case !isList && isSection(v.Type()):
-		return nil
-	case !isList || v.Kind() != reflect.Slice || !isSection(v.Type().Elem()):
-		return fmt.Errorf("%s is not a section of that kind", name)
-	case v.Len() >= maxListItems:
-		return fmt.Errorf("a list has at most %d items", maxListItems)
-	}
-	if p.seen[name] == 0 {
-		p.seen[name] = 1
-		v.SetZero()
-	}
-	v.Set(reflect.Append(v, reflect.Zero(v.Type().Elem())))
-	p.scope, p.section = v.Index(v.Len()-1), ""
-	return nil
-}
-
-func (p *fileParser) set(key string, value any, line int) error {
-	key = p.section + key
-	if p.scope == p.root {
-		if key == "version" {
-			if fmt.Sprint(value) != strconv.Itoa(formatVersion) {
-				return fmt.Errorf("these settings are of version %v, and this program reads version %d", value, formatVersion)
-			}
-			return nil
-		}
-		if first := p.seen[key]; first != 0 {
-			return fmt.Errorf("%s is already set on line %d", key, first)
-		}
-		p.seen[key] = line
-	}
-	field, err := lookup(p.scope, key)
-	if err != nil {
-		return err
-	}
-	if err := assign(field, withoutUnit(key, value)); err != nil {
-		return fmt.Errorf("%s: %w", key, err)
-	}
-	return nil
-}
-
-// readValue reads the value that begins with text, and says how many of the
-// following lines it took.
-func readValue(text string, following []string) (value any, extra int, err error) {
-	if v, ok := decodeValue(text); ok {
-		return v, 0, nil
-	}
-	bare := trailingComment.ReplaceAllString(text, "")
-	if v, ok := decodeValue(bare); ok {
-		return v, 0, nil
-	}
-	if bare == "" {
-		return nil, 0, errors.New("the value is missing")
-	}
-	for _, quotes := range []string{"“”", "‘’", "„“"} {
-		if r := []rune(quotes); strings.HasPrefix(bare, string(r[0])) && strings.HasSuffix(bare, string(r[1])) {
-			return strings.Trim(bare, quotes), 0, nil
-		}
-	}
-	if !strings.Contains(`["'{`, text[:1]) {
-		return bare, 0, nil
-	}
-	for i, line := range following[:min(len(following), maxValueLines)] {
-		if text += "\n" + line; len(text) > maxValueBytes {
-			break
-		}
-		if strings.ContainsAny(line, `]}"'`) {
-			if v, ok := decodeValue(text); ok {
-				return v, i + 1, nil
-			}
-		}
-	}
-	if strings.Count(bare, "[") == 1 && strings.HasSuffix(bare, "]") && !strings.ContainsAny(bare, `"'{`) {
-		return bare, 0, nil // a list of bare words, or with semicolons
-	}
-	return nil, 0, fmt.Errorf("cannot read %.60s: check its quotes, backslashes and brackets", bare)
-}
-
-func unknownSection(name string) error {
-	best, least := "", 1<<30
-	for _, k := range Keys() {
-		section := k.Name[:strings.LastIndex(k.Name, ".")]
-		if d := editDistance(name[:min(len(name), 80)], section); d < least {
-			best, least = section, d
-		}
-	}
-	return fmt.Errorf("unknown section [%.80s]: did you mean [%s]?", name, best)
 }

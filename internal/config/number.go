@@ -143,6 +143,23 @@ func parseNumber(text string) (float64, error) {
 	return v, nil
 }
 
+// ParseInteger reads a whole number, which may be written like 1e4 or 10 000.
+func ParseInteger(text string) (int64, error) {
+	if n, err := strconv.ParseInt(text, 10, 64); err == nil {
+		return n, nil
+	}
+	v, err := parseNumber(text)
+	switch {
+	case err != nil:
+		return 0, err
+	case v != math.Trunc(v):
+		return 0, fmt.Errorf("%s is not a whole number", text)
+	case math.Abs(v) > 1<<53:
+		return 0, fmt.Errorf("%s is too large", text)
+	}
+	return int64(v), nil
+}
+
 // splitList cuts at semicolons if there are any, so that the items may have
 // decimal commas, and at commas otherwise.
 func splitList(text string) []string {
