@@ -13,10 +13,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/signal"
 	"strings"
-	"syscall"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -59,19 +56,8 @@ func Status(err error) int {
 	return StatusFailed
 }
 
-// stopGrace is how long further signals are ignored after the first, so that an
-// impatient Ctrl-C does not leave a radio transmitting.
-const stopGrace = 5 * time.Second
-
-// Main runs a program and exits. The command's context ends on SIGINT, SIGTERM
-// or SIGQUIT.
-func Main(root *cobra.Command) {
-	// A closed pipe must be an error that is cleaned up after, not sudden death.
-	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGQUIT)
-	context.AfterFunc(ctx, func() { time.AfterFunc(stopGrace, stop) })
-	os.Exit(Execute(ctx, root, os.Args[1:]))
-}
+// Main runs a program and exits. The command's context ends on a signal.
+func Main(root *cobra.Command) { os.Exit(Execute(untilStopped(), root, os.Args[1:])) }
 
 // Execute runs root with args, reports any error on its standard error, and
 // returns the exit status.

@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"math"
 	"net"
+	"os"
 	"strings"
 	"time"
 
@@ -32,7 +33,7 @@ type Common struct {
 	// ConfigFile is where the settings came from, so that no output replaces it.
 	ConfigFile string
 	// Reload asks for the calibration to be read again.
-	Reload <-chan struct{}
+	Reload <-chan os.Signal
 }
 
 // linger returns a context that ends a while after ctx does.

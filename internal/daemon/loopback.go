@@ -5,12 +5,11 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
-	"fmt"
 	"hash"
 	"io"
 	"math/rand/v2"
-	"strings"
-	"text/tabwriter"
+	"os"
+	"syscall"
 	"time"
 
 	"github.com/polarsk/transceiver/internal/config"
@@ -34,7 +33,7 @@ func Loopback(ctx context.Context, s config.Settings, p Payload, o Outputs, c Co
 	var in input
 	switch {
 	case p != Payload{}:
-		err = p.check(s)
+		err = p.check(s, c.ConfigFile)
 	case c.Monitor != nil:
 		p.Test = true
 	default:
@@ -45,11 +44,15 @@ func Loopback(ctx context.Context, s config.Settings, p Payload, o Outputs, c Co
 	if err != nil {
 		return err
 	}
-	reloadTx, reloadRx := make(chan struct{}, 1), make(chan struct{}, 1)
+	reloadTx, reloadRx := make(chan os.Signal, 1), make(chan os.Signal, 1)
 	txCommon, rxCommon := c, c
 	txCommon.Reload, rxCommon.Reload = reloadTx, reloadRx
 
-	t, err := newTransmitter(s, p, txCommon, in)
+	sender := s
+	if simulated {
+		sender.Radio.PPM = 0 // there are two radios, and the same correction at both would cancel
+	}
+	t, err := newTransmitter(sender, p, txCommon, in)
 	if err != nil {
 		return err
 	}
@@ -111,7 +114,7 @@ func Loopback(ctx context.Context, s config.Settings, p Payload, o Outputs, c Co
 	return firstError(err, writeReport(report, r, p.Test, err == nil, time.Since(began)))
 }
 
-func relay(ctx context.Context, from <-chan struct{}, to ...chan struct{}) {
+func relay(ctx context.Context, from <-chan os.Signal, to ...chan os.Signal) {
 	for {
 		select {
 		case <-ctx.Done():
@@ -120,7 +123,7 @@ func relay(ctx context.Context, from <-chan struct{}, to ...chan struct{}) {
 		}
 		for _, c := range to {
 			select {
-			case c <- struct{}{}:
+			case c <- syscall.SIGHUP:
 			default:
 			}
 		}
@@ -141,45 +144,4 @@ func (in *hashedInput) next(ctx context.Context, patience time.Duration) (modem.
 		in.whole = p.Last
 	}
 	return p, err
-}
-
-func writeReport(w io.Writer, r *receiver, test, intact bool, took time.Duration) error {
-	s := r.summary
-	airTime := float64(s.Samples) / r.info.SampleRateHz
-	var text strings.Builder
-	row := func(name, format string, args ...any) {
-		text.WriteString(name + "\t" + fmt.Sprintf(format, args...) + "\n")
-	}
-	row("Radio", "%s", r.info.Description)
-	if !test && r.line.Mode.Name != "" {
-		row("Mode", "%v", r.line.Mode)
-	}
-	row("Frames", "%d good, %d bad, %d missed", s.FramesOK, s.FramesBad, s.FramesMissed)
-	if s.SNRdB.Known() {
-		row("Measured", "SNR %s dB, carrier offset %s Hz, clock offset %s ppm",
-			rounded(float64(s.SNRdB), 1), rounded(float64(s.CFOHz), 0), rounded(float64(s.ClockPPM), 1))
-	}
-	row("Time", "%.2f s on the air, %.2f s to run", airTime, took.Seconds())
-	for _, finding := range s.Diagnosis {
-		row("Diagnosis", "%s", finding)
-	}
-	switch {
-	case test:
-		row("Result", "%d errors in %d bits after decoding, %d in %d before", s.BitErrors, s.Bits, s.RawErrors, s.RawBits)
-	case intact:
-		row("Result", "all %d bytes arrived intact (SHA-256 matches), at %.2f Mbit/s", s.Bytes, float64(s.Bytes)*8e-6/airTime)
-	default:
-		row("Result", "incomplete: %d bytes arrived", s.Bytes)
-	}
-	if len(s.Counts) > 1 {
-		text.WriteString("\nMode\tSNR dB\tFrames\tBad\tBER\tRaw BER\n")
-		for _, b := range s.Counts {
-			row(b.Mode.String(), "%s\t%d\t%d\t%.1e\t%.1e", rounded(float64(b.SNRdB), 0), b.Frames, b.FramesBad, b.BER(), b.RawBER())
-		}
-	}
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	if _, err := io.WriteString(table, text.String()); err != nil {
-		return err
-	}
-	return table.Flush()
 }

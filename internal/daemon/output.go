@@ -11,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/polarsk/transceiver/internal/config"
 	"github.com/polarsk/transceiver/internal/outfile"
 )
 
@@ -99,6 +100,9 @@ func dialUDP(name string, log *slog.Logger) (*udpOutput, error) {
 	to, err := udpAddress(name)
 	if err != nil {
 		return nil, err
+	}
+	if to.Port == 0 {
+		return nil, config.Errorf("%s: give the port that the datagrams go to", name)
 	}
 	var from *net.UDPAddr
 	if to.IP.IsLoopback() {

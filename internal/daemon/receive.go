@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/polarsk/transceiver/internal/calibration"
 	"github.com/polarsk/transceiver/internal/cli"
@@ -23,7 +24,9 @@ type Reception struct {
 
 // Receive is rxd.
 func Receive(ctx context.Context, s config.Settings, o Reception, c Common) (err error) {
+	var beside []string // what belongs with the recording, and must outlive this run
 	if o.Replay != "" {
+		beside = runFiles(o.Replay)
 		stored, err := run.Open(o.Replay)
 		if err != nil {
 			return &config.Error{Err: err}
@@ -37,18 +40,22 @@ func Receive(ctx context.Context, s config.Settings, o Reception, c Common) (err
 	if err != nil {
 		return err
 	}
+	var events []run.Event
+	if len(recording) > 0 {
+		_, path := s.Radio.Backend()
+		if err := o.check(slices.Concat(recording, beside, []string{eventsPath(path)})); err != nil {
+			return err
+		}
+		if events, err = run.ReadEvents(eventsPath(path)); err != nil {
+			return err
+		}
+	}
 	r, err := newReceiver(ctx, s, o.Outputs, c, run.Rxd, recording)
 	if err != nil {
 		return err
 	}
 	defer func() { err = firstError(err, r.close()) }()
-	r.once = o.Once
-	if len(recording) > 0 {
-		_, path := s.Radio.Backend()
-		if r.replay, err = run.ReadEvents(eventsPath(path)); err != nil {
-			return err
-		}
-	}
+	r.once, r.replay = o.Once, events
 	device, err := radio.Open(s, modem.NominalAmplitude(s.Pulse.Rolloff), c.Log)
 	if err != nil {
 		return err

@@ -127,16 +127,16 @@ func TestFramesThatTheHostCutsAreNotBitErrors(t *testing.T) {
 
 // overload receives a source that runs far ahead of a stalled receiver, twice: in
 // the middle of the stream and up to its end.
-func overload(t *testing.T, radio *fakeRadio, realTime bool, o Outputs) run.Summary {
-	source := radio.source(0.05)
-	source.info.RealTime, source.info.SampleRateHz = realTime, 2e5
+func overload(t *testing.T, radio *fakeRadio, noise float64, o Outputs) run.Summary {
+	source := radio.source(noise)
+	source.info.RealTime, source.info.SampleRateHz = true, 2e5
 	total := len(source.samples[0])
 	var r *receiver
 	stall, resume := make(chan struct{}, 1), make(chan struct{}, 1)
 	stalls := [][2]int{{total / 10, total * 45 / 100}, {total * 65 / 100, total}}
 	stalled := false
 	source.onRead = func(_ context.Context, at int) error {
-		if !realTime || len(stalls) == 0 {
+		if len(stalls) == 0 {
 			return nil
 		}
 		switch {
@@ -168,7 +168,7 @@ func overload(t *testing.T, radio *fakeRadio, realTime bool, o Outputs) run.Summ
 func TestOverloadIsCountedAndReplayedExactly(t *testing.T) {
 	radio, _ := sendFile(t, 250<<10)
 	dir := t.TempDir()
-	live := overload(t, radio, true, Outputs{Run: filepath.Join(dir, "live"), Samples: true, Record: filepath.Join(dir, "rec")})
+	live := overload(t, radio, 0.05, Outputs{Run: filepath.Join(dir, "live"), Samples: true, Record: filepath.Join(dir, "rec")})
 	if live.Overruns == 0 || live.SinglePassSamples == 0 || live.FramesMissedInGaps == 0 || !slices.Contains(live.Causes, "overload") ||
 		live.Samples+live.SamplesLost != int64(len(radio.samples[0])) {
 		t.Fatalf("live: %+v", live)
@@ -219,6 +219,36 @@ func TestPPMCorrectsCarrierAndClock(t *testing.T) {
 		if err != nil || !bytes.Equal(got, content) || math.Abs(float64(summary.CFOHz)-wantHz) > 50 {
 			t.Errorf("at %s ppm: %v, offset %v Hz", ppm, err, summary.CFOHz)
 		}
+	}
+}
+
+func TestPPMCuresASimulatedLoopback(t *testing.T) {
+	o := Outputs{Run: filepath.Join(t.TempDir(), "run")}
+	s := settings(t, "radio.frequency=1G", "sim.cfo_hz=50k", "radio.ppm=-50")
+	must(t, Loopback(t.Context(), s, Payload{Test: true, TestFrames: 3}, o, quiet, io.Discard))
+	stored, err := run.Open(o.Run)
+	must(t, err)
+	if summary, err := stored.Summary(); err != nil || !(math.Abs(float64(summary.CFOHz)) < 50) {
+		t.Errorf("%v, offset %v Hz", err, summary.CFOHz)
+	}
+}
+
+func TestOnceCountsNoGapAfterItsTransfer(t *testing.T) {
+	radio, _ := sendFile(t, 1<<10)
+	source := radio.source(0.01)
+	r, err := newReceiver(t.Context(), settings(t), Outputs{}, quiet, run.Rxd, nil)
+	must(t, err)
+	r.once = true
+	must(t, r.start(source))
+	b := <-r.reader.free
+	for c := range b.samples {
+		b.n = copy(b.samples[c], source.samples[c])
+	}
+	b.breaks = append(b.breaks, streamBreak{at: b.n - 500, lost: 100, dropped: 100})
+	r.take(b)
+	must(t, errors.Join(r.conclude(false), r.close()))
+	if s := r.summary; s.FramesOK != 1 || s.Gaps+s.Overruns != 0 {
+		t.Errorf("%+v", s)
 	}
 }
 

@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"os"
 	"time"
 
-	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/config"
 	"github.com/polarsk/transceiver/internal/daemon/transfer"
 	"github.com/polarsk/transceiver/internal/monitor"
@@ -30,7 +30,7 @@ const (
 type receiver struct {
 	settings config.Settings
 	log      *slog.Logger
-	reload   <-chan struct{}
+	reload   <-chan os.Signal
 	once     bool
 	release  context.CancelFunc
 	// delivered, if set, sees each payload too.
@@ -123,10 +123,9 @@ func (r *receiver) run(ctx context.Context) error {
 	stop()
 	for range r.reader.full { // the source may be closed only when the reader has left it
 	}
-	for _, e := range r.replay {
-		if e.Kind == run.Dropped && e.Sample == r.written && !r.done { // a recording cannot end in a gap
-			r.interrupt(streamBreak{lost: e.Samples, dropped: e.Samples})
-		}
+	r.replayPasses()
+	if len(r.replay) > 0 && r.replay[0].Sample == r.written { // a recording cannot end in a gap
+		r.interrupt(streamBreak{lost: r.replay[0].Samples, dropped: r.replay[0].Samples})
 	}
 	r.cutting = true
 	r.modem.Flush()
@@ -197,17 +196,31 @@ func (r *receiver) feed(b *block, from, to int) {
 	}
 }
 
+// replayPasses makes the changes of passes that are due. The live run made them
+// before it dealt with a gap or the end at the same sample.
+func (r *receiver) replayPasses() {
+	for len(r.replay) > 0 && r.replay[0].Sample <= r.written && r.replay[0].Kind != run.Dropped {
+		r.shed(r.replay[0])
+		r.replay = r.replay[1:]
+	}
+}
+
 // interrupt deals with a place where samples are missing.
 func (r *receiver) interrupt(br streamBreak) {
 	if r.written == 0 {
 		return
 	}
+	r.replayPasses()
 	r.cutting = true
 	r.modem.Gap(br.lost)
 	r.modem.Drain() // frames before the gap keep their own time and blame
 	r.cutting = false
-	r.assembler.Gap()
 	r.store.gap(br.lost)
+	// How far --once reads past its transfer depends on timing, so that part is not counted.
+	if r.checkSilence(r.once && r.written > r.quietAt); r.done {
+		return
+	}
+	r.assembler.Gap()
 	r.summary.Gaps++
 	r.summary.SamplesLost += br.lost
 	if br.dropped > 0 {
@@ -217,6 +230,9 @@ func (r *receiver) interrupt(br streamBreak) {
 
 // shed carries out and logs a decision on overload.
 func (r *receiver) shed(e run.Event) {
+	if r.done {
+		return
+	}
 	if e.Kind == run.Dropped {
 		r.summary.Overruns++
 		r.dropped += e.Samples
@@ -243,70 +259,5 @@ func (r *receiver) checkSilence(silent bool) {
 	if silent && r.assembler.Active() && !r.done {
 		r.log.Warn("the transfer has been silent for receiver.timeout, so --once gives up on it", "seconds", float64(r.settings.Receiver.Timeout))
 		r.done = true
-	}
-}
-
-// handle takes each frame from the modem.
-func (r *receiver) handle(f *modem.Frame) {
-	h := f.Header
-	r.checkSilence(r.once && f.Sample > r.quietAt)
-	if r.done || r.err != nil {
-		return
-	}
-	// The next frame may be as long as this one before the modem tells of it.
-	r.quietAt = f.Sample + 2*f.Samples + int64(float64(r.settings.Receiver.Timeout)*r.info.SampleRateHz)
-	stream := h.Datagram || h.Kind == frame.Test
-	if stream && !f.OK && r.cutting && f.Sample+f.Samples > r.written {
-		return // the host cut it short, so its errors are not the link's
-	}
-	r.fail(r.assembler.Add(transfer.Frame{
-		Transfer: h.Transfer, Number: h.Number, End: h.Kind == frame.End, Last: h.Last, MorePasses: h.MorePasses,
-		Stream: stream, Discard: h.Kind == frame.Test, OK: f.OK, Payload: f.Payload,
-	}))
-	if r.done && h.Transfer != r.firstTransfer {
-		return
-	}
-	if h.Kind == frame.End {
-		r.ends.add(f)
-		return
-	}
-	if c := r.calibration.corrector; c != nil && len(f.H) == r.info.Channels && len(f.NoiseVar) == len(f.H) {
-		c.CorrectChannel(f.H, f.NoiseVar, f.CFOHz) // the samples stay raw, so that a replay is exact
-	}
-	r.describe(f)
-	r.measure(f)
-	r.fail(r.store.frame(&r.line))
-	r.monitor.Frame(&r.line, f)
-}
-
-func (r *receiver) deliver(payload []byte) error {
-	if r.delivered != nil {
-		r.delivered(payload)
-	}
-	_, err := r.store.payloads.Write(payload)
-	return err
-}
-
-// describe fills in the log line for f.
-func (r *receiver) describe(f *modem.Frame) {
-	h, m := f.Header, f.Header.Modulation
-	mode := run.Mode{Name: r.line.Mode.Name, Scheme: m.Scheme, K: m.K, M: m.M, Bits: m.Bits, Code: m.Code, Rate: h.Rate}
-	if mode != r.line.Mode || mode.Name == "" {
-		mode.Name = m.String()
-	}
-	r.line = run.Frame{
-		Number: h.Number, Transfer: h.Transfer, Sample: f.Sample, Samples: f.Samples,
-		TimeS: run.Float(float64(f.Sample+r.summary.SamplesLost) / r.info.SampleRateHz),
-		OK:    f.OK, Bytes: h.Length, Mode: mode, Step: int(h.Step),
-		SNRdB: run.Float(f.SNRdB), EVMdB: run.Float(f.EVMdB), CFOHz: run.Float(f.CFOHz), ClockPPM: run.Float(f.ClockPPM),
-		H: run.AppendMatrix(r.line.H[:0], f.H), NoiseVar: r.line.NoiseVar[:0], Equalized: f.Equalized, Passes: f.Passes,
-	}
-	for _, v := range f.NoiseVar {
-		r.line.NoiseVar = append(r.line.NoiseVar, run.Float(v))
-	}
-	if h.Kind == frame.Test {
-		e := f.Errors
-		r.errors = run.Errors{Bits: int64(e.Bits), BitErrors: int64(e.BitErrors), RawBits: int64(e.RawBits), RawErrors: int64(e.RawErrors)}
-		r.line.Errors = &r.errors
 	}
 }

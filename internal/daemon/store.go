@@ -60,12 +60,18 @@ func (o Outputs) check(inputs []string) error {
 		if err := run.Check(o.Run); err != nil {
 			return err
 		}
-		for _, name := range []string{run.ManifestFile, run.SettingsFile, run.FramesFile, run.EventsFile, run.SummaryFile,
-			run.SamplesBase + ".sigmf-data", run.SamplesBase + ".sigmf-meta"} {
-			files = append(files, filepath.Join(o.Run, name))
-		}
+		files = append(files, runFiles(o.Run)...)
 	}
 	return outfile.Distinct(inputs, files)
+}
+
+func runFiles(dir string) []string {
+	files := []string{run.ManifestFile, run.SettingsFile, run.FramesFile, run.EventsFile, run.SummaryFile,
+		run.SamplesBase + ".sigmf-data", run.SamplesBase + ".sigmf-meta"}
+	for i, name := range files {
+		files[i] = filepath.Join(dir, name)
+	}
+	return files
 }
 
 const maxChannels = 8
@@ -80,6 +86,13 @@ func eventsPath(recording string) string {
 		return filepath.Join(dir, run.EventsFile)
 	}
 	return recording + "." + run.EventsFile
+}
+
+func removeIfAny(path string) error {
+	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
 }
 
 // store is everything that a receiver writes.
@@ -109,13 +122,16 @@ func openStore(ctx, patience context.Context, o Outputs, spec run.Spec, log *slo
 	if err := outfile.Check(o.Summary); err != nil {
 		return nil, err
 	}
-	for name, dst := range map[*string]*output{&o.Output: &st.payloads, &o.FrameLog: &st.lines} {
-		out, err := openOutput(ctx, patience, *name, log)
-		if err != nil {
-			return nil, err
-		}
-		*dst = out
+	payloads, err := openOutput(ctx, patience, o.Output, log)
+	if err != nil {
+		return nil, err
 	}
+	st.payloads = payloads
+	lines, err := openOutput(ctx, patience, o.FrameLog, log)
+	if err != nil {
+		return nil, err
+	}
+	st.lines = lines
 	if o.FrameLog != "" {
 		st.frameLog = run.NewLog(st.lines)
 	}
@@ -150,7 +166,7 @@ func (st *store) start(info rf.Info, w modem.Waveform, fullScale float64, log *s
 		}
 	}
 	if st.names.Record != "" {
-		if err := os.Remove(eventsPath(st.names.Record)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		if err := removeIfAny(eventsPath(st.names.Record)); err != nil {
 			return err
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/polarsk/transceiver/internal/calibration"
@@ -29,7 +30,7 @@ type Payload struct {
 	Duration time.Duration
 }
 
-func (p Payload) check(s config.Settings) error {
+func (p Payload) check(s config.Settings, configFile string) error {
 	chosen := 0
 	for _, set := range []bool{p.Input != "", p.Test, p.Tone != ""} {
 		if set {
@@ -41,8 +42,10 @@ func (p Payload) check(s config.Settings) error {
 		return config.Errorf("say what to send with one of --input FILE (- is standard input), --test-frames N and --tone POLARIZATION")
 	case p.TestFrames < 0:
 		return config.Errorf("--test-frames is %d: give a count, or 0 for no end", p.TestFrames)
-	case p.Duration < 0 || p.Duration > 0 && p.Tone == "":
-		return config.Errorf("--duration is the length of a --tone, and cannot be negative")
+	case p.Duration != 0 && p.Tone == "":
+		return config.Errorf("--duration is the length of a --tone")
+	case p.Input == "-" && configFile == "-":
+		return config.Errorf("--config and --input cannot both read standard input: put one in a file")
 	case p.Input == "" && s.Transmitter.Repeat > 1:
 		return config.Errorf("--repeat needs a file as --input")
 	}
@@ -51,11 +54,15 @@ func (p Payload) check(s config.Settings) error {
 
 // Transmit is txd.
 func Transmit(ctx context.Context, s config.Settings, p Payload, c Common) (err error) {
-	if err := p.check(s); err != nil {
+	if err := p.check(s, c.ConfigFile); err != nil {
 		return err
 	}
 	inputs := append(s.InputFiles(), filePath(p.Input), c.ConfigFile)
-	if err := outfile.Distinct(inputs, radio.FilesWritten(s)); err != nil {
+	var staleEvents string // they describe the recording that is replaced
+	if backend, path := s.Radio.Backend(); backend == config.BackendSigMF {
+		staleEvents = eventsPath(path)
+	}
+	if err := outfile.Distinct(inputs, append(radio.FilesWritten(s), staleEvents)); err != nil {
 		return err
 	}
 	t, err := newTransmitter(s, p, c, nil)
@@ -70,6 +77,9 @@ func Transmit(ctx context.Context, s config.Settings, p Payload, c Common) (err 
 	defer func() { err = firstError(err, device.Close()) }()
 	if err := t.open(ctx, device); err != nil {
 		return err
+	}
+	if err := removeIfAny(staleEvents); err != nil {
+		return firstError(err, t.sink.Close())
 	}
 	return t.run(ctx)
 }
@@ -90,6 +100,9 @@ func newTransmitter(s config.Settings, p Payload, c Common, in input) (*transmit
 		}
 	} else if len(s.Test.Modes)+len(s.Test.LevelsDB) > 0 {
 		c.Log.Warn("test.modes and test.levels_db apply only to --test-frames, and are ignored")
+	}
+	if m := s.Modulation; m.File != "" && !slices.ContainsFunc(variants, func(v config.Settings) bool { return v.Modulation.Scheme == polarsk.SchemeFile }) {
+		c.Log.Warn("modulation.file is not sent: set modulation.scheme to file", "scheme", m.Scheme)
 	}
 	for _, v := range variants {
 		mode, err := v.Mode()
@@ -189,6 +202,8 @@ func (t *transmitter) run(ctx context.Context) (err error) {
 	if err == nil && t.in != nil {
 		if frames, unsent := t.in.count(); unsent > 0 {
 			err = fmt.Errorf("%w: interrupted with %d of %d frames unsent", cli.ErrDataMissing, unsent, frames)
+		} else if t.queued {
+			err = fmt.Errorf("%w: interrupted before the last frames had left", cli.ErrDataMissing)
 		}
 	}
 	return err

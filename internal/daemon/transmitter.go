@@ -7,6 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"math/rand/v2"
+	"os"
 	"sync/atomic"
 	"time"
 
@@ -60,7 +61,7 @@ type transmitter struct {
 	settings config.Settings
 	log      *slog.Logger
 	monitor  *monitor.Monitor
-	reload   <-chan struct{}
+	reload   <-chan os.Signal
 
 	in       input // nil for a tone
 	tone     polarsk.Jones
@@ -80,6 +81,8 @@ type transmitter struct {
 	air      context.Context // outlives a stop signal by flushGrace
 	due      time.Time       // of the next sample, if paced
 	stats    txStats
+	// queued is set while the sink may hold data that has never been on the air.
+	queued bool
 }
 
 func (t *transmitter) sendTransfer(ctx context.Context) error {
@@ -104,6 +107,8 @@ func (t *transmitter) sendTransfer(ctx context.Context) error {
 		switch {
 		case err == nil:
 			inBurst = true
+			frames, _ := t.in.count()
+			t.queued = p.Kind == frame.Data && t.stats.frames.Load() < frames // or this is a later pass
 			err = t.send(p)
 			t.stats.frames.Add(1)
 			t.stats.bytes.Add(int64(len(p.Payload)))
@@ -173,6 +178,7 @@ func (t *transmitter) flush() error {
 	if err := t.sink.Flush(t.air); err != nil {
 		return fmt.Errorf("cannot transmit: %w", err)
 	}
+	t.queued = false
 	return nil
 }
 

@@ -61,6 +61,9 @@ type Writer struct {
 // Check reports whether dir can take a new run. A folder with anything in it
 // gives an error that wraps outfile.ErrClash.
 func Check(dir string) error {
+	if dir == "-" {
+		return fmt.Errorf("a run is a folder, and cannot go to standard output: %w", outfile.ErrClash)
+	}
 	f, err := os.Open(dir)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil

@@ -24,10 +24,10 @@ type disk struct{ files []*os.File }
 func (d *disk) open(name string) (*io.SectionReader, error) {
 	// Opening a pipe would wait for its writer, so look first.
 	info, err := os.Stat(name)
-	if err != nil {
+	if err != nil && name != "-" {
 		return nil, err
 	}
-	if !info.Mode().IsRegular() {
+	if err != nil || !info.Mode().IsRegular() {
 		return nil, fmt.Errorf("%s is not a regular file: name a recording, or use zmq: for a live stream", name)
 	}
 	f, err := os.Open(name)

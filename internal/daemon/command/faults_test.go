@@ -111,6 +111,28 @@ func TestKilledTransmitterAndStranger(t *testing.T) {
 	b.holds("out", append(first, second...))
 }
 
+// The file is small enough for the sink to take all of it at once.
+func TestStoppedBeforeQueuedFramesHaveLeft(t *testing.T) {
+	b := newBench(t)
+	b.random("in", 100)
+	deaf, err := net.Listen("tcp", "127.0.0.1:0")
+	must(t, err)
+	defer func() { must(t, deaf.Close()) }()
+	txd := b.start("txd --input in --radio sim:" + deaf.Addr().String())
+	txd.logs("status frames=1")
+	txd.signal(os.Interrupt).exits(3, "before the last frames had left")
+}
+
+func TestNewRecordingDoesNotInheritOverload(t *testing.T) {
+	b := newBench(t)
+	must(t, os.WriteFile(b.path("rec.events.jsonl"), []byte(`{"sample":100,"event":"dropped","samples":5}`+"\n"), 0o600))
+	b.start("txd --test-frames 010 --radio sigmf:rec --set modulation.file=absent").exits(0, "modulation.file is not sent")
+	b.start("rxd -v --radio sigmf:rec --summary summary").exits(0)
+	if s := b.summary("summary"); s.FramesOK != 10 || s.Overruns != 0 {
+		t.Errorf("summary %+v", s)
+	}
+}
+
 func TestKilledReceiverLeavesAReadableRun(t *testing.T) {
 	b := newBench(t)
 	rxd, address := b.listen("--run r --samples --sample-rate 200k")
@@ -121,6 +143,9 @@ func TestKilledReceiverLeavesAReadableRun(t *testing.T) {
 	for _, err := range run.ReadLog(b.path("r/frames.jsonl")) {
 		must(t, err)
 		logged++
+	}
+	for _, name := range []string{run.ManifestFile, run.FramesFile, run.EventsFile} {
+		b.start("rxd --replay r --log r/"+name).exits(2, "overwrite")
 	}
 	b.start("rxd --replay r --summary summary").exits(3)
 	if s := b.summary("summary"); s.FramesOK < logged {
@@ -176,6 +201,14 @@ func TestFailureToStartHarmsNothing(t *testing.T) {
 		{"rxd --radio sigmf:rec --output old --run .", 2, "never overwritten"},
 		{"rxd --radio sigmf:rec --output udp:nonsense", 2, "udp:HOST:PORT"},
 		{"rxd --radio sigmf:rec --samples", 2, "--run"},
+		{"rxd --radio sigmf:rec --output rec.events.jsonl", 2, "overwrite"},
+		{"rxd --radio sigmf:rec --output udp::0", 2, "give the port"},
+		{"rxd --radio sigmf:rec --output old --run -", 2, "a run is a folder"},
+		{"rxd --radio sigmf:ci8:- --output old", 1, "not a regular file"},
+		{"txd --radio sigmf:rec --config - --input -", 2, "both read standard input"},
+		{"txd --radio sigmf:rec --tone v --duration inf", 2, "1e7 seconds"},
+		{"txd --radio sigmf:rec --tone v --duration 1e-12", 2, "1e7 seconds"},
+		{"txd --radio sigmf:rec --test-frames 2.5", 2, "whole number"},
 		{"loopback --input in --output link", 2, "overwrite"},
 		{"loopback --output old --radio sigmf:rec", 2, "at once"},
 	} {

@@ -4,9 +4,7 @@ package command
 import (
 	"context"
 	"log/slog"
-	"os"
-	"os/signal"
-	"syscall"
+	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -24,7 +22,7 @@ func runWith(cmd *cobra.Command, level slog.Level, start func(context.Context, c
 	flags := cmd.Flags()
 	http := flags.String("http", "", "serve /metrics, /healthz and a receiver's live page at `ADDR`, such as :8080 (loopback) or 0.0.0.0:8080")
 	quiet := flags.BoolP("quiet", "q", false, "log only warnings")
-	verbose := flags.Bool("verbose", false, "log everything")
+	verbose := flags.BoolP("verbose", "v", false, "log everything")
 	cli.WithSettings(cmd, func(ctx context.Context, s config.Settings, _ []string) (err error) {
 		switch {
 		case *verbose:
@@ -33,7 +31,9 @@ func runWith(cmd *cobra.Command, level slog.Level, start func(context.Context, c
 			level = slog.LevelWarn
 		}
 		log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level, ReplaceAttr: shortTime}))
-		c := daemon.Common{Log: log, ConfigFile: cli.ConfigFile(cmd), Reload: hangups(ctx)}
+		ctx, reload, release := cli.AsDaemon(ctx)
+		defer release()
+		c := daemon.Common{Log: log, ConfigFile: cli.ConfigFile(cmd), Reload: reload}
 		if *http != "" {
 			if c.Monitor, err = monitor.Listen(*http, monitor.Config{Program: cmd.Name(), Version: cli.Version}); err != nil {
 				return err
@@ -53,32 +53,13 @@ func shortTime(groups []string, a slog.Attr) slog.Attr {
 	return a
 }
 
-func hangups(ctx context.Context) <-chan struct{} {
-	signals, reload := make(chan os.Signal, 1), make(chan struct{}, 1)
-	signal.Notify(signals, syscall.SIGHUP)
-	go func() {
-		for {
-			select {
-			case <-ctx.Done():
-				return
-			case <-signals:
-			}
-			select {
-			case reload <- struct{}{}:
-			default:
-			}
-		}
-	}()
-	return reload
-}
-
 // payloadFlags adds the flags that say what to send and how. Call the result once
 // they are parsed.
 func payloadFlags(cmd *cobra.Command) func() daemon.Payload {
 	var p daemon.Payload
 	flags := cmd.Flags()
 	flags.StringVarP(&p.Input, "input", "i", "", "send a `FILE`, standard input (-), or the datagrams that arrive at udp:HOST:PORT")
-	flags.Int64Var(&p.TestFrames, "test-frames", 0, "send `N` test frames, whose bit errors the receiver counts; 0 is endless")
+	flags.Var((*count)(&p.TestFrames), "test-frames", "send `N` test frames, whose bit errors the receiver counts; 0 is endless")
 	cli.ModeFlags(cmd)
 	cli.Alias(cmd, "repeat", "transmitter.repeat")
 	cli.Alias(cmd, "level", "transmitter.level_db")
@@ -88,6 +69,18 @@ func payloadFlags(cmd *cobra.Command) func() daemon.Payload {
 		p.Test = flags.Changed("test-frames")
 		return p
 	}
+}
+
+// count is a flag that is read as settings are: 1e4 is a number, and 010 is ten.
+type count int64
+
+func (c *count) String() string { return strconv.FormatInt(int64(*c), 10) }
+func (c *count) Type() string   { return "N" }
+
+func (c *count) Set(text string) error {
+	n, err := config.ParseInteger(text)
+	*c = count(n)
+	return err
 }
 
 // outputFlags adds the flags that say what a receiver writes. Call the result once
@@ -102,6 +95,7 @@ func outputFlags(cmd *cobra.Command) func() daemon.Outputs {
 	flags.StringVar(&o.Run, "run", "", "store the settings, log and summary in the new folder `DIR`")
 	flags.BoolVar(&o.Samples, "samples", false, "store the samples in the --run folder too")
 	flags.BoolVar(&o.Split, "split", false, "record one file for each polarization")
+	cli.Alias(cmd, "channels", "radio.channels")
 	cli.Alias(cmd, "detector", "receiver.detector")
 	cli.Alias(cmd, "estimator", "receiver.estimator")
 	return func() daemon.Outputs {

@@ -32,12 +32,13 @@ Exit status: 0 success, 1 failure, 2 bad flags or settings, 3 data is missing.`,
 	cmd.Flags().BoolVar(&o.Once, "once", false, "stop when the first transfer is complete, has ended, or has been silent for --timeout")
 	cmd.Flags().StringVar(&o.Replay, "replay", "", "receive the samples of the run folder `DIR` in place of the radio")
 	cli.Alias(cmd, "timeout", "receiver.timeout")
-	cli.Alias(cmd, "channels", "radio.channels")
 	cli.Alias(cmd, "gain", "radio.rx_gain_db")
 	cli.Alias(cmd, "calibration", "radio.rx_calibration")
 	runWith(cmd, slog.LevelInfo, func(ctx context.Context, s config.Settings, c daemon.Common) error {
 		if o.Outputs = outputs(); o.Output == "" && !o.UsesStdout() {
 			o.Output = "-"
+		} else if o.Output == "" {
+			c.Log.Info("payloads are not kept, because standard output is taken: add --output FILE to keep them")
 		}
 		return daemon.Receive(ctx, s, o, c)
 	})

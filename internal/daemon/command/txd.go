@@ -2,7 +2,9 @@ package command
 
 import (
 	"context"
+	"errors"
 	"log/slog"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -19,7 +21,7 @@ func NewTxd() *cobra.Command {
 		Long: `Transmit with polarization shift keying on a V and an H feed.
 
 txd ends when its input ends and the last sample has left, or on SIGINT or SIGTERM.
-Exit status: 0 success, 1 failure, 2 bad flags or settings, 3 a file was cut short.`,
+Exit status: 0 success, 1 failure, 2 bad flags or settings, 3 stopped with data unsent.`,
 		Example: `  txd --input photo.jpg                        to an rxd on this machine, through the simulator
   txd --input photo.jpg --radio sigmf:capture  into a recording
   tar c data | txd --input - --code-rate 1/2   a pipe, with a stronger code
@@ -30,14 +32,24 @@ Exit status: 0 success, 1 failure, 2 bad flags or settings, 3 a file was cut sho
 	}
 	payload := payloadFlags(cmd)
 	tone := cmd.Flags().String("tone", "", "send a steady tone in a `POLARIZATION`: v, h, slant, -slant, rhc, lhc, or V,H such as 1,0.5j")
-	var duration config.Seconds
+	var duration time.Duration
 	cmd.Flags().Func("duration", "hold the tone for so many `SECONDS` (default: until a signal, or 1 into a recording)",
-		func(text string) error { return duration.UnmarshalText([]byte(text)) })
+		func(text string) error {
+			var s config.Seconds
+			if err := s.UnmarshalText([]byte(text)); err != nil {
+				return err
+			}
+			if s < 1e-6 || s > 1e7 {
+				return errors.New("it must be from 1us to 1e7 seconds")
+			}
+			duration = s.Duration()
+			return nil
+		})
 	cli.Alias(cmd, "gain", "radio.tx_gain_db")
 	cli.Alias(cmd, "calibration", "radio.tx_calibration")
 	runWith(cmd, slog.LevelInfo, func(ctx context.Context, s config.Settings, c daemon.Common) error {
 		p := payload()
-		p.Tone, p.Duration = *tone, duration.Duration()
+		p.Tone, p.Duration = *tone, duration
 		return daemon.Transmit(ctx, s, p, c)
 	})
 	return cmd
