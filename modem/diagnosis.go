@@ -134,7 +134,7 @@ func (d *diagnosis) checkSamples() {
 
 func (d *diagnosis) checkBand() {
 	s, rateHz := d.sighting, d.cfg.SampleRateHz
-	where := fmt.Sprintf("%.0f dB above the noise at %+.0f kHz", decibels(1+s.hump.height), s.hump.centre*rateHz/1e3)
+	where := fmt.Sprintf("%.0f dB above the noise at %+d kHz", decibels(1+s.hump.height), int(math.Round(s.hump.centre*rateHz/1e3)))
 	// Our signal is at most half the band wide. Anything much wider is noise that
 	// the radio's own filter has shaped.
 	const widest = 0.7
@@ -154,7 +154,7 @@ func (d *diagnosis) checkBand() {
 		d.say(NoPreamble, "energy but no preamble: a steady tone, "+where+": a test tone, or a carrier leaking from an idle transmitter")
 	default:
 		d.say(NoPreamble, fmt.Sprintf("energy but no preamble: a signal about %.0f kHz wide, %s, where ours would be %.0f kHz wide: "+
-			"check that radio.sample_rate and pulse.samples_per_symbol match the transmitter's; it may also be too weak, or another system's",
+			"check that radio.sample_rate and pulse.samples_per_symbol match the transmitter's, or give its pulse.symbol_rate; it may also be too weak, or another system's",
 			s.hump.width*rateHz/1e3, where, d.cfg.SymbolRateHz/1e3))
 	}
 }
