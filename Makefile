@@ -31,10 +31,12 @@ test-purego:
 	$(GO) test -tags purego ./...
 
 # Both checkers share one build, since each recompiles the standard library.
-# linktest only starts other programs, which the checkers would not see.
+# linktest only starts other programs, which the checkers would not see, and
+# only one of the modem's tests has more than one goroutine.
 test-race:
 	GOEXPERIMENT=cgocheck2 $(GO) test -race -tags '$(TEST_TAGS)' \
-		$$($(GO) list -tags '$(TEST_TAGS)' ./rf/... ./hwsim ./modem ./internal/daemon/... | grep -v linktest)
+		$$($(GO) list -tags '$(TEST_TAGS)' ./rf/... ./hwsim ./internal/daemon/... | grep -v linktest)
+	GOEXPERIMENT=cgocheck2 $(GO) test -race -tags '$(TEST_TAGS)' -run Workers ./modem
 
 # Nothing is kept, so nothing is optimized.
 cross:
