@@ -216,3 +216,11 @@ func TestSymbolRate(t *testing.T) {
 		}
 	}
 }
+
+func TestRangesTakeDecibels(t *testing.T) {
+	for _, text := range []string{"0:5:10dB", "0 dB, 5 dB, 10 DB"} {
+		if got, err := ParseRange(text, 3); err != nil || !reflect.DeepEqual(got, []float64{0, 5, 10}) {
+			t.Errorf("%s is %v, %v", text, got, err)
+		}
+	}
+}

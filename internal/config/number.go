@@ -77,7 +77,8 @@ func (l *Levels) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-// ParseRange reads START:STEP:STOP, or a list, of at most limit numbers.
+// ParseRange reads START:STEP:STOP, or a list, of at most limit numbers. Each may
+// end in dB.
 func ParseRange(text string, limit int) ([]float64, error) {
 	parts := strings.Split(text, ":")
 	isRange := len(parts) > 1
@@ -88,7 +89,7 @@ func ParseRange(text string, limit int) ([]float64, error) {
 	}
 	var v []float64
 	for _, p := range parts {
-		x, err := parseNumber(p)
+		x, err := parseNumber(strings.TrimSuffix(strings.ToLower(strings.TrimSpace(p)), "db"))
 		if err != nil {
 			return nil, err
 		}

@@ -28,6 +28,12 @@ func (p *process) startInTerminal() *os.File {
 }
 
 func TestClosedTerminal(t *testing.T) {
+	for _, device := range []string{"/dev/pts/ptmx", "/dev/ptmx", "/dev/tty"} {
+		if _, err := os.Stat(device); err != nil {
+			t.Skip("this system has no terminals:", err)
+		}
+	}
+	t.Parallel()
 	// env sets the signal's disposition, whatever the tests were started with.
 	for disposition, stops := range map[string]bool{"--default-signal=HUP": true, "--ignore-signal=HUP": false} {
 		t.Run(disposition, func(t *testing.T) {
