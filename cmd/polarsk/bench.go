@@ -12,8 +12,6 @@ import (
 	"github.com/polarsk/transceiver/internal/lab/speed"
 )
 
-func init() { commands = append(commands, newBenchCommand) }
-
 func newBenchCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "bench",
@@ -30,8 +28,7 @@ Times are by the wall clock, so stop other work first.`,
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print the figures as JSON")
 	duration := config.Seconds(1)
-	cmd.Flags().Func("duration", "run each measurement for so many `SECONDS` (default 1)",
-		func(text string) error { return duration.UnmarshalText([]byte(text)) })
+	secondsFlag(cmd, &duration, "duration", "run each measurement for so many `SECONDS`")
 	cli.ModeFlags(cmd)
 	for name, key := range map[string]string{
 		"sample-rate": "radio.sample_rate", "channels": "radio.channels", "snr": "sim.snr_db",

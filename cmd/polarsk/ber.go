@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -16,8 +17,6 @@ import (
 	"github.com/polarsk/transceiver/internal/lab/sweep"
 	"github.com/polarsk/transceiver/internal/run"
 )
-
-func init() { commands = append(commands, newBERCommand) }
 
 type berFlags struct {
 	job             ber.Job
@@ -55,27 +54,26 @@ exactly that many. Ctrl-C keeps the counts so far.`,
 	cli.Defaults(cmd, "sim.channel=rayleigh")
 	for name, key := range map[string]string{
 		"scheme": "modulation.scheme", "k": "modulation.k", "m": "modulation.m", "detector": "receiver.detector",
-		"channel": "sim.channel", "channel-file": "sim.file", "ports": "sim.ports", "band": "sim.band_hz",
-		"x-db": "sim.x_db", "seed": "sim.seed",
+		"channel": "sim.channel", "channel-file": "sim.file", "x-db": "sim.x_db", "seed": "sim.seed",
 	} {
 		cli.Alias(cmd, name, key)
 	}
+	touchstoneFlags(cmd)
 	flags, spec := cmd.Flags(), &f.job.Spec
 	flags.Lookup("channel").DefValue = hwsim.Rayleigh.String()
 	flags.StringVar(&f.snr, "snr", "0:2:30", "SNRs in dB, as `START:STEP:STOP` or a list")
 	flags.IntVar(&spec.Antennas, "nr", 0, "dual-polarized receive antennas, 1 to 4 (default: half of radio.channels)")
 	flags.Var(&f.symbols, "symbols", "symbols a point; with --errors, the most")
 	flags.Var(&f.errors, "errors", "stop a point at this many bit errors")
-	flags.BoolVar(&spec.MRC, "mrc", false, "detect DP-SM by maximum-ratio combining; the same as --detector mrc")
+	flags.BoolVar(&spec.MRC, "mrc", false, "what --detector mrc expands to")
+	flags.Lookup("mrc").Hidden = true
+	flags.Lookup("detector").Usage += "; or mrc, for DP-SM"
 	flags.BoolVar(&f.uniPolarized, "uni-polarized", false, "use the paper's correlated uni-polarized antennas, which makes DP-SM into TITO-SM or TIMO-SM")
 	flags.Float64Var(&f.csiErrorDB, "csi-error-db", 0, "give the detector a channel with errors of this power in each entry (default: none)")
 	flags.IntVar(&spec.CSIPilots, "csi-pilots", 0, "give the detector a channel estimated from `N` pilots on each feed")
 	flags.StringVar(&f.job.CSV, "csv", "", "write the results to a CSV `FILE`")
-	flags.StringArrayVar(&f.job.Plots, "plot", nil, "draw the curve in a `FILE` that ends in .svg, .pdf or .png (repeatable)")
-	flags.StringVar(&f.job.RunDir, "run", "", "store settings and results in a new folder `DIR`")
-	flags.Var(&f.job.Shard, "shard", "run only this part of the sweep, for polarsk merge")
-	flags.StringVar(&f.job.ShardFile, "shard-file", "", "write the shard to `FILE` (default: ber-I-of-N.json)")
-	flags.Var((*sweep.Workers)(&f.job.Workers), "workers", "cores to use (default: all)")
+	plotFlag(cmd, &f.job.Plots, "the curve")
+	sweepFlags(cmd, &f.job.Job)
 	return cmd
 }
 
@@ -117,13 +115,16 @@ func (f *berFlags) complete(cmd *cobra.Command, s config.Settings) (err error) {
 	if err := spec.Validate(); err != nil {
 		return cli.Usagef("%w", err)
 	}
-	channel, inputs := s.Sim, append(s.InputFiles(), cli.ConfigFile(cmd))
+	warnOfUnusedSettings(cmd, s)
+	channel := s.Sim
 	if channel.Channel == hwsim.Measured {
 		set, matrices, err := loadMeasured(cmd, s, spec.Antennas)
 		if err != nil {
 			return err
 		}
 		channel.Matrices, f.job.Protected = matrices, set.Files
+	} else if err := refuseTouchstoneFlags(cmd, "--channel-file"); err != nil {
+		return err
 	}
 	if f.uniPolarized {
 		if channel.Channel != hwsim.Rayleigh {
@@ -134,9 +135,25 @@ func (f *berFlags) complete(cmd *cobra.Command, s config.Settings) (err error) {
 	spec.Channel = ber.ChannelOf(channel)
 
 	f.job.Table, f.job.Log = cmd.OutOrStdout(), cmd.ErrOrStderr()
-	f.job.RunSpec = run.Spec{
-		Command: run.BER, Args: run.Args(flags, "csv", "plot", "shard-file"), Version: cli.Version,
-		Seed: s.Sim.Seed, Settings: s.Print, Inputs: inputs,
-	}
+	f.job.RunSpec = sweepSpec(cmd, run.BER, s, s.InputFiles()...)
 	return nil
+}
+
+// warnOfUnusedSettings names the settings that a user would expect to count.
+func warnOfUnusedSettings(cmd *cobra.Command, s config.Settings) {
+	warnOfUnusedConstellation(cmd, s)
+	sets, _ := cmd.Flags().GetStringArray("set")
+	given := func(key string) bool {
+		return slices.ContainsFunc(sets, func(set string) bool { return strings.HasPrefix(strings.ToLower(set), key) })
+	}
+	if given("sim.snr_db") {
+		cmd.PrintErrln("warning: ber takes its SNRs from --snr, and not from sim.snr_db")
+	}
+	if given("frame.") || given("sim.tx.") || given("sim.rx.") {
+		cmd.PrintErrln("warning: ber has no frames, code or radio faults: tune and loopback simulate those")
+	}
+	// Every printed settings file names the link's default channel.
+	if s.Sim.Channel == hwsim.Fixed && !cmd.Flags().Changed("channel") && !given("sim.channel") {
+		cmd.PrintErrf("warning: %s sets a channel that does not fade: add --channel rayleigh for the paper's\n", cli.ConfigFile(cmd))
+	}
 }

@@ -2,66 +2,16 @@ package main
 
 import (
 	"context"
-	"encoding/csv"
 	"fmt"
 	"math"
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/polarsk/transceiver/internal/cli"
 )
-
-// labCall runs a command line whose words hold no spaces.
-func labCall(ctx context.Context, line string) (status int, stdout, stderr string) {
-	var out, log strings.Builder
-	root := newRootCommand()
-	root.SetOut(&out)
-	root.SetErr(&log)
-	status = cli.Execute(ctx, root, strings.Fields(line))
-	return status, out.String(), log.String()
-}
-
-func labSucceeds(t *testing.T, line string) (stdout, stderr string) {
-	t.Helper()
-	status, stdout, stderr := labCall(t.Context(), line)
-	if status != cli.StatusOK {
-		t.Fatalf("%s: status %d\n%s", line, status, stderr)
-	}
-	return stdout, stderr
-}
-
-func labFile(t *testing.T, path string) string {
-	t.Helper()
-	data, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return string(data)
-}
-
-// labColumns reads CSV text by column. An empty field or a word is NaN.
-func labColumns(t *testing.T, text string) map[string][]float64 {
-	t.Helper()
-	rows, err := csv.NewReader(strings.NewReader(text)).ReadAll()
-	if err != nil {
-		t.Fatal(err)
-	}
-	columns := map[string][]float64{}
-	for _, row := range rows[1:] {
-		for i, field := range row {
-			x, err := strconv.ParseFloat(field, 64)
-			if err != nil {
-				x = math.NaN()
-			}
-			columns[rows[0][i]] = append(columns[rows[0][i]], x)
-		}
-	}
-	return columns
-}
 
 func TestBERWritesTableCSVAndPlot(t *testing.T) {
 	t.Chdir(t.TempDir())
@@ -157,36 +107,5 @@ func TestBERRunFolder(t *testing.T) {
 	}
 	if status, _, _ := labCall(t.Context(), line); status != cli.StatusUsage {
 		t.Errorf("a second run in the folder gives status %d", status)
-	}
-}
-
-func TestLabCommandsRefuseBadFlags(t *testing.T) {
-	t.Chdir(t.TempDir())
-	for line, want := range map[string]string{
-		"ber --snr 0:0:10":                   "--snr",
-		"ber --snr 0:1e-9:10":                "--snr",
-		"ber --snr inf":                      "--snr",
-		"ber --nr 0":                         "--nr",
-		"ber --nr 99999999999":               "--nr",
-		"ber --symbols 0":                    "whole number",
-		"ber --workers 100000":               "1024",
-		"ber --detector mrc":                 "one feed at a time",
-		"ber --csi-error-db nan":             "--csi-error-db",
-		"ber --plot out.gif":                 "svg, pdf or png",
-		"ber --shard 5/4":                    "I/N",
-		"ber --shard 1/4 --csv out.csv":      "polarsk merge",
-		"ber --uni-polarized --channel awgn": "rayleigh",
-		"ber --channel-file none.csv":        "none.csv",
-		"merge a.json --csv a.json":          "overwrite",
-		"paper --only everything":            "constellations",
-		"paper --only measured":              "--measured",
-		"paper --format gif":                 "svg, pdf or png",
-	} {
-		if status, _, log := labCall(t.Context(), line); status != cli.StatusUsage || !strings.Contains(log, want) {
-			t.Errorf("%s: status %d, %s", line, status, log)
-		}
-	}
-	if left, _ := filepath.Glob("*"); len(left) > 0 {
-		t.Errorf("refused commands left %v", left)
 	}
 }

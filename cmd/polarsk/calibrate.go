@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"log/slog"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -11,8 +10,6 @@ import (
 	"github.com/polarsk/transceiver/internal/config"
 	"github.com/polarsk/transceiver/internal/lab/calibrate"
 )
-
-func init() { commands = append(commands, newCalibrateCommand) }
 
 func newCalibrateCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -37,11 +34,12 @@ each start and retune: leave the daemon running, and send it SIGHUP.`,
 	flags.Func("end", "the `END` to correct: tx or rx", func(text string) error { return o.End.UnmarshalText([]byte(text)) })
 	flags.StringVar(&o.Output, "output", "", "write the calibration to `FILE`")
 	flags.IntVar(&o.Frames, "frames", 100, "frames to average, 5 to 500; in a recording, the last ones")
-	flags.DurationVar(&o.Timeout, "timeout", 30*time.Second, "how long to wait for those frames on a radio")
+	timeout := config.Seconds(30)
+	secondsFlag(cmd, &timeout, "timeout", "on a radio, wait so many `SECONDS` for those frames")
 	flags.StringVar(&o.Applied, "applied", "", "with --end tx: the calibration `FILE` that txd is applying now")
 	flags.BoolVar(&o.Neutral, "neutral", false, "measure nothing, and write a calibration that changes nothing")
 	cli.WithSettings(cmd, func(ctx context.Context, s config.Settings, _ []string) error {
-		o.ConfigFile = cli.ConfigFile(cmd)
+		o.ConfigFile, o.Timeout = cli.ConfigFile(cmd), timeout.Duration()
 		report := cmd.OutOrStdout()
 		if o.Output == "-" {
 			report = cmd.ErrOrStderr()

@@ -13,8 +13,6 @@ import (
 	"github.com/polarsk/transceiver/polarsk/theory"
 )
 
-func init() { commands = append(commands, newDesignCommand) }
-
 func newDesignCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "design",
@@ -48,9 +46,10 @@ The link and ber take the JSON with --scheme file --set modulation.file=FILE.`,
 		if *output == "-" {
 			*output, *asJSON = "", true
 		}
-		if err := outfile.Distinct([]string{cli.ConfigFile(cmd), s.Modulation.File}, []string{*output}); err != nil {
+		if err := outfile.Distinct(append(s.InputFiles(), cli.ConfigFile(cmd)), []string{*output}); err != nil {
 			return err
 		}
+		warnOfUnusedConstellation(cmd, s)
 		c, err := s.Constellation()
 		if err != nil {
 			return err
@@ -70,17 +69,18 @@ The link and ber take the JSON with --scheme file --set modulation.file=FILE.`,
 			return err
 		}
 		d := design.Design{Constellation: c, Channel: search.Channel, BER: search.BER}
-		var interrupted error
 		if *free {
-			if d, interrupted = design.Free(ctx, search, cmd.ErrOrStderr()); d.Constellation == nil {
-				return interrupted
+			if d, err = design.Free(ctx, search, cmd.ErrOrStderr()); d.Constellation == nil {
+				return err
 			}
 		}
-		show := d.WriteText
+		failed := outfile.Write(*output, d.WriteJSON)
 		if *asJSON {
-			show = d.WriteJSON
+			failed = cmp.Or(failed, d.WriteJSON(cmd.OutOrStdout()))
+		} else {
+			failed = cmp.Or(failed, d.WriteText(ctx, cmd.OutOrStdout()))
 		}
-		return cmp.Or(outfile.Write(*output, d.WriteJSON), show(cmd.OutOrStdout()), interrupted)
+		return cmp.Or(failed, keptIfInterrupted(cmp.Or(err, ctx.Err()), "the constellation so far is"))
 	})
 	cli.Alias(cmd, "scheme", "modulation.scheme")
 	cli.Alias(cmd, "k", "modulation.k")

@@ -10,8 +10,6 @@ import (
 	"github.com/polarsk/transceiver/internal/devices"
 )
 
-func init() { commands = append(commands, newDevicesCommand) }
-
 func newDevicesCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "devices",

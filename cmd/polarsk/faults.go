@@ -11,14 +11,11 @@ import (
 	"github.com/polarsk/transceiver/internal/cli"
 	"github.com/polarsk/transceiver/internal/config"
 	"github.com/polarsk/transceiver/internal/lab/faults"
-	"github.com/polarsk/transceiver/internal/lab/sweep"
 	"github.com/polarsk/transceiver/internal/outfile"
 )
 
-func init() { commands = append(commands, newFaultsCommand) }
-
 func newFaultsCommand() *cobra.Command {
-	var job faults.Job
+	job := faults.Job{Frames: 200}
 	var csv string
 	cmd := &cobra.Command{
 		Use:   "faults",
@@ -36,6 +33,7 @@ a second, and are scaled to the symbol rate in force.`,
 		if err := errors.Join(outfile.Distinct(append(s.InputFiles(), cli.ConfigFile(cmd)), []string{csv}), outfile.Check(csv)); err != nil {
 			return err
 		}
+		warnOfUnusedConstellation(cmd, s)
 		job.Settings, job.Progress = s, cmd.ErrOrStderr()
 		limits, err := job.Run(ctx)
 		if len(limits) == 0 {
@@ -52,9 +50,9 @@ a second, and are scaled to the symbol rate in force.`,
 	cli.Alias(cmd, "seed", "sim.seed")
 	flags := cmd.Flags()
 	flags.StringSliceVar(&job.Only, "only", nil, "try just these `FAULTS`: "+strings.Join(faults.Keys(), ", "))
-	flags.IntVar(&job.Frames, "frames", 200, "frames at each size, rounded up to runs of 50")
+	flags.Var(countValue{&job.Frames}, "frames", "frames at each size, rounded up to runs of 50")
 	flags.Float64Var(&job.Share, "share", 0.9, "the share of frames that must arrive")
 	flags.StringVar(&csv, "csv", "", "write the results, with the settings of each, to a CSV `FILE`")
-	flags.Var((*sweep.Workers)(&job.Workers), "workers", "cores to use (default: all)")
+	workersFlag(cmd, &job.Workers)
 	return cmd
 }

@@ -11,8 +11,6 @@ import (
 	"github.com/polarsk/transceiver/internal/measured"
 )
 
-func init() { commands = append(commands, newInspectCommand) }
-
 func newInspectCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "inspect FILE",
@@ -31,7 +29,7 @@ run folder or log. Hashes are checked, and anything odd is a warning.`,
 		if _, err := measured.ParsePorts(s.Sim.Ports); err != nil {
 			return cli.Usagef("%v", err)
 		}
-		report, err := inspect.File(ctx, args[0], inspect.Options{Ports: s.Sim.Ports, Channels: s.Radio.Channels})
+		report, err := inspect.File(ctx, args[0], inspect.Options{Options: measuredOptions(s), Channels: s.Radio.Channels})
 		if err != nil {
 			return err
 		}
@@ -41,7 +39,7 @@ run folder or log. Hashes are checked, and anything odd is a warning.`,
 		}
 		return inspect.WriteText(cmd.OutOrStdout(), report)
 	})
-	cli.Alias(cmd, "ports", "sim.ports")
+	touchstoneFlags(cmd)
 	cli.Alias(cmd, "channels", "radio.channels")
 	return cmd
 }

@@ -28,6 +28,7 @@ func TestInspect(t *testing.T) {
 	for args, c := range map[string]struct{ keys, text, warning string }{
 		"a.s4p":                         {`{"ports": 4, "points": 1, "f_first_hz": 1e9, "x_db": -20, "h_first": [[[0, 10], [-1, 0]], [[1, 0], [10, 0]]]}`, "S32,S42;S31,S41", ""},
 		"a.s4p --ports S31,S41,S32,S42": {`{"x_db": 20}`, "S31,S41;S32,S42", "swapped"},
+		"a.s4p --band 2GHz":             {`{"points": 1, "x_db": null}`, "never extrapolated", ""},
 		"a.s2p":                         {`{"ports": 2, "points": 2, "f_last_hz": 3e9, "x_db": null}`, "not a channel", ""},
 		"a.csv":                         {`{"matrices": 1, "x_db": null}`, "1 of 2×2", ""},
 		"sigmf:a":                       {`{"channels": 2, "samples": 1, "sample_rate": null, "datatype": "ci8", "peak": 0.625}`, "not stated", "core:sha512"},

@@ -8,10 +8,30 @@ import (
 	"github.com/polarsk/transceiver/internal/measured"
 )
 
+// touchstoneFlags adds the flags that say how to read a Touchstone file.
+func touchstoneFlags(cmd *cobra.Command) {
+	cli.Alias(cmd, "ports", "sim.ports")
+	cli.Alias(cmd, "band", "sim.band_hz")
+}
+
+// refuseTouchstoneFlags is for a run without the flag that names measurements.
+func refuseTouchstoneFlags(cmd *cobra.Command, fileFlag string) error {
+	for _, name := range []string{"ports", "band"} {
+		if cmd.Flags().Changed(name) {
+			return cli.Usagef("--%s is for measured channels: name them with %s PATH", name, fileFlag)
+		}
+	}
+	return nil
+}
+
+func measuredOptions(s config.Settings) measured.Options {
+	return measured.Options{Ports: s.Sim.Ports, BandHz: s.Sim.BandHz, CarrierHz: float64(s.Radio.Frequency)}
+}
+
 // loadMeasured reads sim.file for the given number of antennas, and tells the
 // user how it was read.
 func loadMeasured(cmd *cobra.Command, s config.Settings, antennas int) (*measured.Set, []measured.Matrix, error) {
-	set, err := measured.Load(s.Sim.File, measured.Options{Ports: s.Sim.Ports, BandHz: s.Sim.BandHz, CarrierHz: float64(s.Radio.Frequency)})
+	set, err := measured.Load(s.Sim.File, measuredOptions(s))
 	if err != nil {
 		return nil, nil, cli.Usagef("%w", err)
 	}
@@ -22,9 +42,6 @@ func loadMeasured(cmd *cobra.Command, s config.Settings, antennas int) (*measure
 	cmd.PrintErrln(set.Describe())
 	for _, warning := range set.Warnings {
 		cmd.PrintErrln("warning:", warning)
-	}
-	if set.Rows() < 2*antennas {
-		cmd.PrintErrf("warning: only %d of the %d receive channels were measured, so distant measurements stand in for the others\n", set.Rows(), 2*antennas)
 	}
 	return set, matrices, nil
 }

@@ -16,8 +16,6 @@ import (
 	"github.com/polarsk/transceiver/internal/lab/sweep"
 )
 
-func init() { commands = append(commands, newPaperCommand) }
-
 type paperFlags struct {
 	opt     paper.Options
 	quick   bool
@@ -49,11 +47,10 @@ a number means that the run saw too few errors to tell.`,
 				err = failed
 			}
 		}
-		return err
+		return keptIfInterrupted(err, "the finished figures are")
 	})
 	cli.Alias(cmd, "seed", "sim.seed")
-	cli.Alias(cmd, "ports", "sim.ports")
-	cli.Alias(cmd, "band", "sim.band_hz")
+	touchstoneFlags(cmd)
 	flags := cmd.Flags()
 	flags.StringVar(&f.opt.Dir, "out", "figures", "write into the folder `DIR`")
 	flags.BoolVar(&f.quick, "quick", false, fmt.Sprintf("simulate %d symbols a point", paper.QuickSymbols))
@@ -61,7 +58,7 @@ a number means that the run saw too few errors to tell.`,
 	flags.StringSliceVar(&f.formats, "format", []string{"svg", "png"}, "any of svg, pdf and png")
 	flags.StringSliceVar(&f.opt.Only, "only", nil, "draw only these parts: "+strings.Join(paper.Parts(), ", "))
 	flags.StringVar(&f.file, "measured", "", "also compare the schemes over the channels in a Touchstone file or folder, a CSV or a log at `PATH`")
-	flags.Var((*sweep.Workers)(&f.opt.Workers), "workers", "cores to use (default: all)")
+	workersFlag(cmd, &f.opt.Workers)
 	cmd.MarkFlagsMutuallyExclusive("quick", "symbols")
 	return cmd
 }
@@ -75,6 +72,9 @@ func (f *paperFlags) complete(cmd *cobra.Command, s config.Settings) error {
 		return cli.Usagef("--symbols takes at most %g here: use ber for a longer curve", paper.MaxSymbols)
 	} else if f.symbols > 0 {
 		opt.Symbols = int64(f.symbols)
+	}
+	if len(f.formats) == 0 || opt.Dir == "" || opt.Dir == "-" {
+		return cli.Usagef("give a folder for --out, and any of svg, pdf and png for --format")
 	}
 	for _, name := range f.formats {
 		format, err := figure.ParseFormat(name)
@@ -95,7 +95,7 @@ func (f *paperFlags) complete(cmd *cobra.Command, s config.Settings) error {
 		if slices.Contains(opt.Only, "measured") {
 			return cli.Usagef("--only measured needs measurements: give --measured PATH")
 		}
-		return nil
+		return refuseTouchstoneFlags(cmd, "--measured")
 	}
 	set, matrices, err := loadMeasured(cmd, s, 1)
 	if err != nil {

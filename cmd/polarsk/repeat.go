@@ -11,8 +11,6 @@ import (
 	"github.com/polarsk/transceiver/internal/run"
 )
 
-func init() { commands = append(commands, newRepeatCommand) }
-
 func newRepeatCommand() *cobra.Command {
 	var job repeat.Job
 	cmd := &cobra.Command{
@@ -28,25 +26,25 @@ Exit status: 0 if the results are identical, 1 if they differ.`,
   polarsk repeat runs/roof --output photo.jpg
   polarsk repeat runs/curve --run runs/curve-again`,
 		Args: cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			job.Dir, job.Log = args[0], cmd.ErrOrStderr()
-			job.Execute = func(ctx context.Context, name run.Command, args []string) error {
-				again := command.NewRxd()
-				if name != run.Rxd {
-					again, args = newRootCommand(), append([]string{string(name)}, args...)
-				}
-				again.SilenceErrors, again.SilenceUsage = true, true
-				again.SetArgs(args)
-				again.SetOut(cmd.OutOrStdout())
-				again.SetErr(cmd.ErrOrStderr())
-				if err := again.ExecuteContext(ctx); err != nil {
-					return fmt.Errorf("%s: %w", name, err)
-				}
-				return nil
-			}
-			return job.Run(cmd.Context())
-		},
 	}
+	withStoredSettings(cmd, func(ctx context.Context, args []string) error {
+		job.Dir, job.Log = args[0], cmd.ErrOrStderr()
+		job.Execute = func(ctx context.Context, name run.Command, args []string) error {
+			again := command.NewRxd()
+			if name != run.Rxd {
+				again, args = newRootCommand(), append([]string{string(name)}, args...)
+			}
+			again.SilenceErrors, again.SilenceUsage = true, true
+			again.SetArgs(args)
+			again.SetOut(cmd.OutOrStdout())
+			again.SetErr(cmd.ErrOrStderr())
+			if err := again.ExecuteContext(ctx); err != nil {
+				return fmt.Errorf("%s: %w", name, err)
+			}
+			return nil
+		}
+		return job.Run(ctx)
+	})
 	cmd.Flags().StringVar(&job.NewDir, "run", "", "keep the repeat in the new folder `DIR`")
 	cmd.Flags().StringVarP(&job.Output, "output", "o", "", "write the payloads of an rxd or loopback run to a `FILE`")
 	cmd.Flags().BoolVar(&job.Force, "force", false, "go on although an input file has changed")

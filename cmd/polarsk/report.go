@@ -1,12 +1,12 @@
 package main
 
 import (
+	"context"
+
 	"github.com/spf13/cobra"
 
 	"github.com/polarsk/transceiver/internal/lab/report"
 )
-
-func init() { commands = append(commands, newReportCommand) }
 
 func newReportCommand() *cobra.Command {
 	var out string
@@ -19,16 +19,16 @@ simulation and the union bound over the logged channels. It also shows the
 channel over time. Every figure can be saved from the page as SVG and CSV.`,
 		Example: "  polarsk report runs/monday runs/tuesday --out corridor.html",
 		Args:    cobra.RangeArgs(1, report.MaxRuns),
-		RunE: func(cmd *cobra.Command, dirs []string) error {
-			if err := report.Write(cmd.Context(), out, dirs); err != nil {
-				return err
-			}
-			if out != "-" {
-				cmd.PrintErrln("wrote", out)
-			}
-			return nil
-		},
 	}
+	withStoredSettings(cmd, func(ctx context.Context, dirs []string) error {
+		if err := report.Write(ctx, out, dirs); err != nil {
+			return err
+		}
+		if out != "-" {
+			cmd.PrintErrln("wrote", out)
+		}
+		return nil
+	})
 	cmd.Flags().StringVarP(&out, "out", "o", "report.html", "write the page to `FILE`")
 	return cmd
 }

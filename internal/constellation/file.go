@@ -55,7 +55,9 @@ func parse(text string) (*polarsk.Constellation, error) {
 	}
 	// A title is dropped, but its lines still count.
 	text = strings.Repeat("\n", strings.Count(text[:start[0]], "\n")) + text[start[0]:]
-	text = semicolonPair.ReplaceAllStringFunc(text, plainPair.Replace)
+	if strings.Contains(text, ";") { // far quicker than the search
+		text = semicolonPair.ReplaceAllStringFunc(text, plainPair.Replace)
+	}
 	p := parser{Decoder: json.NewDecoder(strings.NewReader(text)), points: map[int]polarsk.Jones{}}
 	if err := p.document(); err != nil {
 		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {

@@ -54,7 +54,7 @@ func describeNetwork(path string, opts Options) (Report, error) {
 	for _, row := range matrices[0] {
 		r.First = append(r.First, [2][2]float64{{real(row[0]), imag(row[0])}, {real(row[1]), imag(row[1])}})
 	}
-	set, err := measured.Load(path, measured.Options{Ports: opts.Ports})
+	set, err := measured.FromNetwork(path, n, opts.Options)
 	if err != nil {
 		r.NotChannel = err.Error()
 		return r, nil
@@ -112,7 +112,7 @@ type channels struct {
 }
 
 func describeChannels(path string, opts Options) (Report, error) {
-	set, err := measured.Load(path, measured.Options{Ports: opts.Ports})
+	set, err := measured.Load(path, opts.Options)
 	if err != nil {
 		return nil, err
 	}

@@ -5,23 +5,24 @@ package inspect
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
-	"strconv"
 	"strings"
 	"text/tabwriter"
-	"unicode"
 
+	"github.com/polarsk/transceiver/internal/config"
 	"github.com/polarsk/transceiver/internal/measured"
 	"github.com/polarsk/transceiver/internal/run"
+	"github.com/polarsk/transceiver/internal/textfile"
 	"github.com/polarsk/transceiver/rf/sigmf"
 )
 
 // Options say what a file cannot.
 type Options struct {
-	// Ports is the Touchstone port map.
-	Ports string
+	measured.Options
 	// Channels is how many are interleaved in one headerless capture.
 	Channels int
 }
@@ -52,7 +53,9 @@ func File(ctx context.Context, path string, opts Options) (Report, error) {
 		return describeRecording(ctx, path, opts)
 	}
 	info, err := os.Stat(path)
-	if err != nil {
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("there is no such file, folder or recording as %s", path)
+	} else if err != nil {
 		return nil, err
 	}
 	switch kind, known := measured.KindOf(path); {
@@ -75,7 +78,7 @@ func WriteJSON(w io.Writer, r Report) error {
 func WriteText(w io.Writer, r Report) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	for _, row := range r.rows() {
-		_, _ = fmt.Fprintf(table, "%s\t%s\n", row[0], printable(row[1])) // Flush reports errors
+		_, _ = fmt.Fprintf(table, "%s\t%s\n", row[0], textfile.Printable(row[1])) // Flush reports errors
 	}
 	return table.Flush()
 }
@@ -83,18 +86,8 @@ func WriteText(w io.Writer, r Report) error {
 // WriteWarnings prints the report's warnings, a line each.
 func WriteWarnings(w io.Writer, r Report) {
 	for _, warning := range r.warnings() {
-		_, _ = fmt.Fprintln(w, "warning:", printable(warning)) // nowhere left to report to
+		_, _ = fmt.Fprintln(w, "warning:", textfile.Printable(warning)) // nowhere left to report to
 	}
-}
-
-// printable keeps names from files from steering the terminal.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return unicode.ReplacementChar
-		}
-		return r
-	}, text)
 }
 
 // stated turns the zero of an absent rate or frequency into unknown. Float would
@@ -110,13 +103,7 @@ func hertz(hz *float64) string {
 	if hz == nil {
 		return "not stated"
 	}
-	value, unit := *hz, "Hz"
-	for _, larger := range []string{"kHz", "MHz", "GHz"} {
-		if value >= 1000 {
-			value, unit = value/1000, larger
-		}
-	}
-	return strconv.FormatFloat(value, 'g', 11, 64) + " " + unit
+	return config.Hz(*hz).String()
 }
 
 func decibels(db run.Float, unit string) string {

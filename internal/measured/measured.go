@@ -10,16 +10,8 @@ package measured
 import (
 	"errors"
 	"fmt"
-	"io"
 	"math"
 	"os"
-	"path/filepath"
-	"regexp"
-	"strings"
-
-	"github.com/polarsk/transceiver/hwsim/touchstone"
-	"github.com/polarsk/transceiver/internal/run"
-	"github.com/polarsk/transceiver/internal/textfile"
 )
 
 // Limits on what is loaded.
@@ -32,16 +24,6 @@ const (
 
 // Matrix is one flat channel.
 type Matrix = [][2]complex128
-
-// Kind is the sort of file that channels came from.
-type Kind string
-
-// The kinds.
-const (
-	Touchstone Kind = "touchstone"
-	CSV        Kind = "csv"
-	Log        Kind = "log"
-)
 
 // Options apply to Touchstone files.
 type Options struct {
@@ -77,53 +59,6 @@ type Position struct {
 	// GainDB is the co-polar gain, and DelayS the delay common to all paths,
 	// that were taken out.
 	GainDB, DelayS float64
-}
-
-// KindOf tells from its name, or else from its content, what path holds.
-func KindOf(path string) (Kind, bool) {
-	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		if _, err := os.Stat(filepath.Join(path, run.ManifestFile)); err == nil {
-			return Log, true
-		}
-		return Touchstone, true
-	}
-	if touchstone.HasExtension(path) {
-		return Touchstone, true
-	}
-	switch strings.ToLower(filepath.Ext(path)) {
-	case ".csv", ".tsv":
-		return CSV, true
-	case ".jsonl":
-		return Log, true
-	}
-	switch head := readHead(path); {
-	case strings.HasPrefix(head, `{"frame"`):
-		return Log, true
-	case touchstoneHeader.MatchString(head):
-		return Touchstone, true
-	case csvHeader.MatchString(head):
-		return CSV, true
-	}
-	return "", false
-}
-
-var (
-	touchstoneHeader = regexp.MustCompile(`(?im)^\s*(\[version\]|#\s*[kmg]?hz\s)`)
-	csvHeader        = regexp.MustCompile(`(?i)h_?11\W?_?(re|im)|(re|im)\w*\W?h11`)
-)
-
-// readHead returns the start of a regular file, and otherwise nothing.
-func readHead(path string) string {
-	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
-		return ""
-	}
-	f, err := os.Open(path)
-	if err != nil {
-		return ""
-	}
-	defer func() { _ = f.Close() }()
-	head, _ := io.ReadAll(io.LimitReader(f, 64<<10)) // the reader proper reports errors
-	return textfile.Decode(head)
 }
 
 // Load reads and normalizes the channels at path.
@@ -213,7 +148,7 @@ func (s *Set) Len() int {
 // Matrices returns every matrix in order, with the given number of receive
 // channels. Spare antennas are left out. Antennas that were not measured are
 // stood in for by the matrices furthest away in the set: other positions if
-// there are several.
+// there are several. That adds to s.Warnings.
 func (s *Set) Matrices(rows int) ([]Matrix, error) {
 	if rows < 1 || rows > maxRows {
 		return nil, fmt.Errorf("a channel has 1 to %d receive channels, not %d", maxRows, rows)
@@ -225,6 +160,9 @@ func (s *Set) Matrices(rows int) ([]Matrix, error) {
 	stack := (rows + s.Rows() - 1) / s.Rows()
 	if stack > len(all) {
 		return nil, fmt.Errorf("%s has too few matrices (%d) to stand in for %d receive channels: use %d", s.Path, len(all), rows, s.Rows())
+	}
+	if stack > 1 {
+		s.warn("only %d of the %d receive channels were measured, so distant measurements stand in for the others", s.Rows(), rows)
 	}
 	out, backing := make([]Matrix, len(all)), make(Matrix, len(all)*rows)
 	for i := range out {

@@ -6,6 +6,7 @@ import (
 	"math/cmplx"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -235,5 +236,15 @@ func TestRowsThatStartWithAHashAreNeverLostSilently(t *testing.T) {
 		if s := load(t, write(t, t.TempDir(), "a.csv", header+line), Options{}); s.Len() != want.matrices || len(s.Warnings) != want.warnings {
 			t.Errorf("%q gives %d matrices and %q", line, s.Len(), s.Warnings)
 		}
+	}
+}
+
+func TestFilesAreThoseThatLoadReads(t *testing.T) {
+	dir := t.TempDir()
+	const network = "# GHz RI\n1 0 0 0 0 0 0 0 0\n0 0 0 0 0 0 0 0\n0.1 0 1 0 0 0 0 0\n1 0 0.1 0 0 0 0 0\n"
+	write(t, dir, "notes.txt", "door open")
+	want := []string{write(t, dir, "2.s4p", network), write(t, dir, "10.s4p", network)}
+	if got, read := Files(dir), load(t, dir, Options{}).Files; !slices.Equal(got, want) || !slices.Equal(read, want) {
+		t.Errorf("listed %v and read %v, want %v", got, read, want)
 	}
 }

@@ -12,11 +12,11 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/polarsk/transceiver/internal/cli"
 	"github.com/polarsk/transceiver/internal/config"
 	"github.com/polarsk/transceiver/internal/run"
+	"github.com/polarsk/transceiver/internal/textfile"
 )
 
 // Job is one repeat.
@@ -212,7 +212,7 @@ func commandLine(p plan) string {
 	}
 	for _, arg := range p.args {
 		if !plainWord.MatchString(arg) {
-			arg = "'" + strings.ReplaceAll(strings.Map(printable, arg), "'", `'\''`) + "'"
+			arg = "'" + strings.ReplaceAll(textfile.Printable(arg), "'", `'\''`) + "'"
 		}
 		words = append(words, arg)
 	}
@@ -220,10 +220,3 @@ func commandLine(p plan) string {
 }
 
 var plainWord = regexp.MustCompile(`^[\w=/.,:+-]+$`)
-
-func printable(r rune) rune {
-	if unicode.IsControl(r) {
-		return '?'
-	}
-	return r
-}

@@ -139,13 +139,3 @@ func plainPrefix(src []byte) []byte {
 	}
 	return src
 }
-
-// Size spells a limit in bytes for a message.
-func Size(bytes int64) string {
-	for i, unit := range []string{"GiB", "MiB", "KiB"} {
-		if scale := int64(1) << (30 - 10*i); bytes >= scale && bytes%scale == 0 {
-			return fmt.Sprintf("%d %s", bytes/scale, unit)
-		}
-	}
-	return fmt.Sprintf("%d bytes", bytes)
-}

@@ -11,11 +11,10 @@ import (
 	"github.com/polarsk/transceiver/polarsk"
 )
 
-// The limits of a [Search]. Each of its steps visits every pair of points.
-const (
-	MaxSearchBits = 10
-	MaxEffort     = 1000
-)
+// MaxSearchBits limits a [Search], each of whose steps visits every pair of points.
+const MaxSearchBits = 10
+
+const maxEffort = 1000
 
 // Search looks for the points and labels whose union bound reaches a given bit
 // error rate at the lowest SNR. Every point keeps an energy of 1, so the total
@@ -44,8 +43,8 @@ func (s Search) Validate() error {
 		return fmt.Errorf("the search takes %d to %d bits a symbol, not %d", polarsk.MinBits, MaxSearchBits, s.Bits)
 	case !(s.BER >= 1e-12 && s.BER <= 0.1):
 		return fmt.Errorf("the target bit error rate is %g: use 1e-12 to 0.1", s.BER)
-	case !(s.Effort > 0 && s.Effort <= MaxEffort):
-		return fmt.Errorf("the effort is %g: use more than 0 and at most %d", s.Effort, MaxEffort)
+	case !(s.Effort > 0 && s.Effort <= maxEffort):
+		return fmt.Errorf("the effort is %g: use more than 0 and at most %d", s.Effort, maxEffort)
 	}
 	return s.Channel.Validate()
 }

@@ -96,7 +96,7 @@ func TestSearchIsRepeatableAndNoWorseThanCKAtItsLimits(t *testing.T) {
 func TestInterruptedSearchKeepsItsBest(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	c, err := Search{Bits: 5, Channel: corridor(2), BER: 1e-4, Effort: MaxEffort, Progress: func(float64) { cancel() }}.Run(ctx)
+	c, err := Search{Bits: 5, Channel: corridor(2), BER: 1e-4, Effort: maxEffort, Progress: func(float64) { cancel() }}.Run(ctx)
 	if !errors.Is(err, context.Canceled) || c == nil || must(UnionBound(c, corridor(2))).SNRdB(1e-4) > 18.6 {
 		t.Errorf("got %v and %v", c, err)
 	}

@@ -82,8 +82,8 @@ func (d Design) WriteJSON(w io.Writer) error {
 }
 
 // WriteText describes the constellation, and sets it beside the others that
-// carry as many bits.
-func (d Design) WriteText(w io.Writer) error {
+// carry as many bits. Those take seconds at 13 bits, and are left out once ctx is done.
+func (d Design) WriteText(ctx context.Context, w io.Writer) error {
 	c := d.Constellation
 	var text strings.Builder
 	fmt.Fprintf(&text, "%v: %d points\n", c, 1<<c.Bits())
@@ -99,6 +99,9 @@ func (d Design) WriteText(w io.Writer) error {
 	}
 	var ownDB float64
 	for _, other := range append([]*polarsk.Constellation{c}, others...) {
+		if other != c && ctx.Err() != nil {
+			break
+		}
 		bound, err := theory.UnionBound(other, d.Channel)
 		if err != nil {
 			return err

@@ -81,6 +81,8 @@ func (j Job) check() error {
 
 func (j Job) fails(s Step) bool { return float64(s.Delivered) < j.Share*float64(s.Sent)-1e-9 }
 
+var errInterrupted = fmt.Errorf("interrupted: %w", cli.ErrDataMissing)
+
 // Run climbs each fault's ladder until too few frames arrive. When ctx is done
 // it returns the faults that it finished, and an error.
 func (j Job) Run(ctx context.Context) ([]Limit, error) {
@@ -91,7 +93,9 @@ func (j Job) Run(ctx context.Context) ([]Limit, error) {
 	if err != nil {
 		return nil, err
 	}
-	if plain, err := j.try(ctx, new(trial.Air), base, Step{}); err != nil {
+	if plain, err := j.try(ctx, new(trial.Air), base, Step{}); ctx.Err() != nil {
+		return nil, errInterrupted
+	} else if err != nil {
 		return nil, err
 	} else if j.fails(plain) {
 		return nil, fmt.Errorf("only %d of %d frames arrive before any fault is added: raise sim.snr_db or choose a kinder channel",
@@ -108,7 +112,7 @@ func (j Job) Run(ctx context.Context) ([]Limit, error) {
 	}}
 	result, err := sweep.Run(ctx, plan, sweep.Options{Workers: j.Workers, Progress: sweep.NewProgress(j.Progress, "faults")})
 	if err == nil && result.Interrupted {
-		err = fmt.Errorf("interrupted: %w", cli.ErrDataMissing)
+		err = errInterrupted
 	}
 	return slices.Concat(result.Points...), err
 }

@@ -119,19 +119,11 @@ func ParseFormat(name string) (Format, error) {
 	return f, nil
 }
 
-// CSVPath is the file that Save writes beside the image at path.
+// CSVPath names the table that goes with the image at path.
 func CSVPath(path string) string { return strings.TrimSuffix(path, filepath.Ext(path)) + ".csv" }
 
-// Save writes the image in the format that path names, and its CSV beside it.
+// Save writes the image in the format that path names.
 func (f *Figure) Save(path string) error {
-	if err := f.SaveImage(path); err != nil {
-		return err
-	}
-	return outfile.WriteFile(CSVPath(path), f.Table().CSV())
-}
-
-// SaveImage writes the image alone.
-func (f *Figure) SaveImage(path string) error {
 	format, err := ParseFormat(path)
 	if err != nil {
 		return err

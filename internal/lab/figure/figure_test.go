@@ -30,7 +30,7 @@ func sample() *Figure {
 	}
 }
 
-func TestSaveWritesImageAndCSV(t *testing.T) {
+func TestImagesAndCSV(t *testing.T) {
 	const csv = "series,snr_db,ber,ber_lo,ber_hi\n'=<b>Δε</b>,0,0.1,0.09,0.11\n'=<b>Δε</b>,10,0,0,0.0001\nbound,0,0.2,,\nbound,10,,,\n"
 	for name, magic := range map[string]string{"f.svg": "<?xml", "f.PDF": "%PDF", "f.png": "\x89PNG"} {
 		path := filepath.Join(t.TempDir(), name)
@@ -40,9 +40,9 @@ func TestSaveWritesImageAndCSV(t *testing.T) {
 		if image, err := os.ReadFile(path); err != nil || !bytes.HasPrefix(image, []byte(magic)) {
 			t.Errorf("%s starts with %.8q, %v", name, image, err)
 		}
-		if got, err := os.ReadFile(CSVPath(path)); err != nil || string(got) != csv {
-			t.Errorf("CSV is %q, %v", got, err)
-		}
+	}
+	if got := sample().Table().CSV(); string(got) != csv {
+		t.Errorf("CSV is %q", got)
 	}
 	if err := sample().Save(filepath.Join(t.TempDir(), "f.gif")); err == nil {
 		t.Error("an unknown format was accepted")

@@ -137,7 +137,7 @@ func (s *study) save(name string, f *figure.Figure) {
 	}
 	s.fail(outfile.WriteFile(paths[0], f.Table().CSV()))
 	for _, path := range paths[1:] {
-		s.fail(f.SaveImage(path))
+		s.fail(f.Save(path))
 	}
 	if s.err == nil && s.Log != nil {
 		_, _ = fmt.Fprintln(s.Log, "wrote", strings.Join(paths[1:], " "))

@@ -9,26 +9,16 @@ import (
 	"io"
 	"log/slog"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/polarsk/transceiver/internal/cli"
 	"github.com/polarsk/transceiver/internal/config"
-	"github.com/polarsk/transceiver/internal/lab/figure"
 	"github.com/polarsk/transceiver/internal/lab/sweep"
 	"github.com/polarsk/transceiver/internal/lab/trial"
-	"github.com/polarsk/transceiver/internal/outfile"
 	"github.com/polarsk/transceiver/internal/radio"
 	"github.com/polarsk/transceiver/internal/run"
 )
-
-// Outputs say where a ranking goes. Empty paths are skipped.
-type Outputs struct {
-	Report io.Writer // unless a path is "-"
-	// Plot gets the goodput, and the same name with "-estimate" the channel error.
-	CSV, Plot, TOML string
-}
 
 // Job is one call of `polarsk tune`.
 type Job struct {
@@ -38,71 +28,40 @@ type Job struct {
 	WinnerURI string
 	Grid
 	Outputs
-	Workers int
-	Shard   sweep.Shard
-	// ShardFile defaults to a name in the run folder or the current one.
-	ShardFile string
-	RunDir    string
-	RunSpec   run.Spec
-	Log       io.Writer
+	sweep.Job
 }
 
 // Run sweeps and writes the outputs. When ctx is done it ranks what it has and
 // returns an error that wraps cli.ErrDataMissing.
 func (j Job) Run(ctx context.Context) error {
-	if !j.Shard.IsWhole() && j.ShardFile == "" && j.RunDir == "" {
-		j.ShardFile = fmt.Sprintf("tune-%d-of-%d.json", j.Shard.Index, j.Shard.Count)
-	}
 	recorded, err := radio.FilesRead(j.Settings)
 	if err != nil {
 		return err
 	}
 	j.RunSpec.Inputs = slices.Concat(j.RunSpec.Inputs, j.Settings.InputFiles(), recorded)
-	if err := j.check(); err != nil {
+	if err := j.Check(sweep.KindTune, j.paths()); err != nil {
 		return err
 	}
 	sp, plan, err := j.prepare(recorded)
 	if err != nil {
 		return err
 	}
-	var folder *run.Writer
-	if j.RunDir != "" {
-		if folder, err = run.Create(j.RunDir, j.RunSpec); err != nil {
-			return err
+	return sweep.Execute(ctx, &j.Job, sp, plan, func(result sweep.Result[[]counts], folder *run.Writer) error {
+		if j.Shard.IsWhole() {
+			return j.writeRanking(sp, result, folder)
 		}
-		defer folder.Abandon()
-	}
-	// The outputs may lie inside the run folder, which exists only now.
-	if err := outfile.Check(append(j.paths(), j.ShardFile)...); err != nil {
-		return err
-	}
-	result, err := sweep.Run(ctx, plan, sweep.Options{Workers: j.Workers, Shard: j.Shard, Progress: sweep.NewProgress(j.Log, "tune")})
-	if err != nil {
-		return err
-	}
-	if j.Shard.IsWhole() {
-		err = j.writeRanking(sp, result, folder)
-	} else {
-		err = j.writeShard(sp, result, folder)
-	}
-	if err == nil && result.Interrupted {
-		return fmt.Errorf("interrupted, and the counts so far are kept: %w", cli.ErrDataMissing)
-	}
-	return err
+		if folder == nil {
+			return nil
+		}
+		return folder.Summary(shardSummary{summaryVersion, j.Shard, result.Points})
+	})
 }
 
-// check finds what would otherwise fail after the work is done.
-func (j Job) check() error {
-	switch {
-	case j.Shard.IsWhole() && j.ShardFile != "":
-		return cli.Usagef("--shard-file needs --shard I/N")
-	case !j.Shard.IsWhole() && j.CSV+j.Plot+j.TOML != "":
-		return cli.Usagef("a shard is only part of a sweep: name its file with --shard-file, and give --csv, --plot and --toml to polarsk merge")
-	}
-	if _, err := figure.ParseFormat(j.Plot); j.Plot != "" && err != nil {
-		return cli.Usagef("--plot: %w", err)
-	}
-	return outfile.Distinct(j.RunSpec.Inputs, append(j.paths(), j.ShardFile))
+// shardSummary stands in a run folder for the ranking, which a shard lacks.
+type shardSummary struct {
+	Format int          `json:"format"`
+	Shard  sweep.Shard  `json:"shard"`
+	Counts [][][]counts `json:"counts"`
 }
 
 func (j Job) prepare(recorded []string) (sp spec, plan sweep.Plan[[]counts], err error) {
@@ -169,26 +128,6 @@ func hashFiles(w io.Writer, paths []string) error {
 	return nil
 }
 
-func (j Job) writeShard(sp spec, result sweep.Result[[]counts], folder *run.Writer) error {
-	data, err := sweep.Encode(sweep.KindTune, cli.Version, j.Shard, sp, result)
-	if err != nil {
-		return err
-	}
-	err = outfile.WriteFile(j.ShardFile, data)
-	if err == nil && j.ShardFile != "" && j.Log != nil {
-		fmt.Fprintf(j.Log, "wrote shard %v to %s\n", j.Shard, j.ShardFile)
-	}
-	if folder != nil {
-		own := struct {
-			Format int          `json:"format"`
-			Shard  sweep.Shard  `json:"shard"`
-			Counts [][][]counts `json:"counts"`
-		}{summaryVersion, j.Shard, result.Points}
-		err = errors.Join(err, outfile.WriteFile(folder.Path("shard.json"), data), folder.Summary(own), folder.Close())
-	}
-	return err
-}
-
 func (j Job) writeRanking(sp spec, result sweep.Result[[]counts], folder *run.Writer) error {
 	r, err := rank(sp, result)
 	if err != nil {
@@ -197,8 +136,8 @@ func (j Job) writeRanking(sp spec, result sweep.Result[[]counts], folder *run.Wr
 	// One output that fails must not cost the others.
 	err = j.write(r, j.Settings)
 	if folder != nil {
-		inFolder := Outputs{CSV: folder.Path("tune.csv"), Plot: folder.Path("tune.svg"), TOML: folder.Path("winner.toml")}
-		err = errors.Join(err, folder.Summary(r.summary()), inFolder.write(r, j.Settings), folder.Close())
+		inFolder := Outputs{CSV: folder.Path("tune.csv"), Plots: []string{folder.Path("tune.svg")}, TOML: folder.Path("winner.toml")}
+		err = errors.Join(err, folder.Summary(r.summary()), inFolder.write(r, j.Settings))
 	}
 	return errors.Join(err, r.check())
 }
@@ -208,57 +147,4 @@ func (r *ranking) check() error {
 		return fmt.Errorf("there is no winner: %w", cli.ErrDataMissing)
 	}
 	return nil
-}
-
-func (o Outputs) estimatePlot() string {
-	if o.Plot == "" {
-		return ""
-	}
-	ext := filepath.Ext(o.Plot)
-	return strings.TrimSuffix(o.Plot, ext) + "-estimate" + ext
-}
-
-func (o Outputs) paths() []string { return []string{o.CSV, o.TOML, o.Plot, o.estimatePlot()} }
-
-func (o Outputs) write(r *ranking, s config.Settings) error {
-	errs := []error{outfile.WriteFile(o.CSV, r.table(false).CSV())}
-	if r.check() == nil {
-		text, err := r.winningSettings(s)
-		if err == nil {
-			err = outfile.WriteFile(o.TOML, text)
-		}
-		errs = append(errs, err)
-	}
-	if o.Plot != "" {
-		errs = append(errs, r.goodputFigure().SaveImage(o.Plot))
-		if f := r.estimateFigure(); f != nil {
-			errs = append(errs, f.SaveImage(o.estimatePlot()))
-		}
-	}
-	if o.Report != nil && !slices.Contains(o.paths(), "-") {
-		_, err := io.WriteString(o.Report, r.text(s))
-		errs = append(errs, err)
-	}
-	return errors.Join(errs...)
-}
-
-// Merge writes what the unsharded sweep would have. It reads no file but the shards.
-func Merge(set *sweep.Set, out Outputs) error {
-	sp, err := sweep.Spec[spec](set)
-	if err != nil {
-		return err
-	}
-	s, err := config.Parse(sp.Settings)
-	if err := errors.Join(err, sp.validate()); err != nil {
-		return fmt.Errorf("the shards describe a sweep that cannot have run: %v", err)
-	}
-	result, err := sweep.Merge(set, sp.plan())
-	if err != nil {
-		return err
-	}
-	r, err := rank(sp, result)
-	if err != nil {
-		return err
-	}
-	return errors.Join(out.write(r, s), r.check())
 }

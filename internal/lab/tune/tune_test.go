@@ -265,7 +265,7 @@ func TestWithoutAWinnerNoSettingsAreWritten(t *testing.T) {
 	cancel()
 	for ctx, sets := range map[context.Context]string{cancelled: "", t.Context(): "sim.snr_db=-10 frame.payload_bytes=50"} {
 		j := small(sets)
-		j.TOML, j.Plot = filepath.Join(t.TempDir(), "best.toml"), filepath.Join(t.TempDir(), "t.svg")
+		j.TOML, j.Plots = filepath.Join(t.TempDir(), "best.toml"), []string{filepath.Join(t.TempDir(), "t.svg")}
 		err := j.Run(ctx)
 		if _, absent := os.Stat(j.TOML); !errors.Is(err, cli.ErrDataMissing) || absent == nil {
 			t.Errorf("%q gives %v, and the file %v", sets, err, absent)
@@ -279,7 +279,6 @@ func TestBadSweepsAreRefused(t *testing.T) {
 		"candidates, over":    func(j *Job) { j.Spacings, j.PowersDB = make([]int, 100), make([]int, 100) },
 		"--frames is 5":       func(j *Job) { j.Frames = 5 },
 		"frames in all":       func(j *Job) { j.Grid, j.Frames = DefaultGrid(), MaxFrames },
-		"--plot":              func(j *Job) { j.Plot = "t.gif" },
 		"polarsk merge":       func(j *Job) { j.Shard, j.TOML = sweep.Shard{Index: 1, Count: 2}, "t.toml" },
 		"sim.cfo_hz":          func(j *Job) { j.Settings.Sim.CFOHz = 5e6 },
 	} {

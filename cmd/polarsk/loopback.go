@@ -1,5 +1,0 @@
-package main
-
-import "github.com/polarsk/transceiver/internal/daemon/command"
-
-func init() { commands = append(commands, command.NewLoopback) }
