@@ -37,12 +37,11 @@ func (s Settings) constellationFiles() []string {
 	return distinctNames(files)
 }
 
-// InputFiles lists the files and folders that the settings name, apart from the
-// radio's.
+// InputFiles lists the files that the settings name, apart from the radio's.
 func (s Settings) InputFiles() []string {
 	files := append(s.constellationFiles(), s.Radio.TxCalibration, s.Radio.RxCalibration)
 	if s.Sim.Channel == hwsim.Measured {
-		files = append(files, s.Sim.File)
+		files = append(files, measured.Files(s.Sim.File)...)
 	}
 	return distinctNames(files)
 }

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -88,39 +87,17 @@ func Args(flags *pflag.FlagSet, outputs ...string) []string {
 	return args
 }
 
-// maxInputs bounds the files of a folder that is an input.
-const maxInputs = 10_000
-
-// hashInputs hashes files, and the files directly inside folders.
 func hashInputs(paths []string) ([]Input, error) {
 	inputs := []Input{}
 	for _, path := range paths {
 		if path == "" {
 			continue
 		}
-		files := []string{path}
-		if isDir(path) {
-			entries, err := os.ReadDir(path)
-			if err != nil {
-				return nil, err
-			}
-			if len(entries) > maxInputs {
-				return nil, fmt.Errorf("%s holds more files than the limit of %d", path, maxInputs)
-			}
-			files = nil
-			for _, e := range entries {
-				if file := filepath.Join(path, e.Name()); !isDir(file) {
-					files = append(files, file)
-				}
-			}
+		in, err := hashInput(path)
+		if err != nil {
+			return nil, err
 		}
-		for _, file := range files {
-			in, err := hashInput(file)
-			if err != nil {
-				return nil, err
-			}
-			inputs = append(inputs, in)
-		}
+		inputs = append(inputs, in)
 	}
 	return inputs, nil
 }

@@ -117,10 +117,9 @@ func TestRunIsNeverOverwritten(t *testing.T) {
 }
 
 func TestInputsAreHashed(t *testing.T) {
-	folder := t.TempDir()
-	file := filepath.Join(folder, "a.s4p")
+	file := filepath.Join(t.TempDir(), "a.s4p")
 	must(t, os.WriteFile(file, []byte("abc"), 0o600))
-	w, err := Create(t.TempDir(), spec("", folder, "-"))
+	w, err := Create(t.TempDir(), spec("", file, "-"))
 	must(t, err)
 	inputs := w.manifest.Inputs
 	if want := []Input{{file, 3, "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad"}, {Path: "-"}}; !slices.Equal(inputs, want) {

@@ -45,7 +45,7 @@ type Spec struct {
 	Seed    uint64
 	// Settings prints the settings in force as TOML.
 	Settings func(io.Writer) error
-	// Inputs are the files and folders to hash. Empty names are skipped.
+	// Inputs are the files to hash. Empty names are skipped.
 	Inputs []string
 }
 

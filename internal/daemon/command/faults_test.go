@@ -123,6 +123,15 @@ func TestStoppedBeforeQueuedFramesHaveLeft(t *testing.T) {
 	txd.signal(os.Interrupt).exits(3, "before the last frames had left")
 }
 
+func TestMeasurementsInAFolderAreInputs(t *testing.T) {
+	b := newBench(t)
+	content := b.random("1.s4p", 100)
+	for _, program := range []string{"loopback", "rxd --radio sim:127.0.0.1:0"} {
+		b.start(program+" --set sim.channel=measured --set sim.file=. --output 1.s4p").exits(2, "overwrite")
+	}
+	b.holds("1.s4p", content)
+}
+
 func TestNewRecordingDoesNotInheritOverload(t *testing.T) {
 	b := newBench(t)
 	must(t, os.WriteFile(b.path("rec.events.jsonl"), []byte(`{"sample":100,"event":"dropped","samples":5}`+"\n"), 0o600))
