@@ -62,14 +62,14 @@ exactly that many. Ctrl-C keeps the counts so far.`,
 	flags, spec := cmd.Flags(), &f.job.Spec
 	flags.Lookup("channel").DefValue = hwsim.Rayleigh.String()
 	flags.StringVar(&f.snr, "snr", "0:2:30", "SNRs in dB, as `START:STEP:STOP` or a list")
-	flags.IntVar(&spec.Antennas, "nr", 0, "dual-polarized receive antennas, 1 to 4 (default: half of radio.channels)")
+	flags.IntVar(&spec.Antennas, "nr", 0, "`N` dual-polarized receive antennas, 1 to 4 (default: half of radio.channels)")
 	flags.Var(&f.symbols, "symbols", "symbols a point; with --errors, the most")
 	flags.Var(&f.errors, "errors", "stop a point at this many bit errors")
 	flags.BoolVar(&spec.MRC, "mrc", false, "what --detector mrc expands to")
 	flags.Lookup("mrc").Hidden = true
 	flags.Lookup("detector").Usage += "; or mrc, for DP-SM"
 	flags.BoolVar(&f.uniPolarized, "uni-polarized", false, "use the paper's correlated uni-polarized antennas, which makes DP-SM into TITO-SM or TIMO-SM")
-	flags.Float64Var(&f.csiErrorDB, "csi-error-db", 0, "give the detector a channel with errors of this power in each entry (default: none)")
+	flags.Float64Var(&f.csiErrorDB, "csi-error-db", 0, "give the detector a channel with errors of power `DB` in each entry (default: none)")
 	flags.IntVar(&spec.CSIPilots, "csi-pilots", 0, "give the detector a channel estimated from `N` pilots on each feed")
 	flags.StringVar(&f.job.CSV, "csv", "", "write the results to a CSV `FILE`")
 	plotFlag(cmd, &f.job.Plots, "the curve")

@@ -32,11 +32,11 @@ The link and ber take the JSON with --scheme file --set modulation.file=FILE.`,
 	free := flags.Bool("free", false, "search over points and labels")
 	asJSON := flags.Bool("json", false, "print the constellation file instead of the comparison")
 	output := flags.String("output", "", "also write the constellation `FILE`")
-	flags.IntVar(&search.Channel.Antennas, "nr", 1, "dual-polarized receive antennas, 1 to 4")
-	flags.Float64Var(&search.BER, "ber", 1e-4, "the bit error rate at which the SNR is compared")
-	flags.IntVar(&search.Bits, "bits", 0, "with --free: bits a symbol, 2 to 10 (default log2(K*M*M))")
-	flags.Float64Var(&search.Effort, "effort", 1, "with --free: how long to search, as a multiple of the usual")
-	flags.Uint64Var(&search.Seed, "seed", 1, "with --free: seed of the search")
+	flags.IntVar(&search.Channel.Antennas, "nr", 1, "`N` dual-polarized receive antennas, 1 to 4")
+	flags.Float64Var(&search.BER, "ber", 1e-4, "the bit error `RATE` at which the SNR is compared")
+	flags.IntVar(&search.Bits, "bits", 0, "with --free: `N` bits a symbol, 2 to 10 (default log2(K*M*M))")
+	flags.Float64Var(&search.Effort, "effort", 1, "with --free: how long to search, as a `MULTIPLE` of the usual")
+	flags.Uint64Var(&search.Seed, "seed", 1, "with --free: `SEED` of the search")
 	cli.WithSettings(cmd, func(ctx context.Context, s config.Settings, _ []string) error {
 		for _, name := range []string{"bits", "effort", "seed"} {
 			if flags.Changed(name) && !*free {

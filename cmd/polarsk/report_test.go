@@ -107,3 +107,12 @@ func TestReportOfASweep(t *testing.T) {
 		t.Errorf("status %d: %s", status, log)
 	}
 }
+
+func TestReportSparesTheInputsOfItsRuns(t *testing.T) {
+	t.Chdir(t.TempDir())
+	labSucceeds(t, "design --output c.json")
+	labSucceeds(t, "ber --snr 5 --symbols 100 --scheme file --set modulation.file=c.json --run r")
+	if _, _, log := labCall(t.Context(), "report r --out c.json"); !strings.Contains(log, "would overwrite") {
+		t.Errorf("got %q", log)
+	}
+}

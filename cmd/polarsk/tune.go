@@ -23,7 +23,7 @@ It ranks them by goodput, beside a receiver with perfect knowledge, and says
 which differences are within the noise. The settings in force always take part.
 
 Given a recording, it compares the estimators and detectors on those samples.`,
-		Example: `  polarsk tune --channel rician --doppler 25kHz --snr 22 --toml best.toml --plot tune.pdf
+		Example: `  polarsk tune --channel rician --doppler 28kHz --snr 22 --toml best.toml --plot tune.pdf
   polarsk tune --config configs/sim-hackrf.toml --spacing 16:16:128 --training 0
   polarsk tune capture.sigmf-meta --detector sd,sic
   polarsk tune --frames 20000 --shard 3/8`,

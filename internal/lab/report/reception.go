@@ -93,12 +93,17 @@ func constellationFiles(r *run.Run) (files []*polarsk.Constellation) {
 		if path == "-" {
 			continue
 		}
-		if !filepath.IsAbs(path) {
-			path = filepath.Join(r.WorkDir, path)
-		}
-		if c, err := constellation.Read(path); err == nil {
+		if c, err := constellation.Read(inputPath(r, path)); err == nil {
 			files = append(files, c)
 		}
 	}
 	return files
+}
+
+// inputPath finds a file as the run named it.
+func inputPath(r *run.Run, path string) string {
+	if filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(r.WorkDir, path)
 }

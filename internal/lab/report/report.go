@@ -81,6 +81,9 @@ func Write(ctx context.Context, path string, dirs []string) error {
 			return err
 		}
 		runs = append(runs, r)
+		for _, in := range r.Inputs {
+			inputs = append(inputs, inputPath(r, in.Path))
+		}
 		for _, name := range filesIn(dir) {
 			if !strings.EqualFold(filepath.Ext(name), ".html") { // an earlier report may be replaced
 				inputs = append(inputs, r.Path(name))

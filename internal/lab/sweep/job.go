@@ -94,7 +94,7 @@ func Execute[S, T any](ctx context.Context, j *Job, spec S, plan Plan[T], finish
 
 func (j *Job) writeShard(data []byte, folder *run.Writer) (err error) {
 	paths := []string{j.ShardFile}
-	if folder != nil {
+	if folder != nil && j.ShardFile != folder.Path("shard.json") {
 		paths = append(paths, folder.Path("shard.json"))
 	}
 	for _, path := range paths {

@@ -22,7 +22,7 @@ type bound struct {
 
 // maxRays limits the work. A faster channel gets the bound of a constant, which
 // still holds but is loose.
-const maxRays = 128
+const maxRays = 256
 
 func newBound(air *trial.Air) bound {
 	c, layout := air.Sim, air.Header(0).Layout()

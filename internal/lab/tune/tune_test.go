@@ -15,6 +15,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/cli"
 	"github.com/polarsk/transceiver/internal/config"
@@ -101,6 +102,17 @@ func TestEstimatesLieAboveTheirBounds(t *testing.T) {
 		if !(smooth.errorDB() < by[estimate.LS].errorDB()-3 && smooth.errorDB() < smooth.boundDB()+9 && by[estimate.DD].boundDB() < smooth.boundDB()) {
 			t.Errorf("%q: lmmse has %.1f dB, its bound %.1f dB, and ls %.1f dB", sets, smooth.errorDB(), smooth.boundDB(), by[estimate.LS].errorDB())
 		}
+	}
+}
+
+func TestBoundKnowsTheFastestFadingThatPilotsCanFollow(t *testing.T) {
+	layout := frame.Header{Length: 1024, Rate: fec.Rate3_4, Modulation: frame.Modulation{Bits: 5}, Pilots: frame.Pilots{Spacing: 8}}.Layout()
+	snr := make([]float64, layout.Symbols())
+	for n := 0; n < len(snr); n += 10 {
+		snr[n] = 100
+	}
+	if still, fast := leastError(snr, layout, 0, []float64{1}), leastError(snr, layout, 0.03, []float64{1}); fast < 50*still {
+		t.Errorf("the bound is %g in fast fading and %g without", fast, still)
 	}
 }
 
