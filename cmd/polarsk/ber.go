@@ -118,11 +118,9 @@ func (f *berFlags) complete(cmd *cobra.Command, s config.Settings) (err error) {
 	warnOfUnusedSettings(cmd, s)
 	channel := s.Sim
 	if channel.Channel == hwsim.Measured {
-		set, matrices, err := loadMeasured(cmd, s, spec.Antennas)
-		if err != nil {
+		if _, channel.Matrices, err = loadMeasured(cmd, s, spec.Antennas); err != nil {
 			return err
 		}
-		channel.Matrices, f.job.Protected = matrices, set.Files
 	} else if err := refuseTouchstoneFlags(cmd, "--channel-file"); err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/csv"
 	"math"
@@ -148,6 +149,23 @@ func TestInterruptedCommandsShareAStatus(t *testing.T) {
 	for _, line := range []string{"ber", "tune", "faults", "paper", "design --k 4 --m 16", "design --free --bits 4"} {
 		if status, _, log := labCall(ctx, line); status != cli.StatusMissing {
 			t.Errorf("%s: status %d, %s", line, status, log)
+		}
+	}
+}
+
+func TestNoCommandOverwritesAFileOfAMeasuredFolder(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const network = "# GHz RI\n1 0 0 0 0 0 0 0 0\n0 0 0 0 0 0 0 0\n0.1 0 1 0 0 0 0 0\n1 0 0.1 0 0 0 0 0\n"
+	if err := cmp.Or(os.Mkdir("room", 0o700), os.WriteFile("room/1.s4p", []byte(network), 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	for _, line := range []string{
+		"ber --symbols 10 --csv", "ber --symbols 10 --shard 1/2 --shard-file", "tune --spacing 32 --frames 20 --toml",
+		"faults --only spin --frames 1 --csv", "design --output", "calibrate --end tx --neutral --output",
+	} {
+		status, _, log := labCall(t.Context(), line+" room/1.s4p --set sim.channel=measured --set sim.file=room")
+		if status != cli.StatusUsage || labFile(t, "room/1.s4p") != network {
+			t.Fatalf("%s: status %d, %s", line, status, log)
 		}
 	}
 }

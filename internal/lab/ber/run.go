@@ -1,7 +1,6 @@
 package ber
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -30,8 +29,6 @@ type Job struct {
 	Spec Spec
 	Outputs
 	sweep.Job
-	// Protected files are never overwritten, and nor are RunSpec.Inputs.
-	Protected []string
 }
 
 // Run simulates and writes the outputs. When ctx is done it writes what it has
@@ -43,8 +40,7 @@ func (j Job) Run(ctx context.Context) error {
 	if _, err := hwsim.NewDrawer(j.Spec.Channel.config(0), 2*j.Spec.Antennas); err != nil {
 		return cli.Usagef("%w", err)
 	}
-	paths := append([]string{j.CSV}, j.Plots...)
-	if err := cmp.Or(j.Check(sweep.KindBER, paths), outfile.Distinct(j.Protected, append(paths, j.ShardFile))); err != nil {
+	if err := j.Check(sweep.KindBER, append([]string{j.CSV}, j.Plots...)); err != nil {
 		return err
 	}
 	c, err := j.Spec.Modulation.constellation()
