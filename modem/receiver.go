@@ -184,9 +184,8 @@ func (r *Receiver) Flush() {
 	r.Drain()
 }
 
-// Gap says that samples were lost here. No frame is read across it, so their
-// number is not needed.
-func (r *Receiver) Gap(int64) { r.Flush() }
+// Gap says that samples were lost here. No frame is read across it.
+func (r *Receiver) Gap() { r.Flush() }
 
 // SetSinglePass gives up, or takes up again, the extra passes over frames that
 // fail their CRC. A replay matches if it makes the change after as many samples.

@@ -103,7 +103,7 @@ func TestAGapEndsTheFrameAndKeepsTheCount(t *testing.T) {
 	y, mid := air{snrDB: 22}.carry(b), b.starts[1]+3000
 	got := listen(t, modem.ReceiverConfig{Waveform: b.waveform, Channels: 2})
 	got.Write(cut(y, 0, mid))
-	got.Gap(500)
+	got.Gap()
 	got.Write(cut(y, mid+500, b.starts[3]+10650)) // to the last symbol, and no further
 	got.Flush()
 	if len(got.frames) != 4 || !slices.Equal(got.good, []uint32{0, 2, 3}) {

@@ -212,7 +212,7 @@ func (r *receiver) interrupt(br streamBreak) {
 	}
 	r.replayPasses()
 	r.cutting = true
-	r.modem.Gap(br.lost)
+	r.modem.Gap()
 	r.modem.Drain() // frames before the gap keep their own time and blame
 	r.cutting = false
 	r.store.gap(br.lost)

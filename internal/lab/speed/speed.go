@@ -109,7 +109,7 @@ func (m *meter) receive(cfg modem.ReceiverConfig, workers int, samples [][]compl
 	r.rateHz = m.rate(len(samples[0]), func() error {
 		r.delivered = 0
 		inBlocks(samples, receiver.Write)
-		receiver.Gap(0)
+		receiver.Gap()
 		receiver.Drain()
 		return nil
 	})

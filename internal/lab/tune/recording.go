@@ -64,7 +64,7 @@ func replay(ctx context.Context, s config.Settings, r Receiver, log *slog.Logger
 			return nil, err
 		}
 		if gap.Lost {
-			rx.Gap(gap.Samples)
+			rx.Gap()
 		}
 		for c := range buf {
 			part[c] = buf[c][:n]
