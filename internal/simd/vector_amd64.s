@@ -11,35 +11,35 @@ TEXT ·scaleAVX2(SB), NOSPLIT, $0-56
 	MOVQ         src_base+24(FP), CX
 	VBROADCASTSS a_real+48(FP), Y0
 	VBROADCASTSS a_imag+52(FP), Y1
-	MOVQ         dst_len+8(FP), DX
-	MOVQ         DX, BX
-	ANDQ         $-4, BX
-	XORQ         SI, SI
-	CMPQ         SI, BX
+	XORQ         DX, DX
+	MOVQ         dst_len+8(FP), BX
+	MOVQ         BX, SI
+	ANDQ         $-4, SI
+	CMPQ         DX, SI
 	JGE          body_done
 
 body:
-	VMOVUPS        (CX)(SI*8), Y2
+	VMOVUPS        (CX)(DX*8), Y2
 	VPERMILPS      $0xb1, Y2, Y3
 	VMULPS         Y1, Y3, Y3
 	VFMADDSUB231PS Y0, Y2, Y3
-	VMOVUPS        Y3, (AX)(SI*8)
-	ADDQ           $0x04, SI
-	CMPQ           SI, BX
+	VMOVUPS        Y3, (AX)(DX*8)
+	ADDQ           $0x04, DX
+	CMPQ           DX, SI
 	JL             body
 
 body_done:
-	CMPQ SI, DX
+	CMPQ DX, BX
 	JGE  tail_done
 
 tail:
-	VMOVQ          (CX)(SI*8), X4
+	VMOVQ          (CX)(DX*8), X4
 	VPERMILPS      $0xb1, Y4, Y2
 	VMULPS         Y1, Y2, Y2
 	VFMADDSUB231PS Y0, Y4, Y2
-	VMOVQ          X2, (AX)(SI*8)
-	ADDQ           $0x01, SI
-	CMPQ           SI, DX
+	VMOVQ          X2, (AX)(DX*8)
+	ADDQ           $0x01, DX
+	CMPQ           DX, BX
 	JL             tail
 
 tail_done:
@@ -53,39 +53,39 @@ TEXT ·axpyAVX2(SB), NOSPLIT, $0-56
 	MOVQ         src_base+24(FP), CX
 	VBROADCASTSS a_real+48(FP), Y0
 	VBROADCASTSS a_imag+52(FP), Y1
-	MOVQ         dst_len+8(FP), DX
-	MOVQ         DX, BX
-	ANDQ         $-4, BX
-	XORQ         SI, SI
-	CMPQ         SI, BX
+	XORQ         DX, DX
+	MOVQ         dst_len+8(FP), BX
+	MOVQ         BX, SI
+	ANDQ         $-4, SI
+	CMPQ         DX, SI
 	JGE          body_done
 
 body:
-	VMOVUPS        (CX)(SI*8), Y2
+	VMOVUPS        (CX)(DX*8), Y2
 	VPERMILPS      $0xb1, Y2, Y3
 	VMULPS         Y1, Y3, Y3
 	VFMADDSUB231PS Y0, Y2, Y3
-	VMOVUPS        (AX)(SI*8), Y2
+	VMOVUPS        (AX)(DX*8), Y2
 	VADDPS         Y2, Y3, Y3
-	VMOVUPS        Y3, (AX)(SI*8)
-	ADDQ           $0x04, SI
-	CMPQ           SI, BX
+	VMOVUPS        Y3, (AX)(DX*8)
+	ADDQ           $0x04, DX
+	CMPQ           DX, SI
 	JL             body
 
 body_done:
-	CMPQ SI, DX
+	CMPQ DX, BX
 	JGE  tail_done
 
 tail:
-	VMOVQ          (CX)(SI*8), X4
+	VMOVQ          (CX)(DX*8), X4
 	VPERMILPS      $0xb1, Y4, Y2
 	VMULPS         Y1, Y2, Y2
 	VFMADDSUB231PS Y0, Y4, Y2
-	VMOVQ          (AX)(SI*8), X4
+	VMOVQ          (AX)(DX*8), X4
 	VADDPS         Y4, Y2, Y2
-	VMOVQ          X2, (AX)(SI*8)
-	ADDQ           $0x01, SI
-	CMPQ           SI, DX
+	VMOVQ          X2, (AX)(DX*8)
+	ADDQ           $0x01, DX
+	CMPQ           DX, BX
 	JL             tail
 
 tail_done:
@@ -98,45 +98,45 @@ TEXT ·mulAddAVX2(SB), NOSPLIT, $0-72
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ b_base+48(FP), DX
-	MOVQ dst_len+8(FP), BX
-	MOVQ BX, SI
-	ANDQ $-4, SI
-	XORQ DI, DI
-	CMPQ DI, SI
+	XORQ BX, BX
+	MOVQ dst_len+8(FP), SI
+	MOVQ SI, DI
+	ANDQ $-4, DI
+	CMPQ BX, DI
 	JGE  body_done
 
 body:
-	VMOVUPS        (DX)(DI*8), Y0
+	VMOVUPS        (DX)(BX*8), Y0
 	VMOVSLDUP      Y0, Y1
 	VMOVSHDUP      Y0, Y0
-	VMOVUPS        (CX)(DI*8), Y3
+	VMOVUPS        (CX)(BX*8), Y3
 	VPERMILPS      $0xb1, Y3, Y4
 	VMULPS         Y0, Y4, Y4
 	VFMADDSUB231PS Y1, Y3, Y4
-	VMOVUPS        (AX)(DI*8), Y0
+	VMOVUPS        (AX)(BX*8), Y0
 	VADDPS         Y0, Y4, Y4
-	VMOVUPS        Y4, (AX)(DI*8)
-	ADDQ           $0x04, DI
-	CMPQ           DI, SI
+	VMOVUPS        Y4, (AX)(BX*8)
+	ADDQ           $0x04, BX
+	CMPQ           BX, DI
 	JL             body
 
 body_done:
-	CMPQ DI, BX
+	CMPQ BX, SI
 	JGE  tail_done
 
 tail:
-	VMOVQ          (DX)(DI*8), X2
+	VMOVQ          (DX)(BX*8), X2
 	VMOVSLDUP      Y2, Y0
 	VMOVSHDUP      Y2, Y1
-	VMOVQ          (CX)(DI*8), X2
+	VMOVQ          (CX)(BX*8), X2
 	VPERMILPS      $0xb1, Y2, Y3
 	VMULPS         Y1, Y3, Y3
 	VFMADDSUB231PS Y0, Y2, Y3
-	VMOVQ          (AX)(DI*8), X2
+	VMOVQ          (AX)(BX*8), X2
 	VADDPS         Y2, Y3, Y3
-	VMOVQ          X3, (AX)(DI*8)
-	ADDQ           $0x01, DI
-	CMPQ           DI, BX
+	VMOVQ          X3, (AX)(BX*8)
+	ADDQ           $0x01, BX
+	CMPQ           BX, SI
 	JL             tail
 
 tail_done:
@@ -149,45 +149,45 @@ TEXT ·mulConjAddAVX2(SB), NOSPLIT, $0-72
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ b_base+48(FP), DX
-	MOVQ dst_len+8(FP), BX
-	MOVQ BX, SI
-	ANDQ $-4, SI
-	XORQ DI, DI
-	CMPQ DI, SI
+	XORQ BX, BX
+	MOVQ dst_len+8(FP), SI
+	MOVQ SI, DI
+	ANDQ $-4, DI
+	CMPQ BX, DI
 	JGE  body_done
 
 body:
-	VMOVUPS        (DX)(DI*8), Y0
+	VMOVUPS        (DX)(BX*8), Y0
 	VMOVSLDUP      Y0, Y1
 	VMOVSHDUP      Y0, Y0
-	VMOVUPS        (CX)(DI*8), Y3
+	VMOVUPS        (CX)(BX*8), Y3
 	VPERMILPS      $0xb1, Y3, Y4
 	VMULPS         Y0, Y4, Y4
 	VFMSUBADD231PS Y1, Y3, Y4
-	VMOVUPS        (AX)(DI*8), Y0
+	VMOVUPS        (AX)(BX*8), Y0
 	VADDPS         Y0, Y4, Y4
-	VMOVUPS        Y4, (AX)(DI*8)
-	ADDQ           $0x04, DI
-	CMPQ           DI, SI
+	VMOVUPS        Y4, (AX)(BX*8)
+	ADDQ           $0x04, BX
+	CMPQ           BX, DI
 	JL             body
 
 body_done:
-	CMPQ DI, BX
+	CMPQ BX, SI
 	JGE  tail_done
 
 tail:
-	VMOVQ          (DX)(DI*8), X2
+	VMOVQ          (DX)(BX*8), X2
 	VMOVSLDUP      Y2, Y0
 	VMOVSHDUP      Y2, Y1
-	VMOVQ          (CX)(DI*8), X2
+	VMOVQ          (CX)(BX*8), X2
 	VPERMILPS      $0xb1, Y2, Y3
 	VMULPS         Y1, Y3, Y3
 	VFMSUBADD231PS Y0, Y2, Y3
-	VMOVQ          (AX)(DI*8), X2
+	VMOVQ          (AX)(BX*8), X2
 	VADDPS         Y2, Y3, Y3
-	VMOVQ          X3, (AX)(DI*8)
-	ADDQ           $0x01, DI
-	CMPQ           DI, BX
+	VMOVQ          X3, (AX)(BX*8)
+	ADDQ           $0x01, BX
+	CMPQ           BX, SI
 	JL             tail
 
 tail_done:
@@ -208,15 +208,15 @@ TEXT ·mixAVX2(SB), NOSPLIT, $0-96
 	VBROADCASTSS image_real+88(FP), Y3
 	VBROADCASTSS image_imag+92(FP), Y6
 	VBLENDPS     $0xaa, Y6, Y3, Y3
-	MOVQ         dst_len+8(FP), BX
-	MOVQ         BX, SI
-	ANDQ         $-4, SI
-	XORQ         DI, DI
-	CMPQ         DI, SI
+	XORQ         BX, BX
+	MOVQ         dst_len+8(FP), SI
+	MOVQ         SI, DI
+	ANDQ         $-4, DI
+	CMPQ         BX, DI
 	JGE          body_done
 
 body:
-	VMOVUPS        (CX)(DI*8), Y6
+	VMOVUPS        (CX)(BX*8), Y6
 	VADDPS         Y2, Y6, Y6
 	VMOVSLDUP      Y6, Y7
 	VMOVSHDUP      Y6, Y8
@@ -224,7 +224,7 @@ body:
 	VMULPS         Y8, Y9, Y9
 	VFMSUBADD231PS Y7, Y3, Y9
 	VADDPS         Y6, Y9, Y9
-	VMOVUPS        (DX)(DI*8), Y6
+	VMOVUPS        (DX)(BX*8), Y6
 	VPERMILPS      $0xb1, Y6, Y7
 	VMULPS         Y1, Y7, Y7
 	VFMADDSUB231PS Y0, Y6, Y7
@@ -233,17 +233,17 @@ body:
 	VPERMILPS      $0xb1, Y9, Y8
 	VMULPS         Y7, Y8, Y8
 	VFMADDSUB231PS Y6, Y9, Y8
-	VMOVUPS        Y8, (AX)(DI*8)
-	ADDQ           $0x04, DI
-	CMPQ           DI, SI
+	VMOVUPS        Y8, (AX)(BX*8)
+	ADDQ           $0x04, BX
+	CMPQ           BX, DI
 	JL             body
 
 body_done:
-	CMPQ DI, BX
+	CMPQ BX, SI
 	JGE  tail_done
 
 tail:
-	VMOVQ          (CX)(DI*8), X4
+	VMOVQ          (CX)(BX*8), X4
 	VADDPS         Y2, Y4, Y4
 	VMOVSLDUP      Y4, Y6
 	VMOVSHDUP      Y4, Y7
@@ -251,7 +251,7 @@ tail:
 	VMULPS         Y7, Y8, Y8
 	VFMSUBADD231PS Y6, Y3, Y8
 	VADDPS         Y4, Y8, Y8
-	VMOVQ          (DX)(DI*8), X5
+	VMOVQ          (DX)(BX*8), X5
 	VPERMILPS      $0xb1, Y5, Y6
 	VMULPS         Y1, Y6, Y6
 	VFMADDSUB231PS Y0, Y5, Y6
@@ -260,9 +260,9 @@ tail:
 	VPERMILPS      $0xb1, Y8, Y9
 	VMULPS         Y6, Y9, Y9
 	VFMADDSUB231PS Y7, Y8, Y9
-	VMOVQ          X9, (AX)(DI*8)
-	ADDQ           $0x01, DI
-	CMPQ           DI, BX
+	VMOVQ          X9, (AX)(BX*8)
+	ADDQ           $0x01, BX
+	CMPQ           BX, SI
 	JL             tail
 
 tail_done:
@@ -294,33 +294,33 @@ TEXT ·rampAVX2(SB), NOSPLIT, $0-40
 	VMOVUPS      rampCounts<>+0(SB), Y2
 	VBROADCASTSS rampCounts<>+32(SB), Y3
 	VBROADCASTSS rampCounts<>+36(SB), Y4
-	MOVQ         dst_len+8(FP), CX
-	MOVQ         CX, DX
-	ANDQ         $-4, DX
-	XORQ         BX, BX
-	CMPQ         BX, DX
+	XORQ         CX, CX
+	MOVQ         dst_len+8(FP), DX
+	MOVQ         DX, BX
+	ANDQ         $-4, BX
+	CMPQ         CX, BX
 	JGE          body_done
 
 body:
 	VMOVAPS     Y0, Y5
 	VFMADD231PS Y2, Y1, Y5
-	VMOVUPS     Y5, (AX)(BX*8)
+	VMOVUPS     Y5, (AX)(CX*8)
 	VADDPS      Y3, Y2, Y2
-	ADDQ        $0x04, BX
-	CMPQ        BX, DX
+	ADDQ        $0x04, CX
+	CMPQ        CX, BX
 	JL          body
 
 body_done:
-	CMPQ BX, CX
+	CMPQ CX, DX
 	JGE  tail_done
 
 tail:
 	VMOVAPS     Y0, Y3
 	VFMADD231PS Y2, Y1, Y3
-	VMOVQ       X3, (AX)(BX*8)
+	VMOVQ       X3, (AX)(CX*8)
 	VADDPS      Y4, Y2, Y2
-	ADDQ        $0x01, BX
-	CMPQ        BX, CX
+	ADDQ        $0x01, CX
+	CMPQ        CX, DX
 	JL          tail
 
 tail_done:
@@ -334,40 +334,91 @@ TEXT ·dotConjAVX2(SB), NOSPLIT, $0-56
 	MOVQ   b_base+24(FP), CX
 	VXORPS Y0, Y0, Y0
 	MOVQ   a_len+8(FP), DX
-	MOVQ   DX, BX
-	ANDQ   $-4, BX
-	XORQ   SI, SI
-	CMPQ   SI, BX
-	JGE    body_done
+	XORQ   BX, BX
+	CMPQ   DX, $0x40
+	JL     short
+	ANDQ   $-16, DX
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+
+long:
+	VMOVUPS      (AX)(BX*8), Y9
+	VMOVUPS      (CX)(BX*8), Y11
+	VMOVSLDUP    Y11, Y10
+	VMOVSHDUP    Y11, Y11
+	VFMADD231PS  Y9, Y10, Y0
+	VFNMADD231PS Y9, Y11, Y1
+	VMOVUPS      32(AX)(BX*8), Y9
+	VMOVUPS      32(CX)(BX*8), Y11
+	VMOVSLDUP    Y11, Y10
+	VMOVSHDUP    Y11, Y11
+	VFMADD231PS  Y9, Y10, Y2
+	VFNMADD231PS Y9, Y11, Y4
+	VMOVUPS      64(AX)(BX*8), Y9
+	VMOVUPS      64(CX)(BX*8), Y11
+	VMOVSLDUP    Y11, Y10
+	VMOVSHDUP    Y11, Y11
+	VFMADD231PS  Y9, Y10, Y5
+	VFNMADD231PS Y9, Y11, Y6
+	VMOVUPS      96(AX)(BX*8), Y9
+	VMOVUPS      96(CX)(BX*8), Y11
+	VMOVSLDUP    Y11, Y10
+	VMOVSHDUP    Y11, Y11
+	VFMADD231PS  Y9, Y10, Y7
+	VFNMADD231PS Y9, Y11, Y8
+	ADDQ         $0x10, BX
+	CMPQ         BX, DX
+	JL           long
+	VADDPS       Y4, Y1, Y1
+	VADDPS       Y8, Y6, Y6
+	VADDPS       Y6, Y1, Y1
+	VPERMILPS    $0xb1, Y1, Y1
+	VADDPS       Y2, Y0, Y0
+	VADDPS       Y7, Y5, Y5
+	VADDPS       Y5, Y0, Y0
+	VADDSUBPS    Y1, Y0, Y0
+
+short:
+	MOVQ a_len+8(FP), DX
+	MOVQ DX, SI
+	ANDQ $-4, SI
+	CMPQ BX, SI
+	JGE  body_done
 
 body:
-	VMOVUPS        (CX)(SI*8), Y1
+	VMOVUPS        (CX)(BX*8), Y1
 	VMOVSLDUP      Y1, Y2
 	VMOVSHDUP      Y1, Y1
-	VMOVUPS        (AX)(SI*8), Y4
+	VMOVUPS        (AX)(BX*8), Y4
 	VPERMILPS      $0xb1, Y4, Y5
 	VMULPS         Y1, Y5, Y5
 	VFMSUBADD231PS Y2, Y4, Y5
 	VADDPS         Y5, Y0, Y0
-	ADDQ           $0x04, SI
-	CMPQ           SI, BX
+	ADDQ           $0x04, BX
+	CMPQ           BX, SI
 	JL             body
 
 body_done:
-	CMPQ SI, DX
+	CMPQ BX, DX
 	JGE  tail_done
 
 tail:
-	VMOVQ          (CX)(SI*8), X3
+	VMOVQ          (CX)(BX*8), X3
 	VMOVSLDUP      Y3, Y1
 	VMOVSHDUP      Y3, Y2
-	VMOVQ          (AX)(SI*8), X3
+	VMOVQ          (AX)(BX*8), X3
 	VPERMILPS      $0xb1, Y3, Y4
 	VMULPS         Y2, Y4, Y4
 	VFMSUBADD231PS Y1, Y3, Y4
 	VADDPS         Y4, Y0, Y0
-	ADDQ           $0x01, SI
-	CMPQ           SI, DX
+	ADDQ           $0x01, BX
+	CMPQ           BX, DX
 	JL             tail
 
 tail_done:
@@ -387,39 +438,39 @@ TEXT ·momentsAVX2(SB), NOSPLIT, $0-32
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
-	MOVQ   x_len+8(FP), CX
-	MOVQ   CX, DX
-	ANDQ   $-4, DX
-	XORQ   BX, BX
-	CMPQ   BX, DX
+	XORQ   CX, CX
+	MOVQ   x_len+8(FP), DX
+	MOVQ   DX, BX
+	ANDQ   $-4, BX
+	CMPQ   CX, BX
 	JGE    body_done
 
 body:
-	VMOVUPS   (AX)(BX*8), Y3
+	VMOVUPS   (AX)(CX*8), Y3
 	VADDPS    Y3, Y0, Y0
 	VMULPS    Y3, Y3, Y3
 	VPERMILPS $0xb1, Y3, Y4
 	VADDPS    Y4, Y3, Y3
 	VADDPS    Y3, Y1, Y1
 	VMAXPS    Y3, Y2, Y2
-	ADDQ      $0x04, BX
-	CMPQ      BX, DX
+	ADDQ      $0x04, CX
+	CMPQ      CX, BX
 	JL        body
 
 body_done:
-	CMPQ BX, CX
+	CMPQ CX, DX
 	JGE  tail_done
 
 tail:
-	VMOVQ     (AX)(BX*8), X5
+	VMOVQ     (AX)(CX*8), X5
 	VADDPS    Y5, Y0, Y0
 	VMULPS    Y5, Y5, Y5
 	VPERMILPS $0xb1, Y5, Y3
 	VADDPS    Y3, Y5, Y5
 	VADDPS    Y5, Y1, Y1
 	VMAXPS    Y5, Y2, Y2
-	ADDQ      $0x01, BX
-	CMPQ      BX, CX
+	ADDQ      $0x01, CX
+	CMPQ      CX, DX
 	JL        tail
 
 tail_done:

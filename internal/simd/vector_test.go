@@ -32,7 +32,7 @@ func againstTwin(t *testing.T, name string, start []complex64, n int, kernel, tw
 func TestVectorKernelsMatchTheirTwins(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
 	const g, o, m = 0.3 - 1.2i, 0.5 + 0.25i, -0.1 + 0.2i
-	for n := range 70 {
+	for n := range 120 {
 		a, b, start := gaussianSamples(rng, n), gaussianSamples(rng, n), gaussianSamples(rng, n+8)
 		check := func(name string, kernel, twin func([]complex64)) { againstTwin(t, name, start, n, kernel, twin) }
 		check("Scale", func(d []complex64) { Scale(d, a, g) }, func(d []complex64) { scaleGo(d, a, g) })

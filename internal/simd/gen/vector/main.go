@@ -40,11 +40,16 @@ func (l lanes) store(v reg.VecVirtual, base reg.Register) {
 
 // each runs body over every sample of the named slice.
 func each(slice string, body func(lanes)) {
+	i := build.GP64()
+	build.XORQ(i, i)
+	eachFrom(i, slice, body)
+}
+
+func eachFrom(i reg.Register, slice string, body func(lanes)) {
 	n := build.Load(build.Param(slice).Len(), build.GP64())
-	whole, i := build.GP64(), build.GP64()
+	whole := build.GP64()
 	build.MOVQ(n, whole)
 	build.ANDQ(operand.I8(-4), whole)
-	build.XORQ(i, i)
 	loop := func(name string, end reg.Register, step uint8) {
 		build.CMPQ(i, end)
 		build.JGE(operand.LabelRef(name + "_done"))
@@ -201,11 +206,43 @@ func ramp() {
 	end()
 }
 
+// longDot adds to total the products of all whole runs of 16 samples, and returns
+// how many samples that was. Eight accumulators hide the latency of the FMAs, and
+// the real and imaginary parts are sorted out once, at the end.
+func longDot(a, b reg.Register, total reg.VecVirtual) reg.Register {
+	whole, i := build.Load(build.Param("a").Len(), build.GP64()), build.GP64()
+	build.XORQ(i, i)
+	build.CMPQ(whole, operand.U8(64))
+	build.JL(operand.LabelRef("short"))
+	build.ANDQ(operand.I8(-16), whole)
+	var byReal, byImag [4]reg.VecVirtual
+	for k := range byReal {
+		byReal[k], byImag[k] = zero(), zero()
+	}
+	build.Label("long")
+	for k := range byReal {
+		x, y := build.YMM(), factor{build.YMM(), build.YMM()}
+		build.VMOVUPS(lanes{index: i}.at(a).Offset(32*k), x)
+		build.VMOVUPS(lanes{index: i}.at(b).Offset(32*k), y.im)
+		build.VMOVSLDUP(y.im, y.re)
+		build.VMOVSHDUP(y.im, y.im)
+		build.VFMADD231PS(x, y.re, byReal[k])
+		build.VFNMADD231PS(x, y.im, byImag[k])
+	}
+	build.ADDQ(operand.U8(16), i)
+	build.CMPQ(i, whole)
+	build.JL(operand.LabelRef("long"))
+	sum := func(v [4]reg.VecVirtual) reg.VecVirtual { return plus(plus(v[0], v[1]), plus(v[2], v[3])) }
+	build.VADDSUBPS(swap(sum(byImag)), sum(byReal), total)
+	build.Label("short")
+	return i
+}
+
 func sums() {
 	begin("dotConjAVX2", "func(a, b []complex64, sum *complex64)")
 	a, b, total := base("a"), base("b"), zero()
 	// Products are added after they are formed: an add has less latency than an FMA.
-	each("a", func(l lanes) { plus(total, split(l.load(b)).conjTimes(l.load(a))) })
+	eachFrom(longDot(a, b, total), "a", func(l lanes) { plus(total, split(l.load(b)).conjTimes(l.load(a))) })
 	build.VMOVQ(fold(total, build.VADDPS), operand.Mem{Base: build.Load(build.Param("sum"), build.GP64())})
 	end()
 
