@@ -13,9 +13,10 @@ const (
 	// A check treats stronger inputs as this strong, so that two add up in 7 bits.
 	ldpcLargest = 63
 
-	ldpcMaxEdges = 88
-	ldpcLanes    = 96  // LDPCMaxZ in whole vectors
-	ldpcPitch    = 192 // a block and the zeros after it
+	ldpcMinDegree = 4 // the assembly unrolls three edges and loops over the rest
+	ldpcMaxEdges  = 88
+	ldpcLanes     = 96  // LDPCMaxZ in whole vectors
+	ldpcPitch     = 192 // a block and the zeros after it
 )
 
 // ldpcCorrection is LDPCScale·ln(1 + exp(-x/LDPCScale)), rounded.
@@ -102,7 +103,7 @@ func NewLDPCGraph(z int, base [][LDPCColumns]int8) *LDPCGraph {
 			rotation[col] = int(shift) % z
 		}
 		degree := len(g.edges) - before
-		if degree < 2 || len(g.edges) > ldpcMaxEdges {
+		if degree < ldpcMinDegree || len(g.edges) > ldpcMaxEdges {
 			panic("simd: LDPC matrix out of range")
 		}
 		g.degrees = append(g.degrees, uint8(degree))

@@ -87,7 +87,7 @@ func (p *plainLDPC) satisfied() bool {
 func randomLDPC(rng *rand.Rand, z int, draw func() int) *plainLDPC {
 	p := &plainLDPC{z: z, base: make([][LDPCColumns]int8, 4+rng.IntN(9))}
 	for row := range p.base {
-		degree := 2 + rng.IntN(ldpcMaxEdges/len(p.base)-1)
+		degree := ldpcMinDegree + rng.IntN(ldpcMaxEdges/len(p.base)-ldpcMinDegree+1)
 		for i, col := range rng.Perm(LDPCColumns) {
 			if p.base[row][col] = -1; i < degree {
 				p.base[row][col] = int8(rng.IntN(z))

@@ -18,6 +18,9 @@ const (
 
 	lanes = 96
 
+	// So many edges of a row are unrolled. Every row has more.
+	peeled = 3
+
 	correction, one, fifteen, limit, largest, nearSmallest = 0, 32, 64, 96, 128, 160
 )
 
@@ -77,11 +80,13 @@ func (c *rowCode) each(f func(v int) reg.VecVirtual) []reg.VecVirtual {
 	return all
 }
 
-// forEdges emits a loop over the row's edges, and returns the address after
-// their messages.
-func (c *rowCode) forEdges(name string, body func(edge reg.Register, message Mem)) reg.Register {
+// forEdges emits a loop over the row's edges from first on, of which there is at
+// least one, and returns the address after their messages.
+func (c *rowCode) forEdges(name string, first int, body func(edge reg.Register, message Mem)) reg.Register {
 	label := fmt.Sprint(name, c.vectors)
-	edge, message := copyOf(c.edges), copyOf(c.messages)
+	edge, message := GP64(), GP64()
+	LEAQ(Mem{Base: c.edges, Disp: first * edgeSize}, edge)
+	LEAQ(Mem{Base: c.messages, Disp: first * lanes}, message)
 	Label(label)
 	body(edge, Mem{Base: message})
 	ADDQ(Imm(lanes), message)
@@ -94,25 +99,46 @@ func (c *rowCode) forEdges(name string, body func(edge reg.Register, message Mem
 // gather replaces each message with the check's input. It returns the four
 // weakest magnitudes, and leaves the parities on the stack.
 func (c *rowCode) gather() (least [4][]reg.VecVirtual) {
-	for i := range least {
+	parity := c.each(func(int) reg.VecVirtual { return loadVector(c.constants.Offset(one)) })
+	// magnitude takes in one vector of an edge.
+	magnitude := func(offset reg.Register, message Mem, v int) reg.VecVirtual {
+		x := rotated(c.posterior, c.wrapped, offset, 32*v)
+		VPSUBSB(message.Offset(32*v), x, x)
+		VMOVDQU(x, message.Offset(32*v))
+		VPXOR(x, parity[v], parity[v])
+		VPABSB(x, x)
+		return x
+	}
+	// Inserting from the top needs no spare register, and there is none.
+	insert := func(x reg.VecVirtual, v, known int) {
+		for i := known - 1; i >= 0; i-- {
+			VPMINUB(x, least[i][v], least[i][v])
+			if i > 0 {
+				VPMAXUB(least[i-1][v], least[i][v], least[i][v])
+			}
+		}
+	}
+	// The first edges have fewer values to be sorted among.
+	for known := range peeled {
+		offset := edgeField(c.edges, known*edgeSize+edgeRead)
+		least[known] = c.each(func(v int) reg.VecVirtual {
+			x, top := magnitude(offset, Mem{Base: c.messages, Disp: known * lanes}, v), YMM()
+			VPMINUB(c.constants.Offset(largest), x, x)
+			if known == 0 {
+				return x
+			}
+			VPMAXUB(least[known-1][v], x, top)
+			insert(x, v, known)
+			return top
+		})
+	}
+	for i := peeled; i < len(least); i++ {
 		least[i] = c.each(func(int) reg.VecVirtual { return loadVector(c.constants.Offset(largest)) })
 	}
-	parity := c.each(func(int) reg.VecVirtual { return loadVector(c.constants.Offset(one)) })
-	c.forEdges("gather", func(edge reg.Register, message Mem) {
+	c.forEdges("gather", peeled, func(edge reg.Register, message Mem) {
 		offset := edgeField(edge, edgeRead)
 		for v := range c.vectors {
-			x := rotated(c.posterior, c.wrapped, offset, 32*v)
-			VPSUBSB(message.Offset(32*v), x, x)
-			VMOVDQU(x, message.Offset(32*v))
-			VPXOR(x, parity[v], parity[v])
-			VPABSB(x, x)
-			// Inserting from the top needs no spare register, and there is none.
-			for i := len(least) - 1; i >= 0; i-- {
-				VPMINUB(x, least[i][v], least[i][v])
-				if i > 0 {
-					VPMAXUB(least[i-1][v], least[i][v], least[i][v])
-				}
-			}
+			insert(magnitude(offset, message, v), v, len(least))
 		}
 	})
 	for v, p := range parity {
@@ -151,7 +177,7 @@ func (c *rowCode) scatter(weakest, toWeakest, toOthers []reg.VecVirtual) {
 	last := c.vectors - 1
 	used := loadVector(c.inUse.Offset(32 * last))
 	ones, nearSmallests := loadVector(c.constants.Offset(one)), loadVector(c.constants.Offset(nearSmallest))
-	next := c.forEdges("scatter", func(edge reg.Register, message Mem) {
+	next := c.forEdges("scatter", 0, func(edge reg.Register, message Mem) {
 		block := Mem{Base: c.posterior, Index: edgeField(edge, edgeWrite), Scale: 1}
 		for v := range c.vectors {
 			q, r, t := loadVector(message.Offset(32*v)), YMM(), YMM()
