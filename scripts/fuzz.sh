@@ -10,6 +10,6 @@ targets=$("$go" test -tags "$2" -list '^Fuzz' ./... |
 status=0
 while read -r package target; do
 	echo "== $package $target"
-	"$go" test -tags "$2" -run '^$' -fuzz "^$target\$" -fuzztime "$1" -fuzzminimizetime 2s "$package" </dev/null | grep -v '^fuzz: elapsed' || status=1
+	"$go" test -tags "$2" -run '^$' -fuzz "^$target\$" -fuzztime "$1" -fuzzminimizetime 20x "$package" </dev/null | grep -v '^fuzz: elapsed' || status=1
 done <<<"$targets"
 exit $status
