@@ -28,15 +28,7 @@ type file struct {
 
 // Read returns the calibration in a file.
 func Read(path string) (*Calibration, error) {
-	text, err := textfile.Read(path, maxFileBytes)
-	if err != nil {
-		return nil, err
-	}
-	c, err := parse(text)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return c, nil
+	return textfile.Parse(path, maxFileBytes, parse)
 }
 
 func parse(text string) (*Calibration, error) {

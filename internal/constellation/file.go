@@ -30,15 +30,7 @@ const (
 
 // Read returns the constellation in a file, scaled to a mean energy of 1.
 func Read(path string) (*polarsk.Constellation, error) {
-	text, err := textfile.Read(path, maxFileBytes)
-	if err != nil {
-		return nil, err
-	}
-	c, err := parse(text)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return c, nil
+	return textfile.Parse(path, maxFileBytes, parse)
 }
 
 var (

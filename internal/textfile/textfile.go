@@ -139,3 +139,17 @@ func plainPrefix(src []byte) []byte {
 	}
 	return src
 }
+
+// Parse reads a file as Read does and hands its text to parse, whose error it
+// prefixes with the path.
+func Parse[T any](path string, limitBytes int64, parse func(text string) (*T, error)) (*T, error) {
+	text, err := Read(path, limitBytes)
+	if err != nil {
+		return nil, err
+	}
+	v, err := parse(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return v, nil
+}
