@@ -11,22 +11,14 @@ import (
 // power first, so it is far below anything real.
 const tiny = 1e-20
 
-func resized[T any](s []T, n int) []T {
-	if cap(s) < n {
-		// The slack spares a new buffer for each frame that is a sample longer.
-		return make([]T, n, n+n/16+8)
-	}
-	return s[:n]
-}
-
 // rows holds one sequence for each channel.
 type rows [][]complex64
 
 // resize allocates only to grow. The contents are undefined.
 func (x *rows) resize(count, n int) {
-	*x = resized(*x, count)
+	*x = simd.Resized(*x, count)
 	for r := range *x {
-		(*x)[r] = resized((*x)[r], n)
+		(*x)[r] = simd.Resized((*x)[r], n)
 	}
 }
 

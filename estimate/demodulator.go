@@ -123,9 +123,9 @@ func (d *Demodulator) finish() {
 	b, n := &d.batch, d.layout.DataSymbols()
 	b.NoiseVar = 1
 	(*rows)(&b.Y).resize(len(d.white), n)
-	b.H = resized(b.H, len(d.white))
+	b.H = simd.Resized(b.H, len(d.white))
 	for r := range b.H {
-		b.H[r] = [2][]complex64{resized(b.H[r][0], n), resized(b.H[r][1], n)}
+		b.H[r] = [2][]complex64{simd.Resized(b.H[r][0], n), simd.Resized(b.H[r][1], n)}
 	}
 	at := 0
 	for i := range d.layout.Blocks() {

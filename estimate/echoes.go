@@ -89,7 +89,7 @@ func (e *echoFitter) fit(f *front, x frame.Symbols, n int) {
 
 func (e *echoFitter) interpolate(x frame.Symbols, n int) {
 	half := len(e.midTaps) / 2
-	e.padded, e.mid = resized(e.padded, n+2*half), resized(e.mid, n)
+	e.padded, e.mid = simd.Resized(e.padded, n+2*half), simd.Resized(e.mid, n)
 	e.sent.Resize(2 * n)
 	for t, sent := range e.sent {
 		clear(e.padded)

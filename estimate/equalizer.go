@@ -69,7 +69,7 @@ func newEqualizer(rolloff float64) equalizer {
 
 func (e *equalizer) design(responses []response, noise []float64) {
 	var folded [designBins]hermitian
-	e.match = resized(e.match, len(responses))
+	e.match = simd.Resized(e.match, len(responses))
 	for r := range responses {
 		var spectra [2][2 * designBins]complex64
 		for t := range spectra {

@@ -63,7 +63,7 @@ func (d *Demodulator) turnSent(n int) {
 	d.track.reset(len(d.white))
 	d.track.soundRuns(d.white, d.sent, n, trainingRun)
 	phasors := d.phase.track(d.track.soundings)
-	d.carrier = resized(d.carrier, n)
+	d.carrier = simd.Resized(d.carrier, n)
 	for from := 0; from < n; {
 		i, to, share, step := d.track.segment(from, n)
 		rise := phasors[i+1] - phasors[i]
@@ -142,7 +142,7 @@ func (d *Demodulator) fitEchoes(n int) {
 // and for the transmitter's carrier leakage. It reports whether it found any.
 func (d *Demodulator) removeFaults(n int) (found bool) {
 	f := &d.front
-	d.probe, d.probed = resized(d.probe, len(f.mixed[0])), resized(d.probed, n-2*fitEdge)
+	d.probe, d.probed = simd.Resized(d.probe, len(f.mixed[0])), simd.Resized(d.probed, n-2*fitEdge)
 	passProbe := func() { f.filter.Sample(d.probed, d.probe, f.Start+fitEdge*f.step(), f.step()) }
 	// regress returns how much of d.probed, which has about unit power, is in a residual.
 	regress := func(residual []complex64) complex64 {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/cmplx"
 
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -86,7 +87,7 @@ func (p *commonPhase) track(soundings []Sounding) []complex128 {
 		}
 	}
 	p.smooth(residualFrequency * residualFrequency)
-	p.phasors = resized(p.phasors, len(soundings))
+	p.phasors = simd.Resized(p.phasors, len(soundings))
 	for i, phase := range p.values {
 		p.phasors[i] = cmplx.Rect(1, phase)
 	}

@@ -70,15 +70,15 @@ func (d *Demodulator) Describe(dst *Detail) {
 	f, n := &d.front, d.layout.DataSymbols()
 	f.sample(&d.y, d.layout.Symbols(), 0, 1)
 	channels := len(d.y)
-	dst.At, dst.Equalized, dst.Channel = resized(dst.At, n), resized(dst.Equalized, n), resized(dst.Channel, channels)
+	dst.At, dst.Equalized, dst.Channel = simd.Resized(dst.At, n), simd.Resized(dst.Equalized, n), simd.Resized(dst.Channel, channels)
 	(*rows)(&dst.Received).resize(channels, n)
 	for r := range dst.Channel {
-		dst.Channel[r] = [2][]complex64{resized(dst.Channel[r][0], n), resized(dst.Channel[r][1], n)}
+		dst.Channel[r] = [2][]complex64{simd.Resized(dst.Channel[r][0], n), simd.Resized(dst.Channel[r][1], n)}
 	}
 	if d.equalized {
 		dst.Channel = dst.Channel[:0]
 	}
-	d.carrier = resized(d.carrier, n)
+	d.carrier = simd.Resized(d.carrier, n)
 	step, at := cmplx.Rect(1, 2*math.Pi*f.Carrier*f.step()), 0
 	for i := range d.layout.Blocks() {
 		start, end := d.layout.Block(i)
@@ -109,10 +109,10 @@ func (d *Demodulator) Describe(dst *Detail) {
 }
 
 func (d *Demodulator) describeTaps(dst *Detail) {
-	dst.Taps, dst.FirstTap = resized(dst.Taps, len(d.model.h)), firstTap
+	dst.Taps, dst.FirstTap = simd.Resized(dst.Taps, len(d.model.h)), firstTap
 	for r := range dst.Taps {
 		for feed := range 2 {
-			taps := resized(dst.Taps[r][feed], tapCount)
+			taps := simd.Resized(dst.Taps[r][feed], tapCount)
 			clear(taps)
 			taps[-firstTap] = scale(d.model.h[r][feed], d.unit(r))
 			if d.equalized {

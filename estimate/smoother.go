@@ -1,6 +1,10 @@
 package estimate
 
-import "math"
+import (
+	"math"
+
+	"github.com/polarsk/transceiver/internal/simd"
+)
 
 // motion is a model of how a value moves: a slope of unknown size, a random
 // walk of the value, and a random walk of the slope. Each is a variance, the
@@ -25,9 +29,9 @@ type kalmanStep struct{ pValue, pCross, precision float64 }
 
 func (s *smoother) resize(times, width int) {
 	s.width = width
-	s.at, s.variance, s.steps = resized(s.at, times), resized(s.variance, times), resized(s.steps, times)
-	s.values, s.innovations = resized(s.values, times*width), resized(s.innovations, times*width)
-	s.value, s.slope = resized(s.value, width), resized(s.slope, width)
+	s.at, s.variance, s.steps = simd.Resized(s.at, times), simd.Resized(s.variance, times), simd.Resized(s.steps, times)
+	s.values, s.innovations = simd.Resized(s.values, times*width), simd.Resized(s.innovations, times*width)
+	s.value, s.slope = simd.Resized(s.value, width), simd.Resized(s.slope, width)
 }
 
 // smooth replaces the values. Their slope has at least the variance given.

@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/cmplx"
 
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/polarsk"
 	"github.com/polarsk/transceiver/pulse"
 )
@@ -65,7 +66,7 @@ func (d *Demodulator) findClock() {
 	)
 	n := d.layout.Symbols()
 	d.front.mix(n)
-	d.lines = resized(d.lines, n/segment)
+	d.lines = simd.Resized(d.lines, n/segment)
 	clear(d.lines)
 	for p := range probes {
 		d.receive(n, float64(p)/probes)

@@ -77,11 +77,3 @@ func CodedBits(dataBytes int, r Rate) int {
 }
 
 func ceilDiv(a, b int) int { return (a + b - 1) / b }
-
-// resize returns a slice of length n with unspecified contents.
-func resize(s []byte, n int) []byte {
-	if cap(s) < n {
-		return make([]byte, n)
-	}
-	return s[:n]
-}

@@ -40,7 +40,7 @@ func (d *Decoder) Decode(data []byte, llr []float32, r Rate) Result {
 	if len(llr) < n {
 		panic("fec: Decode needs CodedBits LLRs")
 	}
-	d.stream = resize(d.stream, n)
+	d.stream = simd.Resized(d.stream, n)
 	if d.coded = r != RateNone && n > 0; !d.coded {
 		// The scale keeps the sign of the faintest LLR.
 		simd.Quantize(d.stream, llr[:n], math.MaxFloat32, 1)
@@ -51,8 +51,8 @@ func (d *Decoder) Decode(data []byte, llr []float32, r Rate) Result {
 		d.state = new(simd.LDPCState)
 	}
 	l := newLayout(len(data), r)
-	d.scratch = resize(d.scratch, 2*n)
-	d.data = resize(d.data, l.data)
+	d.scratch = simd.Resized(d.scratch, 2*n)
+	d.data = simd.Resized(d.data, l.data)
 	simd.Quantize(d.scratch[:n], llr[:n], simd.LDPCScale, simd.LDPCInputLimit)
 	d.order.setLength(n)
 	d.order.deinterleave(d.stream, d.scratch)

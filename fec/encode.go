@@ -1,6 +1,10 @@
 package fec
 
-import "crypto/subtle"
+import (
+	"crypto/subtle"
+
+	"github.com/polarsk/transceiver/internal/simd"
+)
 
 // Encoder turns payloads into interleaved LDPC codewords.
 type Encoder struct {
@@ -24,8 +28,8 @@ func (e *Encoder) Encode(bits, data []byte, r Rate) {
 		return
 	}
 	l := newLayout(len(data), r)
-	e.data = resize(e.data, l.data)
-	e.stream = resize(e.stream, 2*n)
+	e.data = simd.Resized(e.data, l.data)
+	e.stream = simd.Resized(e.stream, 2*n)
 	unpack(e.data, data)
 	in, out := e.data, e.stream
 	for i := range l.codewords {

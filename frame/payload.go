@@ -6,6 +6,7 @@ import (
 	"hash/crc32"
 
 	"github.com/polarsk/transceiver/fec"
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -41,7 +42,7 @@ func (e *Encoder) Bits(h Header, payload []byte) []byte {
 }
 
 func paddedBits(bits []byte, h Header) []byte {
-	bits = resized(bits, h.Layout().data*h.Modulation.Bits)
+	bits = simd.Resized(bits, h.Layout().data*h.Modulation.Bits)
 	clear(bits[h.CodedBits():])
 	return bits
 }
@@ -50,7 +51,7 @@ func paddedBits(bits []byte, h Header) []byte {
 // returns them. c is the constellation that h describes.
 func (e *Encoder) Symbols(h Header, c *polarsk.Constellation, bits []byte) Symbols {
 	layout := h.Layout()
-	e.labels = resized(e.labels, layout.data)
+	e.labels = simd.Resized(e.labels, layout.data)
 	gatherPlanes(e.labels, bits, c.Bits())
 	h.Known(&e.symbols)
 	for i := range layout.Blocks() {
@@ -93,7 +94,7 @@ type Decoder struct {
 // llr is laid out like Encoder.Bits.
 func (d *Decoder) Decode(h Header, llr []float32) (payload []byte, ok bool) {
 	d.header = h.pack()
-	d.bytes = resized(d.bytes, h.Length+crcBytes)
+	d.bytes = simd.Resized(d.bytes, h.Length+crcBytes)
 	d.code.Decode(d.bytes, llr, h.Rate)
 	scramble(d.bytes)
 	payload = d.bytes[:h.Length]

@@ -44,15 +44,8 @@ type Symbols [2][]complex64
 // Resize sets the length, and allocates only to grow. The contents are undefined.
 func (s *Symbols) Resize(n int) {
 	for t := range s {
-		s[t] = resized(s[t], n)
+		s[t] = simd.Resized(s[t], n)
 	}
-}
-
-func resized[T byte | complex64 | ~uint16](s []T, n int) []T {
-	if cap(s) < n {
-		return make([]T, n)
-	}
-	return s[:n]
 }
 
 var preamble = func() (s Symbols) {

@@ -112,7 +112,7 @@ type spur struct {
 }
 
 func (s *spur) apply(x []complex64) {
-	s.tone = resized(s.tone, len(x))
+	s.tone = simd.Resized(s.tone, len(x))
 	simd.Ramp(s.tone, s.level, 0)
 	s.mixer.Mix(s.tone, s.tone)
 	simd.Axpy(x, s.tone, 1)

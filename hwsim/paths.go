@@ -2,7 +2,6 @@ package hwsim
 
 import (
 	"math"
-	"slices"
 
 	"github.com/polarsk/transceiver/internal/simd"
 )
@@ -179,22 +178,13 @@ func (p *paths) process(x [][]complex64) [][]complex64 {
 	}
 	n := len(x[0])
 	for r := range p.out {
-		p.out[r] = resized(p.out[r], n)
+		p.out[r] = simd.Resized(p.out[r], n)
 		clear(p.out[r])
-		p.gains[r] = [2][]complex64{resized(p.gains[r][0], n), resized(p.gains[r][1], n)}
+		p.gains[r] = [2][]complex64{simd.Resized(p.gains[r][0], n), simd.Resized(p.gains[r][1], n)}
 	}
 	for i, t := range p.tracks {
 		t.add(p.out, x[2*i:], p.sample, p.gains)
 	}
 	p.sample += int64(n)
 	return p.out
-}
-
-// resized returns n samples of scratch. It leaves room, because a clock offset
-// makes some blocks a few samples longer.
-func resized(buf []complex64, n int) []complex64 {
-	if n > cap(buf) {
-		buf = slices.Grow(buf[:0], n+n/8)
-	}
-	return buf[:n]
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"math"
 	"math/bits"
-	"slices"
 	"time"
 
 	"github.com/polarsk/transceiver/estimate"
@@ -52,7 +51,7 @@ func (j *job) load(a acquired, samples [][]complex64, t *tuner) {
 		j.shift, j.centreHz = t.offsetHz/j.rateHz, 0
 		j.lock.Carrier += j.shift
 	}
-	j.samples = slices.Grow(j.samples[:0], len(samples))[:len(samples)]
+	j.samples = simd.Resized(j.samples, len(samples))
 	for c, x := range samples {
 		j.samples[c] = append(j.samples[c][:0], x[from:from+n]...)
 		if j.shift != 0 {
@@ -120,7 +119,7 @@ func (d *decoder) decode(j *job) {
 
 	if !f.MissingConstellation {
 		n := len(batch.Y[0]) * h.Modulation.Bits
-		d.llr, d.tried = slices.Grow(d.llr[:0], n)[:n], d.tried[:0]
+		d.llr, d.tried = simd.Resized(d.llr, n), d.tried[:0]
 		var payload []byte
 		for {
 			f.Passes++
@@ -209,7 +208,7 @@ func hardBit(llr float32) byte {
 // countErrors compares a test frame with what its number says was sent. It runs
 // after the last pass, so knowing the payload never helps to decode it.
 func (d *decoder) countErrors(h frame.Header, payload []byte) BitErrors {
-	d.test = slices.Grow(d.test[:0], h.Length)[:h.Length]
+	d.test = simd.Resized(d.test, h.Length)
 	frame.TestPayload(d.test, h.Number)
 	e := BitErrors{Bits: 8 * h.Length, RawBits: h.CodedBits()}
 	for i, b := range d.test {

@@ -2,7 +2,6 @@ package modem
 
 import (
 	"math"
-	"slices"
 
 	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/pulse"
@@ -62,7 +61,7 @@ func (t *tuner) append(dst, block [][]complex64) {
 			// Mixing would turn DC into a tone that hides the preamble.
 			sum, _, _ := simd.Moments(x)
 			t.dc[c] += (sum/complex(float32(len(x)), 0) - t.dc[c]) / complex(float32(t.blocks), 0)
-			t.mixed = slices.Grow(t.mixed[:0], len(x))[:len(x)]
+			t.mixed = simd.Resized(t.mixed, len(x))
 			t.mixers[c].MixCorrected(t.mixed, x, pulse.Correction{Gain: 1, DC: t.dc[c]})
 			x = t.mixed
 		}
@@ -77,7 +76,7 @@ func (t *tuner) append(dst, block [][]complex64) {
 // flush adds to dst what the resamplers still hold.
 func (t *tuner) flush(dst [][]complex64) {
 	for c, r := range t.resamplers {
-		t.mixed = slices.Grow(t.mixed[:0], r.Lookahead())[:r.Lookahead()]
+		t.mixed = simd.Resized(t.mixed, r.Lookahead())
 		clear(t.mixed)
 		dst[c] = r.Append(dst[c], t.mixed)
 	}

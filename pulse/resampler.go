@@ -87,7 +87,7 @@ func besselI0(x float64) float64 {
 // Reset starts a new stream, which was silent until now.
 func (r *Resampler) Reset() {
 	silence := r.bank.half + int(math.Ceil(max(r.delay, 0)))
-	r.held = slices.Grow(r.held[:0], silence)[:silence]
+	r.held = simd.Resized(r.held, silence)
 	clear(r.held)
 	r.pos = r.bank.position(float64(silence) - r.delay)
 }
@@ -124,7 +124,7 @@ func (r *Resampler) filter(dst []complex64) {
 	}
 	// A plain filter for each phase needs no sum across a vector, and is three times as fast.
 	each := len(r.phases)
-	r.phase = slices.Grow(r.phase[:0], len(dst)/each)[:len(dst)/each]
+	r.phase = simd.Resized(r.phase, len(dst)/each)
 	for at, taps := range r.phases {
 		simd.RealFIR(r.phase, r.held[r.pos/one:], taps, 1)
 		for _, v := range r.phase {

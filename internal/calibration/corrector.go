@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"math/cmplx"
-	"slices"
 	"sync/atomic"
 
 	"github.com/polarsk/transceiver/internal/simd"
@@ -144,7 +143,7 @@ func (c *Corrector) Flush() [][]complex64 {
 
 func (c *Corrector) reset() {
 	for ch := range c.held {
-		c.held[ch] = resize(c.held[ch], lookahead)
+		c.held[ch] = simd.Resized(c.held[ch], lookahead)
 		clear(c.held[ch])
 	}
 }
@@ -152,7 +151,7 @@ func (c *Corrector) reset() {
 func (c *Corrector) drain() [][]complex64 {
 	n := max(0, len(c.held[0])-2*lookahead)
 	for ch := range c.out {
-		c.out[ch] = resize(c.out[ch], n)
+		c.out[ch] = simd.Resized(c.out[ch], n)
 	}
 	if n == 0 {
 		return c.out
@@ -193,12 +192,12 @@ func (c *Corrector) correct(p *correction, outV, outH, v, h []complex64) {
 	alignedV := v[lookahead:][:n]
 	if c.stream.End == Transmit {
 		combine(outV, alignedV, h[lookahead:][:n], p.mix[0])
-		c.scratch = resize(c.scratch, len(v))
+		c.scratch = simd.Resized(c.scratch, len(v))
 		combine(c.scratch, v, h, p.mix[1])
 		simd.RealFIR(outH, c.scratch[p.first:], p.taps, 1)
 		return
 	}
-	c.scratch = resize(c.scratch, n)
+	c.scratch = simd.Resized(c.scratch, n)
 	simd.RealFIR(c.scratch, h[p.first:], p.taps, 1)
 	combine(outV, alignedV, c.scratch, p.mix[0])
 	combine(outH, alignedV, c.scratch, p.mix[1])
@@ -208,5 +207,3 @@ func combine(dst, v, h []complex64, row [2]complex64) {
 	simd.Scale(dst, v, row[0])
 	simd.Axpy(dst, h, row[1])
 }
-
-func resize(x []complex64, n int) []complex64 { return slices.Grow(x[:0], n)[:n] }

@@ -5,11 +5,11 @@ import (
 	"math/bits"
 	"math/cmplx"
 	"reflect"
-	"slices"
 
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/hwsim"
 	"github.com/polarsk/transceiver/internal/lab/trial"
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk"
 	"github.com/polarsk/transceiver/pulse"
@@ -45,8 +45,6 @@ type perfectReceiver struct {
 	llr      []float32
 }
 
-func resized[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
-
 // noiseAtSymbols is the noise power after the matched filter, in the units of the samples.
 func noiseAtSymbols(c hwsim.Config) float64 {
 	// A detector needs some noise to weigh its bits by.
@@ -57,9 +55,9 @@ func (p *perfectReceiver) receive(air *trial.Air, handle func(*modem.Frame)) {
 	if p.filter == nil {
 		p.filter, p.detector = pulse.NewMatchedFilter(air.Receiver.Rolloff), polarsk.NewDetector(polarsk.SD, air.Mode.Constellation)
 	}
-	p.tuned = resized(p.tuned, len(air.Samples))
+	p.tuned = simd.Resized(p.tuned, len(air.Samples))
 	for r, x := range air.Samples {
-		p.tuned[r] = resized(p.tuned[r], len(x))
+		p.tuned[r] = simd.Resized(p.tuned[r], len(x))
 		pulse.NewMixer(-air.Sim.CFOHz/air.Receiver.SampleRateHz).Mix(p.tuned[r], x)
 		if perSymbol := air.SamplesPerSymbol(); perSymbol != 2 {
 			p.tuned[r] = pulse.NewResampler(perSymbol, 2).Append(nil, p.tuned[r])
@@ -68,7 +66,7 @@ func (p *perfectReceiver) receive(air *trial.Air, handle func(*modem.Frame)) {
 	for number := range air.Frames {
 		p.observe(air, number)
 		h := air.Header(number)
-		p.llr = resized(p.llr, len(p.batch.Y[0])*h.Modulation.Bits)
+		p.llr = simd.Resized(p.llr, len(p.batch.Y[0])*h.Modulation.Bits)
 		p.detector.Soft(p.llr, p.batch)
 		got, ok := p.decoder.Decode(h, p.llr)
 
@@ -94,10 +92,10 @@ func (p *perfectReceiver) observe(air *trial.Air, number int) {
 	step, toTuned := air.TrueTime(number, 1)-start, 2/air.SamplesPerSymbol()
 
 	b := &p.batch
-	b.Y, b.H, b.NoiseVar = resized(b.Y, rows), resized(b.H, rows), float32(noiseAtSymbols(air.Sim))
-	p.symbols = resized(p.symbols, layout.Symbols())
+	b.Y, b.H, b.NoiseVar = simd.Resized(b.Y, rows), simd.Resized(b.H, rows), float32(noiseAtSymbols(air.Sim))
+	p.symbols = simd.Resized(p.symbols, layout.Symbols())
 	for r, x := range p.tuned {
-		b.Y[r], b.H[r] = resized(b.Y[r], n), [2][]complex64{resized(b.H[r][0], n), resized(b.H[r][1], n)}
+		b.Y[r], b.H[r] = simd.Resized(b.Y[r], n), [2][]complex64{simd.Resized(b.H[r][0], n), simd.Resized(b.H[r][1], n)}
 		p.filter.Sample(p.symbols, x, start*toTuned, step*toTuned)
 		for i := range n {
 			b.Y[r][i] = p.symbols[layout.Position(i)]

@@ -9,6 +9,7 @@ import (
 	"github.com/polarsk/transceiver/hwsim"
 	"github.com/polarsk/transceiver/internal/lab/sweep"
 	"github.com/polarsk/transceiver/internal/lab/trial"
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/modem"
 )
 
@@ -28,7 +29,7 @@ type simulation struct {
 
 func newSimulation(sp spec, base trial.Link) *simulation {
 	s := &simulation{spec: sp, base: base}
-	s.bounds = resized(s.bounds, len(sp.Layouts))
+	s.bounds = simd.Resized(s.bounds, len(sp.Layouts))
 	for point := range sp.Layouts {
 		s.blockSymbols = max(s.blockSymbols, blockFrames*s.link(point).Header(0).Layout().Symbols())
 	}
