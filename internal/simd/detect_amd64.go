@@ -68,3 +68,13 @@ func ringsHard32AVX2(inner *float32, outer *float32, cross *float32, vectors int
 //
 //go:noescape
 func ringsSoft32AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+
+// priorsExtrinsicAVX2 is PriorSearch.extrinsicGo, with out at the last plane.
+//
+//go:noescape
+func priorsExtrinsicAVX2(gram *float32, vectors int, weights *float32, quartets int, shared bool, lastPrior *float32, scores *float32, prefixes *float32, out *float32, scale float32, clip float32)
+
+// priorsMomentsAVX2 is PriorSearch.momentsGo, with out at the start of a SymbolMoments.
+//
+//go:noescape
+func priorsMomentsAVX2(gram *float32, vectors int, weights *float32, quartets int, shared bool, lastPrior *float32, scores *float32, prefixes *float32, out *float32, scale float32, clip float32)

@@ -11,3 +11,11 @@ func pointsHardAVX2(*float32, int, *float32, int, *uint16) { panic("unreachable"
 func pointsSoftAVX2(*float32, int, *float32, int, *float32, *float32, float32, float32) {
 	panic("unreachable")
 }
+
+func priorsExtrinsicAVX2(_ *float32, _ int, _ *float32, _ int, _ bool, _, _, _, _ *float32, _, _ float32) {
+	panic("unreachable")
+}
+
+func priorsMomentsAVX2(_ *float32, _ int, _ *float32, _ int, _ bool, _, _, _, _ *float32, _, _ float32) {
+	panic("unreachable")
+}

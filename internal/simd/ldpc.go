@@ -148,6 +148,21 @@ func (g *LDPCGraph) Decode(s *LDPCState, limit int) (iterations int, ok bool) {
 	return iterations, true
 }
 
+// Resume goes on with a codeword that Decode or Resume left unsatisfied, after
+// taking the values loaded in drop, its old inputs less its new ones, off its
+// posteriors. These cannot be summed anew from the messages, which leave out
+// those that saturated.
+func (g *LDPCGraph) Resume(s, drop *LDPCState, limit int) (iterations int, ok bool) {
+	SubtractSoft(s.posterior[:], s.posterior[:], drop.posterior[:])
+	for ; !g.satisfied(s); iterations++ {
+		if iterations == limit {
+			return iterations, false
+		}
+		g.iterate(s)
+	}
+	return iterations, true
+}
+
 func (g *LDPCGraph) satisfied(s *LDPCState) bool {
 	if useAVX2 {
 		return ldpcSatisfiedAVX2(&s.posterior[0], &g.edges[0].read, g.degrees, g.z, &g.inUse)

@@ -27,6 +27,46 @@ func quantizeGo(dst []byte, llr []float32, scale, limit float32) {
 	}
 }
 
+// Dequantize writes scale times each two's-complement byte of soft, clipped at
+// ±limit.
+func Dequantize(llr []float32, soft []byte, scale, limit float32) {
+	llr = llr[:len(soft)]
+	done := 0
+	if useAVX2 && len(soft) >= 32 {
+		done = len(soft) &^ 31
+		dequantizeAVX2(&llr[0], &soft[0], done, scale, limit)
+	}
+	dequantizeGo(llr[done:], soft[done:], scale, limit)
+}
+
+func dequantizeGo(llr []float32, soft []byte, scale, limit float32) {
+	for i, x := range soft {
+		llr[i] = max(-limit, min(limit, scale*float32(int8(x))))
+	}
+}
+
+// SubtractSoft sets dst[i] = a[i] − b[i] in two's-complement bytes, with
+// saturation. Any of the slices may be the same.
+func SubtractSoft(dst, a, b []byte) {
+	a, b = a[:len(dst)], b[:len(dst)]
+	done := 0
+	if useAVX2 && len(dst) >= 32 {
+		done = len(dst) &^ 31
+		subtractSoftAVX2(&dst[0], &a[0], &b[0], done)
+	}
+	subtractSoftGo(dst[done:], a[done:], b[done:])
+}
+
+func subtractSoftGo(dst, a, b []byte) {
+	i := 0
+	for ; i+8 <= len(dst); i += 8 {
+		loadOctet(a, i).subSaturating(loadOctet(b, i)).store(dst, i)
+	}
+	for ; i < len(dst); i++ {
+		dst[i] = byte(octet(a[i]).subSaturating(octet(b[i])))
+	}
+}
+
 const strideRun = 128
 
 // Stride is the permutation dst[i] = src[i·step mod n].

@@ -63,6 +63,68 @@ loop:
 	VZEROUPPER
 	RET
 
+// func dequantizeAVX2(llr *float32, soft *byte, n int, scale float32, limit float32)
+// Requires: AVX, AVX2
+TEXT ·dequantizeAVX2(SB), NOSPLIT, $0-32
+	MOVQ         llr+0(FP), AX
+	MOVQ         soft+8(FP), CX
+	MOVQ         n+16(FP), DX
+	VBROADCASTSS scale+24(FP), Y0
+	VBROADCASTSS limit+28(FP), Y1
+	VXORPS       Y2, Y2, Y2
+	VSUBPS       Y1, Y2, Y2
+
+loop:
+	VPMOVSXBD (CX), Y3
+	VCVTDQ2PS Y3, Y3
+	VMULPS    Y0, Y3, Y3
+	VMINPS    Y1, Y3, Y3
+	VMAXPS    Y2, Y3, Y3
+	VMOVUPS   Y3, (AX)
+	VPMOVSXBD 8(CX), Y3
+	VCVTDQ2PS Y3, Y3
+	VMULPS    Y0, Y3, Y3
+	VMINPS    Y1, Y3, Y3
+	VMAXPS    Y2, Y3, Y3
+	VMOVUPS   Y3, 32(AX)
+	VPMOVSXBD 16(CX), Y3
+	VCVTDQ2PS Y3, Y3
+	VMULPS    Y0, Y3, Y3
+	VMINPS    Y1, Y3, Y3
+	VMAXPS    Y2, Y3, Y3
+	VMOVUPS   Y3, 64(AX)
+	VPMOVSXBD 24(CX), Y3
+	VCVTDQ2PS Y3, Y3
+	VMULPS    Y0, Y3, Y3
+	VMINPS    Y1, Y3, Y3
+	VMAXPS    Y2, Y3, Y3
+	VMOVUPS   Y3, 96(AX)
+	ADDQ      $0x20, CX
+	ADDQ      $0x00000080, AX
+	SUBQ      $0x20, DX
+	JG        loop
+	VZEROUPPER
+	RET
+
+// func subtractSoftAVX2(dst *byte, a *byte, b *byte, n int)
+// Requires: AVX, AVX2
+TEXT ·subtractSoftAVX2(SB), NOSPLIT, $0-32
+	MOVQ n+24(FP), AX
+	MOVQ dst+0(FP), DX
+	MOVQ a+8(FP), BX
+	MOVQ b+16(FP), SI
+	XORQ CX, CX
+
+loop:
+	VMOVDQU (BX)(CX*1), Y0
+	VPSUBSB (SI)(CX*1), Y0, Y0
+	VMOVDQU Y0, (DX)(CX*1)
+	ADDQ    $0x20, CX
+	CMPQ    CX, AX
+	JL      loop
+	VZEROUPPER
+	RET
+
 // func gatherRun(dst *byte, src *byte, offsets *[128]uint32)
 TEXT ·gatherRun(SB), NOSPLIT, $0-24
 	MOVQ dst+0(FP), AX

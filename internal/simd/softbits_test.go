@@ -53,3 +53,24 @@ func TestStrideGather(t *testing.T) {
 		}
 	}
 }
+
+func TestSoftDifferencesSaturateAndBecomeLLRs(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 9))
+	for n := range 140 {
+		a, b, difference, llr := make([]byte, n), make([]byte, n), make([]byte, n+1), make([]float32, n+1)
+		for i := range a {
+			a[i], b[i] = byte(rng.Uint32()), byte(rng.Uint32())
+		}
+		SubtractSoft(difference[:n], a, b)
+		Dequantize(llr, difference[:n], 0.25, 20)
+		for i := range a {
+			want := max(-128, min(127, int(int8(a[i]))-int(int8(b[i]))))
+			if int(int8(difference[i])) != want || llr[i] != max(-20, min(20, float32(want)/4)) {
+				t.Fatalf("length %d: %d − %d gives %d and then %g", n, int8(a[i]), int8(b[i]), int8(difference[i]), llr[i])
+			}
+		}
+		if difference[n] != 0 || llr[n] != 0 {
+			t.Fatalf("length %d: wrote past the end", n)
+		}
+	}
+}

@@ -43,6 +43,22 @@ func axpyGo(dst, src []complex64, a complex64) {
 	}
 }
 
+// Product sets dst[n] = a[n]·b[n]. Any of the slices may be the same.
+func Product(dst, a, b []complex64) {
+	a, b = a[:len(dst)], b[:len(dst)]
+	if useAVX2 {
+		productAVX2(dst, a, b)
+		return
+	}
+	productGo(dst, a, b)
+}
+
+func productGo(dst, a, b []complex64) {
+	for n := range dst {
+		dst[n] = Mul(a[n], b[n])
+	}
+}
+
 // MulAdd adds a[n]·b[n] to dst[n].
 func MulAdd(dst, a, b []complex64) {
 	a, b = a[:len(dst)], b[:len(dst)]
@@ -123,6 +139,26 @@ func dotConjGo(a, b []complex64) (sum complex64) {
 		sum += Mul(a[n], Conj(b[n]))
 	}
 	return sum
+}
+
+// RunDots sets dst[j] to the sum of a[n]·conj(b[n]) over j·run ≤ n < (j+1)·run.
+// run is a positive multiple of 8.
+func RunDots(dst, a, b []complex64, run int) {
+	if run <= 0 || run%8 != 0 {
+		panic("simd: a run is not a positive multiple of 8")
+	}
+	a, b = a[:len(dst)*run], b[:len(dst)*run]
+	if useAVX2 {
+		runDotsAVX2(dst, a, b, run)
+		return
+	}
+	runDotsGo(dst, a, b, run)
+}
+
+func runDotsGo(dst, a, b []complex64, run int) {
+	for j := range dst {
+		dst[j] = dotConjGo(a[j*run:][:run], b[j*run:][:run])
+	}
 }
 
 // Moments returns the sum of x, the sum of |x|² and the largest |x|². A NaN

@@ -11,6 +11,9 @@ func scaleAVX2(dst []complex64, src []complex64, a complex64)
 func axpyAVX2(dst []complex64, src []complex64, a complex64)
 
 //go:noescape
+func productAVX2(dst []complex64, a []complex64, b []complex64)
+
+//go:noescape
 func mulAddAVX2(dst []complex64, a []complex64, b []complex64)
 
 //go:noescape
@@ -27,3 +30,6 @@ func dotConjAVX2(a []complex64, b []complex64, sum *complex64)
 
 //go:noescape
 func momentsAVX2(x []complex64, out *[3]complex64)
+
+//go:noescape
+func runDotsAVX2(dst []complex64, a []complex64, b []complex64, run int)

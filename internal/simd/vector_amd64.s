@@ -11,35 +11,65 @@ TEXT ·scaleAVX2(SB), NOSPLIT, $0-56
 	MOVQ         src_base+24(FP), CX
 	VBROADCASTSS a_real+48(FP), Y0
 	VBROADCASTSS a_imag+52(FP), Y1
-	XORQ         DX, DX
-	MOVQ         dst_len+8(FP), BX
-	MOVQ         BX, SI
-	ANDQ         $-4, SI
-	CMPQ         DX, SI
-	JGE          body_done
+	MOVQ         dst_len+8(FP), DX
+	XORQ         BX, BX
+	ANDQ         $-16, DX
+	JZ           unrolled_done
 
-body:
-	VMOVUPS        (CX)(DX*8), Y2
+unrolled:
+	VMOVUPS        (CX)(BX*8), Y2
 	VPERMILPS      $0xb1, Y2, Y3
 	VMULPS         Y1, Y3, Y3
 	VFMADDSUB231PS Y0, Y2, Y3
-	VMOVUPS        Y3, (AX)(DX*8)
-	ADDQ           $0x04, DX
-	CMPQ           DX, SI
+	VMOVUPS        Y3, (AX)(BX*8)
+	VMOVUPS        32(CX)(BX*8), Y2
+	VPERMILPS      $0xb1, Y2, Y3
+	VMULPS         Y1, Y3, Y3
+	VFMADDSUB231PS Y0, Y2, Y3
+	VMOVUPS        Y3, 32(AX)(BX*8)
+	VMOVUPS        64(CX)(BX*8), Y2
+	VPERMILPS      $0xb1, Y2, Y3
+	VMULPS         Y1, Y3, Y3
+	VFMADDSUB231PS Y0, Y2, Y3
+	VMOVUPS        Y3, 64(AX)(BX*8)
+	VMOVUPS        96(CX)(BX*8), Y2
+	VPERMILPS      $0xb1, Y2, Y3
+	VMULPS         Y1, Y3, Y3
+	VFMADDSUB231PS Y0, Y2, Y3
+	VMOVUPS        Y3, 96(AX)(BX*8)
+	ADDQ           $0x10, BX
+	CMPQ           BX, DX
+	JL             unrolled
+
+unrolled_done:
+	MOVQ dst_len+8(FP), DX
+	MOVQ DX, SI
+	ANDQ $-4, SI
+	CMPQ BX, SI
+	JGE  body_done
+
+body:
+	VMOVUPS        (CX)(BX*8), Y2
+	VPERMILPS      $0xb1, Y2, Y3
+	VMULPS         Y1, Y3, Y3
+	VFMADDSUB231PS Y0, Y2, Y3
+	VMOVUPS        Y3, (AX)(BX*8)
+	ADDQ           $0x04, BX
+	CMPQ           BX, SI
 	JL             body
 
 body_done:
-	CMPQ DX, BX
+	CMPQ BX, DX
 	JGE  tail_done
 
 tail:
-	VMOVQ          (CX)(DX*8), X4
+	VMOVQ          (CX)(BX*8), X4
 	VPERMILPS      $0xb1, Y4, Y2
 	VMULPS         Y1, Y2, Y2
 	VFMADDSUB231PS Y0, Y4, Y2
-	VMOVQ          X2, (AX)(DX*8)
-	ADDQ           $0x01, DX
-	CMPQ           DX, BX
+	VMOVQ          X2, (AX)(BX*8)
+	ADDQ           $0x01, BX
+	CMPQ           BX, DX
 	JL             tail
 
 tail_done:
@@ -53,39 +83,166 @@ TEXT ·axpyAVX2(SB), NOSPLIT, $0-56
 	MOVQ         src_base+24(FP), CX
 	VBROADCASTSS a_real+48(FP), Y0
 	VBROADCASTSS a_imag+52(FP), Y1
-	XORQ         DX, DX
-	MOVQ         dst_len+8(FP), BX
-	MOVQ         BX, SI
-	ANDQ         $-4, SI
-	CMPQ         DX, SI
-	JGE          body_done
+	MOVQ         dst_len+8(FP), DX
+	XORQ         BX, BX
+	ANDQ         $-16, DX
+	JZ           unrolled_done
 
-body:
-	VMOVUPS        (CX)(DX*8), Y2
+unrolled:
+	VMOVUPS        (CX)(BX*8), Y2
 	VPERMILPS      $0xb1, Y2, Y3
 	VMULPS         Y1, Y3, Y3
 	VFMADDSUB231PS Y0, Y2, Y3
-	VMOVUPS        (AX)(DX*8), Y2
+	VMOVUPS        (AX)(BX*8), Y2
 	VADDPS         Y2, Y3, Y3
-	VMOVUPS        Y3, (AX)(DX*8)
-	ADDQ           $0x04, DX
-	CMPQ           DX, SI
+	VMOVUPS        Y3, (AX)(BX*8)
+	VMOVUPS        32(CX)(BX*8), Y2
+	VPERMILPS      $0xb1, Y2, Y3
+	VMULPS         Y1, Y3, Y3
+	VFMADDSUB231PS Y0, Y2, Y3
+	VMOVUPS        32(AX)(BX*8), Y2
+	VADDPS         Y2, Y3, Y3
+	VMOVUPS        Y3, 32(AX)(BX*8)
+	VMOVUPS        64(CX)(BX*8), Y2
+	VPERMILPS      $0xb1, Y2, Y3
+	VMULPS         Y1, Y3, Y3
+	VFMADDSUB231PS Y0, Y2, Y3
+	VMOVUPS        64(AX)(BX*8), Y2
+	VADDPS         Y2, Y3, Y3
+	VMOVUPS        Y3, 64(AX)(BX*8)
+	VMOVUPS        96(CX)(BX*8), Y2
+	VPERMILPS      $0xb1, Y2, Y3
+	VMULPS         Y1, Y3, Y3
+	VFMADDSUB231PS Y0, Y2, Y3
+	VMOVUPS        96(AX)(BX*8), Y2
+	VADDPS         Y2, Y3, Y3
+	VMOVUPS        Y3, 96(AX)(BX*8)
+	ADDQ           $0x10, BX
+	CMPQ           BX, DX
+	JL             unrolled
+
+unrolled_done:
+	MOVQ dst_len+8(FP), DX
+	MOVQ DX, SI
+	ANDQ $-4, SI
+	CMPQ BX, SI
+	JGE  body_done
+
+body:
+	VMOVUPS        (CX)(BX*8), Y2
+	VPERMILPS      $0xb1, Y2, Y3
+	VMULPS         Y1, Y3, Y3
+	VFMADDSUB231PS Y0, Y2, Y3
+	VMOVUPS        (AX)(BX*8), Y2
+	VADDPS         Y2, Y3, Y3
+	VMOVUPS        Y3, (AX)(BX*8)
+	ADDQ           $0x04, BX
+	CMPQ           BX, SI
 	JL             body
 
 body_done:
-	CMPQ DX, BX
+	CMPQ BX, DX
 	JGE  tail_done
 
 tail:
-	VMOVQ          (CX)(DX*8), X4
+	VMOVQ          (CX)(BX*8), X4
 	VPERMILPS      $0xb1, Y4, Y2
 	VMULPS         Y1, Y2, Y2
 	VFMADDSUB231PS Y0, Y4, Y2
-	VMOVQ          (AX)(DX*8), X4
+	VMOVQ          (AX)(BX*8), X4
 	VADDPS         Y4, Y2, Y2
-	VMOVQ          X2, (AX)(DX*8)
-	ADDQ           $0x01, DX
-	CMPQ           DX, BX
+	VMOVQ          X2, (AX)(BX*8)
+	ADDQ           $0x01, BX
+	CMPQ           BX, DX
+	JL             tail
+
+tail_done:
+	VZEROUPPER
+	RET
+
+// func productAVX2(dst []complex64, a []complex64, b []complex64)
+// Requires: AVX, FMA3
+TEXT ·productAVX2(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), AX
+	MOVQ a_base+24(FP), CX
+	MOVQ b_base+48(FP), DX
+	MOVQ dst_len+8(FP), BX
+	XORQ SI, SI
+	ANDQ $-16, BX
+	JZ   unrolled_done
+
+unrolled:
+	VMOVUPS        (DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y1
+	VMOVSHDUP      Y0, Y0
+	VMOVUPS        (CX)(SI*8), Y3
+	VPERMILPS      $0xb1, Y3, Y4
+	VMULPS         Y0, Y4, Y4
+	VFMADDSUB231PS Y1, Y3, Y4
+	VMOVUPS        Y4, (AX)(SI*8)
+	VMOVUPS        32(DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y1
+	VMOVSHDUP      Y0, Y0
+	VMOVUPS        32(CX)(SI*8), Y3
+	VPERMILPS      $0xb1, Y3, Y4
+	VMULPS         Y0, Y4, Y4
+	VFMADDSUB231PS Y1, Y3, Y4
+	VMOVUPS        Y4, 32(AX)(SI*8)
+	VMOVUPS        64(DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y1
+	VMOVSHDUP      Y0, Y0
+	VMOVUPS        64(CX)(SI*8), Y3
+	VPERMILPS      $0xb1, Y3, Y4
+	VMULPS         Y0, Y4, Y4
+	VFMADDSUB231PS Y1, Y3, Y4
+	VMOVUPS        Y4, 64(AX)(SI*8)
+	VMOVUPS        96(DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y1
+	VMOVSHDUP      Y0, Y0
+	VMOVUPS        96(CX)(SI*8), Y3
+	VPERMILPS      $0xb1, Y3, Y4
+	VMULPS         Y0, Y4, Y4
+	VFMADDSUB231PS Y1, Y3, Y4
+	VMOVUPS        Y4, 96(AX)(SI*8)
+	ADDQ           $0x10, SI
+	CMPQ           SI, BX
+	JL             unrolled
+
+unrolled_done:
+	MOVQ dst_len+8(FP), BX
+	MOVQ BX, DI
+	ANDQ $-4, DI
+	CMPQ SI, DI
+	JGE  body_done
+
+body:
+	VMOVUPS        (DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y1
+	VMOVSHDUP      Y0, Y0
+	VMOVUPS        (CX)(SI*8), Y3
+	VPERMILPS      $0xb1, Y3, Y4
+	VMULPS         Y0, Y4, Y4
+	VFMADDSUB231PS Y1, Y3, Y4
+	VMOVUPS        Y4, (AX)(SI*8)
+	ADDQ           $0x04, SI
+	CMPQ           SI, DI
+	JL             body
+
+body_done:
+	CMPQ SI, BX
+	JGE  tail_done
+
+tail:
+	VMOVQ          (DX)(SI*8), X2
+	VMOVSLDUP      Y2, Y0
+	VMOVSHDUP      Y2, Y1
+	VMOVQ          (CX)(SI*8), X2
+	VPERMILPS      $0xb1, Y2, Y3
+	VMULPS         Y1, Y3, Y3
+	VFMADDSUB231PS Y0, Y2, Y3
+	VMOVQ          X3, (AX)(SI*8)
+	ADDQ           $0x01, SI
+	CMPQ           SI, BX
 	JL             tail
 
 tail_done:
@@ -98,45 +255,95 @@ TEXT ·mulAddAVX2(SB), NOSPLIT, $0-72
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ b_base+48(FP), DX
-	XORQ BX, BX
-	MOVQ dst_len+8(FP), SI
-	MOVQ SI, DI
-	ANDQ $-4, DI
-	CMPQ BX, DI
-	JGE  body_done
+	MOVQ dst_len+8(FP), BX
+	XORQ SI, SI
+	ANDQ $-16, BX
+	JZ   unrolled_done
 
-body:
-	VMOVUPS        (DX)(BX*8), Y0
+unrolled:
+	VMOVUPS        (DX)(SI*8), Y0
 	VMOVSLDUP      Y0, Y1
 	VMOVSHDUP      Y0, Y0
-	VMOVUPS        (CX)(BX*8), Y3
+	VMOVUPS        (CX)(SI*8), Y3
 	VPERMILPS      $0xb1, Y3, Y4
 	VMULPS         Y0, Y4, Y4
 	VFMADDSUB231PS Y1, Y3, Y4
-	VMOVUPS        (AX)(BX*8), Y0
+	VMOVUPS        (AX)(SI*8), Y0
 	VADDPS         Y0, Y4, Y4
-	VMOVUPS        Y4, (AX)(BX*8)
-	ADDQ           $0x04, BX
-	CMPQ           BX, DI
+	VMOVUPS        Y4, (AX)(SI*8)
+	VMOVUPS        32(DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y1
+	VMOVSHDUP      Y0, Y0
+	VMOVUPS        32(CX)(SI*8), Y3
+	VPERMILPS      $0xb1, Y3, Y4
+	VMULPS         Y0, Y4, Y4
+	VFMADDSUB231PS Y1, Y3, Y4
+	VMOVUPS        32(AX)(SI*8), Y0
+	VADDPS         Y0, Y4, Y4
+	VMOVUPS        Y4, 32(AX)(SI*8)
+	VMOVUPS        64(DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y1
+	VMOVSHDUP      Y0, Y0
+	VMOVUPS        64(CX)(SI*8), Y3
+	VPERMILPS      $0xb1, Y3, Y4
+	VMULPS         Y0, Y4, Y4
+	VFMADDSUB231PS Y1, Y3, Y4
+	VMOVUPS        64(AX)(SI*8), Y0
+	VADDPS         Y0, Y4, Y4
+	VMOVUPS        Y4, 64(AX)(SI*8)
+	VMOVUPS        96(DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y1
+	VMOVSHDUP      Y0, Y0
+	VMOVUPS        96(CX)(SI*8), Y3
+	VPERMILPS      $0xb1, Y3, Y4
+	VMULPS         Y0, Y4, Y4
+	VFMADDSUB231PS Y1, Y3, Y4
+	VMOVUPS        96(AX)(SI*8), Y0
+	VADDPS         Y0, Y4, Y4
+	VMOVUPS        Y4, 96(AX)(SI*8)
+	ADDQ           $0x10, SI
+	CMPQ           SI, BX
+	JL             unrolled
+
+unrolled_done:
+	MOVQ dst_len+8(FP), BX
+	MOVQ BX, DI
+	ANDQ $-4, DI
+	CMPQ SI, DI
+	JGE  body_done
+
+body:
+	VMOVUPS        (DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y1
+	VMOVSHDUP      Y0, Y0
+	VMOVUPS        (CX)(SI*8), Y3
+	VPERMILPS      $0xb1, Y3, Y4
+	VMULPS         Y0, Y4, Y4
+	VFMADDSUB231PS Y1, Y3, Y4
+	VMOVUPS        (AX)(SI*8), Y0
+	VADDPS         Y0, Y4, Y4
+	VMOVUPS        Y4, (AX)(SI*8)
+	ADDQ           $0x04, SI
+	CMPQ           SI, DI
 	JL             body
 
 body_done:
-	CMPQ BX, SI
+	CMPQ SI, BX
 	JGE  tail_done
 
 tail:
-	VMOVQ          (DX)(BX*8), X2
+	VMOVQ          (DX)(SI*8), X2
 	VMOVSLDUP      Y2, Y0
 	VMOVSHDUP      Y2, Y1
-	VMOVQ          (CX)(BX*8), X2
+	VMOVQ          (CX)(SI*8), X2
 	VPERMILPS      $0xb1, Y2, Y3
 	VMULPS         Y1, Y3, Y3
 	VFMADDSUB231PS Y0, Y2, Y3
-	VMOVQ          (AX)(BX*8), X2
+	VMOVQ          (AX)(SI*8), X2
 	VADDPS         Y2, Y3, Y3
-	VMOVQ          X3, (AX)(BX*8)
-	ADDQ           $0x01, BX
-	CMPQ           BX, SI
+	VMOVQ          X3, (AX)(SI*8)
+	ADDQ           $0x01, SI
+	CMPQ           SI, BX
 	JL             tail
 
 tail_done:
@@ -149,45 +356,95 @@ TEXT ·mulConjAddAVX2(SB), NOSPLIT, $0-72
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ b_base+48(FP), DX
-	XORQ BX, BX
-	MOVQ dst_len+8(FP), SI
-	MOVQ SI, DI
-	ANDQ $-4, DI
-	CMPQ BX, DI
-	JGE  body_done
+	MOVQ dst_len+8(FP), BX
+	XORQ SI, SI
+	ANDQ $-16, BX
+	JZ   unrolled_done
 
-body:
-	VMOVUPS        (DX)(BX*8), Y0
+unrolled:
+	VMOVUPS        (DX)(SI*8), Y0
 	VMOVSLDUP      Y0, Y1
 	VMOVSHDUP      Y0, Y0
-	VMOVUPS        (CX)(BX*8), Y3
+	VMOVUPS        (CX)(SI*8), Y3
 	VPERMILPS      $0xb1, Y3, Y4
 	VMULPS         Y0, Y4, Y4
 	VFMSUBADD231PS Y1, Y3, Y4
-	VMOVUPS        (AX)(BX*8), Y0
+	VMOVUPS        (AX)(SI*8), Y0
 	VADDPS         Y0, Y4, Y4
-	VMOVUPS        Y4, (AX)(BX*8)
-	ADDQ           $0x04, BX
-	CMPQ           BX, DI
+	VMOVUPS        Y4, (AX)(SI*8)
+	VMOVUPS        32(DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y1
+	VMOVSHDUP      Y0, Y0
+	VMOVUPS        32(CX)(SI*8), Y3
+	VPERMILPS      $0xb1, Y3, Y4
+	VMULPS         Y0, Y4, Y4
+	VFMSUBADD231PS Y1, Y3, Y4
+	VMOVUPS        32(AX)(SI*8), Y0
+	VADDPS         Y0, Y4, Y4
+	VMOVUPS        Y4, 32(AX)(SI*8)
+	VMOVUPS        64(DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y1
+	VMOVSHDUP      Y0, Y0
+	VMOVUPS        64(CX)(SI*8), Y3
+	VPERMILPS      $0xb1, Y3, Y4
+	VMULPS         Y0, Y4, Y4
+	VFMSUBADD231PS Y1, Y3, Y4
+	VMOVUPS        64(AX)(SI*8), Y0
+	VADDPS         Y0, Y4, Y4
+	VMOVUPS        Y4, 64(AX)(SI*8)
+	VMOVUPS        96(DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y1
+	VMOVSHDUP      Y0, Y0
+	VMOVUPS        96(CX)(SI*8), Y3
+	VPERMILPS      $0xb1, Y3, Y4
+	VMULPS         Y0, Y4, Y4
+	VFMSUBADD231PS Y1, Y3, Y4
+	VMOVUPS        96(AX)(SI*8), Y0
+	VADDPS         Y0, Y4, Y4
+	VMOVUPS        Y4, 96(AX)(SI*8)
+	ADDQ           $0x10, SI
+	CMPQ           SI, BX
+	JL             unrolled
+
+unrolled_done:
+	MOVQ dst_len+8(FP), BX
+	MOVQ BX, DI
+	ANDQ $-4, DI
+	CMPQ SI, DI
+	JGE  body_done
+
+body:
+	VMOVUPS        (DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y1
+	VMOVSHDUP      Y0, Y0
+	VMOVUPS        (CX)(SI*8), Y3
+	VPERMILPS      $0xb1, Y3, Y4
+	VMULPS         Y0, Y4, Y4
+	VFMSUBADD231PS Y1, Y3, Y4
+	VMOVUPS        (AX)(SI*8), Y0
+	VADDPS         Y0, Y4, Y4
+	VMOVUPS        Y4, (AX)(SI*8)
+	ADDQ           $0x04, SI
+	CMPQ           SI, DI
 	JL             body
 
 body_done:
-	CMPQ BX, SI
+	CMPQ SI, BX
 	JGE  tail_done
 
 tail:
-	VMOVQ          (DX)(BX*8), X2
+	VMOVQ          (DX)(SI*8), X2
 	VMOVSLDUP      Y2, Y0
 	VMOVSHDUP      Y2, Y1
-	VMOVQ          (CX)(BX*8), X2
+	VMOVQ          (CX)(SI*8), X2
 	VPERMILPS      $0xb1, Y2, Y3
 	VMULPS         Y1, Y3, Y3
 	VFMSUBADD231PS Y0, Y2, Y3
-	VMOVQ          (AX)(BX*8), X2
+	VMOVQ          (AX)(SI*8), X2
 	VADDPS         Y2, Y3, Y3
-	VMOVQ          X3, (AX)(BX*8)
-	ADDQ           $0x01, BX
-	CMPQ           BX, SI
+	VMOVQ          X3, (AX)(SI*8)
+	ADDQ           $0x01, SI
+	CMPQ           SI, BX
 	JL             tail
 
 tail_done:
@@ -438,39 +695,77 @@ TEXT ·momentsAVX2(SB), NOSPLIT, $0-32
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
-	XORQ   CX, CX
-	MOVQ   x_len+8(FP), DX
-	MOVQ   DX, BX
-	ANDQ   $-4, BX
-	CMPQ   CX, BX
-	JGE    body_done
+	MOVQ   x_len+8(FP), CX
+	XORQ   DX, DX
+	ANDQ   $-16, CX
+	JZ     unrolled_done
 
-body:
-	VMOVUPS   (AX)(CX*8), Y3
+unrolled:
+	VMOVUPS   (AX)(DX*8), Y3
 	VADDPS    Y3, Y0, Y0
 	VMULPS    Y3, Y3, Y3
 	VPERMILPS $0xb1, Y3, Y4
 	VADDPS    Y4, Y3, Y3
 	VADDPS    Y3, Y1, Y1
 	VMAXPS    Y3, Y2, Y2
-	ADDQ      $0x04, CX
-	CMPQ      CX, BX
+	VMOVUPS   32(AX)(DX*8), Y3
+	VADDPS    Y3, Y0, Y0
+	VMULPS    Y3, Y3, Y3
+	VPERMILPS $0xb1, Y3, Y4
+	VADDPS    Y4, Y3, Y3
+	VADDPS    Y3, Y1, Y1
+	VMAXPS    Y3, Y2, Y2
+	VMOVUPS   64(AX)(DX*8), Y3
+	VADDPS    Y3, Y0, Y0
+	VMULPS    Y3, Y3, Y3
+	VPERMILPS $0xb1, Y3, Y4
+	VADDPS    Y4, Y3, Y3
+	VADDPS    Y3, Y1, Y1
+	VMAXPS    Y3, Y2, Y2
+	VMOVUPS   96(AX)(DX*8), Y3
+	VADDPS    Y3, Y0, Y0
+	VMULPS    Y3, Y3, Y3
+	VPERMILPS $0xb1, Y3, Y4
+	VADDPS    Y4, Y3, Y3
+	VADDPS    Y3, Y1, Y1
+	VMAXPS    Y3, Y2, Y2
+	ADDQ      $0x10, DX
+	CMPQ      DX, CX
+	JL        unrolled
+
+unrolled_done:
+	MOVQ x_len+8(FP), CX
+	MOVQ CX, BX
+	ANDQ $-4, BX
+	CMPQ DX, BX
+	JGE  body_done
+
+body:
+	VMOVUPS   (AX)(DX*8), Y3
+	VADDPS    Y3, Y0, Y0
+	VMULPS    Y3, Y3, Y3
+	VPERMILPS $0xb1, Y3, Y4
+	VADDPS    Y4, Y3, Y3
+	VADDPS    Y3, Y1, Y1
+	VMAXPS    Y3, Y2, Y2
+	ADDQ      $0x04, DX
+	CMPQ      DX, BX
 	JL        body
 
 body_done:
-	CMPQ CX, DX
+	CMPQ DX, CX
 	JGE  tail_done
 
 tail:
-	VMOVQ     (AX)(CX*8), X5
+	VMOVQ     (AX)(DX*8), X5
 	VADDPS    Y5, Y0, Y0
 	VMULPS    Y5, Y5, Y5
 	VPERMILPS $0xb1, Y5, Y3
 	VADDPS    Y3, Y5, Y5
 	VADDPS    Y5, Y1, Y1
 	VMAXPS    Y5, Y2, Y2
-	ADDQ      $0x01, CX
-	CMPQ      CX, DX
+	ADDQ      $0x01, DX
+	CMPQ      DX, CX
 	JL        tail
 
 tail_done:
@@ -490,5 +785,210 @@ tail_done:
 	VMOVHLPS     X0, X0, X1
 	VMAXPS       X1, X0, X0
 	VMOVQ        X0, 16(AX)
+	VZEROUPPER
+	RET
+
+DATA runSigns<>+0(SB)/4, $(1.0)
+DATA runSigns<>+4(SB)/4, $(1.0)
+DATA runSigns<>+8(SB)/4, $(-1.0)
+DATA runSigns<>+12(SB)/4, $(-1.0)
+DATA runSigns<>+16(SB)/4, $(1.0)
+DATA runSigns<>+20(SB)/4, $(1.0)
+DATA runSigns<>+24(SB)/4, $(-1.0)
+DATA runSigns<>+28(SB)/4, $(-1.0)
+GLOBL runSigns<>(SB), RODATA|NOPTR, $32
+
+// func runDotsAVX2(dst []complex64, a []complex64, b []complex64, run int)
+// Requires: AVX, FMA3
+TEXT ·runDotsAVX2(SB), NOSPLIT, $0-80
+	MOVQ dst_base+0(FP), AX
+	MOVQ a_base+24(FP), CX
+	MOVQ b_base+48(FP), DX
+	MOVQ run+72(FP), BX
+	SHLQ $0x03, BX
+	XORQ SI, SI
+	MOVQ dst_len+8(FP), DI
+	MOVQ DI, R8
+	ANDQ $-4, R8
+	CMPQ SI, R8
+	JGE  body_done
+
+body:
+	LEAQ        (BX)(BX*2), R9
+	MOVQ        BX, R10
+	VMOVUPS     (CX), Y0
+	VMOVUPS     (DX), Y1
+	VPERMILPS   $0xb1, Y0, Y2
+	VMULPS      Y1, Y0, Y0
+	VMULPS      Y1, Y2, Y2
+	VMOVUPS     (CX)(BX*1), Y1
+	VMOVUPS     (DX)(BX*1), Y3
+	VPERMILPS   $0xb1, Y1, Y4
+	VMULPS      Y3, Y1, Y1
+	VMULPS      Y3, Y4, Y4
+	VMOVUPS     (CX)(BX*2), Y3
+	VMOVUPS     (DX)(BX*2), Y5
+	VPERMILPS   $0xb1, Y3, Y6
+	VMULPS      Y5, Y3, Y3
+	VMULPS      Y5, Y6, Y6
+	VMOVUPS     (CX)(R9*1), Y5
+	VMOVUPS     (DX)(R9*1), Y7
+	VPERMILPS   $0xb1, Y5, Y8
+	VMULPS      Y7, Y5, Y5
+	VMULPS      Y7, Y8, Y8
+	VMOVUPS     32(CX), Y7
+	VMOVUPS     32(DX), Y9
+	VPERMILPS   $0xb1, Y7, Y10
+	VFMADD231PS Y9, Y7, Y0
+	VFMADD231PS Y9, Y10, Y2
+	VMOVUPS     32(CX)(BX*1), Y7
+	VMOVUPS     32(DX)(BX*1), Y9
+	VPERMILPS   $0xb1, Y7, Y10
+	VFMADD231PS Y9, Y7, Y1
+	VFMADD231PS Y9, Y10, Y4
+	VMOVUPS     32(CX)(BX*2), Y7
+	VMOVUPS     32(DX)(BX*2), Y9
+	VPERMILPS   $0xb1, Y7, Y10
+	VFMADD231PS Y9, Y7, Y3
+	VFMADD231PS Y9, Y10, Y6
+	VMOVUPS     32(CX)(R9*1), Y7
+	VMOVUPS     32(DX)(R9*1), Y9
+	VPERMILPS   $0xb1, Y7, Y10
+	VFMADD231PS Y9, Y7, Y5
+	VFMADD231PS Y9, Y10, Y8
+	ADDQ        $0x40, CX
+	ADDQ        $0x40, DX
+	SUBQ        $0x40, R10
+	JZ          four_done
+
+four:
+	VMOVUPS     (CX), Y7
+	VMOVUPS     (DX), Y9
+	VPERMILPS   $0xb1, Y7, Y10
+	VFMADD231PS Y9, Y7, Y0
+	VFMADD231PS Y9, Y10, Y2
+	VMOVUPS     (CX)(BX*1), Y7
+	VMOVUPS     (DX)(BX*1), Y9
+	VPERMILPS   $0xb1, Y7, Y10
+	VFMADD231PS Y9, Y7, Y1
+	VFMADD231PS Y9, Y10, Y4
+	VMOVUPS     (CX)(BX*2), Y7
+	VMOVUPS     (DX)(BX*2), Y9
+	VPERMILPS   $0xb1, Y7, Y10
+	VFMADD231PS Y9, Y7, Y3
+	VFMADD231PS Y9, Y10, Y6
+	VMOVUPS     (CX)(R9*1), Y7
+	VMOVUPS     (DX)(R9*1), Y9
+	VPERMILPS   $0xb1, Y7, Y10
+	VFMADD231PS Y9, Y7, Y5
+	VFMADD231PS Y9, Y10, Y8
+	VMOVUPS     32(CX), Y7
+	VMOVUPS     32(DX), Y9
+	VPERMILPS   $0xb1, Y7, Y10
+	VFMADD231PS Y9, Y7, Y0
+	VFMADD231PS Y9, Y10, Y2
+	VMOVUPS     32(CX)(BX*1), Y7
+	VMOVUPS     32(DX)(BX*1), Y9
+	VPERMILPS   $0xb1, Y7, Y10
+	VFMADD231PS Y9, Y7, Y1
+	VFMADD231PS Y9, Y10, Y4
+	VMOVUPS     32(CX)(BX*2), Y7
+	VMOVUPS     32(DX)(BX*2), Y9
+	VPERMILPS   $0xb1, Y7, Y10
+	VFMADD231PS Y9, Y7, Y3
+	VFMADD231PS Y9, Y10, Y6
+	VMOVUPS     32(CX)(R9*1), Y7
+	VMOVUPS     32(DX)(R9*1), Y9
+	VPERMILPS   $0xb1, Y7, Y10
+	VFMADD231PS Y9, Y7, Y5
+	VFMADD231PS Y9, Y10, Y8
+	ADDQ        $0x40, CX
+	ADDQ        $0x40, DX
+	SUBQ        $0x40, R10
+	JNZ         four
+
+four_done:
+	ADDQ        R9, CX
+	ADDQ        R9, DX
+	VSHUFPS     $0x88, Y2, Y0, Y7
+	VSHUFPS     $0xdd, Y2, Y0, Y0
+	VFMADD231PS runSigns<>+0(SB), Y0, Y7
+	VSHUFPS     $0x88, Y4, Y1, Y0
+	VSHUFPS     $0xdd, Y4, Y1, Y1
+	VFMADD231PS runSigns<>+0(SB), Y1, Y0
+	VSHUFPS     $0x88, Y6, Y3, Y1
+	VSHUFPS     $0xdd, Y6, Y3, Y2
+	VFMADD231PS runSigns<>+0(SB), Y2, Y1
+	VSHUFPS     $0x88, Y8, Y5, Y2
+	VSHUFPS     $0xdd, Y8, Y5, Y3
+	VFMADD231PS runSigns<>+0(SB), Y3, Y2
+	VSHUFPS     $0x88, Y0, Y7, Y3
+	VSHUFPS     $0xdd, Y0, Y7, Y0
+	VADDPS      Y0, Y3, Y3
+	VSHUFPS     $0x88, Y2, Y1, Y0
+	VSHUFPS     $0xdd, Y2, Y1, Y1
+	VADDPS      Y1, Y0, Y0
+	VPERM2F128  $0x21, Y0, Y3, Y1
+	VBLENDPS    $0xf0, Y0, Y3, Y0
+	VADDPS      Y0, Y1, Y1
+	VMOVUPS     Y1, (AX)(SI*8)
+	ADDQ        $0x04, SI
+	CMPQ        SI, R8
+	JL          body
+
+body_done:
+	CMPQ SI, DI
+	JGE  tail_done
+
+tail:
+	LEAQ        (BX)(BX*2), R8
+	MOVQ        BX, R8
+	VMOVUPS     (CX), Y0
+	VMOVUPS     (DX), Y1
+	VPERMILPS   $0xb1, Y0, Y2
+	VMULPS      Y1, Y0, Y0
+	VMULPS      Y1, Y2, Y2
+	VMOVUPS     32(CX), Y1
+	VMOVUPS     32(DX), Y3
+	VPERMILPS   $0xb1, Y1, Y4
+	VFMADD231PS Y3, Y1, Y0
+	VFMADD231PS Y3, Y4, Y2
+	ADDQ        $0x40, CX
+	ADDQ        $0x40, DX
+	SUBQ        $0x40, R8
+	JZ          one_done
+
+one:
+	VMOVUPS     (CX), Y1
+	VMOVUPS     (DX), Y3
+	VPERMILPS   $0xb1, Y1, Y4
+	VFMADD231PS Y3, Y1, Y0
+	VFMADD231PS Y3, Y4, Y2
+	VMOVUPS     32(CX), Y1
+	VMOVUPS     32(DX), Y3
+	VPERMILPS   $0xb1, Y1, Y4
+	VFMADD231PS Y3, Y1, Y0
+	VFMADD231PS Y3, Y4, Y2
+	ADDQ        $0x40, CX
+	ADDQ        $0x40, DX
+	SUBQ        $0x40, R8
+	JNZ         one
+
+one_done:
+	VSHUFPS     $0x88, Y2, Y0, Y1
+	VSHUFPS     $0xdd, Y2, Y0, Y0
+	VFMADD231PS runSigns<>+0(SB), Y0, Y1
+	VSHUFPS     $0x88, Y1, Y1, Y0
+	VSHUFPS     $0xdd, Y1, Y1, Y1
+	VADDPS      Y1, Y0, Y0
+	VPERM2F128  $0x21, Y0, Y0, Y1
+	VBLENDPS    $0xf0, Y0, Y0, Y0
+	VADDPS      Y0, Y1, Y1
+	VMOVQ       X1, (AX)(SI*8)
+	ADDQ        $0x01, SI
+	CMPQ        SI, DI
+	JL          tail
+
+tail_done:
 	VZEROUPPER
 	RET

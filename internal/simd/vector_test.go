@@ -50,3 +50,51 @@ func TestVectorKernelsMatchTheirTwins(t *testing.T) {
 		})
 	}
 }
+
+func TestProductsAndRunDots(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 6))
+	for n := range 20 {
+		a, b, start := gaussianSamples(rng, 40*n), gaussianSamples(rng, 40*n), gaussianSamples(rng, n+8)
+		for _, product := range []func(dst, a, b []complex64){Product, productGo} {
+			againstTwin(t, "Product", start, n, func(d []complex64) { product(d, d, b) }, func(d []complex64) {
+				for i := range d {
+					d[i] *= b[i]
+				}
+			})
+		}
+		for run := 8; run <= 40; run += 8 {
+			for _, dots := range []func(dst, a, b []complex64, run int){RunDots, runDotsGo} {
+				againstTwin(t, "RunDots", start, n, func(d []complex64) { dots(d, a, b, run) }, func(d []complex64) {
+					clear(d)
+					for i := range n * run {
+						d[i/run] += a[i] * Conj(b[i])
+					}
+				})
+			}
+		}
+	}
+}
+
+func BenchmarkVector(b *testing.B) {
+	const n = 1024
+	rng := rand.New(rand.NewPCG(1, 7))
+	x, y, dst := gaussianSamples(rng, n), gaussianSamples(rng, n), make([]complex64, n)
+	run := func(name string, kernel func()) {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				kernel()
+			}
+		})
+	}
+	run("Scale", func() { Scale(dst, x, 1i) })
+	run("Axpy", func() { Axpy(dst, x, 1i) })
+	run("Product", func() { Product(dst, x, y) })
+	run("MulAdd", func() { MulAdd(dst, x, y) })
+	run("MulConjAdd", func() { MulConjAdd(dst, x, y) })
+	run("Moments", func() { Moments(x) })
+	run("RunDots8", func() { RunDots(dst[:n/8], x, y, 8) })
+	run("RunDots16", func() { RunDots(dst[:n/16], x, y, 16) })
+	run("Interpolate", func() { Interpolate(dst, y) })
+	run("MulInterpolated", func() { MulInterpolated(dst, x, y) })
+	run("MulAddInterpolated", func() { MulAddInterpolated(dst, x, y) })
+}

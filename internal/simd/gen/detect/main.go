@@ -1,6 +1,6 @@
 // Command detect writes the kernels of symbol detection. Each lane of a vector
-// is one symbol. The offsets below follow the structs of detect.go and
-// detect_rings.go, whose twins define the results.
+// is one symbol. The offsets below follow the structs of detect.go,
+// detect_rings.go and detect_priors.go, whose twins define the results.
 package main
 
 //go:generate go run . -out ../../detect_amd64.s -stubs ../../detect_amd64.go -pkg simd
@@ -55,6 +55,8 @@ func main() {
 		ringsHard(m)
 		ringsSoft(m)
 	}
+	priorsExtrinsic()
+	priorsMoments()
 	Generate()
 }
 

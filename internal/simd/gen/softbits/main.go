@@ -1,4 +1,4 @@
-// Command softbits writes the assembly twins of quantizeGo and gatherGo.
+// Command softbits writes the assembly twins of the functions in softbits.go.
 package main
 
 //go:generate go run . -out ../../softbits_amd64.s -stubs ../../softbits_amd64.go -pkg simd
@@ -12,6 +12,8 @@ import (
 func main() {
 	ConstraintExpr("amd64,!purego")
 	quantize()
+	dequantize()
+	subtract()
 	gather()
 	Generate()
 }
@@ -62,6 +64,52 @@ func quantize() {
 	ADDQ(U32(128), llr)
 	SUBQ(Imm(32), n)
 	JG(LabelRef("loop"))
+	VZEROUPPER()
+	RET()
+}
+
+func dequantize() {
+	TEXT("dequantizeAVX2", NOSPLIT, "func(llr *float32, soft *byte, n int, scale, limit float32)")
+	Doc("dequantizeAVX2 takes a positive multiple of 32 values.")
+	Pragma("noescape")
+	llr, soft := Load(Param("llr"), GP64()), Load(Param("soft"), GP64())
+	n := Load(Param("n"), GP64())
+	scale, high, low := broadcast("scale"), broadcast("limit"), YMM()
+	VXORPS(low, low, low)
+	VSUBPS(high, low, low)
+	Label("loop")
+	for i := range 4 {
+		x := YMM()
+		VPMOVSXBD(Mem{Base: soft, Disp: 8 * i}, x)
+		VCVTDQ2PS(x, x)
+		VMULPS(scale, x, x)
+		VMINPS(high, x, x)
+		VMAXPS(low, x, x)
+		VMOVUPS(x, Mem{Base: llr, Disp: 32 * i})
+	}
+	ADDQ(Imm(32), soft)
+	ADDQ(U32(128), llr)
+	SUBQ(Imm(32), n)
+	JG(LabelRef("loop"))
+	VZEROUPPER()
+	RET()
+}
+
+func subtract() {
+	TEXT("subtractSoftAVX2", NOSPLIT, "func(dst, a, b *byte, n int)")
+	Doc("subtractSoftAVX2 takes a positive multiple of 32 values.")
+	Pragma("noescape")
+	n, i, x := Load(Param("n"), GP64()), GP64(), YMM()
+	at := func(name string) Mem { return Mem{Base: Load(Param(name), GP64()), Index: i, Scale: 1} }
+	dst, a, b := at("dst"), at("a"), at("b")
+	XORQ(i, i)
+	Label("loop")
+	VMOVDQU(a, x)
+	VPSUBSB(b, x, x)
+	VMOVDQU(x, dst)
+	ADDQ(Imm(32), i)
+	CMPQ(i, n)
+	JL(LabelRef("loop"))
 	VZEROUPPER()
 	RET()
 }

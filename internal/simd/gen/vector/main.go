@@ -14,10 +14,11 @@ import (
 type lanes struct {
 	index  reg.Register
 	single bool
+	offset int // bytes
 }
 
 func (l lanes) at(base reg.Register) operand.Mem {
-	return operand.Mem{Base: base, Index: l.index, Scale: 8}
+	return operand.Mem{Base: base, Index: l.index, Scale: 8, Disp: l.offset}
 }
 
 func (l lanes) load(base reg.Register) reg.VecVirtual {
@@ -45,6 +46,23 @@ func each(slice string, body func(lanes)) {
 	eachFrom(i, slice, body)
 }
 
+// eachUnrolled is each with four vectors to a turn of the loop, in the same order.
+func eachUnrolled(slice string, body func(lanes)) {
+	whole, i := build.Load(build.Param(slice).Len(), build.GP64()), build.GP64()
+	build.XORQ(i, i)
+	build.ANDQ(operand.I8(-16), whole)
+	build.JZ(operand.LabelRef("unrolled_done"))
+	build.Label("unrolled")
+	for k := range 4 {
+		body(lanes{index: i, offset: 32 * k})
+	}
+	build.ADDQ(operand.U8(16), i)
+	build.CMPQ(i, whole)
+	build.JL(operand.LabelRef("unrolled"))
+	build.Label("unrolled_done")
+	eachFrom(i, slice, body)
+}
+
 func eachFrom(i reg.Register, slice string, body func(lanes)) {
 	n := build.Load(build.Param(slice).Len(), build.GP64())
 	whole := build.GP64()
@@ -54,7 +72,7 @@ func eachFrom(i reg.Register, slice string, body func(lanes)) {
 		build.CMPQ(i, end)
 		build.JGE(operand.LabelRef(name + "_done"))
 		build.Label(name)
-		body(lanes{i, step == 1})
+		body(lanes{index: i, single: step == 1})
 		build.ADDQ(operand.U8(step), i)
 		build.CMPQ(i, end)
 		build.JL(operand.LabelRef(name))
@@ -147,12 +165,17 @@ func fold(v reg.VecVirtual, op func(...operand.Op)) reg.Register {
 func products() {
 	begin("scaleAVX2", "func(dst, src []complex64, a complex64)")
 	dst, src, a := base("dst"), base("src"), scalar("a")
-	each("dst", func(l lanes) { l.store(a.times(l.load(src)), dst) })
+	eachUnrolled("dst", func(l lanes) { l.store(a.times(l.load(src)), dst) })
 	end()
 
 	begin("axpyAVX2", "func(dst, src []complex64, a complex64)")
 	dst, src, a = base("dst"), base("src"), scalar("a")
-	each("dst", func(l lanes) { l.store(plus(a.times(l.load(src)), l.load(dst)), dst) })
+	eachUnrolled("dst", func(l lanes) { l.store(plus(a.times(l.load(src)), l.load(dst)), dst) })
+	end()
+
+	begin("productAVX2", "func(dst, a, b []complex64)")
+	dst, x, y := base("dst"), base("a"), base("b")
+	eachUnrolled("dst", func(l lanes) { l.store(split(l.load(y)).times(l.load(x)), dst) })
 	end()
 
 	for _, k := range []struct {
@@ -161,7 +184,7 @@ func products() {
 	}{{"mulAddAVX2", factor.times}, {"mulConjAddAVX2", factor.conjTimes}} {
 		begin(k.name, "func(dst, a, b []complex64)")
 		dst, x, y := base("dst"), base("a"), base("b")
-		each("dst", func(l lanes) { l.store(plus(k.product(split(l.load(y)), l.load(x)), l.load(dst)), dst) })
+		eachUnrolled("dst", func(l lanes) { l.store(plus(k.product(split(l.load(y)), l.load(x)), l.load(dst)), dst) })
 		end()
 	}
 }
@@ -248,7 +271,7 @@ func sums() {
 
 	begin("momentsAVX2", "func(x []complex64, out *[3]complex64)")
 	x, sum, energy, peak := base("x"), zero(), zero(), zero()
-	each("x", func(l lanes) {
+	eachUnrolled("x", func(l lanes) {
 		v := l.load(x)
 		plus(sum, v)
 		build.VMULPS(v, v, v)
@@ -263,11 +286,104 @@ func sums() {
 	end()
 }
 
+// runs returns four partial sums for each of count successive runs of so many
+// bytes, and moves a and b past them.
+func runs(label string, count int, a, b, bytes reg.Register) []reg.VecVirtual {
+	sums, three, left := make([]factor, count), build.GP64(), build.GP64()
+	build.LEAQ(operand.Mem{Base: bytes, Index: bytes, Scale: 2}, three)
+	build.MOVQ(bytes, left)
+	eight := func(first bool) {
+		for offset := 0; offset < 64; offset += 32 {
+			for j := range sums {
+				at := func(p reg.Register) operand.Mem {
+					m := operand.Mem{Base: p, Disp: offset}
+					return [4]operand.Mem{m, m.Idx(bytes, 1), m.Idx(bytes, 2), m.Idx(three, 1)}[j]
+				}
+				x, y := build.YMM(), build.YMM()
+				build.VMOVUPS(at(a), x)
+				build.VMOVUPS(at(b), y)
+				swapped := swap(x)
+				if first && offset == 0 {
+					build.VMULPS(y, x, x)
+					build.VMULPS(y, swapped, swapped)
+					sums[j] = factor{x, swapped}
+				} else {
+					build.VFMADD231PS(y, x, sums[j].re)
+					build.VFMADD231PS(y, swapped, sums[j].im)
+				}
+			}
+		}
+		build.ADDQ(operand.U8(64), a)
+		build.ADDQ(operand.U8(64), b)
+		build.SUBQ(operand.U8(64), left)
+	}
+	eight(true)
+	build.JZ(operand.LabelRef(label + "_done"))
+	build.Label(label)
+	eight(false)
+	build.JNZ(operand.LabelRef(label))
+	build.Label(label + "_done")
+	if count == 4 {
+		build.ADDQ(three, a)
+		build.ADDQ(three, b)
+	}
+	// The real part is the sum of a pair in re, the imaginary the difference of one in im.
+	partial := make([]reg.VecVirtual, count)
+	for j, s := range sums {
+		first, second := build.YMM(), build.YMM()
+		build.VSHUFPS(operand.U8(0x88), s.im, s.re, first)
+		build.VSHUFPS(operand.U8(0xDD), s.im, s.re, second)
+		build.VFMADD231PS(runSigns, second, first)
+		partial[j] = first
+	}
+	return partial
+}
+
+// runSigns is 1, 1, −1, −1 in each half.
+var runSigns operand.Mem
+
+// joinRuns adds neighbours in two results of runs. Each half of a vector then
+// holds one complex sum of x and one of y.
+func joinRuns(x, y reg.VecVirtual) reg.VecVirtual {
+	even, odd := build.YMM(), build.YMM()
+	build.VSHUFPS(operand.U8(0x88), y, x, even)
+	build.VSHUFPS(operand.U8(0xDD), y, x, odd)
+	return plus(even, odd)
+}
+
+// runDots takes four runs at a time, which share their horizontal sums.
+func runDots() {
+	runSigns = build.GLOBL("runSigns", build.RODATA|build.NOPTR)
+	for i := range 8 {
+		build.DATA(4*i, operand.F32(1-i&2))
+	}
+	begin("runDotsAVX2", "func(dst, a, b []complex64, run int)")
+	dst, a, b, bytes := base("dst"), base("a"), base("b"), build.Load(build.Param("run"), build.GP64())
+	build.SHLQ(operand.U8(3), bytes)
+	each("dst", func(l lanes) {
+		var front, back reg.VecVirtual
+		if l.single {
+			s := runs("one", 1, a, b, bytes)
+			front = joinRuns(s[0], s[0])
+			back = front
+		} else {
+			s := runs("four", 4, a, b, bytes)
+			front, back = joinRuns(s[0], s[1]), joinRuns(s[2], s[3])
+		}
+		crossed, straight := build.YMM(), build.YMM()
+		build.VPERM2F128(operand.U8(0x21), back, front, crossed)
+		build.VBLENDPS(operand.U8(0xF0), back, front, straight)
+		l.store(plus(crossed, straight), dst)
+	})
+	end()
+}
+
 func main() {
 	build.ConstraintExpr("amd64,!purego")
 	products()
 	mix()
 	ramp()
 	sums()
+	runDots()
 	build.Generate()
 }
