@@ -42,7 +42,8 @@ type Detector interface {
 	Soft(llr []float32, b Batch)
 }
 
-// NewDetector returns a detector for c. It panics on an unknown algorithm.
+// NewDetector returns a detector for c, which is a [PriorDetector] unless a is
+// [SIC]. It panics on an unknown algorithm.
 func NewDetector(a Algorithm, c *Constellation) Detector {
 	switch a {
 	case SD:

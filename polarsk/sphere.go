@@ -19,6 +19,9 @@ type sphereDecoder struct {
 		Soft(llr [][block]float32, g *simd.Gram, scale, clip float32)
 	}
 
+	constellation *Constellation
+	withPriors    *priorSearch // built at its first use
+
 	rows [MaxRows]simd.Row
 
 	// Allocated one by one, these start on a cache line, so no vector straddles two.
@@ -30,15 +33,13 @@ type sphereDecoder struct {
 
 func newSphereDecoder(c *Constellation) *sphereDecoder {
 	d := &sphereDecoder{
+		constellation: c,
+
 		padded: new([MaxRows][3][block]complex64), gram: new(simd.Gram),
 		labels: new([block]uint16), llr: make([][block]float32, c.Bits()),
 	}
 	if c.scheme != SchemePolarSK {
-		points := make([][2]complex64, len(c.points))
-		for label, p := range c.points {
-			points[label] = [2]complex64{p.V, p.H}
-		}
-		d.search = simd.NewPointSet(points)
+		d.search = simd.NewPointSet(c.pairs())
 		return d
 	}
 	rings := make([][2]float64, c.k)
@@ -48,6 +49,15 @@ func newSphereDecoder(c *Constellation) *sphereDecoder {
 	}
 	d.search = simd.NewRingSet(rings, c.m)
 	return d
+}
+
+// pairs returns the points as the kernels take them.
+func (c *Constellation) pairs() [][2]complex64 {
+	points := make([][2]complex64, len(c.points))
+	for label, p := range c.points {
+		points[label] = [2]complex64{p.V, p.H}
+	}
+	return points
 }
 
 // reduce fills d.gram from the n symbols of b that begin at start.
