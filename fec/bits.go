@@ -33,3 +33,14 @@ func signs(bits, soft []byte) {
 		bits[i] = soft[i] >> 7
 	}
 }
+
+// saturate fills dst with the largest soft values that have the signs of soft.
+func saturate(dst, soft []byte) {
+	i := 0
+	for ; i+8 <= len(dst); i += 8 {
+		binary.LittleEndian.PutUint64(dst[i:i+8], 0x7f*lowBits+binary.LittleEndian.Uint64(soft[i:i+8])>>7&lowBits)
+	}
+	for ; i < len(dst); i++ {
+		dst[i] = 0x7f + soft[i]>>7
+	}
+}

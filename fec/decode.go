@@ -17,14 +17,27 @@ type Decoder struct {
 	// DefaultIterations. Decoding stops as soon as every check holds.
 	MaxIterations int
 
-	state *simd.LDPCState
-	order interleaver
-	coded bool // whether the last payload had a code
+	state    *simd.LDPCState
+	order    interleaver
+	coded    bool // whether the last payload had a code
+	layout   layout
+	progress []progress // of each codeword
+	kept     []keptWord // valid where a codeword is unfinished
 	// Soft values are two's-complement bytes.
-	stream  []byte // the codewords, one after another; decoded in place
+	input   []byte // the codewords, one after another
+	stream  []byte // their posteriors
 	scratch []byte
 	data    []byte
 }
+
+// progress is how far the decoding of a codeword has come.
+type progress uint8
+
+const (
+	unknown    progress = iota // not begun, or led to a word that no encoder sends
+	unfinished                 // out of iterations
+	solved
+)
 
 // Result tells how hard a payload was to decode.
 type Result struct {
@@ -50,64 +63,105 @@ func (d *Decoder) Decode(data []byte, llr []float32, r Rate) Result {
 	if d.state == nil {
 		d.state = new(simd.LDPCState)
 	}
-	l := newLayout(len(data), r)
+	d.layout = newLayout(len(data), r)
 	d.scratch = simd.Resized(d.scratch, 2*n)
-	d.data = simd.Resized(d.data, l.data)
-	simd.Quantize(d.scratch[:n], llr[:n], simd.LDPCScale, simd.LDPCInputLimit)
+	d.input = simd.Resized(d.input, n)
+	d.data = simd.Resized(d.data, d.layout.data)
+	d.progress = simd.Resized(d.progress, d.layout.codewords)
+	d.kept = simd.Resized(d.kept, d.layout.codewords)
 	d.order.setLength(n)
-	d.order.deinterleave(d.stream, d.scratch)
+	clear(d.progress)
+	return d.pass(data, llr[:n])
+}
 
-	result := Result{Codewords: l.codewords}
-	in, out := d.stream, d.data
-	for i := range l.codewords {
-		k, parity := l.sent(i)
-		iterations, ok := d.decodeWord(l.code, in[:k], in[k:k+parity])
-		result.Iterations += iterations
-		if !ok {
+// pass works on every codeword that is not solved.
+func (d *Decoder) pass(data []byte, llr []float32) Result {
+	simd.Quantize(d.scratch, llr, simd.LDPCScale, simd.LDPCInputLimit)
+	d.order.deinterleave(d.input, d.scratch)
+
+	result := Result{Codewords: d.layout.codewords}
+	in, posterior, out := d.input, d.stream, d.data
+	for i := range d.progress {
+		k, parity := d.layout.sent(i)
+		n := k + parity
+		switch d.progress[i] {
+		case unknown:
+			result.Iterations += d.startWord(i, posterior[:n], in[:n], k)
+		case unfinished:
+			result.Iterations += d.resumeWord(i, posterior[:n], in[:n], k)
+		}
+		if d.progress[i] != solved {
 			result.Failed++
 		}
-		out, in = out[copy(out, in[:k]):], in[k+parity:]
+		out, in, posterior = out[copy(out, posterior[:k]):], in[n:], posterior[n:]
 	}
 	packSigns(data, d.data)
 	return result
 }
 
-// decodeWord replaces the soft values of one codeword's sent bits with their
-// posteriors.
-func (d *Decoder) decodeWord(c *code, data, parity []byte) (iterations int, ok bool) {
-	const shortened, punctured = math.MaxInt8, 0
-	block := func(s []byte, i int) []byte { return s[min(i*c.z, len(s)):min((i+1)*c.z, len(s))] }
+func (d *Decoder) iterationLimit() int {
+	if d.MaxIterations <= 0 {
+		return DefaultIterations
+	}
+	return d.MaxIterations
+}
+
+// startWord decodes codeword i from the soft values of its sent bits, of which
+// the first k are data, and writes their posteriors.
+func (d *Decoder) startWord(i int, posterior, input []byte, k int) (iterations int) {
+	c := d.layout.code
+	c.load(d.state, input[:k], input[k:], math.MaxInt8)
+	iterations, satisfied := c.graph.Decode(d.state, d.iterationLimit())
+	d.progress[i] = c.store(posterior[:k], posterior[k:], d.state, satisfied)
+	if !satisfied {
+		// Codewords that decode share one state, which so stays in the cache.
+		d.kept[i].state = *d.state
+		copy(d.kept[i].input[:], input)
+	}
+	return iterations
+}
+
+// block returns what s has of its i-th block.
+func (c *code) block(s []byte, i int) []byte { return s[min(i*c.z, len(s)):min((i+1)*c.z, len(s))] }
+
+// load sets the soft values of a codeword. Punctured bits get 0.
+func (c *code) load(s *simd.LDPCState, data, parity []byte, shortened byte) {
 	for col := range columns - len(c.base) {
-		c.graph.Load(d.state, col, block(data, col), shortened)
+		c.graph.Load(s, col, c.block(data, col), shortened)
 	}
 	for i := range c.base {
-		c.graph.Load(d.state, c.sentColumn(i), block(parity, i), punctured)
+		c.graph.Load(s, c.sentColumn(i), c.block(parity, i), 0)
 	}
-	limit := d.MaxIterations
-	if limit <= 0 {
-		limit = DefaultIterations
+}
+
+// store writes the posteriors of a codeword's sent bits, and judges it.
+func (c *code) store(data, parity []byte, s *simd.LDPCState, satisfied bool) progress {
+	verdict := unfinished
+	if satisfied {
+		verdict = solved
 	}
-	iterations, ok = c.graph.Decode(d.state, limit)
 	for col := range columns - len(c.base) {
-		sent := block(data, col)
-		c.graph.Store(sent, d.state, col)
-		if ok && len(sent) < c.z {
+		sent := c.block(data, col)
+		c.graph.Store(sent, s, col)
+		if verdict == solved && len(sent) < c.z {
 			// Wild inputs can outvote a shortened bit, and so reach a codeword
 			// that no encoder sends.
 			var whole [maxBlock]byte
-			c.graph.Store(whole[:], d.state, col)
-			ok = slices.Max(whole[len(sent):]) <= math.MaxInt8
+			c.graph.Store(whole[:], s, col)
+			if slices.Max(whole[len(sent):]) > math.MaxInt8 {
+				verdict = unknown
+			}
 		}
 	}
 	for i := range c.base {
-		c.graph.Store(block(parity, i), d.state, c.sentColumn(i))
+		c.graph.Store(c.block(parity, i), s, c.sentColumn(i))
 	}
-	return iterations, ok
+	return verdict
 }
 
-// Decisions writes the last Decode's hard decisions on the coded bits, in the
-// order of [Encoder.Encode]. They are the sent bits wherever a codeword
-// decoded, and usually better than the LLRs' signs where one failed.
+// Decisions writes the last Decode's or Resume's hard decisions on the coded
+// bits, in the order of [Encoder.Encode]. They are the sent bits wherever a
+// codeword decoded, and usually better than the LLRs' signs where one failed.
 func (d *Decoder) Decisions(bits []byte) {
 	n := len(d.stream)
 	if len(bits) < n {

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 )
 
@@ -163,7 +164,10 @@ func FuzzDecode(f *testing.F) {
 		new(HeaderDecoder).Decode(new([HeaderBytes]byte), (*[HeaderBits]float32)(llr))
 		d := Decoder{MaxIterations: 5}
 		if d.Decode(data, llr, r).Failed > 0 {
-			return
+			d.Extrinsic(make([]float32, len(llr)))
+			if slices.Reverse(llr); d.Resume(data, llr, r).Failed > 0 {
+				return
+			}
 		}
 		want := encoded(data, r)
 		got := make([]byte, len(want))

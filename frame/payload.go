@@ -85,7 +85,12 @@ func gatherPlanes(labels []polarsk.Label, bits []byte, planes int) {
 // Decoder reads payloads from soft bits. Its zero value is ready, and what it
 // returns is valid until the same method is called again.
 type Decoder struct {
+	// MaxIterations limits the iterations on one codeword in each Decode or
+	// Resume; 0 means [fec.DefaultIterations].
+	MaxIterations int
+
 	code        fec.Decoder
+	result      fec.Result
 	header      packed
 	bytes, bits []byte
 }
@@ -95,14 +100,46 @@ type Decoder struct {
 func (d *Decoder) Decode(h Header, llr []float32) (payload []byte, ok bool) {
 	d.header = h.pack()
 	d.bytes = simd.Resized(d.bytes, h.Length+crcBytes)
-	d.code.Decode(d.bytes, llr, h.Rate)
+	d.code.MaxIterations = d.MaxIterations
+	d.result = d.code.Decode(d.bytes, llr, h.Rate)
+	return d.payload(h)
+}
+
+// Resume is Decode for new LLRs of the same frame, and goes on from where the
+// last Decode or Resume stopped, as [fec.Decoder.Resume] does. It overwrites the
+// payload that they returned. Under another header it starts afresh.
+func (d *Decoder) Resume(h Header, llr []float32) (payload []byte, ok bool) {
+	if h.pack() != d.header {
+		return d.Decode(h, llr)
+	}
+	d.code.MaxIterations = d.MaxIterations
+	d.result = d.code.Resume(d.bytes, llr, h.Rate)
+	return d.payload(h)
+}
+
+// payload unscrambles the decoded bytes and checks their CRC.
+func (d *Decoder) payload(h Header) (payload []byte, ok bool) {
 	scramble(d.bytes)
 	payload = d.bytes[:h.Length]
 	return payload, binary.LittleEndian.Uint32(d.bytes[h.Length:]) == checksum(&d.header, payload)
 }
 
-// Decisions returns the last Decode's verdict on each coded bit, laid out like
-// Encoder.Bits.
+// Result tells how hard the last Decode or Resume was.
+func (d *Decoder) Result() fec.Result { return d.result }
+
+// Extrinsic writes what the code adds to each LLR of the last Decode or Resume,
+// as [fec.Decoder.Extrinsic] does, laid out like Encoder.Bits. The padding is
+// known to be zeros, and gets [fec.MaxExtrinsic].
+func (d *Decoder) Extrinsic(llr []float32, h Header) {
+	coded := h.CodedBits()
+	d.code.Extrinsic(llr[:coded])
+	for i := coded; i < h.Layout().data*h.Modulation.Bits; i++ {
+		llr[i] = fec.MaxExtrinsic
+	}
+}
+
+// Decisions returns the last Decode's or Resume's verdict on each coded bit, laid
+// out like Encoder.Bits.
 func (d *Decoder) Decisions(h Header) []byte {
 	d.bits = paddedBits(d.bits, h)
 	d.code.Decisions(d.bits[:h.CodedBits()])
