@@ -42,7 +42,8 @@ archive() {
 }
 
 deb() {
-	local root=$work/deb architecture depends
+	# To dpkg a hyphen starts a revision, so 0.2.0-dev would outrank 0.2.0. A tilde sorts before it.
+	local root=$work/deb version=${version//-/"~"} architecture depends
 	architecture=$(dpkg --print-architecture)
 	stage "$root" /usr "$tags"
 	mv "$root/usr/share/zsh/site-functions" "$root/usr/share/zsh/vendor-completions"

@@ -25,7 +25,7 @@ import (
 )
 
 // Version is the release.
-const Version = "0.1.0"
+const Version = "0.2.0-dev"
 
 // Exit statuses.
 const (

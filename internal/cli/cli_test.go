@@ -46,7 +46,7 @@ func TestPrecedenceAndStatus(t *testing.T) {
 		{"--set modulation.m=16 --config FILE", nil, 0, "m=16"},
 		{"--m 32 --set modulation.m=16 --config FILE", nil, 0, "m=32"},
 		{"--frequency 2.45GHz --print-config", errors.New("ran"), 0, "frequency = 2450000000"},
-		{"--version", nil, 0, "prog 0.1.0\nbackends: sim sigmf zmq"},
+		{"--version", nil, 0, "prog " + Version + "\nbackends: sim sigmf zmq"},
 		{"--nonsense", nil, 2, "prog --help"},
 		{"surplus", nil, 2, "prog --help"},
 		{"--m 3", nil, 2, "modulation.m is 3"},
