@@ -49,22 +49,38 @@ type fading struct {
 	draw    [][2][]complex64 // one matrix, in the shape that shaper takes
 	doppler *doppler
 
-	seed         seeds
-	noise        Noise
-	dwellSeconds float64
-	drawn        int // which dwell draw holds
+	seed  seeds
+	noise Noise
+	dwell dwell
 }
 
-func newFading(c Config, sh *shaper, seed seeds, rows int, rateHz, stepSeconds float64) *fading {
-	f := &fading{shaper: sh, seed: seed, dwellSeconds: math.Inf(1), drawn: -1}
-	for range rows + rows%2 {
+// dwell says when a random channel is due a new draw.
+type dwell struct {
+	seconds float64
+	drawn   int // the number of the draw that is held
+}
+
+func newDwell(c Config, rateHz float64) dwell {
+	if c.DwellSamples == 0 {
+		return dwell{math.Inf(1), -1}
+	}
+	return dwell{float64(c.DwellSamples) / rateHz, -1}
+}
+
+// moveTo reports whether the draw has changed.
+func (d *dwell) moveTo(seconds float64) bool {
+	before := d.drawn
+	d.drawn = int(seconds/d.seconds + 1e-9)
+	return d.drawn != before
+}
+
+func newFading(c Config, sh *shaper, at sampling) *fading {
+	f := &fading{shaper: sh, seed: at.seed, dwell: newDwell(c, at.rateHz)}
+	for range at.rows + at.rows%2 {
 		f.draw = append(f.draw, [2][]complex64{{0}, {0}})
 	}
 	if c.DopplerHz > 0 {
-		f.doppler = newDoppler(seed, 2*len(f.draw), c.DopplerHz, stepSeconds)
-	}
-	if c.DwellSamples > 0 {
-		f.dwellSeconds = float64(c.DwellSamples) / rateHz
+		f.doppler = newDoppler(at.seed, 2*len(f.draw), c.DopplerHz, at.stepSeconds)
 	}
 	return f
 }
@@ -76,9 +92,8 @@ func (f *fading) At(h Matrix, seconds float64) {
 			row[0][0], row[1][0] = f.doppler.value(2*r), f.doppler.value(2*r+1)
 		}
 		f.shaper.shape(f.draw)
-	} else if dwell := int(seconds/f.dwellSeconds + 1e-9); dwell != f.drawn {
-		f.drawn = dwell
-		f.noise.Seed(uint64(f.seed), uint64(dwell))
+	} else if f.dwell.moveTo(seconds) {
+		f.noise.Seed(uint64(f.seed), uint64(f.dwell.drawn))
 		for _, row := range f.draw {
 			f.noise.Fill(row[0], 1)
 			f.noise.Fill(row[1], 1)
@@ -90,12 +105,8 @@ func (f *fading) At(h Matrix, seconds float64) {
 	}
 }
 
-// dopplerRays is enough for the fourth moment to be within 2% of a Gaussian's.
-const dopplerRays = 32
-
-// doppler is a set of independent unit processes with Clarke's spectrum. Each
-// is a sum of rays from evenly spaced directions with random phases.
-type doppler struct {
+// rays are unit phasors, each turning at its own Doppler shift.
+type rays struct {
 	hz, phase   []float64 // of each ray; phases are in cycles
 	now, turn   []complex128
 	stepSeconds float64 // the usual move, which turn makes without trigonometry
@@ -103,23 +114,14 @@ type doppler struct {
 	steps       int // since now was last computed afresh
 }
 
-func newDoppler(seed seeds, processes int, maxHz, stepSeconds float64) *doppler {
-	rng := seed.rand()
-	d := &doppler{now: make([]complex128, processes*dopplerRays), stepSeconds: stepSeconds, seconds: math.NaN()}
-	// Processes that shared a frequency would stay correlated for ever, so each
-	// has its own range of offsets.
-	for _, slot := range rng.Perm(processes) {
-		offset := (float64(slot) + 0.25 + rng.Float64()/2) / float64(processes)
-		for ray := range dopplerRays {
-			hz := maxHz * math.Cos(math.Pi*(float64(ray)+offset)/dopplerRays)
-			d.hz, d.phase = append(d.hz, hz), append(d.phase, rng.Float64())
-			d.turn = append(d.turn, phasor(hz*stepSeconds))
-		}
-	}
-	return d
+func newRays(stepSeconds float64) rays { return rays{stepSeconds: stepSeconds, seconds: math.NaN()} }
+
+func (d *rays) add(hz, phase float64) {
+	d.hz, d.phase = append(d.hz, hz), append(d.phase, phase)
+	d.now, d.turn = append(d.now, 0), append(d.turn, phasor(hz*d.stepSeconds))
 }
 
-func (d *doppler) moveTo(seconds float64) {
+func (d *rays) moveTo(seconds float64) {
 	if d.steps++; d.steps < 4096 && math.Abs(seconds-d.seconds-d.stepSeconds) < d.stepSeconds/1000 {
 		for i, turn := range d.turn {
 			d.now[i] *= turn
@@ -131,6 +133,27 @@ func (d *doppler) moveTo(seconds float64) {
 		d.steps = 0
 	}
 	d.seconds = seconds
+}
+
+// dopplerRays is enough for the fourth moment to be within 2% of a Gaussian's.
+const dopplerRays = 32
+
+// doppler is a set of independent unit processes with Clarke's spectrum. Each
+// is a sum of rays from evenly spaced directions with random phases.
+type doppler struct{ rays }
+
+func newDoppler(seed seeds, processes int, maxHz, stepSeconds float64) *doppler {
+	rng := seed.rand()
+	d := &doppler{newRays(stepSeconds)}
+	// Processes that shared a frequency would stay correlated for ever, so each
+	// has its own range of offsets.
+	for _, slot := range rng.Perm(processes) {
+		offset := (float64(slot) + 0.25 + rng.Float64()/2) / float64(processes)
+		for ray := range dopplerRays {
+			d.add(maxHz*math.Cos(math.Pi*(float64(ray)+offset)/dopplerRays), rng.Float64())
+		}
+	}
+	return d
 }
 
 func (d *doppler) value(process int) complex64 {
@@ -181,11 +204,7 @@ func (p *playback) At(h Matrix, seconds float64) {
 		a, b := p.matrices[i], p.matrices[j]
 		wa, wb := complex128(1), complex128(0)
 		if p.align != nil {
-			// The power glides too, without the dip of a straight line.
-			pa, pb := real(inner(a, a)), real(inner(b, b))
-			line := (1-part)*(1-part)*pa + part*part*pb + 2*part*(1-part)*cmplx.Abs(inner(a, b))
-			if line > 0 {
-				lift := math.Sqrt(((1-part)*pa + part*pb) / line)
+			if lift := glideLift(real(inner(a, a)), real(inner(b, b)), cmplx.Abs(inner(a, b)), part); lift > 0 {
 				wa, wb = p.align[i]*complex(lift*(1-part), 0), p.align[j]*complex(lift*part, 0)
 			}
 		}
@@ -193,6 +212,17 @@ func (p *playback) At(h Matrix, seconds float64) {
 			h[first+r] = [2]complex128{wa*a[r][0] + wb*b[r][0], wa*a[r][1] + wb*b[r][1]}
 		}
 	}
+}
+
+// glideLift is the gain that makes the power glide too, without the dip of a
+// straight line between two channels of powers pa and pb whose phases are lined
+// up. overlap is their inner product. It is zero where the line has no power.
+func glideLift(pa, pb, overlap, part float64) float64 {
+	line := (1-part)*(1-part)*pa + part*part*pb + 2*part*(1-part)*overlap
+	if line <= 0 {
+		return 0
+	}
+	return math.Sqrt(((1-part)*pa + part*pb) / line)
 }
 
 // inner returns the sum of a·conj(b) over all entries.

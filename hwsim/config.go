@@ -6,8 +6,8 @@ type Config struct {
 	Seed  uint64  `toml:"seed" comment:"The same seed gives the same channel, faults and noise."`
 	SNRdB float64 `toml:"snr_db" comment:"Es/N0 of a frame at full level: energy per symbol, both feeds together, over N0 in one receive channel. inf turns the noise off."`
 
-	Channel Model   `toml:"channel" comment:"fixed, awgn, rayleigh, rician, nakagami, keyhole or measured"`
-	XdB     float64 `toml:"x_db" comment:"Cross-polar power over co-polar power."`
+	Channel Model   `toml:"channel" comment:"fixed, awgn, rayleigh, rician, nakagami, keyhole, measured, cdl-a to cdl-e or tdl-a to tdl-e"`
+	XdB     float64 `toml:"x_db" comment:"Cross-polar power over co-polar power. A cdl channel has its own."`
 	Matrix  Matrix  `toml:"matrix" comment:"The fixed channel and the Rician line of sight, a row for each receive channel: \"1, 0.3j; 0.2-0.1j, 1\". Empty takes one with the coupling x_db."`
 
 	RicianKdB          float64 `toml:"rician_k_db" comment:"Line-of-sight power over scattered power."`
@@ -16,15 +16,20 @@ type Config struct {
 	RXCorrelation      float64 `toml:"rx_correlation" comment:"The same between the two channels of a receive antenna."`
 	AntennaCorrelation float64 `toml:"antenna_correlation" comment:"The same between neighbouring receive antennas."`
 
-	File   string    `toml:"file" comment:"For channel = measured: a Touchstone file or folder, a CSV of matrices, or a receiver's log."`
-	Ports  string    `toml:"ports" comment:"The Touchstone port map. Empty takes the paper's, \"S32,S42;S31,S41\"."`
-	BandHz []float64 `toml:"band_hz" comment:"Part of a Touchstone sweep to use: [low, high], or one frequency. Empty takes every tone."`
+	DelaySpreadS float64 `toml:"delay_spread_s" comment:"Rms delay spread of a cdl or tdl channel, in seconds or as \"300ns\"."`
+	HeadingDeg   float64 `toml:"heading_deg" comment:"Azimuth towards which the receiver moves in a cdl channel."`
 
-	DopplerHz    float64 `toml:"doppler_hz" comment:"Highest Doppler shift of a fading channel. 0 holds one draw."`
-	DwellSamples int     `toml:"dwell_samples" comment:"Samples from one measured matrix, or one independent draw, to the next. 0 is 100000 for measured channels and for ever for draws."`
-	Glide        bool    `toml:"glide" comment:"Move smoothly from one measured matrix to the next instead of stepping."`
-	RotationDeg  float64 `toml:"rotation_deg" comment:"Turn of the transmit antenna about the line of sight."`
-	SpinHz       float64 `toml:"spin_hz" comment:"Turns of the transmit antenna each second."`
+	File     string    `toml:"file" comment:"For channel = measured: a Touchstone file or folder, a CSV of matrices or of responses, or a receiver's log."`
+	Ports    string    `toml:"ports" comment:"The Touchstone port map. Empty takes the paper's, \"S32,S42;S31,S41\"."`
+	BandHz   []float64 `toml:"band_hz" comment:"Part of a Touchstone sweep to use: [low, high], or one frequency. Empty takes every tone."`
+	Wideband bool      `toml:"wideband" comment:"Play each Touchstone sweep over frequency, and not one tone after another."`
+
+	DopplerHz     float64 `toml:"doppler_hz" comment:"Highest Doppler shift of a fading channel. 0 holds one draw."`
+	DwellSamples  int     `toml:"dwell_samples" comment:"Samples from one measured matrix, or one independent draw, to the next. 0 is a file's own times or else 100000, and for ever for draws."`
+	Glide         bool    `toml:"glide" comment:"Move smoothly from one measured matrix to the next instead of stepping."`
+	RotationDeg   float64 `toml:"rotation_deg" comment:"Turn of the transmit antenna about the line of sight."`
+	RXRotationDeg float64 `toml:"rx_rotation_deg" comment:"Turn of each receive antenna about the line of sight."`
+	SpinHz        float64 `toml:"spin_hz" comment:"Turns of the transmit antenna each second."`
 
 	EchoDelaySamples []float64 `toml:"echo_delay_samples" comment:"Tapped delay line: each echo's delay after the first path."`
 	EchoGainDB       []float64 `toml:"echo_gain_db" comment:"Each echo's power over the first path's. The paths together keep unit gain."`
@@ -44,6 +49,8 @@ type Config struct {
 	// Matrices are the channels of the Measured model, each with a row for each
 	// receive channel. This package reads no files: the caller loads File.
 	Matrices [][][2]complex128 `toml:"-" json:"-"`
+	// Taps, if set, are what a Simulator plays in place of Matrices.
+	Taps *Taps `toml:"-" json:"-"`
 	// Custom, if set, replaces the first path of the model in a Simulator.
 	Custom Channel `toml:"-" json:"-"`
 }
@@ -91,6 +98,9 @@ type Faults struct {
 // paperXdB is the cross-polar ratio that the PolarSK paper measured in a corridor.
 const paperXdB = -4.5665
 
+// nominalSpreadS is the rms delay spread that TR 38.901 calls nominal.
+const nominalSpreadS = 100e-9
+
 // DefaultConfig returns a good link between ordinary radios: a fixed channel
 // with cross-polar coupling, carrier and clock offset, delay and random phases.
 func DefaultConfig() Config {
@@ -107,7 +117,7 @@ func DefaultConfig() Config {
 // IdealConfig returns the identity channel between perfect radios, with noise
 // 60 dB down.
 func IdealConfig() Config {
-	return Config{Seed: 1, SNRdB: 60, Channel: AWGN, XdB: paperXdB, RicianKdB: 6, NakagamiM: 2, Glide: true}
+	return Config{Seed: 1, SNRdB: 60, Channel: AWGN, XdB: paperXdB, RicianKdB: 6, NakagamiM: 2, DelaySpreadS: nominalSpreadS, Glide: true}
 }
 
 // forChannel returns a list's value for one channel, or zero if it is empty.

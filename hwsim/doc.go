@@ -6,7 +6,8 @@
 //
 // T and R are the faults of the transmitter and the receiver. H_p is the matrix
 // of path p, indexed [receive][transmit], with unit mean co-polar gain over all
-// paths. w is white noise, set so that a frame of amplitude Config.Amplitude has
+// paths. The cross-polar power comes on top of that in every model: nothing is
+// divided by it. w is white noise, set so that a frame of amplitude Config.Amplitude has
 // Es/N0 = Config.SNRdB, both feeds together, in each receive channel.
 //
 // Simulator applies this model to a stream, and Device puts it behind the rf

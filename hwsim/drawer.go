@@ -29,6 +29,13 @@ func NewDrawer(cfg Config, channels int) (*Drawer, error) {
 	if cfg.Custom != nil {
 		return nil, errors.New("a custom channel moves in time and cannot be drawn; sample it into Config.Matrices")
 	}
+	if cfg.Channel.tabled() {
+		return nil, fmt.Errorf("the %v channel has echoes, and a simulation of single symbols has none: "+
+			"use polarsk tune or loopback, or a flat channel such as rayleigh or rician", cfg.Channel)
+	}
+	if cfg.Channel == Measured && len(cfg.Matrices) == 0 {
+		return nil, errors.New("taps cannot be drawn; sample their response into Config.Matrices")
+	}
 	d := &Drawer{rows: channels}
 	switch {
 	case cfg.Channel.fades():

@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// Model is a kind of flat channel.
+// Model is a kind of channel.
 type Model uint8
 
 // In the fading models the co-polar entries have unit mean power and the
@@ -26,11 +26,27 @@ const (
 	// Keyhole is the product of a Gaussian column and a Gaussian row. It has
 	// rank one and unit mean power in every entry.
 	Keyhole
-	// Measured plays Config.Matrices.
+	// Measured plays Config.Taps, or else Config.Matrices.
 	Measured
+	// CDLA to CDLE are the clustered delay lines of 3GPP TR 38.901. Their
+	// scattered rays have the X of their tables. D and E have a line of sight.
+	CDLA
+	CDLB
+	CDLC
+	CDLD
+	CDLE
+	// TDLA to TDLE are its tapped delay lines, with a Rayleigh matrix for each tap.
+	TDLA
+	TDLB
+	TDLC
+	TDLD
+	TDLE
 )
 
-var modelNames = [...]string{"fixed", "awgn", "rayleigh", "rician", "nakagami", "keyhole", "measured"}
+var modelNames = [...]string{
+	"fixed", "awgn", "rayleigh", "rician", "nakagami", "keyhole", "measured",
+	"cdl-a", "cdl-b", "cdl-c", "cdl-d", "cdl-e", "tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e",
+}
 
 func (m Model) String() string {
 	if int(m) < len(modelNames) {
@@ -58,7 +74,9 @@ func (m *Model) UnmarshalText(text []byte) error {
 	return fmt.Errorf("unknown channel %q; choose from %s", text, strings.Join(modelNames[:], ", "))
 }
 
-func (m Model) fades() bool { return m >= Rayleigh && m <= Keyhole }
+func (m Model) fades() bool     { return m >= Rayleigh && m <= Keyhole || m.tabled() }
+func (m Model) tabled() bool    { return m >= CDLA && m <= TDLE }
+func (m Model) clustered() bool { return m >= CDLA && m <= CDLE }
 
 // Matrix is a flat channel, indexed [receive][transmit] with V before H. As
 // text, semicolons part the rows and a comma the two entries: "1, 0.3j; 0, 1".

@@ -139,3 +139,26 @@ func (t nakagamiTable) apply(g []complex64) {
 }
 
 func scaled(v complex64, g float32) complex64 { return complex(real(v)*g, imag(v)*g) }
+
+// scatter returns the random part of one antenna's matrix as four terms, each of
+// which a unit process of its own multiplies. They give the covariance of the
+// entries exactly, except that correlated Nakagami entries are a little less alike.
+func (s *shaper) scatter() []Matrix {
+	weight := s.weight
+	if s.model == Keyhole {
+		weight = [2]float32{1, 1}
+	}
+	// The Cholesky factors of the two ends' correlations.
+	rx := [2][2]float64{{1, 0}, {s.rx, math.Sqrt(1 - s.rx*s.rx)}}
+	tx := [2][2]float64{{1, 0}, {s.tx, math.Sqrt(1 - s.tx*s.tx)}}
+	terms := make([]Matrix, 4)
+	for i := range terms {
+		terms[i] = make(Matrix, 2)
+		for r := range 2 {
+			for t := range 2 {
+				terms[i][r][t] = complex(rx[r][i/2]*tx[t][i%2]*float64(weight[r^t]), 0)
+			}
+		}
+	}
+	return terms
+}

@@ -156,7 +156,8 @@ func (s *Simulator) flushBlocks() int {
 	c := s.cfg
 	trailer := trailerSymbols * s.stream.InputRateHz / s.stream.SymbolRateHz * 1.01
 	atInput := max(s.feedDelay(0), s.feedDelay(1)) + float64(largest(c.TX.LossSamples)) + lookahead
-	atOutput := largest(c.EchoDelaySamples) + largest(c.RX.DelaySamples) + float64(largest(c.RX.LossSamples)) + lookahead
+	// Paths may lie before the first as well as after it.
+	atOutput := largest(c.EchoDelaySamples) + 2*c.reachSeconds()*s.stream.SampleRateHz + largest(c.RX.DelaySamples) + float64(largest(c.RX.LossSamples)) + lookahead
 	return int(math.Ceil((trailer+atInput+atOutput*s.step)/blockSamples)) + 1
 }
 

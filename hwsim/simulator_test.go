@@ -254,7 +254,12 @@ func TestTrueChannelExplainsTheSamples(t *testing.T) {
 func BenchmarkSimulator(b *testing.B) {
 	fading := DefaultConfig()
 	fading.Channel, fading.DopplerHz = Rayleigh, 100
-	for name, cfg := range map[string]Config{"default": DefaultConfig(), "fading": fading, "everything": unkind()} {
+	// At this rate these span as many samples as 200 ns and 100 Hz do at 20 Msample/s.
+	cdl := fading
+	cdl.Channel, cdl.DelaySpreadS, cdl.DopplerHz = CDLC, 2e-6, 10
+	fast := cdl
+	fast.Channel, fast.DopplerHz = TDLC, 2000
+	for name, cfg := range map[string]Config{"default": DefaultConfig(), "fading": fading, "everything": unkind(), "cdl": cdl, "fast tdl": fast} {
 		b.Run(name, func(b *testing.B) {
 			s, x, y := mustSimulator(b, cfg, Stream{Channels: 2, SampleRateHz: 2e6}), tones(4096, 0.1, 0.5, 0.5), planes(2, 8192)
 			for b.Loop() {

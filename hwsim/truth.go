@@ -3,8 +3,24 @@ package hwsim
 // truth is a second copy of a Simulator's moving parts. It follows the same
 // seeds, and can be moved in time without touching the stream.
 type truth struct {
-	tx, rx radio
-	path   *track
+	tracks []*track
+	// Each path left the transmitter at its own time, and phase noise is slow to
+	// rewind, so each has its own copy.
+	tx []radio
+	rx radio
+}
+
+func (s *Simulator) known() *truth {
+	if s.truth == nil {
+		s.truth = &truth{
+			tracks: newTracks(s.cfg, seeds(s.cfg.Seed).branch("paths"), s.stream.Channels, s.stream.SampleRateHz),
+			rx:     newReceiveRadio(s.cfg, s.stream),
+		}
+		for range s.truth.tracks {
+			s.truth.tx = append(s.truth.tx, newTransmitRadio(s.cfg, s.stream))
+		}
+	}
+	return s.truth
 }
 
 // TrueChannel writes the first path's matrix at a receiver's sample to h, which
@@ -14,26 +30,39 @@ type truth struct {
 //
 // It is for baselines that are labelled as having perfect knowledge; a receiver
 // must not call it. It is fastest when time moves forwards.
-func (s *Simulator) TrueChannel(h Matrix, sample float64) {
-	if s.truth == nil {
-		s.truth = &truth{
-			tx:   newTransmitRadio(s.cfg, s.stream),
-			rx:   newReceiveRadio(s.cfg, s.stream),
-			path: newTracks(s.cfg, seeds(s.cfg.Seed).branch("paths"), s.stream.Channels, s.stream.SampleRateHz)[0],
-		}
+func (s *Simulator) TrueChannel(h Matrix, sample float64) { s.TrueResponse([]Matrix{h}, sample) }
+
+// TrueResponse is TrueChannel for every path, in the order of TrueDelays. Without
+// noise and what TrueChannel leaves out, the receiver's sample n is
+//
+//	y(n) = Σ_p h[p] · x(n − TrueDelays()[p])
+//
+// where h is the response at n, and x is the transmitted waveform as TrueArrival
+// places it among the receiver's samples. A shorter h gets the first paths.
+func (s *Simulator) TrueResponse(h []Matrix, sample float64) {
+	t := s.known()
+	var toRow [maxChannels]complex128
+	for r := range s.stream.Channels {
+		toRow[r] = t.rx.gainAt(r, sample)
 	}
 	inAir := sample - forChannel(s.cfg.RX.DelaySamples, 0)
-	fromV := s.truth.tx.gainAt(0, inAir*s.step-s.feedDelay(0))
-	fromH := s.truth.tx.gainAt(1, inAir*s.step-s.feedDelay(1))
-	for r, row := range s.truth.path.at(inAir) {
-		g := s.truth.rx.gainAt(r, sample)
-		h[r] = [2]complex128{g * row[0] * fromV, g * row[1] * fromH}
+	for p, track := range t.tracks[:min(len(h), len(t.tracks))] {
+		sent := (inAir - track.delaySamples) * s.step
+		fromV, fromH := t.tx[p].gainAt(0, sent-s.feedDelay(0)), t.tx[p].gainAt(1, sent-s.feedDelay(1))
+		for r, row := range track.at(inAir) {
+			h[p][r] = [2]complex128{toRow[r] * row[0] * fromV, toRow[r] * row[1] * fromH}
+		}
 	}
 }
 
 // TrueArrival returns the receiver's sample at which a transmitter's sample
-// arrives, from V to V by the first path, if none is lost. Like TrueChannel it
+// arrives, from V to V by a path of no delay, if none is lost. Like TrueChannel it
 // is for perfect-knowledge baselines.
 func (s *Simulator) TrueArrival(sent float64) float64 {
 	return (sent+s.feedDelay(0))/s.step + forChannel(s.cfg.RX.DelaySamples, 0)
 }
+
+// TrueDelays returns each path's delay after TrueArrival, in the receiver's
+// samples. They are fixed for the run. They may be fractional, negative, unsorted
+// or equal, and the first is zero unless Config.Taps says otherwise.
+func (s *Simulator) TrueDelays() []float64 { return delaysOf(s.known().tracks) }

@@ -9,12 +9,13 @@ import (
 
 const (
 	maxChannels     = 8
-	maxEchoes       = 16
 	maxDelaySamples = 100_000
 	minDwellSamples = 64
 	maxEverySamples = 1e9
 	maxHz           = 1e9
 	maxGain         = 1e6
+	// From a spread that no radio resolves to five times that of mountains.
+	minSpreadS, maxSpreadS = 1e-9, 1e-4
 )
 
 // checker collects every complaint, so that a user can fix them in one go.
@@ -68,16 +69,20 @@ func (c Config) Validate() error {
 	within(k, "tx_correlation", c.TXCorrelation, -1, 1)
 	within(k, "rx_correlation", c.RXCorrelation, -1, 1)
 	within(k, "antenna_correlation", c.AntennaCorrelation, -1, 1)
-	if c.Channel == Measured && c.File == "" && len(c.Matrices) == 0 {
+	if c.Channel == Measured && c.File == "" && len(c.Matrices) == 0 && c.Taps == nil {
 		k.failf("channel", "is measured, so sim.file must name the measurements")
 	}
 	if c.Channel != Measured && c.File != "" {
 		k.failf("file", "is not used by the %v channel; set sim.channel to measured", c.Channel)
 	}
+	if s := c.DelaySpreadS; s != 0 && !(s >= minSpreadS && s <= maxSpreadS) {
+		k.failf("delay_spread_s", "is %g seconds; it must be 0, or from 1ns to 100us: write the unit, as in 300ns or 1.5us", s)
+	}
+	within(k, "heading_deg", c.HeadingDeg, -360, 360)
 	allWithin(k, "band_hz", c.BandHz, 2, 0, 1e13)
 	within(k, "doppler_hz", c.DopplerHz, 0, maxHz)
 	if c.DopplerHz > 0 && !c.Channel.fades() {
-		k.failf("doppler_hz", "needs a fading channel; set sim.channel to rayleigh, rician, nakagami or keyhole")
+		k.failf("doppler_hz", "needs a fading channel; set sim.channel to rayleigh, rician, nakagami, keyhole, or a cdl or tdl model")
 	}
 	if c.DwellSamples != 0 {
 		within(k, "dwell_samples", c.DwellSamples, minDwellSamples, maxEverySamples)
@@ -89,12 +94,16 @@ func (c Config) Validate() error {
 		}
 	}
 	within(k, "rotation_deg", c.RotationDeg, -360, 360)
+	within(k, "rx_rotation_deg", c.RXRotationDeg, -360, 360)
 	within(k, "spin_hz", c.SpinHz, -maxHz, maxHz)
-	allWithin(k, "echo_delay_samples", c.EchoDelaySamples, maxEchoes, 0, maxDelaySamples)
-	allWithin(k, "echo_gain_db", c.EchoGainDB, maxEchoes, -200, 40)
+	allWithin(k, "echo_delay_samples", c.EchoDelaySamples, math.MaxInt, 0, maxDelaySamples)
+	allWithin(k, "echo_gain_db", c.EchoGainDB, math.MaxInt, -200, 40)
 	if len(c.EchoDelaySamples) != len(c.EchoGainDB) {
 		k.failf("echo_delay_samples", "has %d values and sim.echo_gain_db has %d; give each echo a delay and a gain",
 			len(c.EchoDelaySamples), len(c.EchoGainDB))
+	}
+	if len(c.EchoGainDB) > 0 && (c.Channel.tabled() || c.playedTaps() != nil) {
+		k.failf("echo_delay_samples", "adds echoes to a flat channel, and this %v channel has its own; empty it and sim.echo_gain_db", c.Channel)
 	}
 	within(k, "delay_samples", c.DelaySamples, 0, maxDelaySamples)
 	within(k, "cfo_hz", c.CFOHz, -maxHz, maxHz)
@@ -168,7 +177,11 @@ func (c Config) ready() error {
 	if err := c.Validate(); err != nil || c.Channel != Measured {
 		return err
 	}
-	if len(c.Matrices) == 0 {
+	if c.Taps != nil {
+		if err := c.Taps.check(); err != nil {
+			return err
+		}
+	} else if len(c.Matrices) == 0 {
 		return fmt.Errorf("no measured channel was loaded from %s", c.File)
 	}
 	for i, m := range c.Matrices {
@@ -189,6 +202,9 @@ func (c Config) fits(s Stream) error {
 	within(k, "cfo_hz", c.CFOHz, -half, half)
 	within(k, "doppler_hz", c.DopplerHz, 0, half/10)
 	within(k, "spin_hz", c.SpinHz, -half/10, half/10)
+	if reach := c.reachSeconds() * s.SampleRateHz; reach > maxDelaySamples {
+		k.failf("channel", "has an echo %.0f samples away, and the limit is %d; lower sim.delay_spread_s or the sample rate", reach, maxDelaySamples)
+	}
 	k.prefix = "sim.tx."
 	c.TX.fits(k, s.InputRateHz/2)
 	k.prefix = "sim.rx."
