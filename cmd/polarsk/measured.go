@@ -40,6 +40,12 @@ func loadMeasured(cmd *cobra.Command, s config.Settings, antennas int) (*measure
 		return nil, nil, cli.Usagef("%w", err)
 	}
 	cmd.PrintErrln(set.Describe())
+	if set.TimesS != nil || s.Sim.Wideband {
+		cmd.PrintErrln("warning: single symbols have no echoes, so each tone counts as a flat channel of its own: tune and loopback play the file wideband")
+	}
+	if set.TimesS != nil && len(s.Sim.BandHz) > 0 {
+		cmd.PrintErrln("warning: every tone of a CSV counts, so the band is ignored")
+	}
 	for _, warning := range set.Warnings {
 		cmd.PrintErrln("warning:", warning)
 	}

@@ -148,10 +148,13 @@ func decodeValue(text string) (value any, ok bool) {
 	return doc["v"], len(doc) == 1
 }
 
-// withoutUnit turns text such as "2kHz" or "-3 dB" into numbers, for a key whose
+// withoutUnit turns text such as "2kHz", "-3 dB" or "300ns" into numbers, for a key whose
 // name ends in that unit.
 func withoutUnit(key string, value any) any {
 	unit := strings.ToLower(key[strings.LastIndexAny(key, "_.")+1:])
+	if text, ok := value.(string); ok && unit == "s" && !strings.HasSuffix(strings.ToLower(key), "_per_s") {
+		return inSeconds(text)
+	}
 	if !slices.Contains([]string{"hz", "db", "ppm", "deg"}, unit) {
 		return value
 	}
@@ -179,7 +182,22 @@ func withoutUnit(key string, value any) any {
 	return value
 }
 
+// inSeconds returns a time as a number, and any other text as it is. Unlike
+// time.ParseDuration it keeps fractions of a nanosecond.
+func inSeconds(text string) any {
+	m := withSeconds.FindStringSubmatch(strings.ToLower(strings.TrimSpace(text)))
+	if m == nil {
+		return text
+	}
+	v, err := parseNumber(m[1])
+	if err != nil {
+		return m[1] // assign says what is wrong with it
+	}
+	return v / map[string]float64{"p": 1e12, "n": 1e9, "u": 1e6, "µ": 1e6, "μ": 1e6, "m": 1e3, "": 1}[m[2]]
+}
+
 var (
-	withUnit   = regexp.MustCompile(`(?i)(\d)\s*(db|ppm|deg)\b`)
-	withPrefix = regexp.MustCompile(`(?i)(\d)\s*([kmg]?hz|[kmg])\b`)
+	withSeconds = regexp.MustCompile(`^(.*[\d.])\s*([pnuµμm]?)s(?:ec)?$`)
+	withUnit    = regexp.MustCompile(`(?i)(\d)\s*(db|ppm|deg)\b`)
+	withPrefix  = regexp.MustCompile(`(?i)(\d)\s*([kmg]?hz|[kmg])\b`)
 )

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"log/slog"
 	"math/bits"
 	"slices"
@@ -51,14 +52,28 @@ func distinctNames(names []string) []string {
 	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return name == "" })
 }
 
+// SymbolRateHz is that of the [pulse] section at radio.sample_rate.
+func (s Settings) SymbolRateHz() float64 {
+	return cmp.Or(float64(s.Pulse.SymbolRate), float64(s.Radio.SampleRate)/float64(s.Pulse.SamplesPerSymbol))
+}
+
+// SignalWidthHz is the band that the pulse fills.
+func (s Settings) SignalWidthHz() float64 { return s.SymbolRateHz() * (1 + s.Pulse.Rolloff) }
+
 // Simulation returns the [sim] section with any measured channels loaded, and
-// describes those in the log. The caller sets Amplitude.
+// describes those and any surprises in the log. The caller sets Amplitude.
 func (s Settings) Simulation(log *slog.Logger) (hwsim.Config, error) {
 	sim := s.Sim
+	for _, warning := range sim.Warnings() {
+		log.Warn(warning)
+	}
 	if sim.Channel != hwsim.Measured {
 		return sim, nil
 	}
-	set, err := measured.Load(sim.File, measured.Options{Ports: sim.Ports, BandHz: sim.BandHz, CarrierHz: float64(s.Radio.Frequency)})
+	set, err := measured.Load(sim.File, measured.Options{Ports: sim.Ports, BandHz: sim.BandHz, CarrierHz: float64(s.Radio.Frequency), Wideband: sim.Wideband})
+	if err == nil && set.Wideband() {
+		sim.Taps, err = set.Taps(s.Radio.Channels, measured.Signal{SampleRateHz: float64(s.Radio.SampleRate), WidthHz: s.SignalWidthHz()})
+	}
 	if err == nil {
 		sim.Matrices, err = set.Matrices(s.Radio.Channels)
 	}

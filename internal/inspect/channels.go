@@ -109,6 +109,16 @@ type channels struct {
 	// GainDB has an entry for each position.
 	GainDB  []run.Float `json:"gain_db"`
 	PortMap string      `json:"port_map,omitempty"`
+	// Response is there for a CSV of responses over frequency and time.
+	Response *response `json:"response,omitempty"`
+}
+
+type response struct {
+	Snapshots int       `json:"snapshots"`
+	DurationS run.Float `json:"duration_s"`
+	Tones     int       `json:"tones"`
+	FirstHz   float64   `json:"f_first_hz"`
+	LastHz    float64   `json:"f_last_hz"`
 }
 
 func describeChannels(path string, opts Options) (Report, error) {
@@ -122,6 +132,9 @@ func describeChannels(path string, opts Options) (Report, error) {
 	}
 	for _, p := range set.Positions {
 		r.GainDB = append(r.GainDB, run.Float(p.GainDB))
+	}
+	if times, tones := set.TimesS, set.Positions[0].FrequenciesHz; times != nil {
+		r.Response = &response{len(times), run.Float(times[len(times)-1] - times[0]), len(tones), tones[0], tones[len(tones)-1]}
 	}
 	return r, nil
 }
@@ -137,6 +150,11 @@ func (r channels) rows() [][2]string {
 		{"matrices", fmt.Sprintf("%d of %d×2", r.Matrices, r.Channels)},
 		{"X", decibels(r.XdB, "dB")},
 		{"co-polar gain", gain},
+	}
+	if w := r.Response; w != nil {
+		rows = append(rows,
+			[2]string{"snapshots", fmt.Sprintf("%d, over %.4g s", w.Snapshots, w.DurationS)},
+			[2]string{"tones", fmt.Sprintf("%d, from %s to %s", w.Tones, hertz(&w.FirstHz), hertz(&w.LastHz))})
 	}
 	if r.PortMap != "" {
 		rows = append(rows, portMapRow(r.PortMap))

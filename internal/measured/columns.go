@@ -19,6 +19,8 @@ type table struct {
 	// parts[receive][transmit] holds the columns of the real and imaginary part.
 	parts    [][2][2]int
 	position int // -1 if there is no such column
+	// response is set instead of parts for a CSV of responses.
+	response *responseColumns
 }
 
 // columnPattern matches h01_re and Re(H01) once they are only letters and digits.
@@ -35,12 +37,12 @@ func plainName(name string) string {
 
 // findHeader returns nil if the line is a title.
 func findHeader(line string) (*table, error) {
-	if strings.Count(line, "h")+strings.Count(line, "H") < 4 {
-		return nil, nil
-	}
 	for _, separator := range ",;\t| " {
 		// NumPy writes its header as a comment.
 		names, _ := splitRow(strings.TrimLeft(line, "# "), separator)
+		if t, err := newResponseTable(names, separator); t != nil || err != nil {
+			return t, err
+		}
 		if len(slices.DeleteFunc(slices.Clone(names), func(n string) bool { return !columnPattern.MatchString(plainName(n)) })) >= 4 {
 			return newTable(names, separator)
 		}
@@ -86,6 +88,26 @@ func newTable(names []string, separator rune) (*table, error) {
 	return t, nil
 }
 
+// needs reports whether a row is incomplete without a column.
+func (t *table) needs(name string) bool {
+	if t.response != nil {
+		_, known := responseNames[plainName(name)]
+		return known || t.separator == ' '
+	}
+	return t.separator == ' ' || columnPattern.MatchString(plainName(name))
+}
+
+func (t *table) number(cells []string, column int, numbers *textfile.Numbers) (float64, error) {
+	x, err := numbers.Parse(cells[column])
+	if err != nil {
+		return 0, fmt.Errorf("column %s: %w", t.names[column], err)
+	}
+	if math.Abs(x) > 1e100 {
+		return 0, fmt.Errorf("column %s: %g is too large for a channel", t.names[column], x)
+	}
+	return x, nil
+}
+
 func (t *table) addRow(g *groups, name string, cells []string, numbers *textfile.Numbers) error {
 	filled := func(cell string) bool { return cell != "" }
 	switch {
@@ -93,8 +115,10 @@ func (t *table) addRow(g *groups, name string, cells []string, numbers *textfile
 		return nil
 	case len(cells) > len(t.names) && slices.ContainsFunc(cells[len(t.names):], filled):
 		return fmt.Errorf("the row has %d cells and the header %d: with decimal commas, separate the cells with semicolons", len(cells), len(t.names))
-	case len(cells) < len(t.names) && slices.ContainsFunc(t.names[len(cells):], func(n string) bool { return t.separator == ' ' || columnPattern.MatchString(plainName(n)) }):
+	case len(cells) < len(t.names) && slices.ContainsFunc(t.names[len(cells):], t.needs):
 		return fmt.Errorf("the row has %d cells and the header %d: complete or remove it", len(cells), len(t.names))
+	case t.response != nil:
+		return t.addEntry(g, cells, numbers)
 	}
 	h := make(Matrix, len(t.parts))
 	for r, row := range t.parts {
@@ -102,11 +126,8 @@ func (t *table) addRow(g *groups, name string, cells []string, numbers *textfile
 			var x [2]float64
 			for part, column := range columns {
 				var err error
-				if x[part], err = numbers.Parse(cells[column]); err != nil {
-					return fmt.Errorf("column %s: %w", t.names[column], err)
-				}
-				if math.Abs(x[part]) > 1e100 {
-					return fmt.Errorf("column %s: %g is too large for a channel gain", t.names[column], x[part])
+				if x[part], err = t.number(cells, column, numbers); err != nil {
+					return err
 				}
 			}
 			h[r][tx] = complex(x[0], x[1])

@@ -82,6 +82,9 @@ func (s *Set) parseCSV(text string) error {
 	if len(commented) > 0 {
 		s.warn("%s: a # at the start makes a comment of %s, first on line %d", s.Path, plural(len(commented), "row of data", "rows of data"), commented[0])
 	}
+	if t.response != nil {
+		return s.addResponses(g.entries)
+	}
 	s.Positions = g.positions
 	return nil
 }
@@ -98,7 +101,7 @@ func (t *table) isRow(line string) bool {
 }
 
 var (
-	errNoHeader  = errors.New("there is no header row with the columns " + columnHelp)
+	errNoHeader  = errors.New("there is no header row with the columns " + columnHelp + ", or " + responseHelp)
 	errOpenQuote = errors.New("a quote is not closed")
 )
 

@@ -1,5 +1,6 @@
 // Package measured loads measured channels for simulation: Touchstone files or a
-// folder of them, a CSV of matrices, or the channels that a run logged.
+// folder of them, a CSV of matrices or of responses over frequency and time, or the
+// channels that a run logged.
 //
 // A matrix is [receive][transmit] in the order V, H. Matrices come in positions:
 // a file, a value of the CSV's position column, or a step of a level sweep. Each
@@ -12,6 +13,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"slices"
 )
 
 // Limits on what is loaded.
@@ -34,6 +36,8 @@ type Options struct {
 	BandHz []float64
 	// CarrierHz, unless zero, draws a warning if a sweep does not cover it.
 	CarrierHz float64
+	// Wideband keeps whole sweeps for Set.Taps. BandHz then only says where in them to play.
+	Wideband bool
 }
 
 // Set is a collection of normalized channels.
@@ -45,16 +49,21 @@ type Set struct {
 	// Ports is nil unless Kind is Touchstone.
 	Ports     Ports
 	Positions []Position
+	// TimesS has an entry for each snapshot of a CSV of responses, and is otherwise nil.
+	TimesS []float64
 	// XdB is the cross-polar power over the co-polar power, -Inf if there is none.
 	XdB      float64
 	Warnings []string
+
+	opts Options
 }
 
 // Position is a group of matrices that share one scale.
 type Position struct {
 	Name     string
 	Matrices []Matrix
-	// FrequenciesHz has an entry for each matrix of a Touchstone file.
+	// FrequenciesHz has an entry for each matrix of a Touchstone file, or of one
+	// snapshot in a CSV of responses. There Matrices holds snapshot after snapshot.
 	FrequenciesHz []float64
 	// GainDB is the co-polar gain, and DelayS the delay common to all paths,
 	// that were taken out.
@@ -69,7 +78,7 @@ func Load(path string, opts Options) (*Set, error) {
 	if _, err := os.Stat(path); err != nil {
 		return nil, err
 	}
-	s := &Set{Path: path}
+	s := &Set{Path: path, opts: opts}
 	var err error
 	switch s.Kind, _ = KindOf(path); s.Kind {
 	case Touchstone:
@@ -87,14 +96,19 @@ func Load(path string, opts Options) (*Set, error) {
 	if err != nil {
 		return nil, err
 	}
-	if s.Kind != Touchstone && len(opts.BandHz) > 0 {
+	switch flat := s.Positions[0].FrequenciesHz == nil; {
+	case flat && opts.Wideband:
+		return nil, fmt.Errorf("%s has no frequencies, so it cannot be played wideband: turn sim.wideband off, or use Touchstone sweeps or a CSV with the columns %s", path, responseHelp)
+	case flat && len(opts.BandHz) > 0:
 		s.warn("%s has no frequencies, so the band is ignored", path)
 	}
 	return s, nil
 }
 
 func (s *Set) warn(format string, args ...any) {
-	s.Warnings = append(s.Warnings, fmt.Sprintf(format, args...))
+	if warning := fmt.Sprintf(format, args...); !slices.Contains(s.Warnings, warning) {
+		s.Warnings = append(s.Warnings, warning)
+	}
 }
 
 func power(x complex128) float64 { return real(x)*real(x) + imag(x)*imag(x) }
@@ -115,12 +129,8 @@ func (s *Set) normalize() error {
 		if !(gain > 1e-200 && gain < 1e200 && cross < 1e200) {
 			return fmt.Errorf("%s: the V-to-V and H-to-H paths are zero or out of range, so it cannot be normalized: check the port map or the columns", p.Name)
 		}
-		scale := complex(1/math.Sqrt(gain), 0)
 		for _, h := range p.Matrices {
-			for r := range h {
-				h[r][0] *= scale
-				h[r][1] *= scale
-			}
+			scale(h, complex(1/math.Sqrt(gain), 0))
 		}
 		p.GainDB = 10 * math.Log10(gain)
 		coPolar += co / gain
@@ -157,27 +167,44 @@ func (s *Set) Matrices(rows int) ([]Matrix, error) {
 	for _, p := range s.Positions {
 		all = append(all, p.Matrices...)
 	}
-	stack := (rows + s.Rows() - 1) / s.Rows()
-	if stack > len(all) {
-		return nil, fmt.Errorf("%s has too few matrices (%d) to stand in for %d receive channels: use %d", s.Path, len(all), rows, s.Rows())
+	if err := s.checkStandIns(rows, len(all), "matrices"); err != nil {
+		return nil, err
 	}
-	if stack > 1 {
+	return withRows(all, rows), nil
+}
+
+func (s *Set) checkStandIns(rows, count int, what string) error {
+	if rows > count*s.Rows() {
+		return fmt.Errorf("%s has too few %s (%d) to stand in for %d receive channels: use %d", s.Path, what, count, rows, s.Rows())
+	}
+	if rows > s.Rows() {
 		s.warn("only %d of the %d receive channels were measured, so distant measurements stand in for the others", s.Rows(), rows)
 	}
-	out, backing := make([]Matrix, len(all)), make(Matrix, len(all)*rows)
+	return nil
+}
+
+// withRows cuts each matrix to the given rows, or adds those of the matrices furthest from it.
+func withRows[M ~[][2]complex128](all []M, rows int) []M {
+	measured := len(all[0])
+	stack := (rows + measured - 1) / measured
+	out, backing := make([]M, len(all)), make(M, len(all)*rows)
 	for i := range out {
 		out[i] = backing[i*rows:][:rows:rows]
 		for k := range stack {
-			copy(out[i][k*s.Rows():], all[(i+k*len(all)/stack)%len(all)])
+			copy(out[i][k*measured:], all[(i+k*len(all)/stack)%len(all)])
 		}
 	}
-	return out, nil
+	return out
 }
 
 // Describe returns a line for the user, with the port map.
 func (s *Set) Describe() string {
 	text := fmt.Sprintf("%s: %s of %d×2 in %s, X = %.2f dB", s.Path,
 		plural(s.Len(), "matrix", "matrices"), s.Rows(), plural(len(s.Positions), "position", "positions"), s.XdB)
+	if tones := s.Positions[0].FrequenciesHz; s.TimesS != nil {
+		text = fmt.Sprintf("%s: %s of %d×2 over %.4g s, %s from %.10g to %.10g MHz, X = %.2f dB", s.Path, plural(len(s.TimesS), "snapshot", "snapshots"),
+			s.Rows(), s.TimesS[len(s.TimesS)-1]-s.TimesS[0], plural(len(tones), "tone", "tones"), tones[0]/1e6, tones[len(tones)-1]/1e6, s.XdB)
+	}
 	if s.Ports != nil {
 		text += fmt.Sprintf(", port map %s (rows receive V, H; columns transmit V, H)", s.Ports)
 	}
@@ -196,6 +223,7 @@ type groups struct {
 	positions []Position
 	index     map[string]int
 	count     int
+	entries   responseEntries // of a CSV of responses, which has no positions until it ends
 }
 
 func (g *groups) add(name string, h Matrix) {

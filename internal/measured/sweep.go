@@ -113,21 +113,49 @@ func (s *Set) sweep(file string, network *touchstone.Network, opts Options) (Pos
 	if low < first || high > last {
 		return p, fmt.Errorf("the sweep covers %.10g to %.10g Hz and is never extrapolated: choose a band inside that", first, last)
 	}
-	p.narrow(low, high)
+	if !opts.Wideband {
+		p.narrow(low, high)
+	}
 	return p, nil
 }
 
 // removeDelay takes out the one delay that best fits all paths, so that
 // neighbouring tones can be interpolated and the skew between V and H survives.
 func (p *Position) removeDelay() {
-	f := p.FrequenciesHz
+	slope := phaseSlope(p.FrequenciesHz, p.Matrices)
+	if slope == 0 {
+		return
+	}
+	p.DelayS = -slope / (2 * math.Pi)
+	for i, h := range p.Matrices {
+		scale(h, cmplx.Rect(1, -slope*(p.FrequenciesHz[i]-p.FrequenciesHz[0])))
+	}
+}
+
+func scale(h Matrix, by complex128) {
+	for r := range h {
+		h[r][0] *= by
+		h[r][1] *= by
+	}
+}
+
+// inner returns the sum of a·conj(b) over all entries.
+func inner(a, b Matrix) (sum complex128) {
+	for r, row := range a {
+		sum += row[0]*cmplx.Conj(b[r][0]) + row[1]*cmplx.Conj(b[r][1])
+	}
+	return sum
+}
+
+// phaseSlope returns the radians per hertz that best fit some sweeps of the tones
+// f, or zero if none does.
+func phaseSlope(f []float64, sweeps ...[]Matrix) float64 {
 	// turns[i] is the correlation of tone i+1 with tone i.
 	turns := make([]complex128, len(f)-1)
 	finest := math.Inf(1)
 	for i := range turns {
-		for r, row := range p.Matrices[i] {
-			next := p.Matrices[i+1][r]
-			turns[i] += next[0]*cmplx.Conj(row[0]) + next[1]*cmplx.Conj(row[1])
+		for _, sweep := range sweeps {
+			turns[i] += inner(sweep[i+1], sweep[i])
 		}
 		if step := f[i+1] - f[i]; step > 0 {
 			finest = min(finest, step)
@@ -148,16 +176,9 @@ func (p *Position) removeDelay() {
 		weight += cmplx.Abs(turn) * step * step
 	}
 	if slope += moment / weight; math.IsNaN(slope) || math.IsInf(slope, 0) {
-		return
+		return 0
 	}
-	p.DelayS = -slope / (2 * math.Pi)
-	for i, h := range p.Matrices {
-		back := cmplx.Rect(1, -slope*(f[i]-f[0]))
-		for r := range h {
-			h[r][0] *= back
-			h[r][1] *= back
-		}
-	}
+	return slope
 }
 
 // narrow keeps the tones from low to high, which lie inside the sweep. If there

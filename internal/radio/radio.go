@@ -3,7 +3,6 @@
 package radio
 
 import (
-	"cmp"
 	"log/slog"
 
 	"github.com/polarsk/transceiver/hwsim"
@@ -114,10 +113,9 @@ func SinkConfig(s config.Settings, log *slog.Logger) rf.Config {
 
 func streamConfig(s config.Settings, log *slog.Logger) rf.Config {
 	r := s.Radio
-	symbolRate := cmp.Or(float64(s.Pulse.SymbolRate), float64(r.SampleRate)/float64(s.Pulse.SamplesPerSymbol))
 	return rf.Config{
 		SampleRateHz: float64(r.SampleRate), FrequencyHz: float64(r.Frequency),
-		SymbolRateHz: symbolRate, SignalWidthHz: symbolRate * (1 + s.Pulse.Rolloff),
+		SymbolRateHz: s.SymbolRateHz(), SignalWidthHz: s.SignalWidthHz(),
 		BandwidthHz: float64(r.Bandwidth), ClockSource: r.ClockSource, NoOffsetTuning: !r.OffsetTuning, Log: log,
 	}
 }
