@@ -21,7 +21,9 @@ func newRepeatCommand() *cobra.Command {
 A run with --samples is replayed, shedding the same work as it did live. A simulation
 is run again from its settings and seed, once its input files are found unchanged.
 A run on a radio without --samples is measured again, on that radio.
-Exit status: 0 if the results are identical, 1 if they differ.`,
+Exit status: 0 if the results are identical, 1 if they differ. Another release had
+another receiver: for its runs both sets of counts are shown, and the status is 1
+only if fewer frames arrive.`,
 		Example: `  polarsk repeat runs/roof
   polarsk repeat runs/roof --output photo.jpg
   polarsk repeat runs/curve --run runs/curve-again`,

@@ -81,3 +81,41 @@ func TestRepeatLink(t *testing.T) {
 	replaceInFile(t, "rerun/frames.jsonl", `"ok":false`, `"ok":true`)
 	expectRepeat(t, "rerun", cli.StatusFailed, "in place of frame")
 }
+
+// The runs in testdata are as release 0.1.0 wrote them, but for work_dir.
+func TestRepeatARunOfAnOlderRelease(t *testing.T) {
+	dir := t.TempDir()
+	if err := os.CopyFS(dir, os.DirFS("testdata/release-0.1.0")); err != nil {
+		t.Fatal(err)
+	}
+	t.Chdir(dir)
+	for name, frames := range map[string]string{"loopback": "4", "rxd": "2", "tune": "40"} {
+		status, _, stderr := labCall(t.Context(), "repeat "+name)
+		table := strings.Join(strings.Fields(stderr), " ")
+		if status != cli.StatusOK || !strings.Contains(stderr, "the receiver has changed") ||
+			!strings.Contains(table, "version 0.1.0 "+cli.Version+" frames_ok "+frames+" "+frames+" ") {
+			t.Errorf("%s: status %d:\n%s", name, status, stderr)
+		}
+	}
+
+	replaceInFile(t, "tune/summary.json", `"frames_ok": 20`, `"frames_ok": 21`)
+	expectRepeat(t, "tune", cli.StatusFailed, "40 in place of 41")
+	replaceInFile(t, "tune/summary.json", `"estimator": "dd"`, `"estimator": "gone"`)
+	expectRepeat(t, "tune", cli.StatusOK, "20 now, and 20 then")
+
+	replaceInFile(t, "rxd/summary.json", `"frames_ok": 2`, `"frames_ok": 3`)
+	expectRepeat(t, "rxd", cli.StatusFailed, `fewer frames arrive than with version "0.1.0": 2 in place of 3`)
+
+	replaceInFile(t, "loopback/summary.json", `"frames_ok": 4`, `"frames_ok": 3`)
+	expectRepeat(t, "loopback", cli.StatusOK, "4 now, and 3 then")
+	replaceInFile(t, "loopback/run.json", `"0.1.0"`, `"`+cli.Version+`"`)
+	expectRepeat(t, "loopback", cli.StatusFailed, "the repeat differs")
+
+	// A killed run has only its log, and the repeat goes on past the end of that.
+	replaceInFile(t, "loopback/run.json", `"`+cli.Version+`"`, `"0.1.0"`)
+	replaceInFile(t, "loopback/run.json", `"finished"`, `"killed"`)
+	replaceInFile(t, "loopback/run.json", "--test-frames=4", "--test-frames=9")
+	expectRepeat(t, "loopback", cli.StatusOK, "4 now, and 4 then")
+	replaceInFile(t, "loopback/settings.toml", "snr_db = 25.0", "snr_db = 2.0")
+	expectRepeat(t, "loopback", cli.StatusFailed, "0 in place of 4")
+}

@@ -13,12 +13,14 @@ import (
 // receiverCounts are the keys of a summary that a repeat must match.
 var receiverCounts = []string{"frames_ok", "frames_bad", "frames_missed", "bytes", "gaps", "bits", "bit_errors", "raw_bits", "raw_errors", "counts"}
 
+const nothingToCompare = "The original run did not finish, so there is nothing to compare."
+
 // compare returns a sentence if the runs agree, and otherwise the first difference.
 func compare(original, again *run.Run, endless bool) (verdict string, err error) {
 	killed := endless || original.Finished.IsZero()
 	if original.Command == run.BER || original.Command == run.Tune {
 		if killed {
-			return "The original run did not finish, so there is nothing to compare.", nil
+			return nothingToCompare, nil
 		}
 		return "The results are identical.", compareSummaries(original, again, nil)
 	}

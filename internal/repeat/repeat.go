@@ -1,4 +1,5 @@
-// Package repeat runs a stored run again and checks that it comes out the same.
+// Package repeat runs a stored run again and checks that it comes out the same,
+// or no worse if another release made it.
 package repeat
 
 import (
@@ -78,7 +79,11 @@ func (j Job) Run(ctx context.Context) (err error) {
 	if err := j.checkInputs(original, p); err != nil {
 		return err
 	}
-	if original.Version != cli.Version || original.Platform != run.Platform() {
+	// ber runs no receiver, so its counts hold from one release to the next.
+	otherReceiver := original.Version != cli.Version && original.Command != run.BER
+	if otherReceiver {
+		fmt.Fprintf(j.Log, "The run was made by version %q, and this is %q: the receiver has changed, so the counts may differ.\n", original.Version, cli.Version)
+	} else if original.Version != cli.Version || original.Platform != run.Platform() {
 		fmt.Fprintf(j.Log, "warning: the run was made by version %q on %q, and this is %q on %q: rounding may change a few counts\n",
 			original.Version, original.Platform, cli.Version, run.Platform())
 	}
@@ -97,6 +102,9 @@ func (j Job) Run(ctx context.Context) (err error) {
 	again, err := run.Open(j.NewDir)
 	if err != nil {
 		return err
+	}
+	if otherReceiver {
+		return compareReleases(j.Log, original, again, p.endless)
 	}
 	verdict, err := compare(original, again, p.endless)
 	if err != nil {
