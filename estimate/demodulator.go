@@ -1,51 +1,56 @@
 package estimate
 
 import (
+	"cmp"
 	"math"
 
+	"github.com/polarsk/transceiver/estimate/channel"
+	"github.com/polarsk/transceiver/estimate/equalize"
+	"github.com/polarsk/transceiver/estimate/frontend"
+	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/frame"
-	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/polarsk"
 )
-
-// decidedRun is how many decided symbols make one sounding.
-const decidedRun = 16
 
 // Demodulator turns the samples of a frame into what a detector needs. It keeps
 // nothing from one frame to the next, and one serves one goroutine.
 type Demodulator struct {
 	estimator Estimator
-	front     front
-	layout    frame.Layout
-	sent      frame.Symbols // known or decided, with the leakage added
-	leakage   polarsk.Jones
+	channels  int
+	rolloff   float64
 
-	model     model
-	echoes    echoFitter
+	front     *frontend.Front
+	training  training
+	echoes    channel.Estimator
+	equalizer *equalize.Equalizer
+	prior     equalize.Prior
+	symbols   symbols
+	output    output
+
+	// rows are whitened: one for each channel, or with echoes those of a channel.Estimator.
+	rows      [][]complex64
 	equalized bool
-	equalizer equalizer
-	whitener  whitener
-	track     track
-	report    Measurement
+	// After the linear equalizer the noise is measured and whitened once more.
+	after    polarsk.Batch
+	whitener channel.Whitener
+	observed channel.Observation
+	track    channel.Track
 
-	y, white rows // before and after whitening
-	batch    polarsk.Batch
-
-	phase                  commonPhase
-	turned                 frame.Symbols
-	carrier, probe, probed []complex64
-	lines                  []complex128
-	noise                  []float64 // of each run of decisions, against the training's
+	given    Lock
+	feedback feedback
+	report   Measurement
+	scratch  [][]complex64
+	detail   *shapes
 }
 
 // NewDemodulator returns a Demodulator for so many receive channels.
 func NewDemodulator(channels int, rolloff float64, estimator Estimator) *Demodulator {
-	return &Demodulator{
-		estimator: estimator, front: newFront(channels, rolloff),
-		echoes: newEchoFitter(channels, rolloff), equalizer: newEqualizer(rolloff),
-		model:  model{h: make([][2]complex128, channels), signal: make([]float64, channels), noise: make([]float64, channels)},
+	d := &Demodulator{
+		estimator: estimator, channels: channels, rolloff: rolloff, front: frontend.New(channels, rolloff), equalizer: equalize.New(rolloff),
 		report: Measurement{H: make([][2]complex128, channels), NoiseVar: make([]float64, channels), SNR: make([]float64, channels)},
 	}
+	d.training = training{front: d.front, echoes: &d.echoes, symbols: &d.symbols, channels: channels, rolloff: rolloff}
+	return d
 }
 
 // Demodulate returns the data symbols of the frame at lock with their channel,
@@ -53,141 +58,124 @@ func NewDemodulator(channels int, rolloff float64, estimator Estimator) *Demodul
 // frame and Span after its start, and stay unchanged while the frame is worked
 // on. The batch is valid until the next call.
 func (d *Demodulator) Demodulate(x [][]complex64, lock Lock, h frame.Header) polarsk.Batch {
-	d.layout, d.leakage = h.Layout(), polarsk.Jones{}
-	h.Known(&d.sent)
-	n, training := d.layout.Symbols(), d.layout.TrainingSymbols()
-	d.front.load(x, lock, n)
-	d.learn(training, true)
+	d.begin(x, lock, h)
+	d.front.RemoveSteps()
+	d.training.start(lock.ClockKnown || lock.ClockSpread > 0)
 	if !lock.ClockKnown {
 		d.findClock()
-		d.learn(training, false)
 	}
-
-	d.receiveAll()
-	d.track.reset(len(d.white))
-	d.track.soundRuns(d.white, d.sent, training, trainingRun)
-	for i := range d.layout.Blocks() {
-		_, end := d.layout.Block(i)
-		d.track.sound(d.white, d.sent, end, end+2)
+	d.receive()
+	// The training was fitted before the gain was known, and then shows it more clearly.
+	for round := 0; round < 2 && d.front.FollowGain(d.observed.Soundings, d.equalized); round++ {
+		d.training.start(true)
+		d.receive()
 	}
-	d.finish()
+	d.follow()
 	d.measure()
-	return d.batch
+	return d.output.batch
 }
 
-// Refine goes over the last frame again, taking all of decided as training.
-func (d *Demodulator) Refine(decided frame.Symbols) polarsk.Batch {
-	n := d.layout.Symbols()
-	copy(d.sent[0], decided[0])
-	copy(d.sent[1], decided[1])
-	if d.leakage != (polarsk.Jones{}) {
-		d.addToSent(d.leakage)
+func (d *Demodulator) begin(x [][]complex64, lock Lock, h frame.Header) {
+	// Ordinary crystals, and what is left once frames have measured them.
+	const typicalSpread, knownSpread = 60e-6, 3e-6
+	if d.training.clockSpread = cmp.Or(lock.ClockSpread, typicalSpread); lock.ClockKnown {
+		d.training.clockSpread = knownSpread
 	}
-	fit := d.measureLateness(n)
-	if centre, late, slope, lateScore, slopeScore := fit.line(); lateScore+slopeScore > timingSignificance {
-		d.front.retime(-late, -slope, centre)
-	}
-	d.learn(n, false)
-
-	d.receiveAll()
-	d.track.reset(len(d.white))
-	d.weighBursts()
-	d.finish()
-	d.scaleBursts()
-	return d.batch
+	d.given = lock
+	d.symbols.reset(h)
+	d.feedback.reset()
+	d.front.Load(x, lock, d.symbols.layout.Symbols())
 }
 
-// receive sets d.y to the first n symbols, which the front has mixed.
-func (d *Demodulator) receive(n int, offsetSymbols float64) {
+// findClock measures the clock offset over the whole frame, and trains again if that
+// moves the training's symbols enough to matter.
+func (d *Demodulator) findClock() {
+	n, t, was := d.symbols.Len(), &d.training, d.front.Lock().ClockOffset
+	d.front.Mix(d.symbols.layout.Symbols())
+	d.rows = d.front.SampleWide(d.rows, n)
+	known := float64(d.symbols.layout.TrainingSymbols())
+	d.front.FindClock(d.rows, t.ripples(), known/2, t.clockSpread)
+	// A slip of δ symbols adds about 3δ² of the signal to the noise.
+	if slip := (d.front.Lock().ClockOffset - was) * known; slip*slip/4*t.signal > 0.02 {
+		t.start(true)
+	}
+}
+
+// receive makes the observation that the estimator is given, with its soundings
+// from the known symbols.
+func (d *Demodulator) receive() {
+	s, t, o := &d.symbols, &d.training, &d.observed
+	d.equalized = t.dispersive
+	d.output.resetNoise(s.Len())
+	known := s.layout.TrainingSymbols()
+	d.sample()
+	run := t.whitener.RunSymbols
 	if d.equalized {
-		d.equalizer.apply(&d.y, &d.front, n, offsetSymbols)
+		d.echoes.Extend(d.rows, &t.whitener, float64(known-channel.TrainingRun))
+		d.equalizeLinearly()
+		run = d.whitener.RunSymbols
 	} else {
-		d.front.sample(&d.y, n, offsetSymbols, 1)
+		o.Y = d.rows
+		copy(d.output.noise, t.excess)
+	}
+	o.Belief, o.Noise = &s.Belief, d.output.noise
+	soundTraining(o, known, run)
+	for i := range s.layout.Blocks() {
+		_, end := s.layout.Block(i)
+		o.Sound(end, end+2, 2)
 	}
 }
 
-func (d *Demodulator) receiveAll() {
-	d.front.mix(d.layout.Symbols())
-	d.receive(d.layout.Symbols(), 0)
-	d.whiten()
+// soundTraining starts an observation's soundings. They are shorter after the
+// preamble if the channel held still only for a short run.
+func soundTraining(o *channel.Observation, symbols, run int) {
+	o.Reset()
+	o.Sound(0, frame.PreambleSymbols, channel.TrainingRun)
+	o.Sound(frame.PreambleSymbols, symbols, max(channel.Knot, run))
 }
 
-func (d *Demodulator) whiten() {
-	d.whitener.measure(d.y, d.sent, d.layout.TrainingSymbols())
-	d.whitener.apply(&d.white, d.y)
+// sample sets the rows from the front as it now is.
+func (d *Demodulator) sample() {
+	n, w := d.symbols.Len(), &d.training.whitener
+	d.front.Mix(d.symbols.layout.Symbols())
+	if d.equalized {
+		d.rows = d.front.SampleWide(d.rows, n)
+		w.Apply(d.rows[d.channels:], d.rows[d.channels:])
+	} else {
+		d.rows = algebra.Rows(d.rows, d.channels, n)
+		d.front.Sample(d.rows, 0)
+	}
+	w.Apply(d.rows[:d.channels], d.rows[:d.channels])
 }
 
-// finish smooths the soundings and gathers the data symbols into the batch.
-func (d *Demodulator) finish() {
-	d.estimator.Smooth(d.track.soundings)
-	b, n := &d.batch, d.layout.DataSymbols()
-	b.NoiseVar = 1
-	(*rows)(&b.Y).resize(len(d.white), n)
-	b.H = simd.Resized(b.H, len(d.white))
-	for r := range b.H {
-		b.H[r] = [2][]complex64{simd.Resized(b.H[r][0], n), simd.Resized(b.H[r][1], n)}
-	}
-	at := 0
-	for i := range d.layout.Blocks() {
-		start, end := d.layout.Block(i)
-		for r, row := range d.white {
-			copy(b.Y[r][at:], row[start:end])
-		}
-		d.track.fill(b.H, at, start, end)
-		at += end - start
-	}
-	if d.leakage != (polarsk.Jones{}) {
-		for r, y := range b.Y {
-			simd.Axpy(y, b.H[r][0], -d.leakage.V)
-			simd.Axpy(y, b.H[r][1], -d.leakage.H)
-		}
-	}
+// equalizeLinearly makes the observation from the frozen response.
+func (d *Demodulator) equalizeLinearly() {
+	known := d.symbols.layout.TrainingSymbols()
+	d.equalizer.Equalize(&d.after, equalize.Input{Y: d.echoes.Turned, Response: &d.echoes.Response}, nil)
+	d.whitener.Measure(d.after.Y, algebra.Part(d.symbols.Mean, 0, known), d.output.noise)
+	d.whitener.Apply(d.after.Y, d.after.Y)
+	d.observed.Y = d.after.Y
 }
 
-// weighBursts sounds the whole frame from decisions, and finds the runs whose
-// noise is far from the training's: those hit by a burst, or all the others if
-// the training was.
-func (d *Demodulator) weighBursts() {
-	const louder, quieter = 2.5, 0.25
-	n := d.layout.Symbols()
-	// Half the preamble's runs are blind to one polarization.
-	d.track.soundRuns(d.white, d.sent, frame.PreambleSymbols, trainingRun)
-	d.noise = d.noise[:0]
-	var residual [2 * decidedRun]complex64
-	for from := frame.PreambleSymbols; from < n; {
-		to := from + decidedRun
-		if to+decidedRun > n {
-			to = n
-		}
-		d.track.sound(d.white, d.sent, from, to)
-		s, noise := &d.track.soundings[len(d.track.soundings)-1], 0.0
-		for r, row := range d.white {
-			unexplained(residual[:to-from], row, s.H[r], d.sent, from)
-			noise += energy(residual[:to-from]) / float64(len(d.white)*(to-from-2))
-		}
-		switch {
-		case noise+innerPower(s.H) < noiseFloor: // zeros, where samples were lost
-			noise = 1 / noiseFloor
-		case noise < louder && noise > quieter:
-			noise = 1
-		}
-		noise = max(noise, 1e-3)
-		s.Energy /= noise
-		d.noise, from = append(d.noise, noise), to
+// follow has the estimator track the observation, and makes the batch.
+func (d *Demodulator) follow() {
+	o, t := &d.observed, &d.track
+	t.Reset(o)
+	if tracker, ok := d.estimator.(Tracker); ok {
+		tracker.Track(t, o)
+	} else {
+		d.estimator.Smooth(o.Soundings)
+		t.Join(o.Soundings)
 	}
+	unseen := 0.0
+	if d.equalized && d.feedback.passes == 0 {
+		// The noise was measured on the symbols that the response was fitted to. That
+		// hid as much of it as the fit's error adds elsewhere.
+		hidden := math.Min(0.5, d.echoes.Freedom()/float64(d.symbols.layout.TrainingSymbols()))
+		unseen = 2 * hidden / (1 - hidden)
+	}
+	d.output.show(polarsk.Batch{Y: o.Y, H: t.H}, t.Error, unseen, &d.symbols)
 }
 
-// scaleBursts brings each data symbol's noise back to unit variance.
-func (d *Demodulator) scaleBursts() {
-	for n := range d.layout.DataSymbols() {
-		noise := d.noise[min(len(d.noise)-1, (d.layout.Position(n)-frame.PreambleSymbols)/decidedRun)]
-		if noise == 1 {
-			continue
-		}
-		gain := complex(float32(1/math.Sqrt(noise)), 0)
-		for r, y := range d.batch.Y {
-			h := d.batch.H[r]
-			y[n], h[0][n], h[1][n] = simd.Mul(y[n], gain), simd.Mul(h[0][n], gain), simd.Mul(h[1][n], gain)
-		}
-	}
-}
+// Equalized reports whether the last pass found echoes or skew to equalize.
+func (d *Demodulator) Equalized() bool { return d.equalized }

@@ -1,38 +1,37 @@
 // Package estimate finds frames in samples and works out the channel that they
-// came through, from nothing but the samples.
+// came through, from nothing but the samples. It joins the stages in the packages
+// below it:
+//
+//	samples → acquire → frontend → channel ⇄ equalize → detector
+//	                                  ↑_____ soft symbols ____|
 //
 // # Signal model
 //
 // At two samples a symbol, receive channel r holds
 //
-//	x_r(t) = exp(j2πft) · Σ_feeds (c_r,feed ∗ s_feed)((1+ε)t − t₀) + w_r(t)
+//	x_r(t) = exp(j2πft) · Σ_feeds (c_r,feed(t) ∗ s_feed)((1+ε)t − t₀) + w_r(t)
 //
-// plus a DC offset and an I/Q image. An Acquirer finds t₀ and f from the preamble
-// and reads the header. A Demodulator then removes the radio's faults, follows
-// the clock offset ε, equalizes c if it is not flat, and whitens the noise. That
-// leaves, for each symbol n,
+// plus a DC offset and an I/Q image, all times the gain of an AGC. An Acquirer finds
+// t₀ and f from the preamble and reads the header. A Demodulator then removes the
+// radio's faults, follows the clock offset ε, whitens the noise, and equalizes c if
+// it is not flat. That leaves, for each symbol n,
 //
 //	y[n] = H[n]·x[n] + w[n],  w white with unit variance
 //
-// An Estimator turns noisy looks at H into the H[n] that the detector is given.
+// An Estimator turns noisy looks at H into the H[n] that the detector is given. The
+// error of that estimate is added to w.
 package estimate
 
 import (
 	"fmt"
 	"strings"
+
+	"github.com/polarsk/transceiver/estimate/channel"
 )
 
 // Sounding is one look at the channel: the least-squares fit to a pilot pair or
 // to a short run of known symbols.
-type Sounding struct {
-	// At is the middle of the run, in symbols from the start of the frame.
-	At float64
-	// Energy is what each feed sent in the run. The error in each entry of H is
-	// independent, with variance 1/Energy.
-	Energy float64
-	// H is indexed by row, then by feed (V, H).
-	H [][2]complex128
-}
+type Sounding = channel.Sounding
 
 // Estimator tracks the channel through a frame. One serves one goroutine.
 type Estimator interface {
@@ -45,6 +44,18 @@ type Estimator interface {
 	UsesDecisions() bool
 }
 
+// Tracker is an Estimator that gives the channel at every symbol, with its error.
+// A Demodulator calls Track in place of Smooth.
+type Tracker interface {
+	Estimator
+	// Track fills dst, which has been Reset for the observation.
+	Track(dst *channel.Track, o *channel.Observation)
+	// UsesSoftSymbols reports whether a frame that fails its CRC should go round the
+	// turbo loop, in place of what UsesDecisions says. From its second pass on, a
+	// frame with echoes is then fitted over delay and time by a channel.Estimator.
+	UsesSoftSymbols() bool
+}
+
 // Method names a built-in Estimator.
 type Method uint8
 
@@ -55,16 +66,19 @@ const (
 	LS
 	// LMMSE smooths across all soundings, as widely as the channel allows.
 	LMMSE
+	// Turbo is LMMSE, and when a frame fails, a loop of channel estimation, equalizing,
+	// detection and decoding that passes soft symbols round.
+	Turbo
 )
 
-var methodNames = [...]string{DD: "dd", LS: "ls", LMMSE: "lmmse"}
+var methodNames = [...]string{DD: "dd", LS: "ls", LMMSE: "lmmse", Turbo: "turbo"}
 
 // New returns an Estimator of this kind.
 func (m Method) New() Estimator {
 	if m == LS {
 		return leastSquares{}
 	}
-	return &lmmse{decisions: m == DD}
+	return &bayesian{method: m}
 }
 
 // String returns the method's name in settings.
@@ -86,10 +100,19 @@ func (m *Method) UnmarshalText(text []byte) error {
 			return nil
 		}
 	}
-	return fmt.Errorf("unknown estimator %q: use ls, lmmse or dd", text)
+	return fmt.Errorf("unknown estimator %q: use turbo, dd, lmmse or ls", text)
 }
 
 type leastSquares struct{}
 
 func (leastSquares) Smooth([]Sounding)   {}
 func (leastSquares) UsesDecisions() bool { return false }
+
+// bayesian is every built-in method but LS. They differ in what they are fed back.
+type bayesian struct {
+	channel.Tracker
+	method Method
+}
+
+func (b *bayesian) UsesDecisions() bool   { return b.method != LMMSE }
+func (b *bayesian) UsesSoftSymbols() bool { return b.method == Turbo }

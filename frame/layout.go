@@ -101,3 +101,8 @@ func (l Layout) Block(i int) (start, end int) {
 
 // Position returns where data symbol n lies.
 func (l Layout) Position(n int) int { return l.training + n + 2*(n/l.spacing) }
+
+// IsData reports whether the symbol at a position carries the payload.
+func (l Layout) IsData(position int) bool {
+	return position >= l.training && position < l.Symbols()-2 && (position-l.training)%(l.spacing+2) < l.spacing
+}

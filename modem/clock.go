@@ -1,28 +1,38 @@
 package modem
 
-import "math"
+import (
+	"math"
+
+	"github.com/polarsk/transceiver/estimate/frontend"
+)
 
 // clockHistory measures the clock offset from the spacing of frames that follow
 // one another without a pause. That is free, and sharper than anything within
-// one frame.
+// one frame. Echoes move a frame's apparent start, but not further as time goes
+// on, so a long enough history outgrows them.
 type clockHistory struct {
 	// Where the latest frames began, oldest first: in samples, and in symbols.
-	start, symbol [8]float64
+	start, symbol [64]float64
 	count         int
 	nextSymbol    float64
+	// The last offset that was measured outlasts a pause. Until then spread is zero.
+	offset, spread float64
 }
 
-// add takes the next frame, and returns the offset if it is well enough known to
+// add takes the next frame. It reports whether c.offset is well enough known to
 // carry that frame's timing to its end.
-func (c *clockHistory) add(start float64, symbols int) (offset float64, known bool) {
+func (c *clockHistory) add(start float64, symbols int) (known bool) {
 	const (
-		widest    = 500e-6 // an offset beyond this is a pause
-		tolerance = 0.12   // samples that a frame may lie off the line
+		hop = 64 // samples by which another echo may become the strongest
+		// The timing may be this far off at the frame's end, in samples.
+		tolerance = 0.06
+		// Evenly spaced short pauses look like a clock beyond this.
+		trusted = 500e-6
 	)
 	if c.count > 0 {
 		nominal := 2 * (c.nextSymbol - c.symbol[c.count-1])
-		if math.Abs(start-c.start[c.count-1]-nominal) > nominal*widest {
-			*c = clockHistory{}
+		if math.Abs(start-c.start[c.count-1]-nominal) > nominal*frontend.MaxClockOffset+hop {
+			c.count = 0
 		}
 	}
 	if c.count == len(c.start) {
@@ -31,17 +41,41 @@ func (c *clockHistory) add(start float64, symbols int) (offset float64, known bo
 		c.count--
 	}
 	c.start[c.count], c.symbol[c.count] = start, c.nextSymbol
-	baseline := c.nextSymbol - c.symbol[0]
 	c.count++
 	c.nextSymbol += float64(symbols)
-	if c.count < 3 || baseline < 1.9*float64(symbols) {
-		return 0, false
-	}
-	step := (start - c.start[0]) / baseline
-	for i := range c.count {
-		if math.Abs(c.start[i]-c.start[0]-step*(c.symbol[i]-c.symbol[0])) > tolerance {
-			return 0, false
+
+	offset, doubt := 0.0, math.Inf(1)
+	for frames := 3; frames <= c.count; frames = min(2*frames, max(c.count, frames+1)) {
+		if o, d := c.fit(frames); d < doubt {
+			offset, doubt = o, d
 		}
 	}
-	return step/2 - 1, true
+	// One frame alone does as well as this.
+	const rough = 50e-6
+	if doubt < rough && (math.Abs(offset) < trusted || c.count > 8) {
+		c.offset, c.spread = offset, doubt
+		return 2*doubt*float64(symbols) < tolerance
+	}
+	if c.spread > 0 {
+		c.spread = rough // it may be another transmitter
+	}
+	return false
+}
+
+// fit draws a line through the starts of the last frames, and returns its offset
+// with a generous measure of its error.
+func (c *clockHistory) fit(frames int) (offset, doubt float64) {
+	const jitter = 0.05 // samples that any start may be off
+	start, symbol := c.start[c.count-frames:c.count], c.symbol[c.count-frames:c.count]
+	var x, y, xx, xy float64
+	for i := range frames {
+		dx, dy := symbol[i]-symbol[0], start[i]-start[0]
+		x, y, xx, xy = x+dx, y+dy, xx+dx*dx, xy+dx*dy
+	}
+	n := float64(frames)
+	step, worst := (xy-x*y/n)/(xx-x*x/n), 0.0
+	for i := range frames {
+		worst = max(worst, math.Abs(start[i]-start[0]-y/n-step*(symbol[i]-symbol[0]-x/n)))
+	}
+	return step/2 - 1, (jitter + 2*worst*min(1, math.Sqrt(6/n))) / (2 * (symbol[frames-1] - symbol[0]))
 }

@@ -1,20 +1,16 @@
 package modem
 
 import (
-	"bytes"
 	"math"
 	"math/bits"
-	"time"
 
 	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/polarsk"
 	"github.com/polarsk/transceiver/pulse"
 )
-
-// maxPasses bounds the work on a frame that keeps failing.
-const maxPasses = 3
 
 // job is one frame on its way through a decoder. It depends on no other, so any
 // worker gives the same result.
@@ -65,18 +61,26 @@ func (j *job) load(a acquired, samples [][]complex64, t *tuner) {
 type scheme struct {
 	constellation *polarsk.Constellation
 	detector      polarsk.Detector
+	soft          polarsk.PriorDetector
 }
 
-// decoder takes a job from samples to a payload. It owns the decision feedback.
+// withPriors returns a detector for soft symbols: the scheme's own if it can make them.
+func (s *scheme) withPriors() polarsk.PriorDetector {
+	if s.soft == nil {
+		if s.soft, _ = s.detector.(polarsk.PriorDetector); s.soft == nil {
+			s.soft = polarsk.NewDetector(polarsk.SD, s.constellation).(polarsk.PriorDetector)
+		}
+	}
+	return s.soft
+}
+
+// decoder takes a job from samples to a Frame.
 type decoder struct {
-	cfg         *ReceiverConfig
-	estimator   estimate.Estimator
-	demodulator *estimate.Demodulator
-	schemes     map[frame.Modulation]scheme
-	payloads    frame.Decoder
-	encoder     frame.Encoder
-	llr         []float32
-	tried, test []byte
+	cfg       *ReceiverConfig
+	estimator estimate.Estimator
+	schemes   map[frame.Modulation]*scheme
+	loop
+	test []byte
 
 	acquirer *estimate.Acquirer // for findStray, made when first needed
 	padded   [][]complex64
@@ -84,10 +88,10 @@ type decoder struct {
 
 func newDecoder(cfg *ReceiverConfig) *decoder {
 	e := cfg.NewEstimator()
-	return &decoder{cfg: cfg, estimator: e, demodulator: estimate.NewDemodulator(cfg.Channels, cfg.Rolloff, e), schemes: map[frame.Modulation]scheme{}}
+	return &decoder{cfg: cfg, estimator: e, loop: loop{demodulator: estimate.NewDemodulator(cfg.Channels, cfg.Rolloff, e)}, schemes: map[frame.Modulation]*scheme{}}
 }
 
-func (d *decoder) scheme(m frame.Modulation) scheme {
+func (d *decoder) scheme(m frame.Modulation) *scheme {
 	// More than any sweep uses, and a bound on what headers can make us hold.
 	const kept = 64
 	s, ok := d.schemes[m]
@@ -95,8 +99,9 @@ func (d *decoder) scheme(m frame.Modulation) scheme {
 		if len(d.schemes) == kept {
 			clear(d.schemes)
 		}
+		s = new(scheme)
 		if c, err := m.Constellation(d.cfg.Constellations); err == nil {
-			s = scheme{c, d.cfg.NewDetector(c)}
+			s.constellation, s.detector = c, d.cfg.NewDetector(c)
 		}
 		d.schemes[m] = s
 	}
@@ -104,53 +109,15 @@ func (d *decoder) scheme(m frame.Modulation) scheme {
 }
 
 func (d *decoder) decode(j *job) {
-	j.stages = Stages{}
-	last := time.Now()
-	lap := func(stage *time.Duration) {
-		now := time.Now()
-		*stage, last = *stage+now.Sub(last), now
-	}
+	d.start()
 	h, f := j.header, &j.frame
 	batch := d.demodulator.Demodulate(j.samples, j.lock, h)
 	d.report(j)
 	s := d.scheme(h.Modulation)
-	f.MissingConstellation = s.constellation == nil
-	lap(&j.stages.Estimate)
-
-	if !f.MissingConstellation {
-		n := len(batch.Y[0]) * h.Modulation.Bits
-		d.llr, d.tried = simd.Resized(d.llr, n), d.tried[:0]
-		var payload []byte
-		for {
-			f.Passes++
-			s.detector.Soft(d.llr, batch)
-			lap(&j.stages.Detect)
-			payload, f.OK = d.payloads.Decode(h, d.llr)
-			lap(&j.stages.Decode)
-			if f.OK || f.Passes == maxPasses || j.singlePass || !d.estimator.UsesDecisions() {
-				break
-			}
-			decided := d.payloads.Decisions(h)
-			if bytes.Equal(decided, d.tried) {
-				break
-			}
-			d.tried = append(d.tried[:0], decided...)
-			batch = d.demodulator.Refine(d.encoder.Symbols(h, s.constellation, decided))
-			lap(&j.stages.Estimate)
-		}
-		if f.OK {
-			j.payload = append(j.payload[:0], payload...)
-			f.Payload = j.payload
-		}
-		f.EVMdB = d.errorVectorDB(batch, s.constellation)
-		if h.Kind == frame.Test {
-			f.Errors = d.countErrors(h, payload)
-		}
-		if !f.OK && !j.singlePass {
-			f.straySymbols = d.findStray(j)
-		}
+	if f.MissingConstellation = s.constellation == nil; !f.MissingConstellation {
+		d.readPayload(j, s, batch)
 	}
-	f.Equalized = d.demodulator.Equalized()
+	f.Equalized, f.DopplerHz = d.demodulator.Equalized(), d.demodulator.Doppler()*j.rateHz/2
 	if j.wantDetail {
 		f.Detail = &j.detail
 		d.demodulator.Describe(f.Detail)
@@ -158,8 +125,47 @@ func (d *decoder) decode(j *job) {
 			f.Detail.At[i] = j.sample + at*j.ratio
 		}
 	}
-	lap(&j.stages.Estimate)
+	if f.OK && !j.lock.ClockKnown && !j.singlePass {
+		d.demodulator.MeasureClock(d.encoder.Symbols(h, s.constellation, d.encoder.Bits(h, f.Payload)))
+		f.ClockPPM = j.clockPPM(d.demodulator.Measurement())
+	}
+	d.lap(&d.stages.Estimate)
+	j.stages = d.stages
 }
+
+func (d *decoder) readPayload(j *job, s *scheme, batch polarsk.Batch) {
+	h, f, limit := j.header, &j.frame, d.cfg.Passes
+	if j.singlePass {
+		limit = 1
+	}
+	tracker, _ := d.estimator.(estimate.Tracker)
+	soft := tracker != nil && tracker.UsesSoftSymbols()
+	switch {
+	case soft:
+		d.iterate(h, s, batch, limit)
+	case d.estimator.UsesDecisions():
+		d.decide(h, s, batch, limit)
+	default:
+		d.decide(h, s, batch, 1)
+	}
+	if f.OK, f.Passes = d.ok, d.passes; f.OK {
+		j.payload = append(j.payload[:0], d.payload...)
+		f.Payload = j.payload
+	}
+	if soft && d.passes > 1 && h.Rate != fec.RateNone {
+		// Raw errors are the detector's own, without the decoder's priors.
+		s.detector.Soft(d.llr, d.batch)
+	}
+	f.EVMdB = d.errorVectorDB(d.batch, s.constellation)
+	if h.Kind == frame.Test {
+		f.Errors = d.countErrors(h, d.payload)
+	}
+	if !f.OK && !j.singlePass {
+		f.straySymbols = d.findStray(j)
+	}
+}
+
+func (j *job) clockPPM(m *estimate.Measurement) float64 { return (j.clockOffset - m.ClockOffset) * 1e6 }
 
 // report starts the job's Frame from the demodulator's measurement.
 func (d *decoder) report(j *job) {
@@ -175,7 +181,7 @@ func (d *decoder) report(j *job) {
 		// No header decodes anywhere near this floor, which only keeps the logarithm finite.
 		SNRdB: decibels(max(snr, 1e-3)), EVMdB: math.NaN(),
 		CFOHz:    j.centreHz + m.Carrier*j.rateHz - d.cfg.OffsetHz,
-		ClockPPM: (j.clockOffset - m.ClockOffset) * 1e6,
+		ClockPPM: j.clockPPM(m),
 		H:        append(f.H[:0], m.H...), NoiseVar: append(f.NoiseVar[:0], m.NoiseVar...),
 		channelSNR: append(f.channelSNR[:0], m.SNR...),
 	}

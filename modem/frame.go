@@ -37,6 +37,10 @@ type Frame struct {
 	// slow channel the SNR is the sum of |H|²/NoiseVar over the number of channels.
 	NoiseVar []float64
 
+	// DopplerHz is the highest shift with which the paths faded in the last pass's
+	// estimate, or zero if they held still. It is coarse for less than a cycle a frame.
+	DopplerHz float64
+
 	// Equalized says that there were echoes or skew to equalize.
 	Equalized bool
 	// Passes is how many times the payload was detected and decoded.

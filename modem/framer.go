@@ -59,7 +59,7 @@ type framer struct {
 
 func newFramer(channels int, rolloff float64, t *tuner, emit func(acquired, [][]complex64)) *framer {
 	// Acquisition may move a frame's start back by a few samples.
-	const slack = 16
+	const slack = 32
 	f := &framer{
 		acquirer: estimate.NewAcquirer(channels, rolloff), tuner: t, emit: emit, rolloff: rolloff,
 		margin: estimate.Margin(rolloff) + slack, samples: make([][]complex64, channels),
@@ -159,7 +159,9 @@ func (f *framer) search() {
 		f.searchFrom += estimate.SearchSamples
 		return
 	}
-	guess.ClockOffset = f.tuner.clockOffset
+	if guess.ClockOffset = f.tuner.clockOffset; f.clock.spread > 0 {
+		guess.ClockOffset = f.clock.offset
+	}
 	lock, h, err := f.acquirer.Acquire(f.samples, guess)
 	switch {
 	case err == nil:
@@ -193,8 +195,8 @@ func (f *framer) accept(lock estimate.Lock, h frame.Header) {
 	f.preambles++
 	f.activity.frames = true
 	symbols := h.Layout().Symbols()
-	if lock.ClockOffset, lock.ClockKnown = f.clock.add(float64(f.dropped)+lock.Start, symbols); !lock.ClockKnown {
-		lock.ClockOffset = f.tuner.clockOffset
+	if lock.ClockKnown = f.clock.add(float64(f.dropped)+lock.Start, symbols); f.clock.spread > 0 {
+		lock.ClockOffset, lock.ClockSpread = f.clock.offset, f.clock.spread
 	}
 	f.pending = append(f.pending, acquired{header: h, lock: lock})
 	f.expecting, f.expected = true, lock

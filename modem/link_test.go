@@ -8,6 +8,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/modem"
@@ -47,6 +48,11 @@ type burst struct {
 }
 
 func transmit(t testing.TB, w modem.Waveform, frames, payloadBytes int, modes ...modem.Mode) burst {
+	return transmitApart(t, w, frames, payloadBytes, 0, modes...)
+}
+
+// transmitApart leaves so many silent symbols after each frame.
+func transmitApart(t testing.TB, w modem.Waveform, frames, payloadBytes, pause int, modes ...modem.Mode) burst {
 	tx, err := modem.NewTransmitter(w, modes...)
 	if err != nil {
 		t.Fatal(err)
@@ -68,6 +74,7 @@ func transmit(t testing.TB, w modem.Waveform, frames, payloadBytes int, modes ..
 		}
 		b.starts = append(b.starts, len(b.x[0]))
 		add(samples)
+		add(tx.Idle(pause))
 	}
 	add(tx.Idle(300))
 	return b
@@ -83,6 +90,7 @@ type air struct {
 	h                       matrix // nil means indoor
 	snrDB                   float64
 	echoes                  []echo
+	room                    room // in place of h and echoes
 	txSkew, rxSkew          float64
 	leak                    complex128
 	spinHz, driftHz         float64
@@ -90,6 +98,7 @@ type air struct {
 	iqGainDB, iqDegrees     float64
 	dc                      complex128
 	gains                   []float64
+	agcDB                   func(channel int, symbol float64) float64
 	seed                    uint64
 }
 
@@ -150,8 +159,14 @@ func (a air) carry(b burst) [][]complex64 {
 	sigma, lag := math.Sqrt(sps/2/math.Pow(10, a.snrDB/10)), rng.Float64()
 	qGain := cmplx.Rect(math.Pow(10, a.iqGainDB/20), a.iqDegrees*math.Pi/180)
 	out := make([][]complex64, len(a.h))
+	if a.room != nil {
+		out, paths = make([][]complex64, len(a.room[0].h)), nil
+	}
 	for r := range out {
 		y := make([]complex128, len(v))
+		if a.room != nil {
+			y = resampled(a.room.carry(r, v, h, sps, rate), 1+a.ppm*1e-6, lag)
+		}
 		for _, p := range paths {
 			mixed := make([]complex128, len(v))
 			for n := range mixed {
@@ -168,6 +183,9 @@ func (a air) carry(b burst) [][]complex64 {
 		out[r] = make([]complex64, len(y))
 		for n, s := range y {
 			s = s*carrier[n] + complex(sigma*rng.NormFloat64(), sigma*rng.NormFloat64())
+			if a.agcDB != nil {
+				s *= complex(math.Pow(10, a.agcDB(r, float64(n)/sps)/20), 0)
+			}
 			s = complex(real(s), imag(s)*real(qGain)+real(s)*imag(qGain)) + a.dc
 			out[r][n] = complex64(s * complex(gain, 0))
 		}
@@ -219,7 +237,12 @@ func listen(t testing.TB, cfg modem.ReceiverConfig) *reception {
 }
 
 func receive(t testing.TB, w modem.Waveform, y [][]complex64) *reception {
-	got := listen(t, modem.ReceiverConfig{Waveform: w, Channels: len(y), FrequencyHz: 2.45e9})
+	return receiveWith(t, modem.ReceiverConfig{Waveform: w, NewEstimator: estimate.Turbo.New}, y)
+}
+
+func receiveWith(t testing.TB, cfg modem.ReceiverConfig, y [][]complex64) *reception {
+	cfg.Channels, cfg.FrequencyHz = len(y), 2.45e9
+	got := listen(t, cfg)
 	got.Write(y)
 	got.Flush()
 	return got

@@ -1,6 +1,7 @@
 package modem
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -27,10 +28,15 @@ type ReceiverConfig struct {
 	Constellations []*polarsk.Constellation
 	// NewDetector is called for each worker and constellation, possibly from
 	// several goroutines. The Receiver uses the Soft method, and for uncoded frames
-	// only its signs. Nil means the sphere decoder.
+	// only its signs. The turbo loop gives a polarsk.PriorDetector the decoder's
+	// priors. Nil means the sphere decoder.
 	NewDetector func(*polarsk.Constellation) polarsk.Detector
-	// NewEstimator is called for each worker. Nil means estimate.DD.
+	// NewEstimator is called for each worker. Nil means estimate.DD; the
+	// programs' default, and the best, is estimate.Turbo.
 	NewEstimator func() estimate.Estimator
+	// Passes is the most that one frame gets, up to MaxPasses. 0 means DefaultPasses.
+	// Hard decisions are fed back at most twice.
+	Passes int
 	// Workers is the number of goroutines that decode payloads. With 0 or 1 the
 	// caller's goroutine does.
 	Workers int
@@ -72,6 +78,10 @@ func NewReceiver(cfg ReceiverConfig, handle func(*Frame)) (*Receiver, error) {
 	if cfg.Workers < 0 || cfg.Workers > MaxWorkers {
 		return nil, fmt.Errorf("the receiver takes up to %d workers, not %d", MaxWorkers, cfg.Workers)
 	}
+	if cfg.Passes < 0 || cfg.Passes > MaxPasses {
+		return nil, fmt.Errorf("the receiver takes up to %d passes over a frame, not %d", MaxPasses, cfg.Passes)
+	}
+	cfg.Passes = cmp.Or(cfg.Passes, DefaultPasses)
 	if cfg.NewDetector == nil {
 		cfg.NewDetector = func(c *polarsk.Constellation) polarsk.Detector { return polarsk.NewDetector(polarsk.SD, c) }
 	}

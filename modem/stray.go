@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/estimate/channel"
 )
 
 // findStray looks inside a failed frame for another preamble, and returns how many
@@ -13,7 +14,7 @@ import (
 // one: that of the other feed or channel.
 func (d *decoder) findStray(j *job) int {
 	// Nearer than this, the equalizer would have joined the two.
-	const nearSamples = 10
+	const nearSamples = 2 * channel.LatestTap
 	if d.acquirer == nil {
 		d.acquirer, d.padded = estimate.NewAcquirer(len(j.samples), d.cfg.Rolloff), make([][]complex64, len(j.samples))
 	}

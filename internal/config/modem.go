@@ -58,6 +58,7 @@ func (s Settings) ReceiverConfig(info rf.Info) (modem.ReceiverConfig, error) {
 		FrequencyHz:  cmp.Or(info.FrequencyHz, float64(s.Radio.Frequency)),
 		NewDetector:  func(c *polarsk.Constellation) polarsk.Detector { return polarsk.NewDetector(s.Receiver.Detector, c) },
 		NewEstimator: s.Receiver.Estimator.New,
+		Passes:       s.Receiver.Passes,
 		Workers:      cmp.Or(s.Receiver.Workers, min(runtime.GOMAXPROCS(0), autoWorkers)),
 	}
 	if err != nil {

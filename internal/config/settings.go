@@ -6,6 +6,7 @@ import (
 	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/hwsim"
+	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -84,7 +85,8 @@ type Test struct {
 // Receiver is the [receiver] section.
 type Receiver struct {
 	Detector       polarsk.Algorithm `toml:"detector" comment:"sd, ml, qrml or sic"`
-	Estimator      estimate.Method   `toml:"estimator" comment:"ls, lmmse or dd (refined with decisions)"`
+	Estimator      estimate.Method   `toml:"estimator" comment:"turbo (iterative), or the baselines dd, lmmse and ls"`
+	Passes         int               `toml:"passes" comment:"the most passes over one frame, 1 to 100; a frame takes only those that it needs"`
 	Constellations []string          `toml:"constellations" comment:"constellation files that frames may use, besides modulation.file"`
 	Workers        int               `toml:"workers" comment:"frames decoded at once; 0 chooses from the number of cores"`
 	Timeout        Seconds           `toml:"timeout" comment:"seconds of silence after which --once gives up on a transfer"`
@@ -100,7 +102,7 @@ func Default() Settings {
 		Modulation:  Modulation{Scheme: polarsk.SchemePolarSK, K: 2, M: 4, XdB: polarsk.PaperXdB},
 		Frame:       Frame{PayloadBytes: 1024, CodeRate: fec.Rate3_4, PilotSpacing: 32},
 		Transmitter: Transmitter{Repeat: 1, FlushAfter: 0.05},
-		Receiver:    Receiver{Timeout: 5, SpoolLimitMB: 16384},
+		Receiver:    Receiver{Estimator: estimate.Turbo, Passes: modem.DefaultPasses, Timeout: 5, SpoolLimitMB: 16384},
 		Sim:         hwsim.DefaultConfig(),
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"math/bits"
 	"strings"
 
+	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -63,6 +64,7 @@ func (s Settings) Validate() error {
 
 	within(&c, "the number of receiver.constellations", len(s.Receiver.Constellations), 0, maxConstellations)
 	within(&c, "receiver.workers", s.Receiver.Workers, 0, MaxWorkers)
+	within(&c, "receiver.passes", s.Receiver.Passes, 1, modem.MaxPasses)
 	within(&c, "receiver.timeout", s.Receiver.Timeout, 0.01, 1e7)
 	within(&c, "receiver.spool_limit_mb", s.Receiver.SpoolLimitMB, 0, 1<<24)
 	if c.err != nil {
@@ -84,8 +86,8 @@ func (r Radio) check(c *checker) {
 	c.rate("radio.sample_rate", r.SampleRate, 1e3, 2e9)
 	c.optionalRate("radio.frequency", r.Frequency, 1e4, 1e12)
 	c.optionalRate("radio.bandwidth", r.Bandwidth, 1e3, 2e9)
-	c.require(r.Channels >= 2 && r.Channels <= 8 && r.Channels%2 == 0,
-		"radio.channels is %d: it must be 2, 4, 6 or 8, a V and an H for each antenna", r.Channels)
+	c.require(r.Channels == 1 || r.Channels >= 2 && r.Channels <= 8 && r.Channels%2 == 0,
+		"radio.channels is %d: it must be 2, 4, 6 or 8, a V and an H for each antenna, or 1", r.Channels)
 	within(c, "radio.ppm", r.PPM, -1000, 1000)
 	within(c, "radio.full_scale", r.FullScale, 0, 1e12)
 	if r.TxGainDB != nil {

@@ -1,10 +1,12 @@
-package estimate
+package acquire
 
 import (
 	"errors"
 	"math"
 	"math/cmplx"
 
+	"github.com/polarsk/transceiver/estimate/channel"
+	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/polarsk"
@@ -30,16 +32,16 @@ type headerReader struct {
 }
 
 // read takes the symbols of the preamble and the header.
-func (hr *headerReader) read(y rows, preamble frame.Symbols) (frame.Header, error) {
+func (hr *headerReader) read(y [][]complex64, preamble frame.Symbols) (frame.Header, error) {
 	var store [polarsk.MaxRows][2]complex128
 	h := store[:len(y)]
-	fitChannel(h, y, preamble, 0, frame.PreambleSymbols)
+	channel.FitFlat(h, y, preamble, 0, frame.PreambleSymbols)
 	hr.matched = [2][frame.HeaderSymbols]complex64{}
 	for r, row := range y {
-		unexplained(hr.residual[:], row, h[r], preamble, 0)
-		weight := 1 / (energy(hr.residual[:])/frame.PreambleSymbols + noiseFloor)
+		channel.Unexplained(hr.residual[:], row, h[r], preamble, 0)
+		weight := 1 / (algebra.Energy(hr.residual[:])/frame.PreambleSymbols + algebra.NoiseFloor)
 		for t := range hr.matched {
-			simd.Axpy(hr.matched[t][:], row[frame.PreambleSymbols:], complex64(scale(cmplx.Conj(h[r][t]), weight)))
+			simd.Axpy(hr.matched[t][:], row[frame.PreambleSymbols:], complex64(algebra.Scale(cmplx.Conj(h[r][t]), weight)))
 		}
 	}
 	for run := range driftRuns {
@@ -56,25 +58,38 @@ func (hr *headerReader) read(y rows, preamble frame.Symbols) (frame.Header, erro
 	return hr.decoder.Decode(&hr.symbols, true)
 }
 
+// match combines the pairs of a batch that has every symbol from the preamble on.
+func (hr *headerReader) match(b polarsk.Batch) {
+	hr.matched = [2][frame.HeaderSymbols]complex64{}
+	for r, row := range b.Y {
+		for feed := range hr.matched {
+			simd.MulConjAdd(hr.matched[feed][:], row[frame.PreambleSymbols:], b.H[r][feed][frame.PreambleSymbols:])
+		}
+	}
+	for run := range driftRuns {
+		hr.combine(run, 1)
+	}
+}
+
 // followChannel is for a channel that has moved on since the preamble. It starts
 // from the preamble's end, and steers each path by the pairs as it decides them.
-func (hr *headerReader) followChannel(y rows, preamble frame.Symbols) {
+func (hr *headerReader) followChannel(y [][]complex64, preamble frame.Symbols) {
 	const (
-		last = frame.PreambleSymbols - trainingRun
+		last = frame.PreambleSymbols - channel.TrainingRun
 		// The gains of an alpha-beta tracker, for each pair.
 		alpha = 0.25
 		beta  = alpha * alpha / (2 - alpha) / 2
 	)
 	var h, slope [polarsk.MaxRows][2]complex128
 	var weight [polarsk.MaxRows]float64
-	fitChannel(slope[:len(y)], y, preamble, last-trainingRun, last)
-	fitChannel(h[:len(y)], y, preamble, last, frame.PreambleSymbols)
+	channel.FitFlat(slope[:len(y)], y, preamble, last-channel.TrainingRun, last)
+	channel.FitFlat(h[:len(y)], y, preamble, last, frame.PreambleSymbols)
 	for r, row := range y {
-		unexplained(hr.residual[:trainingRun], row, h[r], preamble, last)
-		weight[r] = 1 / (energy(hr.residual[:trainingRun])/trainingRun + noiseFloor)
+		channel.Unexplained(hr.residual[:channel.TrainingRun], row, h[r], preamble, last)
+		weight[r] = 1 / (algebra.Energy(hr.residual[:channel.TrainingRun])/channel.TrainingRun + algebra.NoiseFloor)
 		for t := range h[r] {
-			slope[r][t] = scale(h[r][t]-slope[r][t], 2.0/trainingRun)
-			h[r][t] += scale(slope[r][t], trainingRun/4)
+			slope[r][t] = algebra.Scale(h[r][t]-slope[r][t], 2.0/channel.TrainingRun)
+			h[r][t] += algebra.Scale(slope[r][t], channel.TrainingRun/4)
 		}
 	}
 	decide := func(s complex128) complex128 {
@@ -84,8 +99,8 @@ func (hr *headerReader) followChannel(y rows, preamble frame.Symbols) {
 		var u, w complex128
 		for r, row := range y {
 			first, second := complex128(row[frame.PreambleSymbols+n]), cmplx.Conj(complex128(row[frame.PreambleSymbols+n+1]))
-			u += scale(cmplx.Conj(h[r][0])*first+h[r][1]*second, weight[r])
-			w += scale(cmplx.Conj(h[r][1])*first-h[r][0]*second, weight[r])
+			u += algebra.Scale(cmplx.Conj(h[r][0])*first+h[r][1]*second, weight[r])
+			w += algebra.Scale(cmplx.Conj(h[r][1])*first-h[r][0]*second, weight[r])
 		}
 		hr.symbols[n], hr.symbols[n+1] = complex64(u), complex64(w)
 		u, w = decide(u), decide(w)
@@ -93,8 +108,8 @@ func (hr *headerReader) followChannel(y rows, preamble frame.Symbols) {
 			first, second := complex128(row[frame.PreambleSymbols+n]), complex128(row[frame.PreambleSymbols+n+1])
 			for t, seen := range [2]complex128{first*cmplx.Conj(u) - second*w, first*cmplx.Conj(w) + second*u} {
 				miss := seen - h[r][t]
-				slope[r][t] += scale(miss, beta)
-				h[r][t] += scale(miss, alpha) + slope[r][t]
+				slope[r][t] += algebra.Scale(miss, beta)
+				h[r][t] += algebra.Scale(miss, alpha) + slope[r][t]
 			}
 		}
 	}

@@ -1,0 +1,176 @@
+package channel
+
+import (
+	"math"
+	"math/cmplx"
+
+	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/internal/simd"
+)
+
+// motion is the part of an Estimator that lets its taps fade.
+type motion struct {
+	wiener wiener
+	// at is the time of each run's symbols, by their energy, and covariances what
+	// they add to it.
+	at          []float64
+	covariances []algebra.Hermitian
+	strongest   [3]series
+	errorVar    []complex64 // real; summed over the taps
+	tapVar      []complex64
+}
+
+// timeRuns prepares the runs of a new belief, once.
+func (e *Estimator) timeRuns() {
+	b := e.belief
+	if e.wiener.at != nil {
+		return
+	}
+	e.at, e.covariances = e.at[:0], e.covariances[:0]
+	for from := 0; from < b.Len(); from += Run {
+		energy, moment := float32(1e-6), float32(1e-6*(Run-1)/2.0)
+		for i := range Run {
+			p := simd.Power(b.Mean[0][from+i]) + simd.Power(b.Mean[1][from+i])
+			energy, moment = energy+p, moment+p*float32(i)
+		}
+		e.at, e.covariances = append(e.at, float64(from)+float64(moment/energy)), append(e.covariances, b.covariance(from, from+Run))
+	}
+	e.wiener.reset(e.at, b.Len())
+}
+
+// sound looks at a tap in each run: its present value, plus a step along the
+// gradient of the fit, over the noise.
+func (e *Estimator) sound(s *series, t *Tap) {
+	e.timeRuns()
+	x, runs := e.belief.Mean, len(e.at)
+	s.values, s.energy, s.power = algebra.Rows(s.values, len(t.Gain), runs), simd.Resized(s.energy, runs), t.Power
+	e.weighSymbols(t.Delay)
+	e.sums[0] = simd.Resized(e.sums[0], runs)
+	simd.RunDots(s.energy, e.weighted[0], x[0], Run)
+	simd.RunDots(e.sums[0], e.weighted[1], x[1], Run)
+	for entry, values := range s.values {
+		simd.RunDots(values, e.Residual[entry/2][Lead+t.Delay:], e.weighted[entry%2], Run)
+	}
+	for run, at := range e.at {
+		doubt := e.covariances[run]
+		if doubt.V+doubt.H > 0 {
+			doubt = doubt.Scaled(e.runWeight(run*Run + t.Delay))
+		}
+		energy := (float64(real(s.energy[run]+e.sums[0][run])) + doubt.V + doubt.H) / 2
+		step := float32(Tune.Relax / (energy + algebra.Tiny))
+		dv, dh, cross := float32(doubt.V), float32(doubt.H), complex64(doubt.Cross)
+		k := int(at / Knot)
+		along := float32(at/Knot) - float32(k)
+		for entry := 0; entry < len(t.Gain); entry += 2 {
+			v, h := t.Gain[entry][0], t.Gain[entry+1][0]
+			if gv, gh := t.Gain[entry], t.Gain[entry+1]; len(gv) > 1 {
+				v, h = gv[k]+weigh(gv[k+1]-gv[k], along), gh[k]+weigh(gh[k+1]-gh[k], along)
+			}
+			toV, toH := &s.values[entry][run], &s.values[entry+1][run]
+			*toV = v + weigh(*toV-weigh(v, dv)-simd.Mul(h, simd.Conj(cross)), step)
+			*toH = h + weigh(*toH-weigh(h, dh)-simd.Mul(v, cross), step)
+		}
+		if s.energy[run] = 0; energy > 1e-4 {
+			s.energy[run] = algebra.Real(energy / e.level)
+		}
+	}
+	e.rescale(s.values, -0.5)
+}
+
+// rescale multiplies each entry by a power of its channel's noise variance.
+func (e *Estimator) rescale(entries [][]complex64, exponent float64) {
+	for entry, row := range entries {
+		if variance := e.Variance[entry/2%len(e.Variance)]; variance != 1 {
+			simd.Scale(row, row, algebra.Real(math.Pow(variance, exponent)))
+		}
+	}
+}
+
+func weigh(z complex64, a float32) complex64 { return complex(real(z)*a, imag(z)*a) }
+
+// chooseFading lets the strongest taps decide how all of them move.
+func (e *Estimator) chooseFading(quick bool) {
+	looks := e.strongest[:min(len(e.strongest), len(e.Taps))]
+	for i := range looks {
+		e.sound(&looks[i], e.Taps[i])
+	}
+	if len(looks) > 0 {
+		e.setFading(e.wiener.choose(looks, e.fading, quick).fading)
+	}
+}
+
+func (e *Estimator) setFading(chosen fading) {
+	knots := 1
+	if chosen.rung > 0 {
+		knots = e.belief.Len()/Knot + 1
+	}
+	stopped := chosen.rung == 0 && e.fading.rung > 0
+	e.fading, e.Doppler = chosen, cyclesAt(chosen.rung)/float64(e.belief.Len())
+	for _, t := range e.Taps {
+		t.setKnots(knots)
+	}
+	if stopped {
+		e.load(e.y, e.belief)
+		e.weigh()
+	}
+}
+
+// fitMoving smooths the looks at a tap, and moves its power towards the likeliest
+// by MacKay's rule: the estimate holds the power P less its error.
+func (e *Estimator) fitMoving(t *Tap) {
+	s, knots := &e.strongest[0], len(t.Gain[0])
+	e.sound(s, t)
+	e.step, e.tapVar = algebra.Rows(e.step, len(t.Gain), knots), simd.Resized(e.tapVar, knots)
+	clear(e.tapVar)
+	e.wiener.smooth(e.step, e.tapVar, s, e.fading)
+	e.rescale(e.step, 0.5)
+	for entry, row := range e.step {
+		e.step[entry], t.Gain[entry] = t.Gain[entry], row
+	}
+
+	errorSum, _, _ := simd.Moments(e.tapVar)
+	energy, _, _ := simd.Moments(s.energy)
+	known := max(0.05, 1-float64(real(errorSum))/(float64(knots)*t.Power))
+	e.sums[0] = simd.Resized(e.sums[0], knots)
+	if t.Power = t.measure(e.Variance, e.tapVar, e.sums[0]) / known; !(t.Power*float64(real(energy)) > 0.3) {
+		t.Power = 0
+		clear(e.tapVar)
+	}
+	for run, energy := range s.energy {
+		e.freedom += 2 * float64(real(energy)*real(e.tapVar[(run*Run+Run/2)/Knot]))
+	}
+	for entry, row := range e.step {
+		if t.Power > 0 {
+			simd.Axpy(row, t.Gain[entry], -1)
+		}
+	}
+	addTap(e.Residual, e.step, t.Delay, e.belief.Mean)
+	simd.Axpy(e.errorVar, e.tapVar, 1)
+}
+
+// centre hands the mean rotation of moving taps over to the phase, since Clarke's
+// spectrum is symmetric about the carrier.
+func (e *Estimator) centre() {
+	if e.fading.rung == 0 || len(e.Taps) == 0 {
+		return
+	}
+	var sum complex128
+	for _, t := range e.Taps {
+		sum += lagProduct(t.Gain)
+	}
+	perKnot := cmplx.Phase(sum)
+	for k := range e.Phase {
+		e.Phase[k] += perKnot * float64(k-Lead/Knot)
+	}
+	e.phasors = simd.Resized(e.phasors, len(e.Taps[0].Gain[0]))
+	u, turn := complex(1, 0), cmplx.Rect(1, -perKnot)
+	for k := range e.phasors {
+		e.phasors[k], u = complex64(u), u*turn
+	}
+	for _, t := range e.Taps {
+		late := complex64(cmplx.Rect(1, -perKnot*float64(t.Delay)/Knot))
+		for _, row := range t.Gain {
+			simd.Mix(row, row, e.phasors, late, 0, 0)
+		}
+	}
+}

@@ -1,0 +1,106 @@
+package channel
+
+import (
+	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/simd"
+)
+
+// TrainingRun is the shortest run of the preamble that sounds both feeds.
+const TrainingRun = 2 * frame.PreambleRun
+
+// Sounding is one look at the channel: the least-squares fit to a pilot pair or
+// to a short run of known symbols.
+type Sounding struct {
+	// At is the middle of the run, in symbols from the start of the frame.
+	At float64
+	// Energy is what each feed sent in the run. The error in each entry of H is
+	// independent, with variance 1/Energy.
+	Energy float64
+	// H is indexed by row, then by feed (V, H).
+	H [][2]complex128
+}
+
+// Observation is a frame as a flat channel: Y[r][n] = H[r][n]·x[n] + w.
+type Observation struct {
+	// Y has a value for each symbol of the Belief.
+	Y      [][]complex64
+	Belief *Belief
+	// Noise is the variance of w in each Run. It is 1 but for bursts.
+	Noise []float64
+	// Soundings are those made so far, in time order.
+	Soundings []Sounding
+
+	runs  []run
+	store [][2]complex128
+}
+
+// run is the symbols [from, to).
+type run struct{ from, to int }
+
+// Reset drops the soundings.
+func (o *Observation) Reset() {
+	o.Soundings, o.runs, o.store = o.Soundings[:0], o.runs[:0], o.store[:0]
+}
+
+// Sound adds a sounding for each run of the symbols [from, to). The last run takes
+// what is left over.
+func (o *Observation) Sound(from, to, length int) {
+	for ; from+2*length <= to; from += length {
+		o.sound(from, from+length)
+	}
+	o.sound(from, to)
+}
+
+func (o *Observation) sound(from, to int) {
+	s := o.add(run{from, to})
+	s.Energy = fitFlat(s.H, o.Y, o.Belief.Mean, from, to, o.Belief.covariance(from, to)) / o.noiseIn(from, to)
+}
+
+func (o *Observation) add(r run) *Sounding {
+	// If the store moves as it grows, earlier soundings keep the old one alive.
+	for range o.Y {
+		o.store = append(o.store, [2]complex128{})
+	}
+	o.runs = append(o.runs, r)
+	o.Soundings = append(o.Soundings, Sounding{At: float64(r.from+r.to-1) / 2, H: o.store[len(o.store)-len(o.Y):]})
+	return &o.Soundings[len(o.Soundings)-1]
+}
+
+func (o *Observation) noiseIn(from, to int) float64 {
+	return max(o.Noise[from/Run], o.Noise[(to-1)/Run])
+}
+
+// FitFlat sets h to the least-squares channel from x to y over the symbols
+// [from, to), and returns the Energy of a Sounding.
+func FitFlat(h [][2]complex128, y [][]complex64, x [2][]complex64, from, to int) float64 {
+	return fitFlat(h, y, x, from, to, algebra.Hermitian{})
+}
+
+func fitFlat(h [][2]complex128, y [][]complex64, x [2][]complex64, from, to int, gram algebra.Hermitian) float64 {
+	// Decided symbols may all share one polarization.
+	const ridge = 1e-6
+	v, w := x[0][from:to], x[1][from:to]
+	gram = gram.Plus(algebra.Hermitian{V: real(dot(v, v)), H: real(dot(w, w)), Cross: dot(v, w)}, 1)
+	solve := algebra.Hermitian{V: gram.V + ridge, H: gram.H + ridge, Cross: algebra.Scale(gram.Cross, 1-ridge)}.Inverse()
+	for r := range h {
+		row := y[r][from:to]
+		h[r] = solve.After([2]complex128{dot(row, v), dot(row, w)})
+	}
+	return 2 / (solve.V + solve.H)
+}
+
+// dot is algebra.Dot, without the cost of a kernel's call for a pilot pair.
+func dot(a, b []complex64) complex128 {
+	if len(a) == 2 {
+		return complex128(simd.Mul(a[0], simd.Conj(b[0])) + simd.Mul(a[1], simd.Conj(b[1])))
+	}
+	return algebra.Dot(a, b)
+}
+
+// Unexplained sets dst to y less what one row h makes of the symbols from position from.
+func Unexplained(dst, y []complex64, h [2]complex128, x [2][]complex64, from int) {
+	copy(dst, y[from:])
+	simd.Axpy(dst, x[0][from:], complex64(-h[0]))
+	simd.Axpy(dst, x[1][from:], complex64(-h[1]))
+}

@@ -1,0 +1,129 @@
+package channel
+
+import (
+	"math"
+	"slices"
+
+	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+// negligibleEcho is a share of the signal that is no worse than the pulse's own tails.
+const negligibleEcho = 1e-5
+
+// significant returns the mean of so many unit exponentials that chance exceeds
+// about once in 30,000 tries.
+func significant(count float64) float64 { return 1 + 4.2/math.Sqrt(count) + 5/count }
+
+// weighSymbols sets e.weighted to the symbols, each times the weight of the sample
+// in which it arrives by this delay.
+func (e *Estimator) weighSymbols(delay int) {
+	for feed, mean := range e.belief.Mean {
+		e.weighted[feed] = simd.Resized(e.weighted[feed], len(mean))
+		simd.Product(e.weighted[feed], mean, e.weight[Lead+delay:])
+	}
+}
+
+// search adds the taps that show in the residual, and reports whether there were any.
+func (e *Estimator) search(everywhere bool) (found bool) {
+	// The two rows of a channel are as good as about one and a half.
+	entries, was := 1.45*float64(e.Rows), e.live
+	beside, floor := 1+1.5/math.Sqrt(entries), negligibleEcho*e.Power()
+	for i := range e.slots {
+		threshold := significant(entries)
+		if i > 0 && was[i-1] || i+1 < taps && was[i+1] {
+			threshold = beside
+		} else if !everywhere {
+			continue
+		}
+		if was[i] {
+			continue
+		}
+		delay, x := i+EarliestTap, e.belief.Mean
+		e.weighSymbols(delay)
+		energy, score := real(algebra.Dot(e.weighted[0], x[0])+algebra.Dot(e.weighted[1], x[1]))/2+algebra.Tiny, 0.0
+		for r, row := range e.Residual {
+			row = row[Lead+delay:][:len(x[0])]
+			score += (algebra.Abs2(algebra.Dot(row, e.weighted[0])) + algebra.Abs2(algebra.Dot(row, e.weighted[1]))) / e.Variance[r%len(e.Variance)]
+		}
+		score /= 2 * float64(e.Rows) * energy * e.level
+		if power := (score - 1) * e.level / energy; score > threshold && power > floor {
+			e.addTap(delay, power)
+			found = true
+		}
+	}
+	return found
+}
+
+func (e *Estimator) addTap(delay int, power float64) {
+	t, knots := &e.slots[delay-EarliestTap], 1
+	if e.fading.rung > 0 {
+		knots = e.belief.Len()/Knot + 1
+	}
+	t.Delay, t.Power, t.envelope, t.Gain = delay, power, t.envelope[:0], algebra.Rows(t.Gain, 2*e.Rows, knots)
+	for _, row := range t.Gain {
+		clear(row)
+	}
+	at, _ := slices.BinarySearchFunc(e.Taps, power, func(t *Tap, power float64) int { return int(math.Copysign(1, power-t.Power)) })
+	e.Taps, e.live[delay-EarliestTap] = slices.Insert(e.Taps, at, t), true
+}
+
+// sweep fits each tap in turn to what the others leave.
+func (e *Estimator) sweep() {
+	e.freedom, e.errorVar = 0, simd.Resized(e.errorVar, 1)
+	if e.fading.rung > 0 {
+		e.errorVar = simd.Resized(e.errorVar, e.belief.Len()/Knot+1)
+	}
+	clear(e.errorVar)
+	for _, t := range e.Taps {
+		if e.fading.rung > 0 {
+			e.fitMoving(t)
+		} else {
+			e.fitStill(t)
+		}
+		e.live[t.Delay-EarliestTap] = t.Power > 0
+	}
+	e.Taps = slices.DeleteFunc(e.Taps, func(t *Tap) bool { return !(t.Power > 0) })
+	e.Error = e.Error[:0]
+	for _, v := range e.errorVar {
+		e.Error = append(e.Error, real(v))
+	}
+}
+
+// fitStill sets a tap to its least-squares value S, shrunk by P/(P + σ²), where σ²
+// is the variance of S and P = mean |S|² − σ² the likeliest power.
+func (e *Estimator) fitStill(t *Tap) {
+	const ridge = 1e-6
+	x, u := e.belief.Mean, &e.weighted
+	e.weighSymbols(t.Delay)
+	gram := e.doubtSum.Plus(algebra.Hermitian{V: real(algebra.Dot(x[0], u[0])) + ridge, H: real(algebra.Dot(x[1], u[1])) + ridge, Cross: algebra.Dot(x[0], u[1])}, 1)
+	gram.Cross = algebra.Scale(gram.Cross, 1-ridge)
+	solve := gram.Inverse()
+
+	var fitted [2 * polarsk.MaxRows][2]complex128
+	power := 0.0
+	for r, row := range e.Residual {
+		row = row[Lead+t.Delay:][:len(x[0])]
+		now := [2]complex128{complex128(t.Gain[2*r][0]), complex128(t.Gain[2*r+1][0])}
+		pull := e.doubtSum.After(now)
+		step := solve.After([2]complex128{algebra.Dot(row, u[0]) - pull[0], algebra.Dot(row, u[1]) - pull[1]})
+		fitted[r] = [2]complex128{now[0] + step[0], now[1] + step[1]}
+		power += (algebra.Abs2(fitted[r][0]) + algebra.Abs2(fitted[r][1])) / e.Variance[r%len(e.Variance)]
+	}
+	variance := e.level * (solve.V + solve.H) / 2
+	if t.Power = power/float64(2*e.Rows) - variance; !(t.Power > 0.1*variance) {
+		t.Power = 0
+	}
+	shrink := t.Power / (t.Power + variance)
+	for entry, knots := range t.Gain {
+		var gain complex64
+		if t.Power > 0 {
+			gain = complex64(algebra.Scale(fitted[entry/2][entry%2], shrink))
+		}
+		simd.Axpy(e.Residual[entry/2][Lead+t.Delay:][:len(x[0])], x[entry%2], knots[0]-gain)
+		knots[0] = gain
+	}
+	e.freedom += 2 * shrink
+	e.errorVar[0] += algebra.Real(shrink * variance)
+}

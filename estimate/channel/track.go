@@ -1,0 +1,79 @@
+package channel
+
+import (
+	"math"
+
+	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/internal/simd"
+)
+
+// Track is a flat channel at every symbol of a frame.
+type Track struct {
+	// H is indexed by row, feed and symbol.
+	H [][2][]complex64
+	// Error is the power that the error of H adds to each row's noise, for symbols of
+	// unit energy. It has a value for each symbol, or one for all, or none if it is
+	// not known.
+	Error []float32
+
+	// Phase is the part of H's phase that the oscillators explain, in radians at
+	// every Knot, and Doppler the highest shift of the rest, in cycles a symbol. An
+	// estimator that does not tell the two apart leaves them empty.
+	Phase   []float64
+	Doppler float64
+	// Unexplained is the part of Error that is no error of H: the soundings held that
+	// much more than their noise and any flat channel.
+	Unexplained float64
+}
+
+// Reset sizes H for an observation, and empties the rest.
+func (t *Track) Reset(o *Observation) {
+	*t = Track{H: algebra.Paths(t.H, len(o.Y), o.Belief.Len()), Error: t.Error[:0], Phase: t.Phase[:0]}
+}
+
+// Join sets H to straight lines through the soundings, of which there are at least two.
+func (t *Track) Join(soundings []Sounding) {
+	for i, from := 0, 0; i+1 < len(soundings); i++ {
+		s, next, to := soundings[i], soundings[i+1], len(t.H[0][0])
+		if i+2 < len(soundings) {
+			to = int(math.Ceil(next.At))
+		}
+		step := 1 / (next.At - s.At)
+		for r, row := range s.H {
+			for feed, h := range row {
+				slope := algebra.Scale(next.H[r][feed]-h, step)
+				simd.Ramp(t.H[r][feed][from:to], complex64(h+algebra.Scale(slope, float64(from)-s.At)), complex64(slope))
+			}
+		}
+		from = to
+	}
+}
+
+// Residual sets dst to y less what the track makes of the symbols x.
+func (t *Track) Residual(dst, y [][]complex64, x [2][]complex64) {
+	for r, row := range dst {
+		simd.Product(row, t.H[r][0], x[0])
+		simd.MulAdd(row, t.H[r][1], x[1])
+		simd.Scale(row, row, -1)
+		simd.Axpy(row, y[r], 1)
+	}
+}
+
+// Frequency returns how fast the paths turn together over the first symbols of the
+// track, in radians a symbol.
+func (t *Track) Frequency(symbols int) float64 {
+	if len(t.Phase) > 0 && t.Doppler == 0 {
+		last := symbols / Knot
+		return (t.Phase[last] - t.Phase[0]) / float64(last*Knot)
+	}
+	const stride = 32 // a fraction of a turn at any residual offset
+	turned, n := 0.0, 0
+	for ; n+stride < symbols; n += stride {
+		var match complex64
+		for _, row := range t.H {
+			match += simd.Mul(row[0][n+stride], simd.Conj(row[0][n])) + simd.Mul(row[1][n+stride], simd.Conj(row[1][n]))
+		}
+		turned += math.Atan2(float64(imag(match)), float64(real(match)))
+	}
+	return turned / float64(n)
+}

@@ -1,0 +1,263 @@
+package channel
+
+import (
+	"math"
+	"math/cmplx"
+
+	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/estimate/internal/kalman"
+	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+// residualFrequency is what acquisition leaves of the carrier offset, in radians a symbol.
+const residualFrequency = 2e-3
+
+// Tracker follows a flat channel through a frame. Oscillators turn every path
+// together and at any speed, while fading moves each path by itself within a
+// band, so the common phase and the matrix each have a model of their own.
+type Tracker struct {
+	// The explanation that stands, and one that is being tried against it.
+	best, rival explanation
+	wiener      wiener
+	at          []float64
+	phasors     []complex64
+
+	knots    [][]complex64 // by entry: twice the row, plus the feed
+	errorVar []complex64
+	phase    []float64
+	phaseVar []float64
+
+	finer    Observation
+	residual [][]complex64
+}
+
+// explanation is one way to split the soundings into a phase and a matrix.
+type explanation struct {
+	phase  kalman.Smoother
+	matrix [1]series
+	choice
+}
+
+// Track sets dst to the channel of an observation, from its soundings.
+func (t *Tracker) Track(dst *Track, o *Observation) {
+	dst.Reset(o)
+	t.explain(o.Soundings, o.Belief.Len(), fading{})
+	t.fill(dst)
+	// A sounding takes the channel to hold still for its run. What that costs is won
+	// back by sounding what the track leaves.
+	for round := 0; round < 2 && t.blurs(o); round++ {
+		t.soundResidual(dst, o)
+		t.explain(t.finer.Soundings, o.Belief.Len(), t.best.fading)
+		t.fill(dst)
+	}
+}
+
+// Smooth replaces each sounding's H with the estimate at its time.
+func (t *Tracker) Smooth(soundings []Sounding) {
+	if len(soundings) == 0 {
+		return
+	}
+	t.explain(soundings, (int(soundings[len(soundings)-1].At)/Run+1)*Run, fading{})
+	for _, s := range soundings {
+		for entry, knots := range t.knots {
+			s.H[entry/2][entry%2] = complex128(between(knots, s.At))
+		}
+	}
+}
+
+// between returns the value at a time, from those at the knots or from one for all.
+func between(knots []complex64, at float64) complex64 {
+	if len(knots) == 1 {
+		return knots[0]
+	}
+	k := max(0, min(len(knots)-2, int(at/Knot)))
+	return knots[k] + simd.Mul(knots[k+1]-knots[k], algebra.Real(at/Knot-float64(k)))
+}
+
+// explain leaves the estimate at the knots, with its error.
+func (t *Tracker) explain(soundings []Sounding, symbols int, near fading) {
+	t.at = t.at[:0]
+	for _, s := range soundings {
+		t.at = append(t.at, s.At)
+	}
+	t.wiener.reset(t.at, symbols)
+	t.best.unwrap(soundings, math.Inf(1))
+	t.weigh(&t.best, soundings, near)
+	if t.best.rung > 0 {
+		// A reference that averages just enough soundings to be clean still follows a
+		// turning polarization.
+		const referenceSNR = 200
+		if cyclesAt(t.best.rung) > 0.1 {
+			t.rival.unwrap(soundings, referenceSNR)
+			t.challenge(soundings)
+		}
+		// Fading alone may explain what the phase took for its own. Clarke's spectrum is
+		// symmetric, so the carrier is then at the centre of the soundings' spectrum.
+		t.estimate()
+		t.rival.turnSteadily(soundings, meanFrequency(t.knots))
+		t.challenge(soundings)
+	}
+	t.estimate()
+}
+
+func (t *Tracker) challenge(soundings []Sounding) {
+	if t.weigh(&t.rival, soundings, t.best.fading); t.rival.evidence > t.best.evidence {
+		t.best, t.rival = t.rival, t.best
+	}
+}
+
+// meanFrequency returns the centroid of the spectrum of knots, in radians a symbol.
+func meanFrequency(knots [][]complex64) float64 {
+	return cmplx.Phase(lagProduct(knots)) / Knot
+}
+
+func lagProduct(knots [][]complex64) (sum complex128) {
+	for _, row := range knots {
+		sum += algebra.Dot(row[1:], row)
+	}
+	return sum
+}
+
+// unwrap measures and smooths the phase of each sounding against a running
+// reference, which remembers up to the SNR given.
+func (e *explanation) unwrap(soundings []Sounding, memorySNR float64) {
+	// Above this SNR one sounding is trusted to unwrap the next.
+	const unwrapSNR = 15
+	e.phase.Reset()
+	var store [polarsk.MaxRows][2]complex128
+	reference := store[:copy(store[:], soundings[0].H)]
+	weight, expected := 0.0, 0.0
+	for _, s := range soundings {
+		power := real(algebra.Inner(reference, reference)) + algebra.Tiny
+		match := algebra.Inner(s.H, reference)
+		size := math.Sqrt(algebra.Abs2(match)) + algebra.Tiny
+		phase := math.Atan2(imag(match), real(match))
+		phase += 2 * math.Pi * math.RoundToEven((expected-phase)/(2*math.Pi))
+		snr := s.Energy * size * size / power
+		expected += (phase - expected) * max(0.1, snr/(snr+unwrapSNR))
+		e.phase.Add(s.At, phase, 0.5/max(s.Energy*min(size, size*size/power), 1e-3))
+
+		weight = min(weight, memorySNR/power) + s.Energy
+		share := s.Energy / (weight + algebra.Tiny)
+		back := algebra.Scale(cmplx.Conj(match), share/size)
+		for r, row := range s.H {
+			for feed, h := range row {
+				reference[r][feed] = algebra.Scale(reference[r][feed], 1-share) + h*back
+			}
+		}
+	}
+	e.phase.Smooth(residualFrequency * residualFrequency)
+}
+
+func (e *explanation) turnSteadily(soundings []Sounding, radiansPerSymbol float64) {
+	e.phase.Reset()
+	for _, s := range soundings {
+		e.phase.Add(s.At, s.At*radiansPerSymbol, 1)
+	}
+	e.phase.Straighten(math.Inf(1))
+}
+
+// weigh takes an explanation's phase off the soundings and chooses a fading for the rest.
+func (t *Tracker) weigh(e *explanation, soundings []Sounding, near fading) {
+	m := &e.matrix[0]
+	m.values, m.energy = algebra.Rows(m.values, 2*len(soundings[0].H), len(soundings)), simd.Resized(m.energy, len(soundings))
+	t.phasors = simd.Resized(t.phasors, len(soundings))
+	algebra.Phasors(t.phasors, e.phase.Value, -1)
+	var energy, power float64
+	for i, s := range soundings {
+		m.energy[i] = algebra.Real(s.Energy)
+		for r, row := range s.H {
+			m.values[2*r][i], m.values[2*r+1][i] = complex64(row[0]), complex64(row[1])
+		}
+		energy, power = energy+s.Energy, power+s.Energy*real(algebra.Inner(s.H, s.H))
+	}
+	for _, row := range m.values {
+		simd.Product(row, row, t.phasors)
+	}
+	m.power = power/(energy*float64(len(m.values))+algebra.Tiny) + algebra.NoiseFloor
+	e.choice = t.wiener.choose(e.matrix[:], near, false)
+	simd.Scale(m.energy, m.energy, algebra.Real(1/e.noise))
+	e.evidence -= e.phase.Occam
+}
+
+// estimate sets the knots from the best explanation.
+func (t *Tracker) estimate() {
+	e, n := &t.best, t.wiener.knots()
+	t.knots, t.errorVar = algebra.Rows(t.knots, len(e.matrix[0].values), n), simd.Resized(t.errorVar, n)
+	t.phase, t.phaseVar, t.phasors = simd.Resized(t.phase, n), simd.Resized(t.phaseVar, n), simd.Resized(t.phasors, n)
+	clear(t.errorVar)
+	t.wiener.smooth(t.knots, t.errorVar, &e.matrix[0], e.fading)
+	e.phase.Sample(t.phase, t.phaseVar, 0, Knot)
+	algebra.Phasors(t.phasors, t.phase, 1)
+	for _, row := range t.knots {
+		if e.rung == 0 {
+			simd.Scale(row, t.phasors, row[0])
+		} else {
+			simd.Product(row, row, t.phasors)
+		}
+	}
+}
+
+func (t *Tracker) fill(dst *Track) {
+	e := &t.best
+	for entry, knots := range t.knots {
+		simd.Interpolate(dst.H[entry/2][entry%2], knots)
+	}
+	dst.Phase, dst.Doppler = append(dst.Phase[:0], t.phase...), t.wiener.doppler(e.fading)
+	// What the soundings hold beyond their noise, and no fading explains, is in the data too.
+	var unexplained float32
+	if e.noise > 1.3 {
+		unexplained = float32(e.noise - 1)
+	}
+	dst.Unexplained = float64(unexplained)
+	if e.rung == 0 && !e.phase.Wanders {
+		dst.Error = append(dst.Error[:0], real(t.errorVar[0])+unexplained)
+		return
+	}
+	dst.Error = simd.Resized(dst.Error, len(dst.H[0][0]))
+	for n := 0; n < len(dst.Error); n += Knot {
+		k, matrixVar := n/Knot, real(t.errorVar[0])
+		if e.rung > 0 {
+			matrixVar = real(t.errorVar[k]+t.errorVar[k+1]) / 2
+		}
+		algebra.Fill(dst.Error[n:n+Knot], unexplained+matrixVar+float32(e.matrix[0].power*min(1, (t.phaseVar[k]+t.phaseVar[k+1])/2)))
+	}
+}
+
+// blurs reports whether the channel moves enough within a run to show above the noise.
+func (t *Tracker) blurs(o *Observation) bool {
+	turn := 2 * math.Pi * t.wiener.doppler(t.best.fading) * frameRunBlur
+	return t.best.matrix[0].power*t.best.share*turn*turn > 0.1 || t.best.phase.Wanders && o.Belief.Posterior
+}
+
+// frameRunBlur is the time, in symbols, between the preamble's looks at the two feeds.
+const frameRunBlur = TrainingRun / 2
+
+// soundResidual makes soundings of short runs, each as the track plus a step along
+// the gradient of the fit.
+func (t *Tracker) soundResidual(track *Track, o *Observation) {
+	x, f := o.Belief.Mean, &t.finer
+	t.residual = algebra.Rows(t.residual, len(o.Y), o.Belief.Len())
+	track.Residual(t.residual, o.Y, x)
+	f.Y = o.Y
+	f.Reset()
+	for _, whole := range o.runs {
+		for from := whole.from; from < whole.to; {
+			to := from + Knot
+			if to+Knot > whole.to {
+				to = whole.to
+			}
+			s, v, h := f.add(run{from, to}), x[0][from:to], x[1][from:to]
+			doubt := o.Belief.covariance(from, to)
+			energy := (real(dot(v, v)+dot(h, h))+doubt.V+doubt.H)/2 + algebra.NoiseFloor
+			for r, residual := range t.residual {
+				now := [2]complex128{complex128(between(t.knots[2*r], s.At)), complex128(between(t.knots[2*r+1], s.At))}
+				pull := doubt.After(now)
+				s.H[r][0] = now[0] + algebra.Scale(dot(residual[from:to], v)-pull[0], 1/energy)
+				s.H[r][1] = now[1] + algebra.Scale(dot(residual[from:to], h)-pull[1], 1/energy)
+			}
+			s.Energy, from = energy/o.noiseIn(from, to), to
+		}
+	}
+}

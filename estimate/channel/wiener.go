@@ -1,0 +1,289 @@
+package channel
+
+import (
+	"math"
+	"sort"
+
+	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/internal/simd"
+)
+
+// fading is a prior on how a tap moves: its Doppler shift, and the share of its
+// power that fades.
+type fading struct {
+	rung  int
+	share float64
+}
+
+// series holds noisy looks at the entries of one tap, at a wiener's times. The
+// error of values[entry][i] has the variance 1/energy[i].
+type series struct {
+	values [][]complex64
+	energy []complex64 // real
+	power  float64     // expected of each entry
+}
+
+// wiener is Bayesian linear regression of a series on Clarke's basis. With Ψ the
+// basis at the times, E the energies and Π the prior variances, the weights are
+//
+//	c = A⁻¹ΨᵀE·values,  A = ΨᵀEΨ + Π⁻¹
+//
+// and the error at time t has the variance ψ(t)ᵀA⁻¹ψ(t).
+type wiener struct {
+	at, knotsAt []float64
+	span        float64
+
+	rung    int // that windows are laid out for, or -1
+	basis   *clarkeBasis
+	windows []window
+
+	terms    int
+	factor   [maxTerms][maxTerms]float64 // Cholesky's, of A
+	inverse  [maxTerms]float64           // of its diagonal
+	sums     fitSums
+	weights  [][maxTerms]complex128 // for each entry
+	weighted [][]complex64
+	scratch  [2][]complex64
+}
+
+// window is a stretch of the frame with a basis of its own. The first function is
+// a constant. The others are sampled when they are first needed.
+type window struct {
+	start, length    float64
+	from, to         int // times
+	fromKnot, toKnot int
+	atTimes, atKnots [][]complex64
+}
+
+// reset takes the times of the looks, which rise, in a frame of so many symbols.
+func (w *wiener) reset(at []float64, symbols int) {
+	w.at, w.span, w.rung = at, float64(symbols), -1
+	for k := len(w.knotsAt); k <= symbols/Knot; k++ {
+		w.knotsAt = append(w.knotsAt, float64(k*Knot))
+	}
+}
+
+func (w *wiener) knots() int { return int(w.span)/Knot + 1 }
+
+// doppler returns the highest shift of a fading, in cycles a symbol.
+func (w *wiener) doppler(f fading) float64 { return cyclesAt(f.rung) / w.span }
+
+func (w *wiener) layOut(rung int) {
+	const overlap = 0.3
+	if rung == w.rung {
+		return
+	}
+	w.rung, w.basis = rung, clarkeBases[min(rung, widestRung)]()
+	length, count := w.span, 1
+	if rung > widestRung {
+		length *= cyclesAt(widestRung) / cyclesAt(rung)
+		count += int(math.Ceil((w.span - length) / (length * (1 - overlap))))
+	}
+	w.windows = simd.Resized(w.windows, count)
+	for i := range w.windows {
+		v := &w.windows[i]
+		v.start, v.length = (w.span-length)*float64(i)/float64(max(1, count-1)), length
+		v.from, v.to = sort.SearchFloat64s(w.at, v.start-1), sort.SearchFloat64s(w.at, v.start+length+1)
+		v.fromKnot, v.toKnot = int(math.Ceil(v.start/Knot)), min(w.knots(), int((v.start+length+0.5)/Knot)+1)
+		v.atTimes, v.atKnots = v.atTimes[:0], v.atKnots[:0]
+	}
+}
+
+// sampled extends rows to the functions in use.
+func (w *wiener) sampled(rows [][]complex64, v *window, at []float64) [][]complex64 {
+	if cap(rows) < maxTerms {
+		rows = make([][]complex64, 0, maxTerms)
+	}
+	for q := len(rows); q < w.terms; q++ {
+		rows = rows[:q+1]
+		if rows[q] = simd.Resized(rows[q], len(at)); q == 0 {
+			simd.Ramp(rows[q], 1, 0)
+		} else {
+			w.basis.sample(rows[q], q-1, at, v.start, v.length)
+		}
+	}
+	return rows
+}
+
+// solve fits one window, and adds to the sums from which its evidence follows.
+func (w *wiener) solve(v *window, s *series, f fading, sums *fitSums) {
+	const (
+		negligible = 0.02 // of the noise, in the weakest function that is kept
+		ridge      = 1e-6 // the sums are rounded to float32
+		stillShare = 0.05 // even a tap that only fades may have a mean
+	)
+	energy := s.energy[v.from:v.to]
+	total, _, _ := simd.Moments(energy)
+	steady, moving := s.power, 0.0
+	if w.terms = 1; f.rung > 0 {
+		steady, moving = s.power*(1-f.share+stillShare), s.power*f.share
+		for w.terms <= len(w.basis.power) && w.basis.power[w.terms-1]*moving*float64(real(total)) > negligible {
+			w.terms++
+		}
+	}
+	v.atTimes = w.sampled(v.atTimes, v, w.at[v.from:v.to])
+	w.weighted = algebra.Rows(w.weighted, w.terms, len(energy))
+	prior := func(q int) float64 {
+		if q == 0 {
+			return steady
+		}
+		return moving
+	}
+
+	for q, row := range w.weighted {
+		simd.Product(row, v.atTimes[q], energy)
+		l := &w.factor[q]
+		for p := range q + 1 {
+			sum := real(algebra.Dot(row, v.atTimes[p]))
+			if p == q {
+				sum += ridge*sum + 1/prior(q)
+			}
+			for k, above := range w.factor[p][:p] {
+				sum -= l[k] * above
+			}
+			if p < q {
+				l[p] = sum * w.inverse[p]
+			} else {
+				sum = max(sum, 1/prior(q))
+				l[q], w.inverse[q] = math.Sqrt(sum), 1/math.Sqrt(sum)
+				sums.snr = append(sums.snr, sum*prior(q)-1)
+			}
+		}
+	}
+
+	w.weights = simd.Resized(w.weights, len(s.values))
+	left, scaled := simd.Resized(w.scratch[0], len(energy)), simd.Resized(w.scratch[1], len(energy))
+	w.scratch = [2][]complex64{left, scaled}
+	for entry, values := range s.values {
+		c := w.weights[entry][:w.terms]
+		copy(left, values[v.from:v.to])
+		for q := range c {
+			c[q] = algebra.Dot(left, w.weighted[q])
+			for k, l := range w.factor[q][:q] {
+				c[q] -= algebra.Scale(c[k], l)
+			}
+			c[q] = algebra.Scale(c[q], w.inverse[q])
+		}
+		for q := len(c) - 1; q >= 0; q-- {
+			c[q] = algebra.Scale(c[q], w.inverse[q])
+			for k, l := range w.factor[q][:q] {
+				c[k] -= algebra.Scale(c[q], l)
+			}
+			simd.Axpy(left, v.atTimes[q], complex64(-c[q]))
+			sums.penalty += algebra.Abs2(c[q]) / prior(q)
+		}
+		simd.Product(scaled, left, energy)
+		sums.misfit += real(algebra.Dot(scaled, left))
+		for lag := 1; lag <= 2 && lag < len(left); lag++ {
+			sums.colour += algebra.Abs2(algebra.Dot(scaled[lag:], scaled))
+		}
+	}
+	for lag := 1; lag <= 2 && lag < len(energy); lag++ {
+		sums.chanceColour += float64(len(s.values)) * real(algebra.Dot(energy[lag:], energy))
+	}
+	for _, e := range energy {
+		if real(e) > 0 {
+			sums.looks += float64(len(s.values))
+		}
+	}
+}
+
+// fitSums gathers the fits of several series with as many entries each.
+type fitSums struct {
+	looks, misfit, penalty float64
+	// colour is the squared correlation of neighbouring misfits, which white noise of
+	// unit variance brings to chanceColour.
+	colour, chanceColour float64
+	snr                  []float64 // at which each function's weight is seen
+}
+
+func (s *fitSums) reset() *fitSums {
+	*s = fitSums{snr: s.snr[:0]}
+	return s
+}
+
+// judge returns the evidence for a fading. Where the fit leaves more than the
+// energies allow, the noise is taken to be that much greater. Otherwise the fastest
+// fading would always explain it best.
+func (w *wiener) judge(all []series, f fading) choice {
+	w.layOut(f.rung)
+	s := w.sums.reset()
+	for i := range all {
+		for k := range w.windows {
+			w.solve(&w.windows[k], &all[i], f, s)
+		}
+	}
+	entries, fitted := float64(len(all[0].values)), 0.0
+	for _, snr := range s.snr {
+		fitted += entries * snr / (1 + snr)
+	}
+	c := choice{fading: f, noise: max(1, s.misfit/max(s.looks-fitted, s.looks/8, 1))}
+	c.coloured = s.colour > (1+5/math.Sqrt(entries*float64(len(all))))*c.noise*c.noise*s.chanceColour
+	c.evidence = -s.penalty - s.misfit/c.noise - s.looks*math.Log(c.noise)
+	for _, snr := range s.snr {
+		c.evidence -= entries * math.Log1p(snr/c.noise)
+	}
+	c.evidence *= w.span / (w.windows[0].length * float64(len(w.windows))) // windows overlap
+	return c
+}
+
+// smooth sets dst to each entry's estimate at the knots, and adds the variance of
+// its error to errorVar. A still tap has one knot.
+func (w *wiener) smooth(dst [][]complex64, errorVar []complex64, s *series, f fading) {
+	w.layOut(f.rung)
+	if f.rung == 0 {
+		w.solve(&w.windows[0], s, f, w.sums.reset())
+		for entry, c := range w.weights {
+			dst[entry][0] = complex64(c[0])
+		}
+		errorVar[0] += algebra.Real(1 / (w.factor[0][0] * w.factor[0][0]))
+		return
+	}
+	for _, row := range dst {
+		clear(row)
+	}
+	for i := range w.windows {
+		v := &w.windows[i]
+		w.solve(v, s, f, w.sums.reset())
+		v.atKnots = w.sampled(v.atKnots, v, w.knotsAt[v.fromKnot:v.toKnot])
+		n := v.toKnot - v.fromKnot
+		sum, fade := simd.Resized(w.scratch[0], n), simd.Resized(w.scratch[1], n)
+		w.scratch = [2][]complex64{sum, fade}
+		w.crossfade(fade, i)
+		for entry, row := range dst {
+			clear(sum)
+			for q, c := range w.weights[entry][:w.terms] {
+				simd.Axpy(sum, v.atKnots[q], complex64(c))
+			}
+			simd.MulAdd(row[v.fromKnot:v.toKnot], sum, fade)
+		}
+		clear(sum)
+		w.weighted = algebra.Rows(w.weighted, w.terms, n)
+		for q, u := range w.weighted {
+			l := &w.factor[q]
+			simd.Scale(u, v.atKnots[q], algebra.Real(1/l[q]))
+			for p := range q {
+				simd.Axpy(u, w.weighted[p], algebra.Real(-l[p]/l[q]))
+			}
+			simd.MulAdd(sum, u, u)
+		}
+		simd.MulAdd(errorVar[v.fromKnot:v.toKnot], sum, fade)
+	}
+}
+
+// crossfade sets the share of window i at each of its knots. It hands over to the
+// next about the middle of their overlap, away from the ends of both.
+func (w *wiener) crossfade(dst []complex64, i int) {
+	v := &w.windows[i]
+	if simd.Ramp(dst, 1, 0); len(w.windows) == 1 {
+		return
+	}
+	hop := w.windows[1].start
+	width := min(hop, (v.length-hop)/2)
+	for k, at := range w.knotsAt[v.fromKnot:v.toKnot] {
+		at -= v.start + v.length/2
+		if at < 0 && i > 0 || at > 0 && i+1 < len(w.windows) {
+			dst[k] = algebra.Real(max(0, min(1, (hop/2-math.Abs(at))/width+0.5)))
+		}
+	}
+}

@@ -1,0 +1,194 @@
+// Package equalize turns rows that have come through echoes into a flat channel.
+//
+// # Signal model
+//
+// In a block over which the response is taken to hold still, each frequency f of
+// the symbol rate gives
+//
+//	y(f) = A(f)·x(f) + w(f)
+//
+// A has the 2R rows of a [channel.Response] and a column for each feed. The two
+// rows of a channel share one matched filter, so their noise has the covariance
+// N·S(f), where S holds the raised cosine's spectrum and its alias. All that y says
+// of x is then in
+//
+//	G(f) = Aᴴ(N·S)⁻¹A  and  u(f) = Aᴴ(N·S)⁻¹(y − A·x̄)
+//
+// which is 2×2 algebra for any number of channels, with the excess bandwidth folded
+// in. Given symbols with the prior mean x̄ and covariance V, the linear MMSE
+// estimate, less what the prior said of the symbol itself, is
+//
+//	x̄[n] + (mean F·G)⁻¹·IFFT(F·u)[n],  F = (I + G·V)⁻¹
+//
+// with the precision Γ = (mean F)⁻¹·(mean F·G), the means being over f. The output
+// is that estimate times the Cholesky factor of Γ: a flat 2×2 channel with white
+// noise, so the feeds are still detected jointly.
+//
+// With x̄ = 0 this is the fractionally spaced MMSE equalizer. With a [Prior] that is
+// renewed from the detector's posterior it is expectation propagation (Minka, 2001;
+// Şahin, Cipriano, Poulliat and Boucheret, "A framework for iterative frequency
+// domain EP-based receiver design", 2018).
+package equalize
+
+import (
+	"math"
+	"slices"
+
+	"github.com/polarsk/transceiver/estimate/channel"
+	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+// Input is a frame before equalizing.
+type Input struct {
+	// Y is the Response's rows, whitened and without the oscillators' phase. They
+	// reach from channel.Lead symbols before the frame to channel.Trail after it.
+	Y        [][]complex64
+	Response *channel.Response
+	// Excess is the noise variance in each channel.Run of the rows, or nil for 1.
+	Excess []float64
+}
+
+func (in Input) symbols() int { return len(in.Y[0]) - channel.Lead - channel.Trail }
+
+// Equalizer serves one goroutine, and allocates only to grow.
+type Equalizer struct {
+	// Capacity is what the last frame's channel could carry with Gaussian symbols, in
+	// bits a symbol.
+	Capacity float64
+
+	rolloff       float64
+	still, moving *filter
+	residual      [][]complex64
+	trust         []complex64 // real; for each sample of the rows
+	sorted        []float64
+}
+
+// New returns an Equalizer for a pulse of this roll-off.
+func New(rolloff float64) *Equalizer { return &Equalizer{rolloff: rolloff} }
+
+// filterFor returns the filter for a response, and the symbols in each of its blocks.
+// The rest of a transform is a guard against its wrapping round.
+func (e *Equalizer) filterFor(r *channel.Response) (f *filter, block int) {
+	if e.still == nil {
+		e.still, e.moving = newFilter(512, e.rolloff), newFilter(256, e.rolloff)
+	}
+	switch {
+	case r.Doppler == 0:
+		return e.still, 5 * segment
+	case r.Doppler < 4e-4:
+		return e.moving, 2 * segment
+	}
+	return e.moving, segment
+}
+
+// Equalize sets dst to a batch of two rows, with every symbol of the frame and
+// noise of unit variance. With a nil prior it is the linear equalizer.
+func (e *Equalizer) Equalize(dst *polarsk.Batch, in Input, prior *Prior) {
+	n, r := in.symbols(), in.Response
+	dst.Y, dst.H, dst.NoiseVar = algebra.Rows(dst.Y, 2, n), algebra.Paths(dst.H, 2, n), 1
+	f, block := e.filterFor(r)
+	y := in.Y
+	if prior != nil {
+		y, prior.block = e.subtract(in, prior), block
+	}
+	e.trust = simd.Resized(e.trust, len(y[0]))
+	e.Capacity = 0
+
+	var designed struct {
+		noise      float64
+		covariance algebra.Hermitian
+	}
+	for from := 0; from < n; from += block {
+		to := min(n, from+block)
+		covariance := algebra.Hermitian{V: 0.5, H: 0.5}
+		if prior != nil {
+			covariance = prior.covariance(from-segment/2, to+segment/2)
+		}
+		noise := e.blockNoise(in, from, to, covariance.V+covariance.H)
+		fresh := from == 0 || r.Doppler > 0
+		if fresh {
+			f.match(r, float64(from+to-1)/2)
+		}
+		if fresh || noise != designed.noise || covariance != designed.covariance {
+			f.design(noise, covariance)
+			designed.noise, designed.covariance = noise, covariance
+		}
+		e.Capacity += f.capacity(noise) * float64(to-from) / float64(n)
+
+		first := channel.Lead + from - (f.size-block)/2
+		trust := e.blank(in, first, first+f.size, noise)
+		out := algebra.Part([2][]complex64{dst.Y[0], dst.Y[1]}, from, to)
+		f.apply(out, y, trust, first, block)
+		if prior != nil {
+			f.root.AddTo(out, algebra.Part(prior.mean, from, to))
+		}
+		for row := range f.root {
+			for feed, h := range f.root[row] {
+				simd.Ramp(dst.H[row][feed][from:to], complex64(h), 0)
+			}
+		}
+		if trust != nil {
+			discount(dst, trust[channel.Lead:], from, to)
+		}
+	}
+}
+
+// subtract returns the rows less what the response makes of the prior's means.
+func (e *Equalizer) subtract(in Input, prior *Prior) [][]complex64 {
+	e.residual = algebra.Rows(e.residual, len(in.Y), len(in.Y[0]))
+	for r, row := range e.residual {
+		simd.Scale(row, in.Y[r], -1)
+	}
+	in.Response.Add(e.residual, prior.mean)
+	for _, row := range e.residual {
+		simd.Scale(row, row, -1)
+		// From here on, unknown symbols of the next frame outweigh this one's.
+		clear(row[channel.Lead+in.symbols():])
+	}
+	return e.residual
+}
+
+// blockNoise returns the noise of a block: that of most of its runs, the error of
+// the response, and what freezing it does to symbols of the variance given.
+func (e *Equalizer) blockNoise(in Input, from, to int, variance float64) float64 {
+	r, noise := in.Response, 1.0
+	if in.Excess != nil {
+		runs := in.Excess[(channel.Lead+from)/channel.Run : (channel.Lead+to)/channel.Run]
+		noise = e.median(runs)
+	}
+	turn := 2 * math.Pi * r.Doppler * float64(to-from)
+	return noise + r.ErrorAt((from+to)/2) + r.Power()*variance*turn*turn/24
+}
+
+// blank returns weights that keep a burst from spreading through the filter, or nil
+// if the samples [from, to) hold none.
+func (e *Equalizer) blank(in Input, from, to int, noise float64) (trust []complex64) {
+	for run := max(0, from/channel.Run); run < min(len(in.Excess), (to+channel.Run-1)/channel.Run, len(e.trust)/channel.Run); run++ {
+		weight := 1.0
+		if in.Excess[run] > 2*noise {
+			weight, trust = noise/in.Excess[run], e.trust
+		}
+		simd.Ramp(e.trust[run*channel.Run:][:channel.Run], algebra.Real(weight), 0)
+	}
+	return trust
+}
+
+// discount scales the symbols whose samples were blanked, so that they count for as little.
+func discount(b *polarsk.Batch, trust []complex64, from, to int) {
+	for ; from < to; from += channel.Run {
+		gain := algebra.Real(math.Sqrt(float64(real(trust[from]))))
+		for r, y := range b.Y {
+			for _, x := range [...][]complex64{y, b.H[r][0], b.H[r][1]} {
+				simd.Scale(x[from:from+channel.Run], x[from:], gain)
+			}
+		}
+	}
+}
+
+func (e *Equalizer) median(x []float64) float64 {
+	e.sorted = append(e.sorted[:0], x...)
+	slices.Sort(e.sorted)
+	return e.sorted[len(x)/2]
+}

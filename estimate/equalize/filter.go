@@ -1,0 +1,179 @@
+package equalize
+
+import (
+	"math"
+
+	"github.com/polarsk/transceiver/estimate/channel"
+	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/pulse"
+)
+
+// filter is the equalizer of one block, bin by bin.
+type filter struct {
+	size int
+	fft  *simd.FFT
+	// S⁻¹ is [[own, other], [conj(other), own]].
+	own, other []complex64
+
+	// These are indexed like a Tap's Gain: A, and S⁻¹A.
+	response, matched [][]complex64
+	gram              [3][]complex64 // G at unit noise: V, H and the cross term
+	bits              float64
+	bitsNoise         float64 // at which bits was found, or 0
+
+	inverse [2][2][]complex64 // F
+	root    algebra.Matrix    // of Γ
+	output  algebra.Matrix    // from IFFT(F·u) to the batch
+
+	taper      []complex64
+	taperBlock int
+	in         []complex64
+	u, out     [2][]complex64
+}
+
+func newFilter(size int, rolloff float64) *filter {
+	// Outside the roll-off S has rank one, and what A has in its null space is only
+	// error. Each eigenvalue λ is therefore inverted as λ/(λ² + ε²).
+	const epsilon = 0.06
+	invert := func(lambda float64) float64 { return max(0, lambda) / (lambda*lambda + epsilon*epsilon) }
+	bins := func() []complex64 { return make([]complex64, size) }
+	f := &filter{size: size, fft: simd.NewFFT(size), own: bins(), other: bins(), taper: bins(), in: bins()}
+	f.gram = [3][]complex64{bins(), bins(), bins()}
+	for i := range 2 {
+		f.inverse[i], f.u[i], f.out[i] = [2][]complex64{bins(), bins()}, bins(), bins()
+	}
+	for k := -size / 2; k < size/2; k++ {
+		f.other[(k+size)%size] = algebra.Real(pulse.RaisedCosine(float64(k)-0.5, rolloff))
+	}
+	f.fft.Forward(f.other)
+	for b, s := range f.other {
+		size := math.Sqrt(float64(simd.Power(s))) + algebra.Tiny
+		strong, weak := invert(1+size), invert(1-size)
+		f.own[b], f.other[b] = algebra.Real((strong+weak)/2), weigh(s, float32((strong-weak)/(2*size)))
+	}
+	return f
+}
+
+// match freezes a response at a time.
+func (f *filter) match(r *channel.Response, symbol float64) {
+	f.response, f.matched = algebra.Rows(f.response, 2*r.Rows, f.size), algebra.Rows(f.matched, 2*r.Rows, f.size)
+	r.At(f.response, symbol)
+	for _, row := range f.response {
+		const early = -channel.EarliestTap
+		copy(row[f.size-early:], row[:early])
+		clear(row[copy(row, row[early:early+channel.LatestTap+1]) : early+channel.LatestTap+1])
+		f.fft.Forward(row)
+	}
+	for entry, onTime := range f.response[:r.Rows] {
+		late := f.response[r.Rows+entry]
+		simd.Product(f.matched[entry], onTime, f.own)
+		simd.MulAdd(f.matched[entry], late, f.other)
+		simd.Product(f.matched[r.Rows+entry], late, f.own)
+		simd.MulConjAdd(f.matched[r.Rows+entry], onTime, f.other)
+	}
+	for _, g := range f.gram {
+		clear(g)
+	}
+	for entry := 0; entry < len(f.response); entry += 2 {
+		simd.MulConjAdd(f.gram[0], f.response[entry], f.matched[entry])
+		simd.MulConjAdd(f.gram[1], f.response[entry+1], f.matched[entry+1])
+		simd.MulConjAdd(f.gram[2], f.response[entry+1], f.matched[entry])
+	}
+	f.bitsNoise = 0
+}
+
+// design sets F for a noise variance and the symbols' covariance. For 2×2 matrices
+//
+//	F = (I + adj V·adj G)/d,  F·G = (G + det G·adj V)/d,  d = 1 + tr GV + det G·det V
+//
+// which has no difference of large numbers when V is small.
+func (f *filter) design(noise float64, v algebra.Hermitian) {
+	gain, detV := float32(1/noise), float32(v.Det())
+	vv, vh, vc := float32(v.V), float32(v.H), complex64(v.Cross)
+	var sumV, sumH, sumOne, sumDet float32
+	var sumCross complex64
+	gramH, gramCross := f.gram[1][:f.size], f.gram[2][:f.size]
+	f00, f01, f10, f11 := f.inverse[0][0][:f.size], f.inverse[0][1][:f.size], f.inverse[1][0][:f.size], f.inverse[1][1][:f.size]
+	for b, g := range f.gram[0] {
+		gv, gh, gc := real(g)*gain, real(gramH[b])*gain, weigh(gramCross[b], gain)
+		detG, mixed := gv*gh-simd.Power(gc), simd.Mul(vc, simd.Conj(gc))
+		if detG < 0 {
+			detG = 0
+		}
+		d := 1 / (1 + gv*vv + gh*vh + 2*real(mixed) + detG*detV)
+		f00[b] = weigh(complex(1+vh*gh, 0)+mixed, d)
+		f11[b] = weigh(complex(1+vv*gv, 0)+simd.Conj(mixed), d)
+		f01[b] = weigh(weigh(gc, vh)+weigh(vc, gv), -d)
+		f10[b] = simd.Conj(weigh(weigh(vc, gh)+weigh(gc, vv), -d))
+		sumV, sumH, sumCross = sumV+gv*d, sumH+gh*d, sumCross+weigh(gc, d)
+		sumOne, sumDet = sumOne+d, sumDet+detG*d
+	}
+	// These are sums over the bins, which the unscaled inverse transform matches.
+	adjV := algebra.Hermitian{V: v.H, H: v.V, Cross: -v.Cross}
+	sumG := algebra.Hermitian{V: float64(sumV), H: float64(sumH), Cross: complex128(sumCross)}
+	sumF := adjV.Matrix().Times(algebra.Hermitian{V: sumG.H, H: sumG.V, Cross: -sumG.Cross}.Matrix())
+	sumF[0][0], sumF[1][1] = sumF[0][0]+complex(float64(sumOne), 0), sumF[1][1]+complex(float64(sumOne), 0)
+	unbias := sumF.Inverse()
+	f.root = unbias.Times(sumG.Plus(adjV, float64(sumDet)).Matrix()).Hermitian().AtLeast(1e-6).Root()
+	f.output = f.root.Adjoint().Inverse().Times(unbias).Times(algebra.Hermitian{V: 1 / noise, H: 1 / noise}.Matrix())
+}
+
+func weigh(z complex64, a float32) complex64 { return complex(real(z)*a, imag(z)*a) }
+
+// capacity returns the mean of log₂ det(I + G/2), over a sample of the bins.
+func (f *filter) capacity(noise float64) float64 {
+	const bins = 32 // in the transform's order, the first are evenly spread
+	if noise != f.bitsNoise {
+		f.bits, f.bitsNoise = 0, noise
+		for b := range bins {
+			g := algebra.Hermitian{V: float64(real(f.gram[0][b])), H: float64(real(f.gram[1][b])), Cross: complex128(f.gram[2][b])}
+			f.bits += math.Log2(max(1, algebra.Hermitian{V: 1, H: 1}.Plus(g, 0.5/noise).Det())) / bins
+		}
+	}
+	return f.bits
+}
+
+// setTaper shapes the guards. A cut would spread the signal into the channel's
+// notches, where the filter has its greatest gain.
+func (f *filter) setTaper(block int) {
+	if block == f.taperBlock {
+		return
+	}
+	f.taperBlock = block
+	simd.Ramp(f.taper, 1, 0)
+	slope := (f.size-block)/2 - channel.LatestTap + 6
+	for i := range slope {
+		s := math.Sin(math.Pi / 2 * (float64(i) + 0.5) / float64(slope))
+		f.taper[i], f.taper[f.size-1-i] = algebra.Real(s*s), algebra.Real(s*s)
+	}
+}
+
+// apply equalizes the samples of y from first on, each times its trust if there is
+// any, and sets dst to the block in their middle.
+func (f *filter) apply(dst [2][]complex64, y [][]complex64, trust []complex64, first, block int) {
+	f.setTaper(block)
+	from, to := max(0, first), min(len(y[0]), first+f.size)
+	clear(f.u[0])
+	clear(f.u[1])
+	for r, row := range y {
+		clear(f.in[:from-first])
+		clear(f.in[to-first:])
+		in := f.in[from-first : to-first]
+		simd.Product(in, row[from:], f.taper[from-first:])
+		if trust != nil {
+			simd.Product(in, in, trust[from:])
+		}
+		f.fft.Forward(f.in)
+		simd.MulConjAdd(f.u[0], f.in, f.matched[2*r])
+		simd.MulConjAdd(f.u[1], f.in, f.matched[2*r+1])
+	}
+	for feed, out := range f.out {
+		simd.Product(out, f.u[0], f.inverse[feed][0])
+		simd.MulAdd(out, f.u[1], f.inverse[feed][1])
+		f.fft.Inverse(out)
+		clear(dst[feed])
+	}
+	guard := (f.size - block) / 2
+	f.output.AddTo(dst, algebra.Part(f.out, guard, guard+len(dst[0])))
+}

@@ -1,0 +1,223 @@
+package estimate
+
+import (
+	"math"
+
+	"github.com/polarsk/transceiver/estimate/channel"
+	"github.com/polarsk/transceiver/estimate/equalize"
+	"github.com/polarsk/transceiver/estimate/frontend"
+	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+// feedback is the state of the passes after the first.
+type feedback struct {
+	passes int
+	// fitted says that the echoes have been fitted to the whole frame, and soft that
+	// the last batch came from the soft equalizer and not from the estimator's track.
+	fitted, soft bool
+	fit          frontend.Fit
+}
+
+func (f *feedback) reset() { f.passes, f.fitted, f.soft = 0, false, false }
+
+// Refine goes over the last frame again, taking all of decided as training.
+func (d *Demodulator) Refine(decided frame.Symbols) polarsk.Batch {
+	d.symbols.decide(decided)
+	d.output.reweigh(&d.symbols)
+	d.relearn(false)
+	if d.equalized {
+		d.equalizeLinearly()
+		d.output.resetNoise(d.symbols.Len())
+		copy(d.output.noise, d.echoes.Excess[channel.Lead/channel.Run:])
+	}
+	d.followData()
+	return d.output.batch
+}
+
+// Reweigh takes the posterior that a detector found from the last batch, and checks
+// the noise against it. If a burst or a wrong channel made it far more in places, or
+// it was overrated, Reweigh corrects the batch and returns true: the posterior
+// should then be found again.
+func (d *Demodulator) Reweigh(data *polarsk.SoftSymbols) (polarsk.Batch, bool) {
+	d.symbols.believe(data)
+	changed := d.output.reweigh(&d.symbols)
+	return d.output.batch, changed
+}
+
+// Iterate is one turn of the turbo loop. From the posterior that a detector found in
+// the last batch it estimates the channel again, cancels the echoes, and returns a
+// batch that does not count what the posterior said of each symbol itself.
+func (d *Demodulator) Iterate(data *polarsk.SoftSymbols) polarsk.Batch {
+	d.symbols.believe(data)
+	d.relearn(true)
+	if !d.equalized {
+		d.followData()
+		return d.output.batch
+	}
+	d.equalizeSoftly(equalize.Input{Y: d.echoes.Turned, Response: &d.echoes.Response, Excess: d.echoes.Excess})
+	return d.output.batch
+}
+
+func (d *Demodulator) equalizeSoftly(in equalize.Input) {
+	d.feedback.soft = true
+	d.equalizer.Equalize(&d.after, in, &d.prior)
+	d.output.resetNoise(d.symbols.Len())
+	d.output.show(d.after, nil, 0, &d.symbols)
+}
+
+// followData is follow, with soundings from the whole frame.
+func (d *Demodulator) followData() {
+	o := &d.observed
+	d.feedback.soft, o.Noise = false, d.output.noise
+	o.Reset()
+	o.Sound(0, frame.PreambleSymbols, channel.TrainingRun)
+	o.Sound(frame.PreambleSymbols, d.symbols.layout.Symbols(), channel.Run)
+	d.follow()
+}
+
+// relearn fits the timing and the echoes to the whole frame.
+func (d *Demodulator) relearn(soft bool) {
+	// An echo that adds less than this to the noise is not worth an equalizer.
+	const worthwhile = 0.01
+	f := &d.feedback
+	if f.passes++; !d.equalized {
+		fit := d.explainFlat()
+		if d.retime(fit) || f.passes > 2 {
+			return
+		}
+		for _, residual := range fit.Residual {
+			simd.Product(residual, residual, fit.Weight)
+		}
+		if echo := channel.StrongestEcho(fit.Residual, d.symbols.Mean, channel.EarliestTap, channel.LatestTap); echo.Score < 1 || echo.Power < worthwhile {
+			return
+		}
+		d.equalized = true
+		d.echoes.Reset(d.channels)
+		d.sample()
+	}
+	if soft {
+		d.renewPrior()
+		d.symbols.forgetDoubtful(float32(channel.Tune.Gate))
+	}
+	d.refitEchoes(soft)
+}
+
+func (d *Demodulator) renewPrior() {
+	if !d.feedback.soft {
+		d.prior.Reset(d.symbols.Len())
+	}
+	d.symbols.guessTail(d.output.seen)
+	d.prior.Update(d.output.seen, &d.symbols.Belief)
+}
+
+func (d *Demodulator) refitEchoes(moving bool) {
+	f, e, belief := &d.feedback, &d.echoes, &d.symbols.Belief
+	d.takePhase()
+	// Moving taps would take up a drift in the timing, so that is looked for first.
+	if !d.front.Lock().ClockKnown && e.Doppler == 0 && len(e.Taps) > 0 {
+		e.Refine(d.rows, belief, channel.Effort{})
+		d.retime(d.explainEchoes())
+	}
+	e.Refine(d.rows, belief, channel.Effort{Moving: moving, Thorough: !f.fitted})
+	f.fitted = true
+}
+
+// takePhase hands the echoes the phase that the estimator found after them, unless
+// their fading had left it nothing to follow.
+func (d *Demodulator) takePhase() {
+	if t := &d.track; !d.feedback.soft && len(t.Phase) > 0 && t.Unexplained < 1 {
+		d.echoes.AddPhase(t.Phase, d.symbols.layout.TrainingSymbols()-channel.TrainingRun)
+	}
+}
+
+// explainFlat returns the track's fit to the frame.
+func (d *Demodulator) explainFlat() *frontend.Fit {
+	fit := d.resizeFit(d.channels)
+	d.track.Residual(fit.Residual, d.rows, d.symbols.Mean)
+	for r, prediction := range fit.Prediction {
+		copy(prediction, d.rows[r])
+		simd.Axpy(prediction, fit.Residual[r], -1)
+	}
+	for run, noise := range d.output.noise {
+		simd.Ramp(fit.Weight[run*channel.Run:][:channel.Run], algebra.Real(1/max(1, noise)), 0)
+	}
+	clear(fit.Weight[d.symbols.layout.Symbols():])
+	return fit
+}
+
+func (d *Demodulator) explainEchoes() *frontend.Fit {
+	fit := d.resizeFit(2 * d.channels)
+	explainEchoes(fit, &d.echoes, d.rows)
+	return fit
+}
+
+func (d *Demodulator) resizeFit(predictions int) *frontend.Fit {
+	n, fit := d.symbols.Len(), &d.feedback.fit
+	fit.Residual, fit.Prediction = algebra.Rows(fit.Residual, d.channels, n), algebra.Rows(fit.Prediction, predictions, n)
+	fit.Weight = simd.Resized(fit.Weight, n)
+	return fit
+}
+
+// retime corrects the timing from a fit to the whole frame, samples the rows again,
+// and reports whether the error was large enough to pass for an echo.
+func (d *Demodulator) retime(fit *frontend.Fit) (large bool) {
+	e := d.front.MeasureTiming(fit)
+	late, slope := e.Late, d.clockError(e)
+	explained := e.SlopeScore * slope * slope / (e.Slope*e.Slope + algebra.Tiny)
+	if d.equalized {
+		late = 0
+	} else {
+		explained += e.LateScore
+	}
+	if !(explained > timingSignificance) {
+		return false
+	}
+	d.front.Retime(-late, -slope, e.Centre)
+	d.sample()
+	return explained > 0.02*float64(d.symbols.Len())
+}
+
+// clockError returns the part of a measured slope that is believed.
+func (d *Demodulator) clockError(e frontend.TimingError) float64 {
+	spread := d.training.clockSpread
+	if e.SlopeScore > clockSignificance && !(d.equalized && d.given.ClockSpread > 0) {
+		return e.Slope
+	}
+	return e.Slope * spread * spread / (spread*spread + e.Slope*e.Slope/(e.SlopeScore+algebra.Tiny) + algebra.Tiny)
+}
+
+// MeasureClock sharpens the Measurement's clock offset, given the symbols of a frame
+// that has been decoded. It ends the work on that frame. Fading shifts the paths
+// against one another as a clock would, so if they faded it goes back to the Lock's
+// offset, unless the clock is further off than that can explain.
+func (d *Demodulator) MeasureClock(sent frame.Symbols) {
+	if d.equalized && d.Doppler() > 0 {
+		if math.Abs(d.report.ClockOffset-d.given.ClockOffset) < d.Doppler()/2+100e-6 {
+			d.report.ClockOffset = d.given.ClockOffset
+		}
+		return
+	}
+	d.symbols.decide(sent)
+	var fit *frontend.Fit
+	if d.equalized {
+		d.takePhase()
+		d.echoes.Refine(d.rows, &d.symbols.Belief, channel.Effort{})
+		fit = d.explainEchoes()
+	} else {
+		fit = d.explainFlat()
+	}
+	if offset := d.front.Lock().ClockOffset - d.clockError(d.front.MeasureTiming(fit)); !math.IsNaN(offset) {
+		d.report.ClockOffset = algebra.Clamp(offset, frontend.MaxClockOffset)
+	}
+}
+
+// Doppler returns the highest shift that the last pass found, in cycles a symbol.
+func (d *Demodulator) Doppler() float64 {
+	if d.feedback.soft {
+		return d.echoes.Doppler
+	}
+	return d.track.Doppler
+}

@@ -1,0 +1,106 @@
+// Package algebra holds the small vector and 2×2 operations that the receiver's
+// stages share.
+package algebra
+
+import (
+	"math"
+	"math/cmplx"
+
+	"github.com/polarsk/transceiver/internal/simd"
+)
+
+const (
+	// Tiny keeps a dead channel from dividing by zero. Channels are scaled to unit
+	// power first, so it is far below anything real.
+	Tiny = 1e-20
+	// NoiseFloor is added to every noise variance, on channels of unit power. It
+	// gives a noiseless or a dead channel a defined weight.
+	NoiseFloor = 1e-6
+)
+
+// Rows returns count sequences of length n, with undefined contents. It allocates
+// only to grow x.
+func Rows[T any](x [][]T, count, n int) [][]T {
+	x = simd.Resized(x, count)
+	for r := range x {
+		x[r] = simd.Resized(x[r], n)
+	}
+	return x
+}
+
+// Paths is Rows for a channel matrix, indexed by row, feed and symbol.
+func Paths(h [][2][]complex64, rows, n int) [][2][]complex64 {
+	h = simd.Resized(h, rows)
+	for r := range h {
+		h[r] = [2][]complex64{simd.Resized(h[r][0], n), simd.Resized(h[r][1], n)}
+	}
+	return h
+}
+
+// Slice sets dst to the part [from, to) of each row of x.
+func Slice(dst, x [][]complex64, from, to int) [][]complex64 {
+	dst = dst[:0]
+	for _, row := range x {
+		dst = append(dst, row[from:to])
+	}
+	return dst
+}
+
+// Fill sets every element of x to v.
+func Fill[T any](x []T, v T) {
+	if len(x) == 0 {
+		return
+	}
+	x[0] = v
+	for n := 1; n < len(x); n *= 2 {
+		copy(x[n:], x[:n])
+	}
+}
+
+// Abs2 returns |z|².
+func Abs2(z complex128) float64 { return real(z)*real(z) + imag(z)*imag(z) }
+
+// Scale returns a·z.
+func Scale(z complex128, a float64) complex128 { return complex(real(z)*a, imag(z)*a) }
+
+// Real returns a as a factor for the vector kernels.
+func Real(a float64) complex64 { return complex(float32(a), 0) }
+
+// Dot returns the sum of a·conj(b) over the length of a.
+func Dot(a, b []complex64) complex128 { return complex128(simd.DotConj(a, b)) }
+
+// Energy returns the sum of |x|².
+func Energy(x []complex64) float64 { return float64(real(simd.DotConj(x, x))) }
+
+// Inner returns the sum of a·conj(b) over two channel matrices.
+func Inner(a, b [][2]complex128) (sum complex128) {
+	for r := range a {
+		sum += a[r][0]*cmplx.Conj(b[r][0]) + a[r][1]*cmplx.Conj(b[r][1])
+	}
+	return sum
+}
+
+// Clamp limits x to ±limit, and takes NaN for zero.
+func Clamp(x, limit float64) float64 {
+	if x != x {
+		return 0
+	}
+	return max(-limit, min(limit, x))
+}
+
+// Phasors sets dst[i] to exp(j·sign·phase[i]). It is quickest on a phase that
+// moves slowly.
+func Phasors(dst []complex64, phase []float64, sign float64) {
+	const small = 0.03 // radians; the series below is then exact to 1e-10
+	var u complex128
+	last := math.Inf(1)
+	for i, p := range phase[:len(dst)] {
+		if d := sign * (p - last); math.Abs(d) < small {
+			d2 := d * d
+			u *= complex(1-d2*(0.5-d2*(1.0/24)), d*(1-d2*(1.0/6)))
+		} else {
+			u = cmplx.Rect(1, sign*p)
+		}
+		dst[i], last = complex64(u), p
+	}
+}

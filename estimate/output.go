@@ -1,0 +1,158 @@
+package estimate
+
+import (
+	"math"
+
+	"github.com/polarsk/transceiver/estimate/channel"
+	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+// output makes the detector's batch from a flat view of the whole frame. It adds
+// the estimate's error to the noise, and scales each symbol so that the sum is even.
+type output struct {
+	view     polarsk.Batch
+	errorVar []float32 // as in a channel.Track
+	unseen   float64   // more error, the same for every symbol
+	noise    []float64 // of each channel.Run
+
+	// seen is the view once scaled, and batch its data symbols without the leakage.
+	seen, batch, scaled polarsk.Batch
+	gain                []complex64
+	misfit, count       []float64
+}
+
+func (o *output) resetNoise(symbols int) {
+	o.noise = simd.Resized(o.noise, symbols/channel.Run)
+	algebra.Fill(o.noise, 1)
+}
+
+func (o *output) show(view polarsk.Batch, errorVar []float32, unseen float64, s *symbols) {
+	o.view, o.errorVar, o.unseen = view, errorVar, unseen
+	o.scale()
+	o.gather(s)
+}
+
+// errorAt returns what the estimate's error adds to the noise of a symbol.
+func (o *output) errorAt(n int) float64 {
+	if len(o.errorVar) == 0 {
+		return o.unseen
+	}
+	return o.unseen + max(0, algebra.Clamp(float64(o.errorVar[min(n, len(o.errorVar)-1)]), 1e12))
+}
+
+func (o *output) scale() {
+	even := len(o.errorVar) <= 1
+	for _, noise := range o.noise {
+		even = even && noise == o.noise[0]
+	}
+	if even {
+		o.seen = polarsk.Batch{Y: o.view.Y, H: o.view.H, NoiseVar: float32(o.noise[0] + o.errorAt(0))}
+		return
+	}
+	n, rows := len(o.view.Y[0]), len(o.view.Y)
+	o.gain = simd.Resized(o.gain, n)
+	last, gain := 0.0, complex64(0)
+	for i := range o.gain {
+		if variance := o.noise[i/channel.Run] + o.errorAt(i); variance != last {
+			last, gain = variance, algebra.Real(1/math.Sqrt(variance))
+		}
+		o.gain[i] = gain
+	}
+	o.scaled = polarsk.Batch{Y: algebra.Rows(o.scaled.Y, rows, n), H: algebra.Paths(o.scaled.H, rows, n), NoiseVar: 1}
+	for r, y := range o.view.Y {
+		simd.Product(o.scaled.Y[r], y, o.gain)
+		simd.Product(o.scaled.H[r][0], o.view.H[r][0], o.gain)
+		simd.Product(o.scaled.H[r][1], o.view.H[r][1], o.gain)
+	}
+	o.seen = o.scaled
+}
+
+func (o *output) gather(s *symbols) {
+	b, rows, n := &o.batch, len(o.seen.Y), s.layout.DataSymbols()
+	b.Y, b.H, b.NoiseVar = algebra.Rows(b.Y, rows, n), algebra.Paths(b.H, rows, n), o.seen.NoiseVar
+	for r, y := range b.Y {
+		s.gather(y, o.seen.Y[r])
+		s.gather(b.H[r][0], o.seen.H[r][0])
+		s.gather(b.H[r][1], o.seen.H[r][1])
+		if s.leakage != (polarsk.Jones{}) {
+			simd.Axpy(y, b.H[r][0], -s.leakage.V)
+			simd.Axpy(y, b.H[r][1], -s.leakage.H)
+		}
+	}
+}
+
+// gather copies what belongs to the data symbols from a value for every symbol.
+func (s *symbols) gather(dst, all []complex64) {
+	if len(dst) == 0 {
+		return
+	}
+	start, end := s.layout.Block(0)
+	for spacing := end - start; len(dst) > 0; start += spacing + 2 {
+		dst = dst[copy(dst, all[start:start+spacing]):]
+	}
+}
+
+// reweigh compares the noise that the batch claims with what the belief leaves of
+// it, which is a step of expectation-maximization. It reports whether they differed
+// by enough to change the batch.
+func (o *output) reweigh(s *symbols) (changed bool) {
+	o.measureMisfit(s)
+	rows := float64(len(o.seen.Y))
+	// ratio returns the misfit of the runs [from, to), or 1 if chance explains it.
+	ratio := func(from, to int, deviations float64) float64 {
+		var misfit, count float64
+		for run := max(0, from); run < min(len(o.misfit), to); run++ {
+			if o.count[run] > 0 && (to-from == 1 || o.misfit[run] < 3*o.count[run]) {
+				misfit, count = misfit+o.misfit[run], count+o.count[run]
+			}
+		}
+		if count == 0 || math.Abs(math.Log(misfit/count+1e-9))*math.Sqrt(count*rows) < deviations {
+			return 1
+		}
+		return misfit / count
+	}
+	const region = 4 // runs on each side
+	overall := ratio(0, len(o.misfit), 4)
+	for run := s.layout.TrainingSymbols() / channel.Run; run < len(o.noise); run++ {
+		factor := ratio(run, run+1, 4)
+		if factor == 1 {
+			factor = ratio(run-region, run+region+1, 4)
+		}
+		if factor == 1 && math.Abs(overall-1) < 0.3 {
+			factor = overall
+		}
+		if factor != 1 {
+			errorVar := o.errorAt(run*channel.Run + channel.Run/2)
+			o.noise[run], changed = max(o.noise[run]*min(1, factor)/2, 1e-3, (o.noise[run]+errorVar)*factor-errorVar), true
+		}
+	}
+	if changed {
+		o.scale()
+		o.gather(s)
+	}
+	return changed
+}
+
+// measureMisfit sums E|y − Hx|² over the noise, for each row, in each run of the frame.
+func (o *output) measureMisfit(s *symbols) {
+	o.misfit, o.count = simd.Resized(o.misfit, len(o.noise)), simd.Resized(o.count, len(o.noise))
+	clear(o.misfit)
+	clear(o.count)
+	from, to := s.layout.TrainingSymbols(), s.layout.Symbols()
+	unit := 1 / (float64(o.seen.NoiseVar) * float64(len(o.seen.Y)))
+	for r, y := range o.seen.Y {
+		hv, hh := o.seen.H[r][0], o.seen.H[r][1]
+		for run := from / channel.Run; run*channel.Run < to; run++ {
+			var sum float32
+			end := min(to, (run+1)*channel.Run)
+			for n := run * channel.Run; n < end; n++ {
+				v, h := hv[n], hh[n]
+				sum += simd.Power(y[n]-simd.Mul(v, s.Mean[0][n])-simd.Mul(h, s.Mean[1][n])) +
+					simd.Power(v)*s.Variance[0][n] + simd.Power(h)*s.Variance[1][n] + 2*real(simd.Mul(simd.Mul(v, simd.Conj(h)), s.Cross[n]))
+			}
+			o.misfit[run], o.count[run] = o.misfit[run]+max(0, algebra.Clamp(float64(sum), 1e15))*unit, float64(end-run*channel.Run)
+		}
+	}
+}

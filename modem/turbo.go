@@ -1,0 +1,172 @@
+package modem
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/fec"
+	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+// DefaultPasses is the most passes over one frame, unless ReceiverConfig says
+// otherwise, and MaxPasses the most that it can say.
+const (
+	DefaultPasses = 16
+	MaxPasses     = 100
+)
+
+// decisionPasses bounds the work with hard decisions, which soon stop changing.
+const decisionPasses = 3
+
+var Tune = struct {
+	First, Inner    int
+	Trace, NoGiveUp bool
+	Scale           float32
+}{10, 4, false, false, 1}
+
+// loop takes a frame's first batch to a payload, and goes back to the demodulator
+// for better ones for as long as that may help.
+type loop struct {
+	demodulator *estimate.Demodulator
+	stopwatch
+
+	payloads frame.Decoder
+	encoder  frame.Encoder
+	// The last pass's batch, its soft bits, and the best guess at the payload.
+	batch   polarsk.Batch
+	llr     []float32
+	payload []byte
+	ok      bool
+	passes  int
+
+	priors    []float32
+	posterior polarsk.SoftSymbols
+	tried     []byte
+}
+
+// stopwatch charges time to the stages.
+type stopwatch struct {
+	stages Stages
+	last   time.Time
+}
+
+func (s *stopwatch) start() { s.stages, s.last = Stages{}, time.Now() }
+
+func (s *stopwatch) lap(stage *time.Duration) {
+	now := time.Now()
+	*stage, s.last = *stage+now.Sub(s.last), now
+}
+
+// pass detects and decodes the batch without priors, and from the beginning.
+func (l *loop) pass(h frame.Header, s *scheme, batch polarsk.Batch, iterations int) {
+	l.lap(&l.stages.Estimate)
+	l.batch, l.llr = batch, simd.Resized(l.llr, len(batch.Y[0])*h.Modulation.Bits)
+	s.detector.Soft(l.llr, batch)
+	l.lap(&l.stages.Detect)
+	l.payloads.MaxIterations = iterations
+	l.payload, l.ok = l.payloads.Decode(h, l.llr)
+	l.passes++
+	l.lap(&l.stages.Decode)
+}
+
+// decide feeds hard decisions back, until they stop changing.
+func (l *loop) decide(h frame.Header, s *scheme, batch polarsk.Batch, limit int) {
+	l.passes, l.tried = 0, l.tried[:0]
+	for l.pass(h, s, batch, fec.DefaultIterations); !l.ok && l.passes < min(limit, decisionPasses); {
+		decided := l.payloads.Decisions(h)
+		if bytes.Equal(decided, l.tried) {
+			return
+		}
+		l.tried = append(l.tried[:0], decided...)
+		l.pass(h, s, l.demodulator.Refine(l.encoder.Symbols(h, s.constellation, decided)), fec.DefaultIterations)
+	}
+}
+
+// iterate is the turbo loop (Douillard and others, 1995; with iterative demapping
+// as in ten Brink, Speidel and Yan, 1998). The decoder's extrinsic values are the
+// detector's priors, the posterior that follows renews the channel estimate and the
+// equalizer, and the decoder keeps its messages from pass to pass.
+func (l *loop) iterate(h frame.Header, s *scheme, batch polarsk.Batch, limit int) {
+	if limit == 1 {
+		l.decide(h, s, batch, 1)
+		return
+	}
+	l.passes = 0
+	if l.pass(h, s, batch, Tune.First); l.ok {
+		return
+	}
+	l.priors = simd.Resized(l.priors, len(l.llr))
+	var outlook outlook
+	for !l.ok && l.passes < limit {
+		l.payloads.Extrinsic(l.priors, h)
+		l.lap(&l.stages.Decode)
+		for i := 0; Tune.Scale != 1 && i < len(l.priors); i++ {
+			l.priors[i] *= Tune.Scale
+		}
+		s.withPriors().Posterior(&l.posterior, l.priors, l.batch)
+		batch, changed := l.demodulator.Reweigh(&l.posterior)
+		if changed {
+			s.withPriors().Posterior(&l.posterior, l.priors, batch)
+		}
+		l.lap(&l.stages.Detect)
+		if Tune.Trace {
+			l.demodulator.Debug()
+			fmt.Printf("   pass %d I %.3f prior %.3f cap %.2f reweigh %v doppler %.0f failed %d\n", l.passes, information(l.llr), information(l.priors), l.demodulator.Capacity(), changed, l.demodulator.Doppler()*1e6, l.payloads.Result().Failed)
+		}
+		if l.batch = batch; outlook.hopeless(l, h, changed) && !Tune.NoGiveUp {
+			return
+		}
+
+		l.batch = l.demodulator.Iterate(&l.posterior)
+		l.lap(&l.stages.Estimate)
+		if own, ok := s.detector.(polarsk.PriorDetector); ok {
+			own.Extrinsic(l.llr, l.priors, l.batch)
+		} else {
+			s.detector.Soft(l.llr, l.batch)
+		}
+		l.lap(&l.stages.Detect)
+		if l.passes++; l.passes == limit {
+			l.payloads.MaxIterations = fec.DefaultIterations / 2
+		} else {
+			l.payloads.MaxIterations = Tune.Inner
+		}
+		l.payload, l.ok = l.payloads.Resume(h, l.llr)
+		l.lap(&l.stages.Decode)
+	}
+}
+
+// outlook judges whether more passes can help.
+type outlook struct {
+	best   float64
+	stalls int
+}
+
+func (o *outlook) hopeless(l *loop, h frame.Header, changed bool) bool {
+	return false
+}
+
+// entropies holds the binary entropy of a bit whose ratio is (i + ½)/4.
+var entropies = func() (table [64]float32) {
+	for i := range table {
+		p := 1 / (1 + math.Exp((float64(i)+0.5)/4))
+		table[i] = float32(-p*math.Log2(p) - (1-p)*math.Log2(1-p))
+	}
+	return table
+}()
+
+// information returns the mutual information of soft bits with the bits that were
+// sent, if the ratios are what they claim (Land, Hoeher and Gligorević, 2004).
+func information(llr []float32) float64 {
+	var sum float32
+	for _, ratio := range llr {
+		if size := 4 * math.Float32frombits(math.Float32bits(ratio)&^(1<<31)); size < float32(len(entropies)) {
+			sum += entropies[int(size)]
+		}
+	}
+	return 1 - float64(sum)/float64(len(llr))
+}
