@@ -24,6 +24,7 @@ type Demodulator struct {
 	echoes    channel.Estimator
 	equalizer *equalize.Equalizer
 	prior     equalize.Prior
+	bursts    channel.BurstFinder
 	symbols   symbols
 	output    output
 
@@ -59,7 +60,22 @@ func NewDemodulator(channels int, rolloff float64, estimator Estimator) *Demodul
 // on. The batch is valid until the next call.
 func (d *Demodulator) Demodulate(x [][]complex64, lock Lock, h frame.Header) polarsk.Batch {
 	d.begin(x, lock, h)
-	d.front.RemoveSteps()
+	stepped := d.front.RemoveSteps()
+	// Fast fading passes for a step now and then. The estimate is then better without it.
+	if d.firstPass(lock); stepped && d.Doppler() > 0 {
+		with := d.ErrorShare()
+		d.begin(x, lock, h)
+		if d.firstPass(lock); d.ErrorShare() > with {
+			d.begin(x, lock, h)
+			d.front.RemoveSteps()
+			d.firstPass(lock)
+		}
+	}
+	d.measure()
+	return d.output.batch
+}
+
+func (d *Demodulator) firstPass(lock Lock) {
 	d.training.start(lock.ClockKnown || lock.ClockSpread > 0)
 	if !lock.ClockKnown {
 		d.findClock()
@@ -70,9 +86,10 @@ func (d *Demodulator) Demodulate(x [][]complex64, lock Lock, h frame.Header) pol
 		d.training.start(true)
 		d.receive()
 	}
+	if d.bursts.Find(d.rows, d.training.signal) {
+		d.observe(d.bursts.Excess)
+	}
 	d.follow()
-	d.measure()
-	return d.output.batch
 }
 
 func (d *Demodulator) begin(x [][]complex64, lock Lock, h frame.Header) {
@@ -101,25 +118,30 @@ func (d *Demodulator) findClock() {
 	}
 }
 
-// receive makes the observation that the estimator is given, with its soundings
-// from the known symbols.
+// receive samples the whole frame as the training found it, and observes it.
 func (d *Demodulator) receive() {
-	s, t, o := &d.symbols, &d.training, &d.observed
-	d.equalized = t.dispersive
+	d.equalized = d.training.dispersive
+	if d.sample(); d.equalized {
+		d.echoes.Extend(d.rows, &d.training.whitener, float64(d.symbols.layout.TrainingSymbols()-channel.TrainingRun))
+	}
+	d.observe(nil)
+}
+
+// observe makes what the estimator is given, with soundings from the known symbols.
+// If there are bursts, excess has the noise in each run of the rows.
+func (d *Demodulator) observe(excess []float64) {
+	s, o := &d.symbols, &d.observed
 	d.output.resetNoise(s.Len())
-	known := s.layout.TrainingSymbols()
-	d.sample()
-	run := t.whitener.RunSymbols
-	if d.equalized {
-		d.echoes.Extend(d.rows, &t.whitener, float64(known-channel.TrainingRun))
-		d.equalizeLinearly()
+	run := d.training.whitener.RunSymbols
+	if o.Y = d.rows; d.equalized {
+		d.equalizeLinearly(excess)
 		run = d.whitener.RunSymbols
 	} else {
-		o.Y = d.rows
-		copy(d.output.noise, t.excess)
+		copy(d.output.noise, excess)
+		copy(d.output.noise, d.training.excess)
 	}
 	o.Belief, o.Noise = &s.Belief, d.output.noise
-	soundTraining(o, known, run)
+	soundTraining(o, s.layout.TrainingSymbols(), run)
 	for i := range s.layout.Blocks() {
 		_, end := s.layout.Block(i)
 		o.Sound(end, end+2, 2)
@@ -149,9 +171,12 @@ func (d *Demodulator) sample() {
 }
 
 // equalizeLinearly makes the observation from the frozen response.
-func (d *Demodulator) equalizeLinearly() {
+func (d *Demodulator) equalizeLinearly(excess []float64) {
 	known := d.symbols.layout.TrainingSymbols()
-	d.equalizer.Equalize(&d.after, equalize.Input{Y: d.echoes.Turned, Response: &d.echoes.Response}, nil)
+	d.equalizer.Equalize(&d.after, equalize.Input{Y: d.echoes.Turned, Response: &d.echoes.Response, Excess: excess}, nil)
+	if d.output.resetNoise(d.symbols.Len()); excess != nil {
+		copy(d.output.noise, excess[channel.Lead/channel.Run:])
+	}
 	d.whitener.Measure(d.after.Y, algebra.Part(d.symbols.Mean, 0, known), d.output.noise)
 	d.whitener.Apply(d.after.Y, d.after.Y)
 	d.observed.Y = d.after.Y

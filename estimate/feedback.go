@@ -19,6 +19,7 @@ type feedback struct {
 	// the last batch came from the soft equalizer and not from the estimator's track.
 	fitted, soft bool
 	fit          frontend.Fit
+	noise        []float64
 }
 
 func (f *feedback) reset() { f.passes, f.fitted, f.soft = 0, false, false }
@@ -29,9 +30,7 @@ func (d *Demodulator) Refine(decided frame.Symbols) polarsk.Batch {
 	d.output.reweigh(&d.symbols)
 	d.relearn(false)
 	if d.equalized {
-		d.equalizeLinearly()
-		d.output.resetNoise(d.symbols.Len())
-		copy(d.output.noise, d.echoes.Excess[channel.Lead/channel.Run:])
+		d.equalizeLinearly(d.noiseOfEchoes())
 	}
 	d.followData()
 	return d.output.batch
@@ -39,12 +38,12 @@ func (d *Demodulator) Refine(decided frame.Symbols) polarsk.Batch {
 
 // Reweigh takes the posterior that a detector found from the last batch, and checks
 // the noise against it. If a burst or a wrong channel made it far more in places, or
-// it was overrated, Reweigh corrects the batch and returns true: the posterior
-// should then be found again.
-func (d *Demodulator) Reweigh(data *polarsk.SoftSymbols) (polarsk.Batch, bool) {
+// it was overrated, Reweigh corrects the batch. It returns that with the largest factor
+// of the correction. If that is not 1, the posterior should be found again.
+func (d *Demodulator) Reweigh(data *polarsk.SoftSymbols) (batch polarsk.Batch, factor float64) {
 	d.symbols.believe(data)
-	changed := d.output.reweigh(&d.symbols)
-	return d.output.batch, changed
+	factor = d.output.reweigh(&d.symbols)
+	return d.output.batch, factor
 }
 
 // Iterate is one turn of the turbo loop. From the posterior that a detector found in
@@ -57,8 +56,22 @@ func (d *Demodulator) Iterate(data *polarsk.SoftSymbols) polarsk.Batch {
 		d.followData()
 		return d.output.batch
 	}
-	d.equalizeSoftly(equalize.Input{Y: d.echoes.Turned, Response: &d.echoes.Response, Excess: d.echoes.Excess})
+	d.equalizeSoftly(equalize.Input{Y: d.echoes.Turned, Response: &d.echoes.Response, Excess: d.noiseOfEchoes()})
 	return d.output.batch
+}
+
+// noiseOfEchoes returns the noise in each run of the wide rows. A residual that is
+// large where the samples are not is from wrong symbols, which the equalizer must see.
+func (d *Demodulator) noiseOfEchoes() []float64 {
+	f := &d.feedback
+	f.noise = append(f.noise[:0], d.echoes.Excess...)
+	bursts := d.bursts.Find(d.rows, d.training.signal)
+	for run, excess := range f.noise {
+		if f.noise[run] = min(1, excess); bursts && d.bursts.Excess[run] > 1 {
+			f.noise[run] = d.bursts.Excess[run]
+		}
+	}
+	return f.noise
 }
 
 func (d *Demodulator) equalizeSoftly(in equalize.Input) {
@@ -91,7 +104,7 @@ func (d *Demodulator) relearn(soft bool) {
 		for _, residual := range fit.Residual {
 			simd.Product(residual, residual, fit.Weight)
 		}
-		if echo := channel.StrongestEcho(fit.Residual, d.symbols.Mean, channel.EarliestTap, channel.LatestTap); echo.Score < 1 || echo.Power < worthwhile {
+		if echo := d.training.finder.Strongest(fit.Residual, d.symbols.Mean, channel.EarliestTap, channel.LatestTap); echo.Score < 1 || echo.Power < worthwhile {
 			return
 		}
 		d.equalized = true
@@ -117,7 +130,7 @@ func (d *Demodulator) refitEchoes(moving bool) {
 	f, e, belief := &d.feedback, &d.echoes, &d.symbols.Belief
 	d.takePhase()
 	// Moving taps would take up a drift in the timing, so that is looked for first.
-	if !d.front.Lock().ClockKnown && e.Doppler == 0 && len(e.Taps) > 0 {
+	if !d.given.ClockKnown && e.Still() && len(e.Taps) > 0 {
 		e.Refine(d.rows, belief, channel.Effort{})
 		d.retime(d.explainEchoes())
 	}
@@ -220,4 +233,17 @@ func (d *Demodulator) Doppler() float64 {
 		return d.echoes.Doppler
 	}
 	return d.track.Doppler
+}
+
+// ErrorShare returns what the error of the last pass's estimate added to the noise, over
+// the noise, as a mean over the data.
+func (d *Demodulator) ErrorShare() (mean float64) {
+	from, to := d.symbols.layout.TrainingSymbols(), d.symbols.layout.Symbols()
+	count := float64((to - from + channel.Run - 1) / channel.Run)
+	for n := from; n < to; n += channel.Run {
+		if mean += d.output.errorAt(n) / count; d.feedback.soft {
+			mean += d.echoes.ErrorAt(n) / count
+		}
+	}
+	return mean
 }

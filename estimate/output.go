@@ -15,7 +15,9 @@ type output struct {
 	view     polarsk.Batch
 	errorVar []float32 // as in a channel.Track
 	unseen   float64   // more error, the same for every symbol
-	noise    []float64 // of each channel.Run
+	// For each channel.Run: the noise, which outlasts a pass, and a factor on its sum with
+	// the error, which does not.
+	noise, correction []float64
 
 	// seen is the view once scaled, and batch its data symbols without the leakage.
 	seen, batch, scaled polarsk.Batch
@@ -30,6 +32,8 @@ func (o *output) resetNoise(symbols int) {
 
 func (o *output) show(view polarsk.Batch, errorVar []float32, unseen float64, s *symbols) {
 	o.view, o.errorVar, o.unseen = view, errorVar, unseen
+	o.correction = simd.Resized(o.correction, len(o.noise))
+	algebra.Fill(o.correction, 1)
 	o.scale()
 	o.gather(s)
 }
@@ -44,8 +48,8 @@ func (o *output) errorAt(n int) float64 {
 
 func (o *output) scale() {
 	even := len(o.errorVar) <= 1
-	for _, noise := range o.noise {
-		even = even && noise == o.noise[0]
+	for run, noise := range o.noise {
+		even = even && noise == o.noise[0] && o.correction[run] == 1
 	}
 	if even {
 		o.seen = polarsk.Batch{Y: o.view.Y, H: o.view.H, NoiseVar: float32(o.noise[0] + o.errorAt(0))}
@@ -55,7 +59,7 @@ func (o *output) scale() {
 	o.gain = simd.Resized(o.gain, n)
 	last, gain := 0.0, complex64(0)
 	for i := range o.gain {
-		if variance := o.noise[i/channel.Run] + o.errorAt(i); variance != last {
+		if variance := (o.noise[i/channel.Run] + o.errorAt(i)) * o.correction[i/channel.Run]; variance != last {
 			last, gain = variance, algebra.Real(1/math.Sqrt(variance))
 		}
 		o.gain[i] = gain
@@ -85,19 +89,17 @@ func (o *output) gather(s *symbols) {
 
 // gather copies what belongs to the data symbols from a value for every symbol.
 func (s *symbols) gather(dst, all []complex64) {
-	if len(dst) == 0 {
-		return
-	}
 	start, end := s.layout.Block(0)
 	for spacing := end - start; len(dst) > 0; start += spacing + 2 {
-		dst = dst[copy(dst, all[start:start+spacing]):]
+		dst = dst[copy(dst[:min(len(dst), spacing)], all[start:]):]
 	}
 }
 
 // reweigh compares the noise that the batch claims with what the belief leaves of
-// it, which is a step of expectation-maximization. It reports whether they differed
-// by enough to change the batch.
-func (o *output) reweigh(s *symbols) (changed bool) {
+// it, which is a step of expectation-maximization. It returns the largest factor, up
+// or down, by which it changed the batch's noise.
+func (o *output) reweigh(s *symbols) (change float64) {
+	change = 1
 	o.measureMisfit(s)
 	rows := float64(len(o.seen.Y))
 	// ratio returns the misfit of the runs [from, to), or 1 if chance explains it.
@@ -123,16 +125,25 @@ func (o *output) reweigh(s *symbols) (changed bool) {
 		if factor == 1 && math.Abs(overall-1) < 0.3 {
 			factor = overall
 		}
-		if factor != 1 {
-			errorVar := o.errorAt(run*channel.Run + channel.Run/2)
-			o.noise[run], changed = max(o.noise[run]*min(1, factor)/2, 1e-3, (o.noise[run]+errorVar)*factor-errorVar), true
+		if factor == 1 {
+			continue
 		}
+		factor = max(factor, 1e-3)
+		errorVar := o.errorAt(run*channel.Run + channel.Run/2)
+		total := (o.noise[run] + errorVar) * factor
+		// A surplus is put down to the noise, and a shortfall to whichever is larger.
+		if factor > 1 {
+			o.noise[run] = total - errorVar
+		} else if o.noise[run] > errorVar {
+			o.noise[run] = max(1e-3, o.noise[run]*factor)
+		}
+		o.correction[run], change = total/(o.noise[run]+errorVar), max(change, factor, 1/factor)
 	}
-	if changed {
+	if change > 1 {
 		o.scale()
 		o.gather(s)
 	}
-	return changed
+	return change
 }
 
 // measureMisfit sums E|y − Hx|² over the noise, for each row, in each run of the frame.

@@ -7,6 +7,7 @@ import (
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/estimate/frontend"
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/polarsk"
 )
@@ -43,6 +44,7 @@ type training struct {
 	rows, white [][]complex64
 	observed    channel.Observation
 	tracker     channel.Tracker
+	finder      channel.EchoFinder
 	track       channel.Track // at the carrier, and not whitened
 	fit         frontend.Fit
 	part        [][]complex64
@@ -78,7 +80,11 @@ func (t *training) start(clockKnown bool) {
 	for _, snr := range t.snr[:t.channels] {
 		t.signal += snr / float64(t.channels)
 	}
-	if !t.dispersive {
+	switch {
+	case t.dispersive: // the echoes keep a phase of their own
+	case t.whitener.RunSymbols < channel.TrainingRun && t.track.Doppler > 0:
+		t.front.Retune(channel.Centroid(t.observed.Soundings[frame.PreambleSymbols/channel.TrainingRun:]))
+	default:
 		t.front.Retune(t.track.Frequency(t.known.Len()))
 	}
 }
@@ -146,7 +152,7 @@ func (t *training) hasEchoes() bool {
 		simd.Product(t.white[r], residual, t.fit.Weight)
 		signal += t.snr[r] * t.whitener.Variance[r] / (algebra.Energy(t.white[r])/float64(len(residual)) + algebra.NoiseFloor)
 	}
-	echo := channel.StrongestEcho(t.white, t.known.Mean, channel.EarliestTap, channel.LatestTap)
+	echo := t.finder.Strongest(t.white, t.known.Mean, channel.EarliestTap, channel.LatestTap)
 	return echo.Score > 1 && echo.Power > negligible*signal/float64(t.channels)
 }
 

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/modem"
 )
@@ -22,7 +23,7 @@ func TestOutputDependsOnNeitherChunksNorWorkers(t *testing.T) {
 		}
 		rng := rand.New(rand.NewPCG(1, 2))
 		for _, workers := range []int{0, 2, 5} {
-			got := listen(t, modem.ReceiverConfig{Waveform: b.waveform, Channels: 2, Workers: workers})
+			got := listen(t, modem.ReceiverConfig{Waveform: b.waveform, Channels: 2, Workers: workers, NewEstimator: estimate.Turbo.New})
 			got.SetDetail(workers == 2)
 			for at := 0; at < len(y[0]); {
 				next := min(len(y[0]), at+rng.IntN(1<<rng.IntN(13)+1))
@@ -215,7 +216,7 @@ func BenchmarkReceive(b *testing.B) {
 		{"noise", noise(1<<19, 0.1)},
 	} {
 		b.Run(c.name, func(b *testing.B) {
-			rx, err := modem.NewReceiver(modem.ReceiverConfig{Waveform: sent.waveform, Channels: 2}, func(*modem.Frame) {})
+			rx, err := modem.NewReceiver(modem.ReceiverConfig{Waveform: sent.waveform, Channels: 2, NewEstimator: estimate.Turbo.New}, func(*modem.Frame) {})
 			if err != nil {
 				b.Fatal(err)
 			}

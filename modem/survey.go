@@ -71,6 +71,13 @@ func (s *surveyor) finish(a activity, tunedHz float64) (window [][]complex64, of
 		s.rest, s.rested, s.sighting = 0, 0, sighting{}
 		return nil, 0, false
 	case a.header:
+		// The equalizer can read a header from the edge of its band, and its carrier is
+		// then off by the symbol rate. The spectrum has no such doubt.
+		if len(s.window[0]) >= s.blockSamples*windowBlocks/4 {
+			if offsetHz, found = s.look(); found {
+				return s.window, offsetHz, true
+			}
+		}
 		return s.window, tunedHz + a.headerHz, true
 	case len(s.window[0]) < s.blockSamples*windowBlocks/4:
 		return nil, 0, false

@@ -3,7 +3,6 @@ package modem
 import (
 	"bytes"
 	"fmt"
-	"math"
 	"time"
 
 	"github.com/polarsk/transceiver/estimate"
@@ -27,7 +26,7 @@ var Tune = struct {
 	First, Inner    int
 	Trace, NoGiveUp bool
 	Scale           float32
-}{10, 4, false, false, 1}
+}{10, 6, false, false, 1}
 
 // loop takes a frame's first batch to a payload, and goes back to the demodulator
 // for better ones for as long as that may help.
@@ -109,16 +108,16 @@ func (l *loop) iterate(h frame.Header, s *scheme, batch polarsk.Batch, limit int
 			l.priors[i] *= Tune.Scale
 		}
 		s.withPriors().Posterior(&l.posterior, l.priors, l.batch)
-		batch, changed := l.demodulator.Reweigh(&l.posterior)
-		if changed {
+		batch, correction := l.demodulator.Reweigh(&l.posterior)
+		if correction != 1 {
 			s.withPriors().Posterior(&l.posterior, l.priors, batch)
 		}
 		l.lap(&l.stages.Detect)
 		if Tune.Trace {
 			l.demodulator.Debug()
-			fmt.Printf("   pass %d I %.3f prior %.3f cap %.2f reweigh %v doppler %.0f failed %d\n", l.passes, information(l.llr), information(l.priors), l.demodulator.Capacity(), changed, l.demodulator.Doppler()*1e6, l.payloads.Result().Failed)
+			fmt.Printf("   pass %d I %.3f prior %.3f cap %.2f reweigh %v doppler %.0f failed %d\n", l.passes, information(l.llr), information(l.priors), l.demodulator.Capacity(), correction > 3, l.demodulator.Doppler()*1e6, l.payloads.Result().Failed)
 		}
-		if l.batch = batch; outlook.hopeless(l, h, changed) && !Tune.NoGiveUp {
+		if l.batch = batch; outlook.hopeless(l.progress(h, correction)) && !Tune.NoGiveUp {
 			return
 		}
 
@@ -140,33 +139,17 @@ func (l *loop) iterate(h frame.Header, s *scheme, batch polarsk.Batch, limit int
 	}
 }
 
-// outlook judges whether more passes can help.
-type outlook struct {
-	best   float64
-	stalls int
-}
-
-func (o *outlook) hopeless(l *loop, h frame.Header, changed bool) bool {
-	return false
-}
-
-// entropies holds the binary entropy of a bit whose ratio is (i + ½)/4.
-var entropies = func() (table [64]float32) {
-	for i := range table {
-		p := 1 / (1 + math.Exp((float64(i)+0.5)/4))
-		table[i] = float32(-p*math.Log2(p) - (1-p)*math.Log2(1-p))
+// progress sums up a pass that failed.
+func (l *loop) progress(h frame.Header, correction float64) progress {
+	// Beyond this correction to the noise, the pass's ratios were not what they claimed.
+	const upset = 3
+	d := l.demodulator
+	p := progress{
+		information: information(l.llr), decoded: information(l.priors), rate: h.Rate.Value(), flat: !d.Equalized(),
+		unsettled: correction > upset || d.ErrorShare() > 0.5 || d.Equalized() && d.Doppler() > 0,
 	}
-	return table
-}()
-
-// information returns the mutual information of soft bits with the bits that were
-// sent, if the ratios are what they claim (Land, Hoeher and Gligorević, 2004).
-func information(llr []float32) float64 {
-	var sum float32
-	for _, ratio := range llr {
-		if size := 4 * math.Float32frombits(math.Float32bits(ratio)&^(1<<31)); size < float32(len(entropies)) {
-			sum += entropies[int(size)]
-		}
+	if l.passes == 1 && !p.unsettled {
+		p.overCapacity = d.Capacity() < p.rate*float64(h.Modulation.Bits)
 	}
-	return 1 - float64(sum)/float64(len(llr))
+	return p
 }

@@ -24,7 +24,9 @@ type choice struct {
 func (w *wiener) choose(all []series, near fading, quick bool) choice {
 	// Motion must earn its place, or noise would pick some by chance.
 	const handicap = 4
-	top := rungFor(min(fastestDoppler*w.span, float64(len(w.at))/2+1))
+	// Nearer half the rate of the looks, any noise would pass for fading.
+	const belowNyquist = 0.36
+	top := rungFor(min(fastestDoppler*w.span, belowNyquist*w.span/w.spacing()))
 	best := choice{evidence: math.Inf(-1)}
 	if quick = quick && near.rung > 0; !quick {
 		best = w.judge(all, fading{})
@@ -49,23 +51,31 @@ func (w *wiener) choose(all []series, near fading, quick bool) choice {
 		}
 	}
 
+	if near.rung == 0 && best.noise > 2 && best.coloured {
+		near = w.guess(&all[0], best.noise)
+	}
 	near.rung = min(near.rung, top)
 	if moving := try(near); quick && moving {
 		walk(1)
 		return best
-	} else if !moving || best.coloured {
-		misses := 0
-		for rung := max(best.rung+octave, w.slowest(all)); rung < top+octave && (misses < 2 || best.coloured); rung += octave {
+	} else if moving {
+		walk(octave / 2)
+	}
+	if best.rung == 0 || best.coloured && best.noise > plausibleNoise {
+		from, misses := best.rung, 0
+		for rung := max(from+octave, w.slowest(all)); rung < top+octave && (misses < 2 || best.coloured && best.noise > 1.1); rung += octave {
 			if misses++; try(fading{min(rung, top), 1}) {
 				misses = 0
 			}
+		}
+		if best.rung != from {
+			walk(octave / 2)
 		}
 	}
 	if best.rung == 0 {
 		best.evidence -= handicap
 		return best
 	}
-	walk(octave / 2)
 	// Below a cycle in the frame, a smaller share only imitates a smaller shift.
 	if share := best.share; cyclesAt(best.rung) > 0.5 {
 		for try(fading{best.rung, best.share / 4}) {
@@ -77,6 +87,36 @@ func (w *wiener) choose(all []series, near fading, quick bool) choice {
 	return best
 }
 
+// guess returns a fading from the moments of a series, which a still tap leaves with
+// so many times its noise. The mean square of its slope is (2π·f_D)²/2 of the power
+// that fades. It is still if the slope is lost in the noise.
+func (w *wiener) guess(s *series, misfit float64) fading {
+	var steps, spans, pairs, total, looks float64
+	last := -1
+	for i, e := range s.energy {
+		if real(e) <= 0 {
+			continue
+		}
+		total, looks = total+float64(real(e)), looks+1
+		if last >= 0 {
+			weight, dt := float64(1/(1/real(e)+1/real(s.energy[last]))), w.at[i]-w.at[last]
+			for _, values := range s.values {
+				steps, spans, pairs = steps+weight*float64(simd.Power(values[i]-values[last])), spans+weight*dt*dt, pairs+1
+			}
+		}
+		last = i
+	}
+	moving := (misfit - 1) * looks / total
+	cycles := math.Sqrt(2*max(0, steps-pairs)/(spans*moving)) / (2 * math.Pi) * w.span
+	switch {
+	case steps < 1.5*pairs || !(cycles > 1.5): // only a slope or a bend shows
+		return fading{max(1, rungFor(min(1.5, math.Sqrt(24*moving/s.power)/(2*math.Pi)))), 1}
+	case moving < s.power/4:
+		return fading{rungFor(cycles), math.Pow(4, math.Ceil(math.Log2(moving/s.power)/2))}
+	}
+	return fading{rungFor(cycles), 1}
+}
+
 // slowest returns the rung at which a tap's slope first stands above the noise.
 func (w *wiener) slowest(all []series) int {
 	snr := 1.0
@@ -86,4 +126,13 @@ func (w *wiener) slowest(all []series) int {
 	}
 	// The slope has (2π·cycles)²/24 of the power.
 	return max(1, rungFor(math.Sqrt(24*2/snr)/(2*math.Pi)))
+}
+
+// spacing returns the time between looks that holds for most of the frame.
+func (w *wiener) spacing() float64 {
+	sum := 0.0
+	for i := 1; i < len(w.at); i++ {
+		sum += (w.at[i] - w.at[i-1]) * (w.at[i] - w.at[i-1])
+	}
+	return max(1, sum/(w.at[len(w.at)-1]-w.at[0]+1))
 }

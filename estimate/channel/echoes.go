@@ -2,7 +2,7 @@ package channel
 
 import (
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
-	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // Echo is what shows in a residual at one delay.
@@ -15,34 +15,37 @@ type Echo struct {
 	Score float64
 }
 
-// StrongestEcho correlates the rows of a residual with the symbols x, at each delay
-// from first to last but zero, and returns the most significant.
-func StrongestEcho(residual [][]complex64, x [2][]complex64, first, last int) (best Echo) {
+// EchoFinder looks for echoes that a fit has left out.
+type EchoFinder struct{ correlator correlator }
+
+// Strongest correlates the rows of a residual with the symbols x, at each delay from
+// first to last but zero, and returns the most significant. The two are less than
+// 256 apart.
+func (f *EchoFinder) Strongest(residual [][]complex64, x [2][]complex64, first, last int) (best Echo) {
 	n, entries := len(residual[0]), float64(2*len(residual))
-	var level [polarsk.MaxRows]float64
+	var power [maxLags]float64
+	x = algebra.Part(x, 0, n)
+	f.correlator.correlate(residual, x[:], first, last-first+1)
 	for r, row := range residual {
-		level[r] = algebra.Energy(row)/float64(n) + algebra.NoiseFloor
-	}
-	perSymbol, threshold := (algebra.Energy(x[0][:n])+algebra.Energy(x[1][:n]))/float64(2*n), significant(entries)
-	var near Echo
-	for delay := max(first, Run-n); delay <= min(last, n-Run); delay++ {
-		if delay == 0 {
-			continue
-		}
-		from, to, sum := max(0, delay), min(n, n+delay), 0.0
-		for r, row := range residual {
-			for _, sent := range x {
-				sum += algebra.Abs2(algebra.Dot(row[from:to], sent[from-delay:])) / level[r]
+		level := algebra.Energy(row)/float64(n) + algebra.NoiseFloor
+		for _, sum := range f.correlator.sums[2*r:][:2] {
+			for i, c := range sum[:last-first+1] {
+				power[i] += float64(simd.Power(c)) / level
 			}
 		}
-		energy := perSymbol*float64(to-from) + algebra.Tiny
-		e := Echo{delay, sum / (entries * energy * energy), sum / (entries * energy * threshold)}
-		if e.Score > best.Score {
+	}
+	perSymbol, threshold := (algebra.Energy(x[0])+algebra.Energy(x[1]))/float64(2*n), significant(entries)
+	var near Echo
+	for delay := max(first, Run-n); delay <= min(last, n-Run); delay++ {
+		energy := perSymbol*float64(n-max(delay, -delay)) + algebra.Tiny
+		chances := power[delay-first] / (entries * energy)
+		e := Echo{delay, chances / energy, chances / threshold}
+		if e.Score > best.Score && delay != 0 {
 			best = e
 		}
 		// Skew spreads itself over both neighbours.
 		if delay == -1 || delay == 1 {
-			near = Echo{1, near.Power + e.Power, near.Score + e.Score*threshold/(2*significant(2*entries))}
+			near = Echo{1, near.Power + e.Power, near.Score + chances/(2*significant(2*entries))}
 		}
 	}
 	if near.Score > best.Score {

@@ -41,6 +41,7 @@ type Estimator struct {
 	rough bool
 	// trainedDoppler is the Doppler shift that the training showed.
 	trainedDoppler float64
+	held           bool // since Extend
 	slots          [taps]Tap
 	live           [taps]bool
 	// freedom counts the numbers fitted to each row.
@@ -54,6 +55,7 @@ type Estimator struct {
 	sums                        [3][]complex64
 	rows                        [2][]complex64
 	phasors                     []complex64
+	correlator                  correlator
 	oscillator                  kalman.Smoother
 	motion
 }
@@ -63,7 +65,7 @@ func (e *Estimator) Reset(channels int) {
 	e.Rows, e.Taps, e.Doppler, e.fading, e.live = 2*channels, e.Taps[:0], 0, fading{}, [taps]bool{}
 	e.Variance, e.Phase, e.Excess = simd.Resized(e.Variance, channels), e.Phase[:0], e.Excess[:0]
 	algebra.Fill(e.Variance, 1)
-	e.rough, e.trainedDoppler = false, 0
+	e.rough, e.held, e.freedom, e.oscillator.Rough = false, false, 0, false
 }
 
 // Train fits the response and the noise to the known symbols at the start of a
@@ -88,7 +90,7 @@ func (e *Estimator) Train(y [][]complex64, b *Belief, excess []float64) {
 		if fall > 0.95 && (was == 0) == (e.fading.rung == 0) {
 			break
 		}
-		e.search(true)
+		e.search()
 		e.sweep()
 		if round > 0 {
 			e.followPhase()
@@ -105,10 +107,6 @@ func (e *Estimator) Extend(y [][]complex64, w *Whitener, symbol float64) {
 	var store [polarsk.MaxRows][]complex64
 	channels := len(e.Variance)
 	for _, t := range e.Taps {
-		for entry, knots := range t.Gain {
-			t.Gain[entry] = append(knots[:0], between(knots, symbol))
-		}
-		t.envelope = t.envelope[:0]
 		for part := range 4 {
 			rows := store[:0]
 			for c := range channels {
@@ -117,7 +115,7 @@ func (e *Estimator) Extend(y [][]complex64, w *Whitener, symbol float64) {
 			w.Apply(rows, rows)
 		}
 	}
-	e.trainedDoppler = e.Doppler
+	e.trainedDoppler, e.heldAt, e.held = e.Doppler, symbol, true
 	e.Error, e.Doppler, e.fading = append(e.Error[:0], float32(e.ErrorAt(int(symbol)))), 0, fading{}
 	algebra.Fill(e.Variance, 1)
 
@@ -143,15 +141,23 @@ func (e *Estimator) AddPhase(radians []float64, zero int) {
 type Effort struct {
 	// Moving lets the taps fade.
 	Moving bool
-	// Thorough is for a first fit to the whole frame. It tries every delay, not only
-	// those beside a tap, and takes several sweeps.
+	// Thorough is for a first fit to the whole frame. It takes several sweeps.
 	Thorough bool
 }
 
 // Refine improves the fit over a whole frame of whitened rows.
 func (e *Estimator) Refine(y [][]complex64, b *Belief, effort Effort) {
-	e.centre()
+	if e.centre(); e.held {
+		var resumed fading
+		if effort.Moving && e.trainedDoppler > 0 {
+			resumed = fading{max(1, rungFor(e.trainedDoppler*float64(b.Len()))), 1}
+		}
+		e.setFading(resumed, b.Len())
+		e.held = false
+	}
 	e.load(y, b)
+	e.weigh()
+	e.learnExcess()
 	rounds := Tune.Rounds
 	if effort.Thorough {
 		rounds = Tune.ThoroughRounds
@@ -159,22 +165,13 @@ func (e *Estimator) Refine(y [][]complex64, b *Belief, effort Effort) {
 	if len(e.Taps) == 0 {
 		rounds *= 2
 	}
-	if effort.Thorough && effort.Moving && e.trainedDoppler > 0 {
-		// Until the taps move again, what they leave of the training would pass for a far
-		// faster fading.
-		e.setFading(fading{max(1, rungFor(e.trainedDoppler*float64(b.Len()))), 1})
-		for range Tune.Warm {
-			e.weigh()
-			e.sweep()
-		}
-	}
 	for round := range rounds {
 		e.weigh()
 		if effort.Moving {
 			e.chooseFading(!effort.Thorough || round > 1)
 		}
 		if round > 0 || !effort.Thorough || len(e.Taps) == 0 {
-			e.search(effort.Thorough && round%2 == 1 || len(e.Taps) == 0)
+			e.search()
 		}
 		e.sweep()
 		e.followPhase()
@@ -185,6 +182,9 @@ func (e *Estimator) Refine(y [][]complex64, b *Belief, effort Effort) {
 		}
 	}
 }
+
+// Still reports whether the last fit, be it to the training, found no fading.
+func (e *Estimator) Still() bool { return e.Doppler == 0 && (!e.held || e.trainedDoppler == 0) }
 
 // Weights returns those of the last sweep, for each sample of the rows.
 func (e *Estimator) Weights() []complex64 { return e.weight }
@@ -280,7 +280,7 @@ func (e *Estimator) spreadDoubt() {
 		}
 		for i := 0; i < Run && b.Posterior; i++ {
 			if run[i] != 0 && !b.unknown(from+i) {
-				run[i] = complex(sum/count*Tune.Doubt, 0)
+				run[i] = complex(sum/count, 0)
 			}
 		}
 	}
@@ -365,13 +365,8 @@ func (e *Estimator) Freedom() float64 { return e.freedom }
 func (e *Estimator) learnExcess() {
 	const louder, quieter = 2, 0.4
 	runs := len(e.Residual[0]) / Run
-	power, part := simd.Resized(e.sums[0], runs), simd.Resized(e.sums[1], runs)
-	e.sums[0], e.sums[1] = power, part
-	clear(power)
-	for _, row := range e.Residual {
-		simd.RunDots(part, row, row, Run)
-		simd.Axpy(power, part, algebra.Real(1/float64(e.Rows*Run)))
-	}
+	e.sums[0] = runPowers(e.sums[0], &e.sums[1], e.Residual)
+	power := e.sums[0]
 	for run := Lead / Run; run < runs-Trail/Run; run++ {
 		sum, _, _ := simd.Moments(e.interference[run*Run:][:Run])
 		seen, unknown := float64(real(power[run])), float64(real(sum))/Run
@@ -435,4 +430,4 @@ var Tune = struct {
 	Warm, Rounds, ThoroughRounds int
 	Doubt                        float32
 	Gate, Damping, Relax         float64
-}{2, 1, 3, 0.5, 0.3, 0.7, 1}
+}{2, 1, 3, 1, 0.4, 0.8, 1}

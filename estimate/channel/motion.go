@@ -94,24 +94,25 @@ func (e *Estimator) chooseFading(quick bool) {
 	for i := range looks {
 		e.sound(&looks[i], e.Taps[i])
 	}
-	if len(looks) > 0 {
-		e.setFading(e.wiener.choose(looks, e.fading, quick).fading)
+	if len(looks) == 0 {
+		return
+	}
+	moved := e.fading.rung > 0
+	e.heldAt = float64(e.belief.Len()) / 2
+	if e.setFading(e.wiener.choose(looks, e.fading, quick).fading, e.belief.Len()); moved && e.fading.rung == 0 {
+		e.load(e.y, e.belief)
+		e.weigh()
 	}
 }
 
-func (e *Estimator) setFading(chosen fading) {
+func (e *Estimator) setFading(chosen fading, symbols int) {
 	knots := 1
 	if chosen.rung > 0 {
-		knots = e.belief.Len()/Knot + 1
+		knots = symbols/Knot + 1
 	}
-	stopped := chosen.rung == 0 && e.fading.rung > 0
-	e.fading, e.Doppler = chosen, cyclesAt(chosen.rung)/float64(e.belief.Len())
+	e.fading, e.Doppler = chosen, cyclesAt(chosen.rung)/float64(symbols)
 	for _, t := range e.Taps {
-		t.setKnots(knots)
-	}
-	if stopped {
-		e.load(e.y, e.belief)
-		e.weigh()
+		t.setKnots(knots, e.heldAt)
 	}
 }
 
@@ -130,9 +131,9 @@ func (e *Estimator) fitMoving(t *Tap) {
 
 	errorSum, _, _ := simd.Moments(e.tapVar)
 	energy, _, _ := simd.Moments(s.energy)
-	known := max(0.05, 1-float64(real(errorSum))/(float64(knots)*t.Power))
+	known := max(0.2, 1-float64(real(errorSum))/(float64(knots)*t.Power))
 	e.sums[0] = simd.Resized(e.sums[0], knots)
-	if t.Power = t.measure(e.Variance, e.tapVar, e.sums[0]) / known; !(t.Power*float64(real(energy)) > 0.3) {
+	if t.Power = min(t.measure(e.Variance, e.tapVar, e.sums[0])/known, 2*t.Power); !(t.Power*float64(real(energy)) > 0.3) {
 		t.Power = 0
 		clear(e.tapVar)
 	}

@@ -1,6 +1,8 @@
 package channel
 
 import (
+	"slices"
+
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
 )
@@ -28,11 +30,17 @@ type Response struct {
 	Error []float32
 	// Doppler is the highest shift of the taps, in cycles a symbol.
 	Doppler float64
+
+	// heldAt is the symbol whose taps stand for all, while taps that move are held.
+	heldAt float64
 }
 
 // At writes the taps at a time in symbols: dst[entry][delay − EarliestTap]. It
 // clears whatever else those rows hold.
 func (r *Response) At(dst [][]complex64, symbol float64) {
+	if r.Doppler == 0 {
+		symbol = r.heldAt
+	}
 	for entry, row := range dst {
 		clear(row)
 		for _, t := range r.Taps {
@@ -96,14 +104,18 @@ func (t *Tap) measure(noise []float64, errorVar, scratch []complex64) (power flo
 	return float64(real(sum)) / float64(len(errorVar))
 }
 
-// setKnots makes a still tap one of n knots, or the reverse.
-func (t *Tap) setKnots(n int) {
+// setKnots holds a tap at its value at a symbol, if n is 1, or else goes on from its
+// last knot to n.
+func (t *Tap) setKnots(n int, symbol float64) {
 	for entry, knots := range t.Gain {
-		if len(knots) != n {
-			sum, _, _ := simd.Moments(knots)
-			t.envelope = t.envelope[:0]
-			t.Gain[entry] = simd.Resized(knots, n)
-			simd.Ramp(t.Gain[entry], simd.Mul(sum, algebra.Real(1/float64(len(knots)))), 0)
+		if len(knots) == n {
+			continue
 		}
+		if t.envelope = t.envelope[:0]; n == 1 {
+			t.Gain[entry] = append(knots[:0], between(knots, symbol))
+			continue
+		}
+		t.Gain[entry] = slices.Grow(knots, n-len(knots))[:n]
+		simd.Ramp(t.Gain[entry][len(knots):], knots[len(knots)-1], 0)
 	}
 }

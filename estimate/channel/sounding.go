@@ -1,6 +1,8 @@
 package channel
 
 import (
+	"math/cmplx"
+
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
@@ -103,4 +105,14 @@ func Unexplained(dst, y []complex64, h [2]complex128, x [2][]complex64, from int
 	copy(dst, y[from:])
 	simd.Axpy(dst, x[0][from:], complex64(-h[0]))
 	simd.Axpy(dst, x[1][from:], complex64(-h[1]))
+}
+
+// Centroid returns the mean frequency of soundings that are evenly spaced, in radians a
+// symbol. It needs no model of how the paths move.
+func Centroid(soundings []Sounding) float64 {
+	var sum complex128
+	for i, s := range soundings[1:] {
+		sum += algebra.Scale(algebra.Inner(s.H, soundings[i].H), min(s.Energy, soundings[i].Energy))
+	}
+	return cmplx.Phase(sum) / (soundings[1].At - soundings[0].At)
 }

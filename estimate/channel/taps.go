@@ -25,35 +25,42 @@ func (e *Estimator) weighSymbols(delay int) {
 	}
 }
 
-// search adds the taps that show in the residual, and reports whether there were any.
-func (e *Estimator) search(everywhere bool) (found bool) {
-	// The two rows of a channel are as good as about one and a half.
-	entries, was := 1.45*float64(e.Rows), e.live
-	beside, floor := 1+1.5/math.Sqrt(entries), negligibleEcho*e.Power()
-	for i := range e.slots {
-		threshold := significant(entries)
-		if i > 0 && was[i-1] || i+1 < taps && was[i+1] {
-			threshold = beside
-		} else if !everywhere {
-			continue
-		}
-		if was[i] {
-			continue
-		}
-		delay, x := i+EarliestTap, e.belief.Mean
-		e.weighSymbols(delay)
-		energy, score := real(algebra.Dot(e.weighted[0], x[0])+algebra.Dot(e.weighted[1], x[1]))/2+algebra.Tiny, 0.0
-		for r, row := range e.Residual {
-			row = row[Lead+delay:][:len(x[0])]
-			score += (algebra.Abs2(algebra.Dot(row, e.weighted[0])) + algebra.Abs2(algebra.Dot(row, e.weighted[1]))) / e.Variance[r%len(e.Variance)]
-		}
-		score /= 2 * float64(e.Rows) * energy * e.level
-		if power := (score - 1) * e.level / energy; score > threshold && power > floor {
-			e.addTap(delay, power)
-			found = true
+// search adds the taps that show in the residual.
+func (e *Estimator) search() {
+	x, n := e.belief.Mean, len(e.weight)
+	e.step = algebra.Rows(e.step, e.Rows, n)
+	for r, row := range e.step {
+		simd.Product(row, e.Residual[r], e.weight)
+	}
+	var score, energy [taps]float64
+	e.correlator.correlate(e.step, x[:], Lead+EarliestTap, taps)
+	for entry, sum := range e.correlator.sums {
+		trust := 1 / (e.Variance[entry/2%len(e.Variance)] * float64(2*e.Rows) * e.level)
+		for i := range score {
+			score[i] += float64(simd.Power(sum[i])) * trust
 		}
 	}
-	return found
+	e.step[0], e.step[1] = e.step[0][:len(x[0])], append(e.step[1][:0], e.weight...)
+	clear(e.step[0])
+	simd.MulConjAdd(e.step[0], x[0], x[0])
+	simd.MulConjAdd(e.step[0], x[1], x[1])
+	e.correlator.correlate(e.step[1:2], e.step[:1], Lead+EarliestTap, taps)
+	for i := range energy {
+		energy[i] = max(0, float64(real(e.correlator.sums[0][i])))/2 + algebra.NoiseFloor
+	}
+
+	// The two rows of a channel are as good as about one and a half.
+	entries, was, floor := 1.45*float64(e.Rows), e.live, negligibleEcho*e.Power()
+	for i, live := range was {
+		threshold := significant(entries)
+		if i > 0 && was[i-1] || i+1 < taps && was[i+1] { // a pulse has tails
+			threshold = 1 + 1.5/math.Sqrt(entries)
+		}
+		chances := score[i] / energy[i]
+		if power := (chances - 1) * e.level / energy[i]; !live && chances > threshold && power > floor {
+			e.addTap(i+EarliestTap, power)
+		}
+	}
 }
 
 func (e *Estimator) addTap(delay int, power float64) {

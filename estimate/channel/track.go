@@ -2,6 +2,7 @@ package channel
 
 import (
 	"math"
+	"math/cmplx"
 
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
@@ -66,14 +67,16 @@ func (t *Track) Frequency(symbols int) float64 {
 		last := symbols / Knot
 		return (t.Phase[last] - t.Phase[0]) / float64(last*Knot)
 	}
-	const stride = 32 // a fraction of a turn at any residual offset
-	turned, n := 0.0, 0
-	for ; n+stride < symbols; n += stride {
-		var match complex64
+	const stride = 64 // symbols between the places at which the turn is measured
+	turned, count := 0.0, 0.0
+	for n := 0; n+Knot < symbols; n += stride {
+		var match complex128
 		for _, row := range t.H {
-			match += simd.Mul(row[0][n+stride], simd.Conj(row[0][n])) + simd.Mul(row[1][n+stride], simd.Conj(row[1][n]))
+			for _, h := range row {
+				match += algebra.Dot(h[n+Knot:min(symbols, n+stride+Knot)], h[n:])
+			}
 		}
-		turned += math.Atan2(float64(imag(match)), float64(real(match)))
+		turned, count = turned+cmplx.Phase(match)*float64(min(stride, symbols-n)), count+float64(min(stride, symbols-n))
 	}
-	return turned / float64(n)
+	return turned / (count * Knot)
 }

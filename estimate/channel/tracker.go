@@ -6,12 +6,16 @@ import (
 
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/estimate/internal/kalman"
+	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
 // residualFrequency is what acquisition leaves of the carrier offset, in radians a symbol.
 const residualFrequency = 2e-3
+
+// plausibleNoise is how far above 1 the noise of whitened rows may be by chance.
+const plausibleNoise = 1.3
 
 // Tracker follows a flat channel through a frame. Oscillators turn every path
 // together and at any speed, while fading moves each path by itself within a
@@ -34,22 +38,32 @@ type Tracker struct {
 
 // explanation is one way to split the soundings into a phase and a matrix.
 type explanation struct {
+	method phaseMethod
 	phase  kalman.Smoother
 	matrix [1]series
 	choice
 }
 
+// phaseMethod is how the common phase is found: against a running reference that
+// remembers up to an SNR, or if that is zero as a steady turn, in radians a symbol.
+type phaseMethod struct{ memorySNR, frequency float64 }
+
 // Track sets dst to the channel of an observation, from its soundings.
 func (t *Tracker) Track(dst *Track, o *Observation) {
 	dst.Reset(o)
-	t.explain(o.Soundings, o.Belief.Len(), fading{})
+	t.explain(o.Soundings, o.Belief.Len())
 	t.fill(dst)
 	// A sounding takes the channel to hold still for its run. What that costs is won
 	// back by sounding what the track leaves.
-	for round := 0; round < 2 && t.blurs(o); round++ {
+	blur := t.blur()
+	for left, again := t.best.matrix[0].power*t.best.share*blur, t.best.phase.Wanders && o.Belief.Posterior; left > 0.1 || again; left *= min(0.01, blur) {
 		t.soundResidual(dst, o)
-		t.explain(t.finer.Soundings, o.Belief.Len(), t.best.fading)
+		t.begin(t.finer.Soundings, o.Belief.Len())
+		t.best.findPhase(t.finer.Soundings, t.best.method)
+		t.weigh(&t.best, t.finer.Soundings, t.best.fading, true)
+		t.estimate()
 		t.fill(dst)
+		again = false
 	}
 }
 
@@ -58,7 +72,7 @@ func (t *Tracker) Smooth(soundings []Sounding) {
 	if len(soundings) == 0 {
 		return
 	}
-	t.explain(soundings, (int(soundings[len(soundings)-1].At)/Run+1)*Run, fading{})
+	t.explain(soundings, (int(soundings[len(soundings)-1].At)/Run+1)*Run)
 	for _, s := range soundings {
 		for entry, knots := range t.knots {
 			s.H[entry/2][entry%2] = complex128(between(knots, s.At))
@@ -75,34 +89,43 @@ func between(knots []complex64, at float64) complex64 {
 	return knots[k] + simd.Mul(knots[k+1]-knots[k], algebra.Real(at/Knot-float64(k)))
 }
 
-// explain leaves the estimate at the knots, with its error.
-func (t *Tracker) explain(soundings []Sounding, symbols int, near fading) {
+func (t *Tracker) begin(soundings []Sounding, symbols int) {
 	t.at = t.at[:0]
 	for _, s := range soundings {
 		t.at = append(t.at, s.At)
 	}
 	t.wiener.reset(t.at, symbols)
-	t.best.unwrap(soundings, math.Inf(1))
-	t.weigh(&t.best, soundings, near)
-	if t.best.rung > 0 {
-		// A reference that averages just enough soundings to be clean still follows a
-		// turning polarization.
-		const referenceSNR = 200
-		if cyclesAt(t.best.rung) > 0.1 {
-			t.rival.unwrap(soundings, referenceSNR)
-			t.challenge(soundings)
-		}
-		// Fading alone may explain what the phase took for its own. Clarke's spectrum is
-		// symmetric, so the carrier is then at the centre of the soundings' spectrum.
+}
+
+// explain leaves the estimate at the knots, with its error.
+func (t *Tracker) explain(soundings []Sounding, symbols int) {
+	t.begin(soundings, symbols)
+	t.best.findPhase(soundings, phaseMethod{memorySNR: math.Inf(1)})
+	t.weigh(&t.best, soundings, fading{}, false)
+	if t.best.rung == 0 && t.best.noise < plausibleNoise {
 		t.estimate()
-		t.rival.turnSteadily(soundings, meanFrequency(t.knots))
-		t.challenge(soundings)
+		return
+	}
+	// Fading alone may explain what the phase took for its own. Clarke's spectrum is
+	// symmetric, so the carrier is then at the centre of the soundings' spectrum.
+	t.estimate()
+	t.challenge(soundings, phaseMethod{frequency: meanFrequency(t.knots)})
+	// A reference that averages just enough soundings to be clean still follows a
+	// turning polarization.
+	const referenceSNR = 200
+	if cyclesAt(t.best.rung) > 0.1 || t.best.noise > plausibleNoise {
+		t.challenge(soundings, phaseMethod{memorySNR: referenceSNR})
+	}
+	// The phase may have followed one line of a spectrum that is about the carrier.
+	if t.best.noise > plausibleNoise && t.best.coloured {
+		t.challenge(soundings, phaseMethod{})
 	}
 	t.estimate()
 }
 
-func (t *Tracker) challenge(soundings []Sounding) {
-	if t.weigh(&t.rival, soundings, t.best.fading); t.rival.evidence > t.best.evidence {
+func (t *Tracker) challenge(soundings []Sounding, method phaseMethod) {
+	t.rival.findPhase(soundings, method)
+	if t.weigh(&t.rival, soundings, fading{}, false); t.rival.evidence > t.best.evidence {
 		t.best, t.rival = t.rival, t.best
 	}
 }
@@ -119,12 +142,22 @@ func lagProduct(knots [][]complex64) (sum complex128) {
 	return sum
 }
 
-// unwrap measures and smooths the phase of each sounding against a running
-// reference, which remembers up to the SNR given.
+func (e *explanation) findPhase(soundings []Sounding, method phaseMethod) {
+	e.phase.Reset()
+	if e.method = method; method.memorySNR > 0 {
+		e.unwrap(soundings, method.memorySNR)
+		return
+	}
+	for _, s := range soundings {
+		e.phase.Add(s.At, s.At*method.frequency, 1)
+	}
+	e.phase.Straighten(math.Inf(1))
+}
+
+// unwrap measures and smooths the phase of each sounding against a running reference.
 func (e *explanation) unwrap(soundings []Sounding, memorySNR float64) {
 	// Above this SNR one sounding is trusted to unwrap the next.
 	const unwrapSNR = 15
-	e.phase.Reset()
 	var store [polarsk.MaxRows][2]complex128
 	reference := store[:copy(store[:], soundings[0].H)]
 	weight, expected := 0.0, 0.0
@@ -150,16 +183,8 @@ func (e *explanation) unwrap(soundings []Sounding, memorySNR float64) {
 	e.phase.Smooth(residualFrequency * residualFrequency)
 }
 
-func (e *explanation) turnSteadily(soundings []Sounding, radiansPerSymbol float64) {
-	e.phase.Reset()
-	for _, s := range soundings {
-		e.phase.Add(s.At, s.At*radiansPerSymbol, 1)
-	}
-	e.phase.Straighten(math.Inf(1))
-}
-
 // weigh takes an explanation's phase off the soundings and chooses a fading for the rest.
-func (t *Tracker) weigh(e *explanation, soundings []Sounding, near fading) {
+func (t *Tracker) weigh(e *explanation, soundings []Sounding, near fading, quick bool) {
 	m := &e.matrix[0]
 	m.values, m.energy = algebra.Rows(m.values, 2*len(soundings[0].H), len(soundings)), simd.Resized(m.energy, len(soundings))
 	t.phasors = simd.Resized(t.phasors, len(soundings))
@@ -176,7 +201,7 @@ func (t *Tracker) weigh(e *explanation, soundings []Sounding, near fading) {
 		simd.Product(row, row, t.phasors)
 	}
 	m.power = power/(energy*float64(len(m.values))+algebra.Tiny) + algebra.NoiseFloor
-	e.choice = t.wiener.choose(e.matrix[:], near, false)
+	e.choice = t.wiener.choose(e.matrix[:], near, quick)
 	simd.Scale(m.energy, m.energy, algebra.Real(1/e.noise))
 	e.evidence -= e.phase.Occam
 }
@@ -207,7 +232,7 @@ func (t *Tracker) fill(dst *Track) {
 	dst.Phase, dst.Doppler = append(dst.Phase[:0], t.phase...), t.wiener.doppler(e.fading)
 	// What the soundings hold beyond their noise, and no fading explains, is in the data too.
 	var unexplained float32
-	if e.noise > 1.3 {
+	if e.noise > plausibleNoise {
 		unexplained = float32(e.noise - 1)
 	}
 	dst.Unexplained = float64(unexplained)
@@ -225,14 +250,12 @@ func (t *Tracker) fill(dst *Track) {
 	}
 }
 
-// blurs reports whether the channel moves enough within a run to show above the noise.
-func (t *Tracker) blurs(o *Observation) bool {
-	turn := 2 * math.Pi * t.wiener.doppler(t.best.fading) * frameRunBlur
-	return t.best.matrix[0].power*t.best.share*turn*turn > 0.1 || t.best.phase.Wanders && o.Belief.Posterior
+// blur returns the share of a fading path's power by which it moves between the
+// preamble's looks at the two feeds.
+func (t *Tracker) blur() float64 {
+	turn := 2 * math.Pi * t.wiener.doppler(t.best.fading) * frame.PreambleRun
+	return turn * turn / 8
 }
-
-// frameRunBlur is the time, in symbols, between the preamble's looks at the two feeds.
-const frameRunBlur = TrainingRun / 2
 
 // soundResidual makes soundings of short runs, each as the track plus a step along
 // the gradient of the fit.

@@ -22,8 +22,9 @@ type Whitener struct {
 	root       [polarsk.MaxRows][polarsk.MaxRows]complex128
 	correlated bool
 	residual   [][]complex64
-	powers     [][]float64 // by row, in each TrainingRun
-	sorted     []float64
+	freedom    float64 // in each row of the residual
+	// These have a value for each TrainingRun.
+	ratios, powers, sorted []float64
 }
 
 // Measure looks at what the known symbols x leave unexplained in y. It fits a
@@ -35,7 +36,7 @@ type Whitener struct {
 func (w *Whitener) Measure(y [][]complex64, x [2][]complex64, excess []float64) {
 	const clearly = 0.85
 	noise, moved := w.fitRuns(y, x, 0, TrainingRun)
-	w.setAside(excess, 0, TrainingRun)
+	w.keep(excess, 0, TrainingRun)
 	if moved < noise {
 		return
 	}
@@ -45,17 +46,17 @@ func (w *Whitener) Measure(y [][]complex64, x [2][]complex64, excess []float64) 
 		if shorter > clearly*noise {
 			return
 		}
-		w.setAside(excess, frame.PreambleSymbols, run)
+		w.keep(excess, frame.PreambleSymbols, run)
 		noise = shorter
 	}
 }
 
-// fitRuns fills w.residual and w.powers. It returns the median noise variance, and
+// fitRuns fills w.residual, with zeros for the outliers. It returns the noise variance and
 // the mean square of the channel's change from run to run, each summed over the rows.
 func (w *Whitener) fitRuns(y [][]complex64, x [2][]complex64, first, run int) (noise, moved float64) {
 	var store, before [polarsk.MaxRows][2]complex128
 	h, n := store[:len(y)], len(x[0])-first
-	w.residual, w.powers = algebra.Rows(w.residual, len(y), n), algebra.Rows(w.powers, len(y), n/TrainingRun)
+	w.residual = algebra.Rows(w.residual, len(y), n)
 	for at := 0; at < n; at += run {
 		FitFlat(h, y, x, first+at, first+at+run)
 		for r, row := range y {
@@ -66,41 +67,48 @@ func (w *Whitener) fitRuns(y [][]complex64, x [2][]complex64, first, run int) (n
 			before[r] = h[r]
 		}
 	}
-	for r, powers := range w.powers {
-		for i := range powers {
-			powers[i] = algebra.Energy(w.residual[r][i*TrainingRun:][:TrainingRun])/float64(TrainingRun/run*(run-2)) + algebra.NoiseFloor
-		}
-		w.sorted = append(w.sorted[:0], powers...)
-		slices.Sort(w.sorted)
-		median := (w.sorted[(len(powers)-1)/2] + w.sorted[len(powers)/2]) / 2
-		for i := range powers {
-			powers[i] /= median
-		}
-		noise += median
+	w.freedom = float64(w.setOutliersAside() * TrainingRun / run * (run - 2))
+	for _, row := range w.residual {
+		noise += algebra.Energy(row) / w.freedom
 	}
 	return noise, moved / float64(n/run-1)
 }
 
-// setAside factors the covariance of w.residual, without its outliers.
-func (w *Whitener) setAside(excess []float64, first, run int) {
-	const outlier = 2.5
-	kept := 0
-	for i := range w.powers[0] {
-		ratio := 0.0
-		for _, powers := range w.powers {
-			ratio += powers[i] / float64(len(w.powers))
+// setOutliersAside sets w.ratios, and returns how many stretches are left.
+func (w *Whitener) setOutliersAside() (kept int) {
+	const outlier = 2.5 // times the median
+	count := len(w.residual[0]) / TrainingRun
+	w.ratios, w.powers = simd.Resized(w.ratios, count), simd.Resized(w.powers, count)
+	clear(w.ratios)
+	for _, row := range w.residual {
+		for i := range w.powers {
+			w.powers[i] = algebra.Energy(row[i*TrainingRun:][:TrainingRun]) + TrainingRun*algebra.NoiseFloor
 		}
-		if ratio > outlier {
-			for _, row := range w.residual {
-				clear(row[i*TrainingRun:][:TrainingRun])
-			}
-		} else {
-			ratio, kept = 1, kept+1
+		w.sorted = append(w.sorted[:0], w.powers...)
+		slices.Sort(w.sorted)
+		for i, power := range w.powers {
+			w.ratios[i] += power / (w.sorted[count/2] * float64(len(w.residual)))
 		}
+	}
+	for i, ratio := range w.ratios {
+		if !(ratio > outlier) {
+			w.ratios[i], kept = 1, kept+1
+			continue
+		}
+		for _, row := range w.residual {
+			clear(row[i*TrainingRun:][:TrainingRun])
+		}
+	}
+	return max(1, kept)
+}
+
+// keep adopts the last fit.
+func (w *Whitener) keep(excess []float64, first, run int) {
+	for i, ratio := range w.ratios {
 		algebra.Fill(excess[(first+i*TrainingRun)/Run:][:TrainingRun/Run], ratio)
 	}
 	w.RunSymbols = run
-	w.Factor(w.residual, float64(max(1, kept)*TrainingRun/run*(run-2)))
+	w.Factor(w.residual, w.freedom)
 }
 
 // Factor takes the covariance of a residual with so many degrees of freedom in each

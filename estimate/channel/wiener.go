@@ -49,10 +49,12 @@ type wiener struct {
 // window is a stretch of the frame with a basis of its own. The first function is
 // a constant. The others are sampled when they are first needed.
 type window struct {
-	start, length    float64
-	from, to         int // times
-	fromKnot, toKnot int
-	atTimes, atKnots [][]complex64
+	start, length float64
+	// from and to count the times within it, and ownFrom and ownTo those that lie
+	// nearer its middle than any other window's.
+	from, to, ownFrom, ownTo int
+	fromKnot, toKnot         int
+	atTimes, atKnots         [][]complex64
 }
 
 // reset takes the times of the looks, which rise, in a frame of so many symbols.
@@ -84,6 +86,11 @@ func (w *wiener) layOut(rung int) {
 		v := &w.windows[i]
 		v.start, v.length = (w.span-length)*float64(i)/float64(max(1, count-1)), length
 		v.from, v.to = sort.SearchFloat64s(w.at, v.start-1), sort.SearchFloat64s(w.at, v.start+length+1)
+		v.ownFrom, v.ownTo = v.from, v.to
+		if i > 0 {
+			v.ownFrom = sort.SearchFloat64s(w.at, (w.windows[i-1].start+v.start+length)/2)
+			w.windows[i-1].ownTo = v.ownFrom
+		}
 		v.fromKnot, v.toKnot = int(math.Ceil(v.start/Knot)), min(w.knots(), int((v.start+length+0.5)/Knot)+1)
 		v.atTimes, v.atKnots = v.atTimes[:0], v.atKnots[:0]
 	}
@@ -105,14 +112,14 @@ func (w *wiener) sampled(rows [][]complex64, v *window, at []float64) [][]comple
 	return rows
 }
 
-// solve fits one window, and adds to the sums from which its evidence follows.
-func (w *wiener) solve(v *window, s *series, f fading, sums *fitSums) {
+// solve fits one window to the times [from, to), and adds to the sums from which its evidence follows.
+func (w *wiener) solve(v *window, from, to int, s *series, f fading, sums *fitSums) {
 	const (
 		negligible = 0.02 // of the noise, in the weakest function that is kept
 		ridge      = 1e-6 // the sums are rounded to float32
 		stillShare = 0.05 // even a tap that only fades may have a mean
 	)
-	energy := s.energy[v.from:v.to]
+	energy := s.energy[from:to]
 	total, _, _ := simd.Moments(energy)
 	steady, moving := s.power, 0.0
 	if w.terms = 1; f.rung > 0 {
@@ -131,10 +138,10 @@ func (w *wiener) solve(v *window, s *series, f fading, sums *fitSums) {
 	}
 
 	for q, row := range w.weighted {
-		simd.Product(row, v.atTimes[q], energy)
+		simd.Product(row, v.atTimes[q][from-v.from:], energy)
 		l := &w.factor[q]
 		for p := range q + 1 {
-			sum := real(algebra.Dot(row, v.atTimes[p]))
+			sum := real(algebra.Dot(row, v.atTimes[p][from-v.from:]))
 			if p == q {
 				sum += ridge*sum + 1/prior(q)
 			}
@@ -156,7 +163,7 @@ func (w *wiener) solve(v *window, s *series, f fading, sums *fitSums) {
 	w.scratch = [2][]complex64{left, scaled}
 	for entry, values := range s.values {
 		c := w.weights[entry][:w.terms]
-		copy(left, values[v.from:v.to])
+		copy(left, values[from:to])
 		for q := range c {
 			c[q] = algebra.Dot(left, w.weighted[q])
 			for k, l := range w.factor[q][:q] {
@@ -169,7 +176,7 @@ func (w *wiener) solve(v *window, s *series, f fading, sums *fitSums) {
 			for k, l := range w.factor[q][:q] {
 				c[k] -= algebra.Scale(c[q], l)
 			}
-			simd.Axpy(left, v.atTimes[q], complex64(-c[q]))
+			simd.Axpy(left, v.atTimes[q][from-v.from:], complex64(-c[q]))
 			sums.penalty += algebra.Abs2(c[q]) / prior(q)
 		}
 		simd.Product(scaled, left, energy)
@@ -210,7 +217,8 @@ func (w *wiener) judge(all []series, f fading) choice {
 	s := w.sums.reset()
 	for i := range all {
 		for k := range w.windows {
-			w.solve(&w.windows[k], &all[i], f, s)
+			v := &w.windows[k]
+			w.solve(v, v.ownFrom, v.ownTo, &all[i], f, s)
 		}
 	}
 	entries, fitted := float64(len(all[0].values)), 0.0
@@ -223,7 +231,6 @@ func (w *wiener) judge(all []series, f fading) choice {
 	for _, snr := range s.snr {
 		c.evidence -= entries * math.Log1p(snr/c.noise)
 	}
-	c.evidence *= w.span / (w.windows[0].length * float64(len(w.windows))) // windows overlap
 	return c
 }
 
@@ -232,7 +239,7 @@ func (w *wiener) judge(all []series, f fading) choice {
 func (w *wiener) smooth(dst [][]complex64, errorVar []complex64, s *series, f fading) {
 	w.layOut(f.rung)
 	if f.rung == 0 {
-		w.solve(&w.windows[0], s, f, w.sums.reset())
+		w.solve(&w.windows[0], 0, len(w.at), s, f, w.sums.reset())
 		for entry, c := range w.weights {
 			dst[entry][0] = complex64(c[0])
 		}
@@ -244,7 +251,7 @@ func (w *wiener) smooth(dst [][]complex64, errorVar []complex64, s *series, f fa
 	}
 	for i := range w.windows {
 		v := &w.windows[i]
-		w.solve(v, s, f, w.sums.reset())
+		w.solve(v, v.from, v.to, s, f, w.sums.reset())
 		v.atKnots = w.sampled(v.atKnots, v, w.knotsAt[v.fromKnot:v.toKnot])
 		n := v.toKnot - v.fromKnot
 		sum, fade := simd.Resized(w.scratch[0], n), simd.Resized(w.scratch[1], n)

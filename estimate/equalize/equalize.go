@@ -32,6 +32,8 @@ package equalize
 
 import (
 	"math"
+	"math/bits"
+	"math/cmplx"
 	"slices"
 
 	"github.com/polarsk/transceiver/estimate/channel"
@@ -58,11 +60,11 @@ type Equalizer struct {
 	// bits a symbol.
 	Capacity float64
 
-	rolloff       float64
-	still, moving *filter
-	residual      [][]complex64
-	trust         []complex64 // real; for each sample of the rows
-	sorted        []float64
+	rolloff  float64
+	filters  [4]*filter // of 256 to 2048 bins
+	residual [][]complex64
+	trust    []complex64 // real; for each sample of the rows
+	sorted   []float64
 }
 
 // New returns an Equalizer for a pulse of this roll-off.
@@ -71,16 +73,33 @@ func New(rolloff float64) *Equalizer { return &Equalizer{rolloff: rolloff} }
 // filterFor returns the filter for a response, and the symbols in each of its blocks.
 // The rest of a transform is a guard against its wrapping round.
 func (e *Equalizer) filterFor(r *channel.Response) (f *filter, block int) {
-	if e.still == nil {
-		e.still, e.moving = newFilter(512, e.rolloff), newFilter(256, e.rolloff)
+	// Echoes ring on in the inverse for longer the later and the stronger they are.
+	var power, delay, squares float64
+	for _, t := range r.Taps {
+		power, delay, squares = power+t.Power, delay+t.Power*float64(t.Delay), squares+t.Power*float64(t.Delay*t.Delay)
 	}
+	ringing := math.Sqrt(max(0, squares-delay*delay/(power+algebra.Tiny)))
+	size := 0
 	switch {
+	case r.Doppler == 0 && ringing > 250:
+		size, block = 2048, 16*segment
+	case r.Doppler == 0 && ringing > 60:
+		size, block = 1024, 10*segment
 	case r.Doppler == 0:
-		return e.still, 5 * segment
-	case r.Doppler < 4e-4:
-		return e.moving, 2 * segment
+		size, block = 512, 5*segment
+	default:
+		if size, block = 256, segment; r.Doppler < 4e-4 {
+			block *= 2
+		}
+		if ringing > 60 {
+			size *= 2
+		}
 	}
-	return e.moving, segment
+	kept := &e.filters[bits.Len(uint(size/512))]
+	if *kept == nil {
+		*kept = newFilter(size, e.rolloff)
+	}
+	return *kept, block
 }
 
 // Equalize sets dst to a batch of two rows, with every symbol of the frame and
@@ -102,15 +121,17 @@ func (e *Equalizer) Equalize(dst *polarsk.Batch, in Input, prior *Prior) {
 	}
 	for from := 0; from < n; from += block {
 		to := min(n, from+block)
-		covariance := algebra.Hermitian{V: 0.5, H: 0.5}
-		if prior != nil {
-			covariance = prior.covariance(from-segment/2, to+segment/2)
-		}
-		noise := e.blockNoise(in, from, to, covariance.V+covariance.H)
 		fresh := from == 0 || r.Doppler > 0
 		if fresh {
 			f.match(r, float64(from+to-1)/2)
 		}
+		noise, covariance := e.blockNoise(in, from, to), algebra.Hermitian{V: 0.5, H: 0.5}
+		if prior != nil {
+			covariance = e.checked(prior.covariance(from-segment/2, to+segment/2), f.power, noise, in, from, to)
+		}
+		// The response is frozen for the block, and symbols that are not cancelled feel that.
+		turn := 2 * math.Pi * r.Doppler * float64(to-from)
+		noise += (f.power.V*covariance.V + f.power.H*covariance.H) * turn * turn / 24
 		if fresh || noise != designed.noise || covariance != designed.covariance {
 			f.design(noise, covariance)
 			designed.noise, designed.covariance = noise, covariance
@@ -150,24 +171,45 @@ func (e *Equalizer) subtract(in Input, prior *Prior) [][]complex64 {
 	return e.residual
 }
 
-// blockNoise returns the noise of a block: that of most of its runs, the error of
-// the response, and what freezing it does to symbols of the variance given.
-func (e *Equalizer) blockNoise(in Input, from, to int, variance float64) float64 {
-	r, noise := in.Response, 1.0
+// blockNoise returns the noise of most runs of a block, with the error of the response.
+func (e *Equalizer) blockNoise(in Input, from, to int) float64 {
+	noise := 1.0
 	if in.Excess != nil {
-		runs := in.Excess[(channel.Lead+from)/channel.Run : (channel.Lead+to)/channel.Run]
-		noise = e.median(runs)
+		noise = e.median(in.Excess[(channel.Lead+from)/channel.Run : (channel.Lead+to)/channel.Run])
 	}
-	turn := 2 * math.Pi * r.Doppler * float64(to-from)
-	return noise + r.ErrorAt((from+to)/2) + r.Power()*variance*turn*turn/24
+	return noise + in.Response.ErrorAt((from+to)/2)
 }
+
+// checked returns a prior's covariance, raised if the residual of its block is larger
+// than that explains. Symbols that are surely and wrongly believed would otherwise
+// never be put right.
+func (e *Equalizer) checked(v, power algebra.Hermitian, noise float64, in Input, from, to int) algebra.Hermitian {
+	seen, count := 0.0, algebra.Tiny
+	for at := channel.Lead + from; at < channel.Lead+to; at += channel.Run {
+		if in.Excess != nil && in.Excess[at/channel.Run] > burst*noise {
+			continue
+		}
+		for _, row := range e.residual {
+			seen, count = seen+algebra.Energy(row[at:at+channel.Run]), count+channel.Run
+		}
+	}
+	expected := noise + power.V*v.V + power.H*v.H + 2*real(power.Cross*cmplx.Conj(v.Cross))
+	if surplus := seen/count - expected*(1+4/math.Sqrt(count)); surplus > 0 {
+		more := min(0.5, surplus/(power.V+power.H+algebra.Tiny))
+		v.V, v.H = v.V+more, v.H+more
+	}
+	return v
+}
+
+// burst is the factor by which a run's noise must pass its block's to be blanked.
+const burst = 2
 
 // blank returns weights that keep a burst from spreading through the filter, or nil
 // if the samples [from, to) hold none.
 func (e *Equalizer) blank(in Input, from, to int, noise float64) (trust []complex64) {
 	for run := max(0, from/channel.Run); run < min(len(in.Excess), (to+channel.Run-1)/channel.Run, len(e.trust)/channel.Run); run++ {
 		weight := 1.0
-		if in.Excess[run] > 2*noise {
+		if in.Excess[run] > burst*noise {
 			weight, trust = noise/in.Excess[run], e.trust
 		}
 		simd.Ramp(e.trust[run*channel.Run:][:channel.Run], algebra.Real(weight), 0)

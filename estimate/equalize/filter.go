@@ -18,7 +18,8 @@ type filter struct {
 
 	// These are indexed like a Tap's Gain: A, and S⁻¹A.
 	response, matched [][]complex64
-	gram              [3][]complex64 // G at unit noise: V, H and the cross term
+	gram              [3][]complex64    // G at unit noise: V, H and the cross term
+	power             algebra.Hermitian // AᴴA, as a mean over bins and rows
 	bits              float64
 	bitsNoise         float64 // at which bits was found, or 0
 
@@ -59,6 +60,12 @@ func newFilter(size int, rolloff float64) *filter {
 func (f *filter) match(r *channel.Response, symbol float64) {
 	f.response, f.matched = algebra.Rows(f.response, 2*r.Rows, f.size), algebra.Rows(f.matched, 2*r.Rows, f.size)
 	r.At(f.response, symbol)
+	f.power = algebra.Hermitian{}
+	for entry := 0; entry < len(f.response); entry += 2 {
+		const taps = channel.LatestTap - channel.EarliestTap + 1
+		v, h := f.response[entry][:taps], f.response[entry+1][:taps]
+		f.power = f.power.Plus(algebra.Hermitian{V: algebra.Energy(v), H: algebra.Energy(h), Cross: algebra.Dot(h, v)}, 1/float64(r.Rows))
+	}
 	for _, row := range f.response {
 		const early = -channel.EarliestTap
 		copy(row[f.size-early:], row[:early])

@@ -62,7 +62,8 @@ func (f *Front) RemoveSteps() (found bool) {
 				level = level && (i-k < 0 || math.Abs(math.Log(mean(i-k, i-k+1)/before)) < min(0.6, step/4)) &&
 					(i+k >= len(powers) || math.Abs(math.Log(mean(i+k, i+k+1)/after)) < min(0.6, step/4))
 			}
-			if level && step > math.Log(leastRatio) && step < math.Log(greatestRatio) {
+			if level && step > math.Log(leastRatio) && step < math.Log(greatestRatio) &&
+				sameBandwidth(x[max(0, i-4)*window:i*window], x[(i+1)*window:min(len(powers), i+5)*window]) {
 				at := f.margin + (i-1)*window + changePoint(x[(i-1)*window:][:3*window], before, after)
 				later := f.levelOf(r)[at:]
 				simd.Scale(later, later, algebra.Real(math.Sqrt(before/after)))
@@ -74,6 +75,15 @@ func (f *Front) RemoveSteps() (found bool) {
 		}
 	}
 	return found
+}
+
+// sameBandwidth reports whether neighbouring samples are as alike in a as in b. A gain
+// leaves that as it is, and a burst of noise does not.
+func sameBandwidth(a, b []complex64) bool {
+	likeness := func(x []complex64) complex128 {
+		return algebra.Scale(algebra.Dot(x[1:], x), 1/(algebra.Energy(x)+1e-36))
+	}
+	return cmplx.Abs(likeness(a)-likeness(b)) < 0.25
 }
 
 // changePoint returns where Gaussian samples most likely go from one power to another.
@@ -103,6 +113,9 @@ func (f *Front) renormalize(r int) {
 func (f *Front) FollowGain(soundings []channel.Sounding, mixed bool) (found bool) {
 	var sums [polarsk.MaxRows]gainEvidence
 	var all gainEvidence
+	if steady(soundings) {
+		return false
+	}
 	for r := range soundings[0].H {
 		sums[r] = weighGain(soundings, r, r+1, nil)
 		all.along, all.across = all.along+sums[r].along, all.across+sums[r].across
@@ -137,6 +150,22 @@ func (f *Front) FollowGain(soundings []channel.Sounding, mixed bool) (found bool
 		found = true
 	}
 	return found
+}
+
+// steady reports whether the power of each row varies no more than its noise explains.
+// It spares most frames the closer look.
+func steady(soundings []channel.Sounding) bool {
+	for r := range soundings[0].H {
+		var energy, sum, squares float64
+		for _, s := range soundings {
+			power := algebra.Abs2(s.H[r][0]) + algebra.Abs2(s.H[r][1]) - 2/(s.Energy+algebra.Tiny)
+			energy, sum, squares = energy+s.Energy, sum+s.Energy*power, squares+s.Energy*power*power
+		}
+		if mean := sum / energy; squares-sum*mean > (2*float64(len(soundings))+30)*2*(mean+1) {
+			return false
+		}
+	}
+	return true
 }
 
 // gainEvidence is how much soundings vary beyond their noise: in size, and in direction.
