@@ -39,6 +39,7 @@ type Demodulator struct {
 
 	given    Lock
 	feedback feedback
+	assumed  assumption
 	report   Measurement
 	scratch  [][]complex64
 	detail   *shapes
@@ -65,7 +66,7 @@ func (d *Demodulator) Demodulate(x [][]complex64, lock Lock, h frame.Header) pol
 	if d.firstPass(lock); stepped && d.Doppler() > 0 {
 		with := d.ErrorShare()
 		d.begin(x, lock, h)
-		if d.firstPass(lock); d.ErrorShare() > with {
+		if d.firstPass(lock); d.ErrorShare() > 1.5*with {
 			d.begin(x, lock, h)
 			d.front.RemoveSteps()
 			d.firstPass(lock)
@@ -140,7 +141,7 @@ func (d *Demodulator) observe(excess []float64) {
 		copy(d.output.noise, excess)
 		copy(d.output.noise, d.training.excess)
 	}
-	o.Belief, o.Noise = &s.Belief, d.output.noise
+	o.Belief, o.Noise, o.Equalized = &s.Belief, d.output.noise, d.equalized
 	soundTraining(o, s.layout.TrainingSymbols(), run)
 	for i := range s.layout.Blocks() {
 		_, end := s.layout.Block(i)
@@ -153,7 +154,7 @@ func (d *Demodulator) observe(excess []float64) {
 func soundTraining(o *channel.Observation, symbols, run int) {
 	o.Reset()
 	o.Sound(0, frame.PreambleSymbols, channel.TrainingRun)
-	o.Sound(frame.PreambleSymbols, symbols, max(channel.Knot, run))
+	o.Sound(frame.PreambleSymbols, symbols, run)
 }
 
 // sample sets the rows from the front as it now is.

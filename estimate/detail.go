@@ -36,9 +36,9 @@ type Detail struct {
 	FirstTap int
 	// Snapshots follow the response through the frame, on any channel.
 	Snapshots []Snapshot
-	// Known is how much of each symbol's energy the last estimate took as known, from
-	// 0 to 1. Without feedback it is 0 for all.
-	Known []float32
+	// DataShare is how much the data symbols told the last estimate, over what as many
+	// known ones would have. It is 0 without feedback, and 1 for hard decisions.
+	DataShare float64
 }
 
 // Snapshot is the response to one data symbol, as the last pass estimated it.
@@ -54,12 +54,11 @@ type Snapshot struct {
 // Describe fills dst from the last pass, reusing its slices.
 func (d *Demodulator) Describe(dst *Detail) {
 	s, n := &d.symbols, d.symbols.layout.DataSymbols()
-	dst.At, dst.Equalized, dst.Known = simd.Resized(dst.At, n), simd.Resized(dst.Equalized, n), simd.Resized(dst.Known, n)
+	dst.At, dst.Equalized, dst.DataShare = simd.Resized(dst.At, n), simd.Resized(dst.Equalized, n), d.feedback.dataShare
 	start := d.front.Lock().Start
 	for i := range n {
 		at := s.layout.Position(i)
 		dst.At[i], dst.Equalized[i] = start+float64(at)*d.front.Step(), Invert(d.output.batch, i)
-		dst.Known[i] = max(0, 1-s.Variance[0][at]-s.Variance[1][at])
 	}
 
 	// The first rows take the matched filter's output, and the others what undoes the front.

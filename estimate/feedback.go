@@ -18,15 +18,18 @@ type feedback struct {
 	// fitted says that the echoes have been fitted to the whole frame, and soft that
 	// the last batch came from the soft equalizer and not from the estimator's track.
 	fitted, soft bool
+	assumed      bool    // the channel is a Truth
+	dataShare    float64 // as in a Detail
 	fit          frontend.Fit
 	noise        []float64
 }
 
-func (f *feedback) reset() { f.passes, f.fitted, f.soft = 0, false, false }
+func (f *feedback) reset() { *f = feedback{fit: f.fit, noise: f.noise} }
 
 // Refine goes over the last frame again, taking all of decided as training.
 func (d *Demodulator) Refine(decided frame.Symbols) polarsk.Batch {
 	d.symbols.decide(decided)
+	d.feedback.dataShare = 1
 	d.output.reweigh(&d.symbols)
 	d.relearn(false)
 	if d.equalized {
@@ -41,6 +44,9 @@ func (d *Demodulator) Refine(decided frame.Symbols) polarsk.Batch {
 // it was overrated, Reweigh corrects the batch. It returns that with the largest factor
 // of the correction. If that is not 1, the posterior should be found again.
 func (d *Demodulator) Reweigh(data *polarsk.SoftSymbols) (batch polarsk.Batch, factor float64) {
+	if d.feedback.assumed {
+		return d.output.batch, 1
+	}
 	d.symbols.believe(data)
 	factor = d.output.reweigh(&d.symbols)
 	return d.output.batch, factor
@@ -51,12 +57,17 @@ func (d *Demodulator) Reweigh(data *polarsk.SoftSymbols) (batch polarsk.Batch, f
 // batch that does not count what the posterior said of each symbol itself.
 func (d *Demodulator) Iterate(data *polarsk.SoftSymbols) polarsk.Batch {
 	d.symbols.believe(data)
-	d.relearn(true)
-	if !d.equalized {
+	d.feedback.dataShare = d.output.information(&d.symbols)
+	if d.feedback.assumed {
+		if d.equalized {
+			d.renewPrior()
+			d.equalizeSoftly(equalize.Input{Y: d.rows, Response: &d.echoes.Response})
+		}
+	} else if d.relearn(true); d.equalized {
+		d.equalizeSoftly(equalize.Input{Y: d.echoes.Turned, Response: &d.echoes.Response, Excess: d.noiseOfEchoes()})
+	} else {
 		d.followData()
-		return d.output.batch
 	}
-	d.equalizeSoftly(equalize.Input{Y: d.echoes.Turned, Response: &d.echoes.Response, Excess: d.noiseOfEchoes()})
 	return d.output.batch
 }
 
@@ -84,7 +95,7 @@ func (d *Demodulator) equalizeSoftly(in equalize.Input) {
 // followData is follow, with soundings from the whole frame.
 func (d *Demodulator) followData() {
 	o := &d.observed
-	d.feedback.soft, o.Noise = false, d.output.noise
+	d.feedback.soft, o.Noise, o.Equalized = false, d.output.noise, d.equalized
 	o.Reset()
 	o.Sound(0, frame.PreambleSymbols, channel.TrainingRun)
 	o.Sound(frame.PreambleSymbols, d.symbols.layout.Symbols(), channel.Run)
@@ -104,7 +115,7 @@ func (d *Demodulator) relearn(soft bool) {
 		for _, residual := range fit.Residual {
 			simd.Product(residual, residual, fit.Weight)
 		}
-		if echo := d.training.finder.Strongest(fit.Residual, d.symbols.Mean, channel.EarliestTap, channel.LatestTap); echo.Score < 1 || echo.Power < worthwhile {
+		if echo, _ := d.training.finder.Strongest(fit.Residual, d.symbols.Mean, channel.EarliestTap, channel.LatestTap); echo.Score < 1 || echo.Power < worthwhile {
 			return
 		}
 		d.equalized = true
@@ -144,6 +155,7 @@ func (d *Demodulator) takePhase() {
 	if t := &d.track; !d.feedback.soft && len(t.Phase) > 0 && t.Unexplained < 1 {
 		d.echoes.AddPhase(t.Phase, d.symbols.layout.TrainingSymbols()-channel.TrainingRun)
 	}
+	d.track.Phase = d.track.Phase[:0]
 }
 
 // explainFlat returns the track's fit to the frame.
@@ -225,6 +237,19 @@ func (d *Demodulator) MeasureClock(sent frame.Symbols) {
 	if offset := d.front.Lock().ClockOffset - d.clockError(d.front.MeasureTiming(fit)); !math.IsNaN(offset) {
 		d.report.ClockOffset = algebra.Clamp(offset, frontend.MaxClockOffset)
 	}
+}
+
+// Settle fits the echoes once more, to the symbols of a frame that has been decoded. The
+// turbo loop stops as soon as its estimate is good enough for that, and a Detail then
+// shows the best that the frame can give.
+func (d *Demodulator) Settle(sent frame.Symbols) {
+	d.symbols.decide(sent)
+	d.symbols.forgetTail()
+	d.takePhase()
+	for range 2 {
+		d.echoes.Refine(d.rows, &d.symbols.Belief, channel.Effort{Moving: true, Thorough: true})
+	}
+	d.feedback.soft, d.feedback.dataShare = true, 1
 }
 
 // Doppler returns the highest shift that the last pass found, in cycles a symbol.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // Measurement is what a frame's training and pilots say about the link. It uses
@@ -53,4 +54,40 @@ func (d *Demodulator) Capacity() float64 {
 		bits, count = bits+math.Log2(gram.Det()), count+1
 	}
 	return bits / count
+}
+
+// Trouble is what may have stood in the way of the last frame, other than noise.
+type Trouble struct {
+	// FarEchoShare is the part of the training's noise that is echoes beyond the span of
+	// a channel.Estimator, and FarEchoSymbols the delay of the strongest.
+	FarEchoShare   float64
+	FarEchoSymbols int
+	// Doppler is the highest shift of the paths in cycles a symbol, or zero if the
+	// training shows no fading. Bursts and lost samples do not pass for it.
+	Doppler float64
+	// ErrorShare is as from Demodulator.ErrorShare.
+	ErrorShare float64
+}
+
+// Examine looks at the last frame more closely.
+func (d *Demodulator) Examine() Trouble {
+	const reach = 160 // symbols, beyond which too little of the training overlaps
+	t, trouble := &d.training, Trouble{ErrorShare: d.ErrorShare()}
+	if t.doppler > 0 {
+		trouble.Doppler = max(t.doppler, d.Doppler())
+	}
+	t.white = algebra.Rows(t.white, d.channels, len(t.fit.Weight))
+	for r, residual := range t.fit.Residual {
+		simd.Product(t.white[r], residual, t.fit.Weight)
+	}
+	known := algebra.Part(d.symbols.Mean, 0, len(t.fit.Weight))
+	echo, late := t.finder.Strongest(t.white, known, channel.LatestTap+1, reach+channel.LatestTap)
+	other, early := t.finder.Strongest(t.white, known, -reach, channel.EarliestTap-1)
+	if other.Score > echo.Score {
+		echo = other
+	}
+	if echo.Score > 1.2 || late+early > 0.5 {
+		trouble.FarEchoShare, trouble.FarEchoSymbols = max(echo.Power, min(1, late+early)), echo.Delay
+	}
+	return trouble
 }

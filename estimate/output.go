@@ -167,3 +167,23 @@ func (o *output) measureMisfit(s *symbols) {
 		}
 	}
 }
+
+// information returns the Fisher information about the channel in a posterior's data
+// symbols, over what as many known ones have. It is the mean square of the score,
+// E[(y − Hx)·xᴴ], on a sample of them (Louis, 1982).
+func (o *output) information(s *symbols) float64 {
+	const stride = 5
+	var sum, count float32
+	for i := 0; i < s.layout.DataSymbols(); i += stride {
+		n := s.layout.Position(i)
+		xv, xh, cross := s.Mean[0][n], s.Mean[1][n], s.Cross[n]
+		for r, y := range o.seen.Y {
+			v, h := o.seen.H[r][0][n], o.seen.H[r][1][n]
+			miss := y[n] - simd.Mul(v, xv) - simd.Mul(h, xh)
+			sum += simd.Power(simd.Mul(miss, simd.Conj(xv))-simd.Mul(v, complex(s.Variance[0][n], 0))-simd.Mul(h, simd.Conj(cross))) +
+				simd.Power(simd.Mul(miss, simd.Conj(xh))-simd.Mul(h, complex(s.Variance[1][n], 0))-simd.Mul(v, cross))
+			count += o.seen.NoiseVar
+		}
+	}
+	return algebra.Clamp(float64(sum/count), 1)
+}

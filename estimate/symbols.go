@@ -93,13 +93,17 @@ func (s *symbols) guessTail(seen polarsk.Batch) {
 	s.shift(from, to, s.leakage)
 }
 
+func (s *symbols) forgetTail() {
+	s.Forget(s.layout.Symbols(), s.Len())
+	s.shift(s.layout.Symbols(), s.Len(), s.leakage)
+}
+
 // forgetDoubtful makes the tail unknown, and the data wherever the detector is unsure
 // of it. Such symbols mostly repeat the channel that they were detected with, and
 // would hold a fit to it.
 func (s *symbols) forgetDoubtful(greatestVariance float32) {
 	const stretch = 2 * channel.Run
-	s.Forget(s.layout.Symbols(), s.Len())
-	s.shift(s.layout.Symbols(), s.Len(), s.leakage)
+	s.forgetTail()
 	for from, end := s.layout.TrainingSymbols(), s.layout.Symbols(); from < end; from += stretch {
 		to := min(end, from+stretch)
 		var sum float32

@@ -37,6 +37,8 @@ type training struct {
 	// snr is each channel's, and signal their mean.
 	snr    [polarsk.MaxRows]float64
 	signal float64
+	// doppler is the shift that the training alone shows, in cycles a symbol.
+	doppler float64
 	// clockSpread is how far the clock offset may still be off.
 	clockSpread float64
 
@@ -76,7 +78,9 @@ func (t *training) start(clockKnown bool) {
 			break
 		}
 	}
-	t.signal = 0
+	if t.signal, t.doppler = 0, t.track.Doppler; t.dispersive {
+		t.doppler = t.echoes.Doppler
+	}
 	for _, snr := range t.snr[:t.channels] {
 		t.signal += snr / float64(t.channels)
 	}
@@ -152,7 +156,7 @@ func (t *training) hasEchoes() bool {
 		simd.Product(t.white[r], residual, t.fit.Weight)
 		signal += t.snr[r] * t.whitener.Variance[r] / (algebra.Energy(t.white[r])/float64(len(residual)) + algebra.NoiseFloor)
 	}
-	echo := t.finder.Strongest(t.white, t.known.Mean, channel.EarliestTap, channel.LatestTap)
+	echo, _ := t.finder.Strongest(t.white, t.known.Mean, channel.EarliestTap, channel.LatestTap)
 	return echo.Score > 1 && echo.Power > negligible*signal/float64(t.channels)
 }
 

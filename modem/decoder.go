@@ -5,6 +5,7 @@ import (
 	"math/bits"
 
 	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/estimate/frontend"
 	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
@@ -78,6 +79,7 @@ func (s *scheme) withPriors() polarsk.PriorDetector {
 type decoder struct {
 	cfg       *ReceiverConfig
 	estimator estimate.Estimator
+	soft      bool // it takes part in the turbo loop
 	schemes   map[frame.Modulation]*scheme
 	loop
 	test []byte
@@ -88,7 +90,11 @@ type decoder struct {
 
 func newDecoder(cfg *ReceiverConfig) *decoder {
 	e := cfg.NewEstimator()
-	return &decoder{cfg: cfg, estimator: e, loop: loop{demodulator: estimate.NewDemodulator(cfg.Channels, cfg.Rolloff, e)}, schemes: map[frame.Modulation]*scheme{}}
+	tracker, _ := e.(estimate.Tracker)
+	return &decoder{
+		cfg: cfg, estimator: e, soft: tracker != nil && tracker.UsesSoftSymbols(),
+		loop: loop{demodulator: estimate.NewDemodulator(cfg.Channels, cfg.Rolloff, e)}, schemes: map[frame.Modulation]*scheme{},
+	}
 }
 
 func (d *decoder) scheme(m frame.Modulation) *scheme {
@@ -118,19 +124,36 @@ func (d *decoder) decode(j *job) {
 		d.readPayload(j, s, batch)
 	}
 	f.Equalized, f.DopplerHz = d.demodulator.Equalized(), d.demodulator.Doppler()*j.rateHz/2
-	if j.wantDetail {
-		f.Detail = &j.detail
-		d.demodulator.Describe(f.Detail)
-		for i, at := range f.Detail.At {
-			f.Detail.At[i] = j.sample + at*j.ratio
-		}
+	if !f.OK && !f.MissingConstellation && !j.singlePass {
+		d.examine(j)
 	}
-	if f.OK && !j.lock.ClockKnown && !j.singlePass {
-		d.demodulator.MeasureClock(d.encoder.Symbols(h, s.constellation, d.encoder.Bits(h, f.Payload)))
-		f.ClockPPM = j.clockPPM(d.demodulator.Measurement())
+	// Measuring the clock changes the estimate, which a Detail shows as the last pass left
+	// it, unless it is to be settled.
+	settle := j.wantDetail && f.OK && f.Equalized && d.soft && !j.singlePass
+	if j.wantDetail && !settle {
+		d.describe(j)
+	}
+	if measure := f.OK && !j.lock.ClockKnown && !j.singlePass; measure || settle {
+		sent := d.encoder.Symbols(h, s.constellation, d.encoder.Bits(h, f.Payload))
+		if measure {
+			d.demodulator.MeasureClock(sent)
+			f.ClockPPM = j.clockPPM(d.demodulator.Measurement())
+		}
+		if settle {
+			d.demodulator.Settle(sent)
+			d.describe(j)
+		}
 	}
 	d.lap(&d.stages.Estimate)
 	j.stages = d.stages
+}
+
+func (d *decoder) describe(j *job) {
+	j.frame.Detail = &j.detail
+	d.demodulator.Describe(&j.detail)
+	for i, at := range j.detail.At {
+		j.detail.At[i] = j.sample + at*j.ratio
+	}
 }
 
 func (d *decoder) readPayload(j *job, s *scheme, batch polarsk.Batch) {
@@ -138,10 +161,8 @@ func (d *decoder) readPayload(j *job, s *scheme, batch polarsk.Batch) {
 	if j.singlePass {
 		limit = 1
 	}
-	tracker, _ := d.estimator.(estimate.Tracker)
-	soft := tracker != nil && tracker.UsesSoftSymbols()
 	switch {
-	case soft:
+	case d.soft:
 		d.iterate(h, s, batch, limit)
 	case d.estimator.UsesDecisions():
 		d.decide(h, s, batch, limit)
@@ -152,7 +173,7 @@ func (d *decoder) readPayload(j *job, s *scheme, batch polarsk.Batch) {
 		j.payload = append(j.payload[:0], d.payload...)
 		f.Payload = j.payload
 	}
-	if soft && d.passes > 1 && h.Rate != fec.RateNone {
+	if d.soft && d.passes > 1 && h.Rate != fec.RateNone {
 		// Raw errors are the detector's own, without the decoder's priors.
 		s.detector.Soft(d.llr, d.batch)
 	}
@@ -160,12 +181,14 @@ func (d *decoder) readPayload(j *job, s *scheme, batch polarsk.Batch) {
 	if h.Kind == frame.Test {
 		f.Errors = d.countErrors(h, d.payload)
 	}
-	if !f.OK && !j.singlePass {
-		f.straySymbols = d.findStray(j)
-	}
 }
 
-func (j *job) clockPPM(m *estimate.Measurement) float64 { return (j.clockOffset - m.ClockOffset) * 1e6 }
+func (j *job) clockPPM(m *estimate.Measurement) float64 {
+	if math.Abs(j.lock.ClockOffset) > frontend.MaxClockOffset { // measured, though it cannot be followed
+		return (j.clockOffset - j.lock.ClockOffset) * 1e6
+	}
+	return (j.clockOffset - m.ClockOffset) * 1e6
+}
 
 // report starts the job's Frame from the demodulator's measurement.
 func (d *decoder) report(j *job) {

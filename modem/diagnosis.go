@@ -4,12 +4,15 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/polarsk/transceiver/estimate/channel"
+	"github.com/polarsk/transceiver/estimate/frontend"
 )
 
 // Cause is a kind of trouble with a link.
 type Cause uint8
 
-// The causes, roughly in the order in which to cure them.
+// The causes.
 const (
 	NoSignal Cause = iota
 	InvalidSamples
@@ -25,11 +28,15 @@ const (
 	NearlySingular
 	LowSNR
 	FramesFailing
+	LongEchoes
+	FastFading
+	ClockOffset
 )
 
 var causeNames = [...]string{
 	"no-signal", "invalid-samples", "clipping", "out-of-step", "weak-channel", "weak-feed", "no-preamble", "offset-out-of-range",
 	"headers-failing", "other-version", "missing-constellation", "nearly-singular", "low-snr", "frames-failing",
+	"long-echoes", "fast-fading", "clock-offset",
 }
 
 // String returns a name that does not change between releases.
@@ -100,14 +107,18 @@ func diagnose(t *tally, cfg *ReceiverConfig) []Finding {
 	}
 	// One stray preamble is only lost samples. Many mean that each frame comes twice,
 	// and then its two copies would pass for noise and for a weak path.
-	if failed := t.starved.count + t.puzzling.count; t.strays > 2 && 2*t.strays > failed {
+	// An echo differs in that both feeds and all channels come by the first path too.
+	failed := t.starved.count + t.puzzling.count + t.echoing.count + t.fading.count
+	if echo := 2*t.echoing.count > failed && t.balanced(cfg.Channels); t.strays > 2 && 2*t.strays > failed && !echo {
 		d.say(OutOfStep, fmt.Sprintf("V and H are out of step: %d of %d failed frames hold a second preamble, about %d symbols from their own: "+
 			"restart the radios and check any trigger wire; a very long echo, a second transmitter or a steady loss of samples looks the same",
 			t.strays, failed, t.straySymbols))
 	} else if t.frames > 0 {
 		d.checkPaths()
 		d.checkOffset()
-		d.checkPayloads()
+		if d.checkClock() {
+			d.checkPayloads()
+		}
 	}
 	slices.SortStableFunc(d.findings, func(a, b Finding) int { return int(a.Cause) - int(b.Cause) })
 	return d.findings
@@ -164,15 +175,24 @@ func (d *diagnosis) checkHeaders() {
 		d.say(OtherVersion, fmt.Sprintf("%d headers are of another version of the air format: run the same release at both ends", d.otherVersions))
 	}
 	if d.headersFailed > 1 && 10*d.headersFailed > d.preambles {
-		d.say(HeadersFailing, fmt.Sprintf("headers failing: %d of %d preambles had no readable header: the SNR is below about 2 dB, or there is interference or heavy phase noise: raise radio.tx_gain_db or align the antennas",
+		d.say(HeadersFailing, fmt.Sprintf("headers failing: %d of %d preambles had no readable header: the SNR is below about 2 dB, or there is interference, heavy phase noise, very fast fading or a sample rate over 0.5%% off: raise radio.tx_gain_db or align the antennas",
 			d.headersFailed, d.preambles))
 	}
+}
+
+// weakDB is how far below the strongest a channel or a feed is called weak.
+const weakDB = 12
+
+// balanced reports whether no channel and no feed is weak.
+func (t *tally) balanced(channels int) bool {
+	even := func(powers []float64) bool { return decibels(slices.Max(powers)/slices.Min(powers)) < weakDB }
+	return even(t.channelPower[:channels]) && (channels == 1 || even(t.feedPower[:]))
 }
 
 // checkPaths names a weak channel or feed. Either also makes the channel
 // singular, which then goes without saying.
 func (d *diagnosis) checkPaths() {
-	const weakDB, deadDB, singular = 12, 30, 20
+	const deadDB, singular = 30, 20
 	state := func(belowDB float64) string {
 		if belowDB > deadDB {
 			return "is dead"
@@ -226,6 +246,22 @@ func (d *diagnosis) checkOffset() {
 		cfoHz/1e3, d.cfg.SymbolRateHz/1e4, cure))
 }
 
+// checkClock reports whether the sample clock can be followed.
+func (d *diagnosis) checkClock() (followed bool) {
+	const crystalPPM, limitPPM = 250, frontend.MaxClockOffset * 1e6
+	ppm := d.clockPPM / float64(d.frames)
+	if math.Abs(ppm) < crystalPPM {
+		return true
+	}
+	state := "it is followed, but no crystal is that far off"
+	if followed = math.Abs(ppm) < 0.97*limitPPM || d.payloads > 2*(d.starved.count+d.puzzling.count+d.fading.count); !followed {
+		state = fmt.Sprintf("only %.0f ppm can be followed", limitPPM)
+	}
+	d.say(ClockOffset, fmt.Sprintf("sample clock %+.0f ppm off: %s: check radio.sample_rate at both ends, or set pulse.symbol_rate = %.7g",
+		ppm, state, d.cfg.SymbolRateHz/(1-ppm*1e-6)))
+	return followed
+}
+
 func (d *diagnosis) checkPayloads() {
 	if f := d.unknown; f.count > 0 {
 		d.say(MissingConstellation, fmt.Sprintf("%d frames use a constellation that is not loaded (%v): give the transmitter's file as modulation.file", f.count, f.last.Modulation))
@@ -235,10 +271,20 @@ func (d *diagnosis) checkPayloads() {
 			f.count, d.payloads, f.snrDB/float64(f.count), f.last.Modulation, f.last.Rate)
 	}
 	if f := d.starved; f.count > 0 && 100*f.count >= d.payloads {
-		d.say(LowSNR, "SNR too low for this mode: "+summary(f)+": raise radio.tx_gain_db, or lower frame.code_rate or modulation.m; if more gain does not raise the SNR, it is distortion, interference or very fast fading")
+		d.say(LowSNR, "SNR too low for this mode: "+summary(f)+": raise radio.tx_gain_db, or lower frame.code_rate or modulation.m; if more gain does not raise the SNR, it is distortion or interference")
+	}
+	if f := d.echoing; f.count > 0 && 100*f.count >= d.payloads && d.balanced(d.cfg.Channels) {
+		delay := float64(f.trouble.FarEchoSymbols)
+		d.say(LongEchoes, fmt.Sprintf("echoes beyond the receiver's span: %s, with an echo at %+.0f symbols (%+.3g µs), where %d to %+d are equalized: "+
+			"lower the symbol rate with pulse.samples_per_symbol at both ends, or aim the antennas away from the reflection; more power does not help",
+			summary(f), delay, delay/d.cfg.SymbolRateHz*1e6, channel.EarliestTap, channel.LatestTap))
+	}
+	if f := d.fading; f.count > 0 && 100*f.count >= d.payloads {
+		d.say(FastFading, fmt.Sprintf("fading too fast for the pilots: %s, with a Doppler shift of about %.0f Hz: lower frame.pilot_spacing from %d, or raise the symbol rate",
+			summary(f), f.trouble.Doppler*d.cfg.SymbolRateHz, f.last.Pilots.Spacing))
 	}
 	if f := d.puzzling; f.count > 0 && 100*f.count >= d.payloads {
-		d.say(FramesFailing, "frames failing with SNR to spare: "+summary(f)+": suspect lost samples, bursts of interference, a channel too fast for frame.pilot_spacing, "+
+		d.say(FramesFailing, "frames failing with SNR to spare: "+summary(f)+": suspect lost samples, bursts of interference, phase noise too strong for frame.pilot_spacing, "+
 			"or a notch in the band, such as the radio's at DC, which 4 or more samples a symbol let it tune beside")
 	}
 }

@@ -56,6 +56,7 @@ type Frame struct {
 	channelSNR []float64
 	// straySymbols is how far into a failed frame another preamble lies, or zero.
 	straySymbols int
+	trouble      estimate.Trouble
 }
 
 // BitErrors counts a test frame's wrong bits: in the payload after decoding, and

@@ -42,6 +42,31 @@ type ReceiverConfig struct {
 	Workers int
 }
 
+// complete checks the configuration and fills in its defaults.
+func (cfg *ReceiverConfig) complete() error {
+	if err := cfg.validate(); err != nil {
+		return err
+	}
+	if cfg.Channels < 1 || cfg.Channels > polarsk.MaxRows {
+		return fmt.Errorf("the receiver takes 1 to %d channels, not %d", polarsk.MaxRows, cfg.Channels)
+	}
+	if cfg.Workers < 0 || cfg.Workers > MaxWorkers {
+		return fmt.Errorf("the receiver takes up to %d workers, not %d", MaxWorkers, cfg.Workers)
+	}
+	if cfg.Passes < 0 || cfg.Passes > MaxPasses {
+		return fmt.Errorf("the receiver takes up to %d passes over a frame, not %d", MaxPasses, cfg.Passes)
+	}
+	cfg.Passes = cmp.Or(cfg.Passes, DefaultPasses)
+	if cfg.NewDetector == nil {
+		cfg.NewDetector = func(c *polarsk.Constellation) polarsk.Detector { return polarsk.NewDetector(polarsk.SD, c) }
+	}
+	if cfg.NewEstimator == nil {
+		cfg.NewEstimator = estimate.DD.New
+	}
+	cfg.Constellations = slices.Clone(cfg.Constellations)
+	return nil
+}
+
 // Receiver turns a stream of samples into frames. Its methods belong to one
 // goroutine, and the handler is called from within them, in the frames' order.
 type Receiver struct {
@@ -69,26 +94,9 @@ type Receiver struct {
 // NewReceiver returns a Receiver that calls handle for each frame. Close it
 // when done.
 func NewReceiver(cfg ReceiverConfig, handle func(*Frame)) (*Receiver, error) {
-	if err := cfg.validate(); err != nil {
+	if err := cfg.complete(); err != nil {
 		return nil, err
 	}
-	if cfg.Channels < 1 || cfg.Channels > polarsk.MaxRows {
-		return nil, fmt.Errorf("the receiver takes 1 to %d channels, not %d", polarsk.MaxRows, cfg.Channels)
-	}
-	if cfg.Workers < 0 || cfg.Workers > MaxWorkers {
-		return nil, fmt.Errorf("the receiver takes up to %d workers, not %d", MaxWorkers, cfg.Workers)
-	}
-	if cfg.Passes < 0 || cfg.Passes > MaxPasses {
-		return nil, fmt.Errorf("the receiver takes up to %d passes over a frame, not %d", MaxPasses, cfg.Passes)
-	}
-	cfg.Passes = cmp.Or(cfg.Passes, DefaultPasses)
-	if cfg.NewDetector == nil {
-		cfg.NewDetector = func(c *polarsk.Constellation) polarsk.Detector { return polarsk.NewDetector(polarsk.SD, c) }
-	}
-	if cfg.NewEstimator == nil {
-		cfg.NewEstimator = estimate.DD.New
-	}
-	cfg.Constellations = slices.Clone(cfg.Constellations)
 	r := &Receiver{
 		cfg: cfg, handle: handle,
 		blockSamples: 512 * min(16, int(math.Round(cfg.samplesPerSymbol()/2))),

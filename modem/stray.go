@@ -9,6 +9,11 @@ import (
 	"github.com/polarsk/transceiver/estimate/channel"
 )
 
+// examine gathers what a diagnosis needs to know of a frame that failed.
+func (d *decoder) examine(j *job) {
+	j.frame.trouble, j.frame.straySymbols = d.demodulator.Examine(), d.findStray(j)
+}
+
 // findStray looks inside a failed frame for another preamble, and returns how many
 // symbols in it lies, or zero. When V and H have slipped apart, every frame holds
 // one: that of the other feed or channel.

@@ -3,6 +3,7 @@ package modem
 import (
 	"math"
 
+	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/polarsk"
@@ -17,12 +18,13 @@ type tally struct {
 	// These are sums over the frames. Each frame's powers are shares of its total.
 	channelPower, channelNoise, channelSNR [polarsk.MaxRows]float64
 	feedPower                              [2]float64
-	cfoHz, logCondition                    float64
+	cfoHz, clockPPM, logCondition          float64
 
 	// payloads counts the frames other than announcements. Those that failed did so
-	// with little SNR to spare, with plenty, or for want of a constellation.
-	payloads                   int64
-	starved, puzzling, unknown failures
+	// with little SNR to spare, with plenty, for want of a constellation, under echoes
+	// that are too late, or in fading that is too fast.
+	payloads                                    int64
+	starved, puzzling, unknown, echoing, fading failures
 	// strays counts the failed frames with another preamble inside them, the last
 	// of which lay straySymbols from one of theirs.
 	strays       int64
@@ -32,20 +34,22 @@ type tally struct {
 }
 
 type failures struct {
-	count int64
-	snrDB float64 // summed
-	last  frame.Header
+	count   int64
+	snrDB   float64 // summed
+	last    frame.Header
+	trouble estimate.Trouble // of the last
 }
 
 func (f *failures) add(more failures) {
 	if more.count > 0 {
-		*f = failures{f.count + more.count, f.snrDB + more.snrDB, more.last}
+		*f = failures{f.count + more.count, f.snrDB + more.snrDB, more.last, more.trouble}
 	}
 }
 
 func (t *tally) addFrame(f *Frame) {
 	t.frames++
 	t.cfoHz += f.CFOHz
+	t.clockPPM += f.ClockPPM
 	var signal, paths float64
 	for r, h := range f.H {
 		signal += f.channelSNR[r] * f.NoiseVar[r]
@@ -75,16 +79,26 @@ func (t *tally) addFrame(f *Frame) {
 	// H is the channel at the carrier, which may lie in a notch, so the gains are
 	// brought to the SNR that was measured over the whole band.
 	overall := math.Pow(10, f.SNRdB/10) * float64(len(f.H)) / (strong + weak)
-	failed := failures{1, f.SNRdB, f.Header}
+	failed, spare := failures{1, f.SNRdB, f.Header, f.trouble}, ample(f.Header, overall*strong, overall*weak)
 	switch {
 	case f.OK:
 	case f.MissingConstellation:
 		t.unknown.add(failed)
-	case ample(f.Header, overall*strong, overall*weak):
+	case f.trouble.FarEchoShare > 0.3:
+		t.echoing.add(failed)
+	case tooFast(f.trouble, f.Header.Pilots, spare):
+		t.fading.add(failed)
+	case spare:
 		t.puzzling.add(failed)
 	default:
 		t.starved.add(failed)
 	}
+}
+
+// tooFast reports whether fading, and not the noise, is what spoiled a frame.
+func tooFast(t estimate.Trouble, p frame.Pilots, spareSNR bool) bool {
+	turnsBetweenPilots := t.Doppler * float64(p.Spacing+2)
+	return t.Doppler > 0 && (turnsBetweenPilots > 0.25 || t.ErrorShare > 3 || spareSNR && t.ErrorShare > 0.5)
 }
 
 // ample reports whether a channel with these mode gains would carry the frame
@@ -117,6 +131,7 @@ func (t *tally) add(more *tally) {
 	t.feedPower[0] += more.feedPower[0]
 	t.feedPower[1] += more.feedPower[1]
 	t.cfoHz += more.cfoHz
+	t.clockPPM += more.clockPPM
 	t.logCondition += more.logCondition
 	t.payloads += more.payloads
 	if more.strays > 0 {
@@ -125,6 +140,8 @@ func (t *tally) add(more *tally) {
 	t.starved.add(more.starved)
 	t.puzzling.add(more.puzzling)
 	t.unknown.add(more.unknown)
+	t.echoing.add(more.echoing)
+	t.fading.add(more.fading)
 	t.sighting.keep(more.sighting)
 }
 

@@ -59,7 +59,7 @@ Given a recording, it compares the estimators and detectors on those samples.`,
 	flags.Var(listFlag(&job.Spacings, parseWholeNumbers), "spacing", "pilot spacings to try, as a list or START:STEP:STOP")
 	flags.Var(listFlag(&job.PowersDB, parseWholeNumbers), "pilot-power", "pilot powers to try, in dB")
 	flags.Var(listFlag(&job.TrainingSymbols, parseWholeNumbers), "training", "lengths of extra training to try, in symbols")
-	flags.Var(listFlag(&job.Estimators, parseNames), "estimator", "estimators to try: dd, lmmse, ls")
+	flags.Var(listFlag(&job.Estimators, parseNames), "estimator", "estimators to try: turbo, dd, lmmse, ls")
 	flags.Var(listFlag(&job.Detectors, parseNames), "detector", "detectors to try: sd, ml, qrml, sic")
 	flags.Var(countValue{&job.Frames}, "frames", "the least frames that each candidate sends")
 	flags.StringVar(&job.TOML, "toml", "", "write the settings, with the winner's choices, to a `FILE`")

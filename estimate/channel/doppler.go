@@ -1,13 +1,11 @@
 package channel
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/polarsk/transceiver/internal/simd"
 )
-
-// fastestDoppler is in cycles a symbol. Beyond it no header can be read.
-const fastestDoppler = 0.02
 
 // choice is a fading with the log of its evidence, up to a constant.
 type choice struct {
@@ -24,9 +22,7 @@ type choice struct {
 func (w *wiener) choose(all []series, near fading, quick bool) choice {
 	// Motion must earn its place, or noise would pick some by chance.
 	const handicap = 4
-	// Nearer half the rate of the looks, any noise would pass for fading.
-	const belowNyquist = 0.36
-	top := rungFor(min(fastestDoppler*w.span, belowNyquist*w.span/w.spacing()))
+	top := rungFor(1.09 * w.fastest * w.span) // rounded up
 	best := choice{evidence: math.Inf(-1)}
 	if quick = quick && near.rung > 0; !quick {
 		best = w.judge(all, fading{})
@@ -51,7 +47,7 @@ func (w *wiener) choose(all []series, near fading, quick bool) choice {
 		}
 	}
 
-	if near.rung == 0 && best.noise > 2 && best.coloured {
+	if near.rung == 0 && best.noise > 2 {
 		near = w.guess(&all[0], best.noise)
 	}
 	near.rung = min(near.rung, top)
@@ -71,6 +67,10 @@ func (w *wiener) choose(all []series, near fading, quick bool) choice {
 		if best.rung != from {
 			walk(octave / 2)
 		}
+	}
+	// A band that is too narrow can be worse than none, so the widest is tried from above.
+	if best.noise > 2 && try(fading{min(top, max(near.rung, best.rung)+octave), cmp.Or(near.share, 1)}) {
+		walk(octave / 2)
 	}
 	if best.rung == 0 {
 		best.evidence -= handicap
@@ -126,13 +126,4 @@ func (w *wiener) slowest(all []series) int {
 	}
 	// The slope has (2π·cycles)²/24 of the power.
 	return max(1, rungFor(math.Sqrt(24*2/snr)/(2*math.Pi)))
-}
-
-// spacing returns the time between looks that holds for most of the frame.
-func (w *wiener) spacing() float64 {
-	sum := 0.0
-	for i := 1; i < len(w.at); i++ {
-		sum += (w.at[i] - w.at[i-1]) * (w.at[i] - w.at[i-1])
-	}
-	return max(1, sum/(w.at[len(w.at)-1]-w.at[0]+1))
 }

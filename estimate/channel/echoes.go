@@ -20,8 +20,8 @@ type EchoFinder struct{ correlator correlator }
 
 // Strongest correlates the rows of a residual with the symbols x, at each delay from
 // first to last but zero, and returns the most significant. The two are less than
-// 256 apart.
-func (f *EchoFinder) Strongest(residual [][]complex64, x [2][]complex64, first, last int) (best Echo) {
+// 256 apart. total is the Power at all of them, beyond what chance gives.
+func (f *EchoFinder) Strongest(residual [][]complex64, x [2][]complex64, first, last int) (best Echo, total float64) {
 	n, entries := len(residual[0]), float64(2*len(residual))
 	var power [maxLags]float64
 	x = algebra.Part(x, 0, n)
@@ -36,11 +36,11 @@ func (f *EchoFinder) Strongest(residual [][]complex64, x [2][]complex64, first, 
 	}
 	perSymbol, threshold := (algebra.Energy(x[0])+algebra.Energy(x[1]))/float64(2*n), significant(entries)
 	var near Echo
-	for delay := max(first, Run-n); delay <= min(last, n-Run); delay++ {
+	for delay := max(first, 4*Run-n); delay <= min(last, n-4*Run); delay++ {
 		energy := perSymbol*float64(n-max(delay, -delay)) + algebra.Tiny
 		chances := power[delay-first] / (entries * energy)
 		e := Echo{delay, chances / energy, chances / threshold}
-		if e.Score > best.Score && delay != 0 {
+		if total += (chances - 1) / energy; e.Score > best.Score && delay != 0 {
 			best = e
 		}
 		// Skew spreads itself over both neighbours.
@@ -49,7 +49,7 @@ func (f *EchoFinder) Strongest(residual [][]complex64, x [2][]complex64, first, 
 		}
 	}
 	if near.Score > best.Score {
-		return near
+		return near, total
 	}
-	return best
+	return best, total
 }

@@ -35,7 +35,9 @@ func (e *Estimator) timeRuns() {
 		}
 		e.at, e.covariances = append(e.at, float64(from)+float64(moment/energy)), append(e.covariances, b.covariance(from, from+Run))
 	}
-	e.wiener.reset(e.at, b.Len())
+	// Beyond this the pilots cannot start a fit, and knots cannot hold it.
+	const fastestDoppler = 0.01
+	e.wiener.reset(e.at, b.Len(), fastestDoppler)
 }
 
 // sound looks at a tap in each run: its present value, plus a step along the

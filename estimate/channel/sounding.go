@@ -30,6 +30,8 @@ type Observation struct {
 	Belief *Belief
 	// Noise is the variance of w in each Run. It is 1 but for bursts.
 	Noise []float64
+	// Equalized says that Y comes from an equalizer. Echoes that fade then add to w.
+	Equalized bool
 	// Soundings are those made so far, in time order.
 	Soundings []Sounding
 

@@ -25,6 +25,7 @@ type Tracker struct {
 	best, rival explanation
 	wiener      wiener
 	at          []float64
+	band        float64 // the highest Doppler shift to try, over the rate of the soundings
 	phasors     []complex64
 
 	knots    [][]complex64 // by entry: twice the row, plus the feed
@@ -51,6 +52,10 @@ type phaseMethod struct{ memorySNR, frequency float64 }
 // Track sets dst to the channel of an observation, from its soundings.
 func (t *Tracker) Track(dst *Track, o *Observation) {
 	dst.Reset(o)
+	// Near half the rate of the soundings any noise passes for fading.
+	if t.band = 0.5; o.Equalized {
+		t.band = 0.25
+	}
 	t.explain(o.Soundings, o.Belief.Len())
 	t.fill(dst)
 	// A sounding takes the channel to hold still for its run. What that costs is won
@@ -72,12 +77,17 @@ func (t *Tracker) Smooth(soundings []Sounding) {
 	if len(soundings) == 0 {
 		return
 	}
+	t.band = 0.5
 	t.explain(soundings, (int(soundings[len(soundings)-1].At)/Run+1)*Run)
 	for _, s := range soundings {
-		for entry, knots := range t.knots {
-			s.H[entry/2][entry%2] = complex128(between(knots, s.At))
+		for entry := range t.knots {
+			s.H[entry/2][entry%2] = t.entryAt(entry, s.At)
 		}
 	}
+}
+
+func (t *Tracker) entryAt(entry int, at float64) complex128 {
+	return complex128(between(t.knots[entry], at*Knot/float64(t.wiener.step)))
 }
 
 // between returns the value at a time, from those at the knots or from one for all.
@@ -91,10 +101,15 @@ func between(knots []complex64, at float64) complex64 {
 
 func (t *Tracker) begin(soundings []Sounding, symbols int) {
 	t.at = t.at[:0]
-	for _, s := range soundings {
-		t.at = append(t.at, s.At)
+	squares := 0.0
+	for i, s := range soundings {
+		if t.at = append(t.at, s.At); i > 0 {
+			squares += (s.At - t.at[i-1]) * (s.At - t.at[i-1])
+		}
 	}
-	t.wiener.reset(t.at, symbols)
+	// This is the spacing that holds for most of the time.
+	spacing := max(Knot/2, squares/(t.at[len(t.at)-1]-t.at[0]+1))
+	t.wiener.reset(t.at, symbols, t.band/spacing)
 }
 
 // explain leaves the estimate at the knots, with its error.
@@ -109,7 +124,14 @@ func (t *Tracker) explain(soundings []Sounding, symbols int) {
 	// Fading alone may explain what the phase took for its own. Clarke's spectrum is
 	// symmetric, so the carrier is then at the centre of the soundings' spectrum.
 	t.estimate()
-	t.challenge(soundings, phaseMethod{frequency: meanFrequency(t.knots)})
+	t.challenge(soundings, phaseMethod{frequency: cmplx.Phase(lagProduct(t.knots)) / float64(t.wiener.step)})
+	if width := 2 * math.Pi * t.wiener.doppler(t.best.fading); t.best.method.memorySNR == 0 && cyclesAt(t.best.rung) > 2 {
+		// A spectrum's centroid is not quite its middle, and a band that fits closely lets in less noise.
+		centre := t.best.method.frequency
+		if !t.challengeNear(soundings, centre+width/8) {
+			t.challengeNear(soundings, centre-width/8)
+		}
+	}
 	// A reference that averages just enough soundings to be clean still follows a
 	// turning polarization.
 	const referenceSNR = 200
@@ -125,16 +147,24 @@ func (t *Tracker) explain(soundings []Sounding, symbols int) {
 
 func (t *Tracker) challenge(soundings []Sounding, method phaseMethod) {
 	t.rival.findPhase(soundings, method)
-	if t.weigh(&t.rival, soundings, fading{}, false); t.rival.evidence > t.best.evidence {
+	t.weigh(&t.rival, soundings, fading{}, false)
+	t.keepBetter()
+}
+
+func (t *Tracker) challengeNear(soundings []Sounding, frequency float64) (won bool) {
+	t.rival.findPhase(soundings, phaseMethod{frequency: frequency})
+	t.weigh(&t.rival, soundings, t.best.fading, true)
+	return t.keepBetter()
+}
+
+func (t *Tracker) keepBetter() (swapped bool) {
+	if swapped = t.rival.evidence > t.best.evidence; swapped {
 		t.best, t.rival = t.rival, t.best
 	}
+	return swapped
 }
 
-// meanFrequency returns the centroid of the spectrum of knots, in radians a symbol.
-func meanFrequency(knots [][]complex64) float64 {
-	return cmplx.Phase(lagProduct(knots)) / Knot
-}
-
+// lagProduct turns by the centroid of the spectrum of knots.
 func lagProduct(knots [][]complex64) (sum complex128) {
 	for _, row := range knots {
 		sum += algebra.Dot(row[1:], row)
@@ -208,12 +238,18 @@ func (t *Tracker) weigh(e *explanation, soundings []Sounding, near fading, quick
 
 // estimate sets the knots from the best explanation.
 func (t *Tracker) estimate() {
-	e, n := &t.best, t.wiener.knots()
+	// Straight lines between knots miss (turn²/18)² of the power that fades.
+	e := &t.best
+	turn := 2 * math.Pi * t.wiener.doppler(e.fading) * Knot
+	if t.wiener.setStep(Knot); e.matrix[0].power*e.share*math.Pow(turn*turn/18, 2) > 0.02 {
+		t.wiener.setStep(1)
+	}
+	n := t.wiener.knots()
 	t.knots, t.errorVar = algebra.Rows(t.knots, len(e.matrix[0].values), n), simd.Resized(t.errorVar, n)
 	t.phase, t.phaseVar, t.phasors = simd.Resized(t.phase, n), simd.Resized(t.phaseVar, n), simd.Resized(t.phasors, n)
 	clear(t.errorVar)
 	t.wiener.smooth(t.knots, t.errorVar, &e.matrix[0], e.fading)
-	e.phase.Sample(t.phase, t.phaseVar, 0, Knot)
+	e.phase.Sample(t.phase, t.phaseVar, 0, float64(t.wiener.step))
 	algebra.Phasors(t.phasors, t.phase, 1)
 	for _, row := range t.knots {
 		if e.rung == 0 {
@@ -226,10 +262,18 @@ func (t *Tracker) estimate() {
 
 func (t *Tracker) fill(dst *Track) {
 	e := &t.best
+	step := t.wiener.step
 	for entry, knots := range t.knots {
-		simd.Interpolate(dst.H[entry/2][entry%2], knots)
+		if step == Knot {
+			simd.Interpolate(dst.H[entry/2][entry%2], knots)
+		} else {
+			copy(dst.H[entry/2][entry%2], knots)
+		}
 	}
-	dst.Phase, dst.Doppler = append(dst.Phase[:0], t.phase...), t.wiener.doppler(e.fading)
+	dst.Phase, dst.Doppler = dst.Phase[:0], t.wiener.doppler(e.fading)
+	for k, stride := 0, Knot/step; k < len(t.phase); k += stride {
+		dst.Phase = append(dst.Phase, t.phase[k])
+	}
 	// What the soundings hold beyond their noise, and no fading explains, is in the data too.
 	var unexplained float32
 	if e.noise > plausibleNoise {
@@ -241,12 +285,15 @@ func (t *Tracker) fill(dst *Track) {
 		return
 	}
 	dst.Error = simd.Resized(dst.Error, len(dst.H[0][0]))
-	for n := 0; n < len(dst.Error); n += Knot {
-		k, matrixVar := n/Knot, real(t.errorVar[0])
+	for k := range len(dst.Error) / step {
+		matrixVar := real(t.errorVar[0])
 		if e.rung > 0 {
 			matrixVar = real(t.errorVar[k]+t.errorVar[k+1]) / 2
 		}
-		algebra.Fill(dst.Error[n:n+Knot], unexplained+matrixVar+float32(e.matrix[0].power*min(1, (t.phaseVar[k]+t.phaseVar[k+1])/2)))
+		errorVar := unexplained + matrixVar + float32(e.matrix[0].power*min(1, (t.phaseVar[k]+t.phaseVar[k+1])/2))
+		for n := k * step; n < (k+1)*step; n++ {
+			dst.Error[n] = errorVar
+		}
 	}
 }
 
@@ -263,19 +310,23 @@ func (t *Tracker) soundResidual(track *Track, o *Observation) {
 	x, f := o.Belief.Mean, &t.finer
 	t.residual = algebra.Rows(t.residual, len(o.Y), o.Belief.Len())
 	track.Residual(t.residual, o.Y, x)
+	length := Knot
+	if track.Doppler*Knot > 0.1 {
+		length /= 2
+	}
 	f.Y = o.Y
 	f.Reset()
 	for _, whole := range o.runs {
 		for from := whole.from; from < whole.to; {
-			to := from + Knot
-			if to+Knot > whole.to {
+			to := from + length
+			if to+length > whole.to {
 				to = whole.to
 			}
 			s, v, h := f.add(run{from, to}), x[0][from:to], x[1][from:to]
 			doubt := o.Belief.covariance(from, to)
 			energy := (real(dot(v, v)+dot(h, h))+doubt.V+doubt.H)/2 + algebra.NoiseFloor
 			for r, residual := range t.residual {
-				now := [2]complex128{complex128(between(t.knots[2*r], s.At)), complex128(between(t.knots[2*r+1], s.At))}
+				now := [2]complex128{t.entryAt(2*r, s.At), t.entryAt(2*r+1, s.At)}
 				pull := doubt.After(now)
 				s.H[r][0] = now[0] + algebra.Scale(dot(residual[from:to], v)-pull[0], 1/energy)
 				s.H[r][1] = now[1] + algebra.Scale(dot(residual[from:to], h)-pull[1], 1/energy)

@@ -47,6 +47,9 @@ func (w *Whitener) Measure(y [][]complex64, x [2][]complex64, excess []float64) 
 			return
 		}
 		w.keep(excess, frame.PreambleSymbols, run)
+		for i := range excess[:frame.PreambleSymbols/Run] {
+			excess[i] *= noise / shorter
+		}
 		noise = shorter
 	}
 }

@@ -32,6 +32,9 @@ type series struct {
 type wiener struct {
 	at, knotsAt []float64
 	span        float64
+	step        int // symbols from knot to knot
+	// fastest is the highest Doppler shift that is tried, in cycles a symbol.
+	fastest float64
 
 	rung    int // that windows are laid out for, or -1
 	basis   *clarkeBasis
@@ -58,14 +61,22 @@ type window struct {
 }
 
 // reset takes the times of the looks, which rise, in a frame of so many symbols.
-func (w *wiener) reset(at []float64, symbols int) {
-	w.at, w.span, w.rung = at, float64(symbols), -1
-	for k := len(w.knotsAt); k <= symbols/Knot; k++ {
-		w.knotsAt = append(w.knotsAt, float64(k*Knot))
+func (w *wiener) reset(at []float64, symbols int, fastest float64) {
+	w.at, w.span, w.fastest = at, float64(symbols), fastest
+	w.setStep(Knot)
+	w.rung = -1
+}
+
+func (w *wiener) setStep(symbols int) {
+	if symbols != w.step {
+		w.step, w.rung, w.knotsAt = symbols, -1, w.knotsAt[:0]
+	}
+	for k := len(w.knotsAt); k < w.knots(); k++ {
+		w.knotsAt = append(w.knotsAt, float64(k*w.step))
 	}
 }
 
-func (w *wiener) knots() int { return int(w.span)/Knot + 1 }
+func (w *wiener) knots() int { return int(w.span)/w.step + 1 }
 
 // doppler returns the highest shift of a fading, in cycles a symbol.
 func (w *wiener) doppler(f fading) float64 { return cyclesAt(f.rung) / w.span }
@@ -91,7 +102,7 @@ func (w *wiener) layOut(rung int) {
 			v.ownFrom = sort.SearchFloat64s(w.at, (w.windows[i-1].start+v.start+length)/2)
 			w.windows[i-1].ownTo = v.ownFrom
 		}
-		v.fromKnot, v.toKnot = int(math.Ceil(v.start/Knot)), min(w.knots(), int((v.start+length+0.5)/Knot)+1)
+		v.fromKnot, v.toKnot = int(math.Ceil(v.start/float64(w.step))), min(w.knots(), int(v.start+length+0.5)/w.step+1)
 		v.atTimes, v.atKnots = v.atTimes[:0], v.atKnots[:0]
 	}
 }

@@ -104,6 +104,9 @@ func (f *Front) Load(x [][]complex64, lock Lock, symbols int) {
 	}
 }
 
+// TrustSamples drops the corrections that Load made.
+func (f *Front) TrustSamples() { algebra.Fill(f.fixes, pulse.Correction{Gain: 1}) }
+
 // Lock returns the present estimate, in the caller's samples.
 func (f *Front) Lock() Lock {
 	lock := f.lock

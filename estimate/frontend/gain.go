@@ -29,44 +29,27 @@ func (f *Front) levelOf(r int) []complex64 {
 	return f.level[r]
 }
 
+// stepWindow is in samples. The preamble's power on one channel is even only over two of its runs.
+const stepWindow = 4 * frame.PreambleRun
+
 // RemoveSteps looks for large and sudden changes in each channel's power, and evens
 // them out from the very sample. Pilots would place a step only to within their
 // spacing, and an equalizer would smear it. It reports whether there were any.
 func (f *Front) RemoveSteps() (found bool) {
-	// The preamble's power on one channel is even only over two of its runs.
-	const window = 4 * frame.PreambleRun
-	const leastRatio, greatestRatio = 4, 1e7
 	for r, x := range f.raw {
-		x = x[f.margin:][:2*f.symbols/window*window]
-		f.runs = algebra.Rows(f.runs, 1, len(x)/window)
-		powers, dc := f.runs[0], f.fixes[r].DC
-		if dc != 0 {
+		x = x[f.margin:][:2*f.symbols/stepWindow*stepWindow]
+		if dc := f.fixes[r].DC; dc != 0 {
 			f.scratch = simd.Resized(f.scratch, len(x))
 			simd.Ramp(f.scratch, -dc, 0)
 			simd.Axpy(f.scratch, x, 1)
 			x = f.scratch
 		}
-		simd.RunDots(powers, x, x, window)
-		mean := func(from, to int) float64 {
-			sum, _, _ := simd.Moments(powers[max(0, from):min(len(powers), to)])
-			return float64(real(sum))/float64(min(len(powers), to)-max(0, from)) + 1e-36
-		}
-		for i := 3; i+3 < len(powers); i++ {
-			if before, after := real(powers[i-1]), real(powers[i+1]); after < leastRatio*before && before < leastRatio*after {
-				continue
-			}
-			// Fading and bursts are not level on both sides.
-			before, after, level := mean(i-4, i), mean(i+1, i+5), true
-			step := math.Abs(math.Log(after / before))
-			for k := 1; k <= 4; k++ {
-				level = level && (i-k < 0 || math.Abs(math.Log(mean(i-k, i-k+1)/before)) < min(0.6, step/4)) &&
-					(i+k >= len(powers) || math.Abs(math.Log(mean(i+k, i+k+1)/after)) < min(0.6, step/4))
-			}
-			if level && step > math.Log(leastRatio) && step < math.Log(greatestRatio) &&
-				sameBandwidth(x[max(0, i-4)*window:i*window], x[(i+1)*window:min(len(powers), i+5)*window]) {
-				at := f.margin + (i-1)*window + changePoint(x[(i-1)*window:][:3*window], before, after)
-				later := f.levelOf(r)[at:]
-				simd.Scale(later, later, algebra.Real(math.Sqrt(before/after)))
+		f.runs = algebra.Rows(f.runs, 1, len(x)/stepWindow)
+		simd.RunDots(f.runs[0], x, x, stepWindow)
+		for i := 3; i+3 < len(f.runs[0]); i++ {
+			if at, ratio := stepAt(x, f.runs[0], i); ratio != 1 {
+				later := f.levelOf(r)[f.margin+at:]
+				simd.Scale(later, later, algebra.Real(1/math.Sqrt(ratio)))
 				found, i = true, i+3
 			}
 		}
@@ -75,6 +58,38 @@ func (f *Front) RemoveSteps() (found bool) {
 		}
 	}
 	return found
+}
+
+// stepAt returns the place and the ratio of powers of a step in window i of x, given
+// the energy of each window. The ratio is 1 if there is none.
+func stepAt(x, energies []complex64, i int) (at int, ratio float64) {
+	const leastRatio, greatestRatio = 6, 1e7
+	if before, after := real(energies[i-1]), real(energies[i+1]); after < leastRatio*before && before < leastRatio*after {
+		return 0, 1
+	}
+	from, to := max(0, i-4), min(len(energies), i+5)
+	early, late := x[from*stepWindow:i*stepWindow], x[(i+1)*stepWindow:to*stepWindow]
+	power := func(x []complex64) float64 { return algebra.Energy(x)/float64(len(x)) + 1e-36 }
+	before, after := power(early), power(late)
+	step := math.Log(after / before)
+	if size := math.Abs(step); size < math.Log(leastRatio) || size > math.Log(greatestRatio) || !sameBandwidth(early, late) {
+		return 0, 1
+	}
+	// Fading is neither level on both sides nor sudden.
+	for k := from; k < to; k++ {
+		side := before
+		if k > i {
+			side = after
+		}
+		if k != i && math.Abs(math.Log(float64(real(energies[k]))/(stepWindow*side))) > min(0.6, math.Abs(step)/5) {
+			return 0, 1
+		}
+	}
+	at = (i-1)*stepWindow + changePoint(x[(i-1)*stepWindow:][:3*stepWindow], before, after)
+	if math.Log(power(x[at:at+stepWindow/2])/power(x[at-stepWindow/2:at]))/step < 0.7 {
+		return 0, 1
+	}
+	return at, after / before
 }
 
 // sameBandwidth reports whether neighbouring samples are as alike in a as in b. A gain

@@ -6,19 +6,23 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/polarsk/transceiver/frame"
-	"github.com/polarsk/transceiver/hwsim"
 	"github.com/polarsk/transceiver/internal/lab/trial"
+	"github.com/polarsk/transceiver/pulse"
 )
 
-// bound is the least mean squared error in an entry of H, over a frame's data
-// symbols, for an estimator that sees that frame alone and knows the carrier.
+// bound is the least mean squared error in an entry of the response, over a frame's
+// data symbols, for an estimator that sees that frame alone and knows the carrier,
+// and with echoes the delay and the mean power of each.
 //
-// Without Doppler it is the Cramér-Rao bound of a constant. With Doppler it is
-// the error of the Wiener estimate of a Gaussian process with Clarke's spectrum.
+// It is the error of the Wiener estimate of Gaussian paths with Clarke's spectrum.
+// For a still, flat channel that is the Cramér-Rao bound of a constant.
 type bound struct {
 	fromPilots float64 // knowing preamble, header, training and pilots
 	fromAll    float64 // knowing the data too
 }
+
+// knowing returns the bound for an estimator that has a share of the information in the data.
+func (b bound) knowing(share float64) float64 { return 1 / ((1-share)/b.fromPilots + share/b.fromAll) }
 
 // maxRays limits the work. A faster channel gets the bound of a constant, which
 // still holds but is loose.
@@ -40,33 +44,85 @@ func newBound(air *trial.Air) bound {
 		pilots[at+1], all[at], all[at+1] = pilots[at], pilots[at], pilots[at]
 	}
 
-	scatter, x := 1.0, math.Pow(10, c.XdB/10)
-	switch c.Channel {
-	case hwsim.Rician:
-		scatter = 1 / (1 + math.Pow(10, c.RicianKdB/10))
-	case hwsim.Keyhole:
-		x = 1
-	}
-	var powers []float64 // of the moving part of each entry
-	for feed := range 2 {
-		g := scatter * powerGain(c.TX.GainDB, feed)
-		powers = append(powers, g, g*x)
-	}
 	doppler := c.DopplerHz / air.Receiver.SymbolRateHz
-	return bound{leastError(pilots, layout, doppler, powers), leastError(all, layout, doppler, powers)}
+	modes := delayModes(air, doppler > 0)
+	return bound{leastError(pilots, layout, doppler, modes), leastError(all, layout, doppler, modes)}
+}
+
+// mode is a part of the response that is sounded apart from all others.
+type mode struct {
+	power float64
+	// weight is what a unit error in it adds to the mean over the entries.
+	weight float64
+}
+
+// delayModes splits each entry of the response into its modes. With P the paths' powers
+// and R the overlap of their pulses, they are the eigenvectors of √P·R·√P. If fading
+// is set, only what fades is counted.
+func delayModes(air *trial.Air, fading bool) (modes []mode) {
+	delays, profile, rolloff := trueDelays(air), air.Truth.TrueProfile(), air.Receiver.Rolloff
+	n, channels := len(delays), len(air.Samples)
+	// The error is summed over the matched filter's output at every half symbol, or for
+	// a flat channel taken at its peak.
+	scored := mat.NewSymDense(n, nil)
+	for i := range n {
+		for k := i; k < n; k++ {
+			sum := 1.0
+			if n > 1 {
+				sum = 0
+				for t := -16.0; t <= 16; t += 0.5 {
+					sum += pulse.RaisedCosine(t, rolloff) * pulse.RaisedCosine(t+delays[i]-delays[k], rolloff)
+				}
+			}
+			scored.SetSym(i, k, sum)
+		}
+	}
+	sizes, overlap := mat.NewVecDense(n, nil), mat.NewSymDense(n, nil)
+	for entry := range 2 * channels {
+		r, feed := entry/2, entry%2
+		for i, p := range profile {
+			power := p.Fading[r][feed]
+			if !fading {
+				power += p.Steady[r][feed]
+			}
+			sizes.SetVec(i, math.Sqrt(power/powerGain(air.Sim.RX.GainDB, r)))
+			for k := range i + 1 {
+				overlap.SetSym(k, i, sizes.AtVec(i)*sizes.AtVec(k)*pulse.RaisedCosine(delays[i]-delays[k], rolloff))
+			}
+		}
+		var eigen mat.EigenSym
+		var vectors mat.Dense
+		if !eigen.Factorize(overlap, true) {
+			return nil
+		}
+		eigen.VectorsTo(&vectors)
+		for i, power := range eigen.Values(nil) {
+			var shape mat.VecDense
+			if shape.MulElemVec(sizes, vectors.ColView(i)); power > 1e-12 {
+				modes = append(modes, mode{power, mat.Inner(&shape, scored, &shape) / power / float64(2*channels)})
+			}
+		}
+	}
+	if len(modes) == 0 && fading { // a Doppler shift is set, but nothing fades
+		return delayModes(air, false)
+	}
+	return modes
 }
 
 // leastError takes the SNR at which each symbol sounds the channel, and the
 // Doppler shift in cycles a symbol.
-func leastError(snr []float64, layout frame.Layout, doppler float64, powers []float64) float64 {
+func leastError(snr []float64, layout frame.Layout, doppler float64, modes []mode) float64 {
 	// Rays at Chebyshev nodes give J0 to rounding error once there are more than this.
 	rays := int(math.Pi*doppler*float64(len(snr))/2) + 6
 	if doppler == 0 || rays > maxRays {
-		var sum float64
+		var total, sum float64
 		for _, s := range snr {
-			sum += s
+			total += s
 		}
-		return 1 / sum
+		for _, m := range modes {
+			sum += m.weight / (total + 1/m.power)
+		}
+		return sum
 	}
 
 	// The channel is a sum of sines and cosines with independent weights, so this
@@ -100,9 +156,9 @@ func leastError(snr []float64, layout frame.Layout, doppler float64, powers []fl
 	for i, value := range eigen.Values(nil) {
 		v := vectors.ColView(i)
 		weight := max(mat.Inner(v, spread, v), 0)
-		for _, p := range powers {
-			sum += weight / (max(value, 0) + float64(rays)/p)
+		for _, m := range modes {
+			sum += m.weight * weight / (max(value, 0) + float64(rays)/m.power)
 		}
 	}
-	return sum / float64(len(powers))
+	return sum
 }

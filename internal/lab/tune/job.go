@@ -101,6 +101,9 @@ func (j Job) prepare(recorded []string) (sp spec, plan sweep.Plan[[]counts], err
 		}
 		plan.NewWorker = newSimulation(sp, link).newWorker
 		fmt.Fprint(inputs, link.Sim.Matrices, link.Mode.Constellation.Hash())
+		if taps := link.Sim.Taps; taps != nil {
+			fmt.Fprint(inputs, *taps)
+		}
 	}
 	sp.Inputs = hex.EncodeToString(inputs.Sum(nil))
 	return sp, plan, err

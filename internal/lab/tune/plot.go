@@ -77,7 +77,7 @@ func (r *ranking) estimateFigure() *figure.Figure {
 	f := r.spacingFigure("Error of the channel estimate", figure.Axis{Label: "Squared error over channel power (dB)", Column: "error_db"})
 	bounds := [2]figure.Series{
 		{Name: "bound, from pilots", Style: figure.Line, Dash: figure.Dashed},
-		{Name: "bound, data known too", Style: figure.Line, Dash: figure.Dotted},
+		{Name: "bound, with the data fed back", Style: figure.Line, Dash: figure.Dotted},
 	}
 	for _, receiver := range r.spec.Receivers {
 		if receiver.Detector != r.winner().receiver.Detector {

@@ -114,12 +114,12 @@ func (r *ranking) text(s config.Settings) string {
 	if !r.spec.recorded() {
 		b.WriteString("perfect: the column before it, for a receiver given hwsim's true timing, carrier and channel\n")
 		if _, changed := perfectlyCorrected(s.Sim); changed {
-			b.WriteString("         and spared the echoes and the faults of the front ends\n")
+			b.WriteString("         and spared the faults of the front ends\n")
 		}
-		if isFlat(s.Sim) {
-			b.WriteString("error_db, bound_db: the channel estimate's error over the channel's power, and its lower bound\n")
+		if hasTruth(s.Sim) {
+			b.WriteString("error_db, bound_db: the channel estimate's error over the channel's power, and its lower bound for the symbols used\n")
 		} else {
-			b.WriteString("error_db, bound_db: unknown, as with echoes, skew, steps or lost samples there is no one true matrix\n")
+			b.WriteString("error_db, bound_db: unknown, as hwsim's true paths leave out skew, steps and lost samples\n")
 		}
 	}
 	return b.String() + "\n" + strings.Join(r.verdict(), "\n") + "\n"

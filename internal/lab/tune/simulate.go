@@ -11,6 +11,8 @@ import (
 	"github.com/polarsk/transceiver/internal/lab/trial"
 	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/pulse"
 )
 
 // simulation computes the blocks of a simulated sweep. A point is a layout, and
@@ -64,13 +66,9 @@ func (s *simulation) newWorker() sweep.Worker[[]counts] {
 			if err := ctx.Err(); err != nil {
 				return nil, err
 			}
-			floor := b.fromPilots
-			if r.Estimator.New().UsesDecisions() {
-				floor = b.fromAll
-			}
-			if err := air.Receive(r.configure(link.Receiver), isFlat(link.Sim), func(f *modem.Frame) {
+			if err := air.Receive(r.configure(link.Receiver), hasTruth(link.Sim), func(f *modem.Frame) {
 				all[i].add(f)
-				scoreEstimate(&all[i], &air, f, floor)
+				scoreEstimate(&all[i], &air, f, b.bound)
 			}); err != nil {
 				return nil, err
 			}
@@ -82,19 +80,18 @@ func (s *simulation) newWorker() sweep.Worker[[]counts] {
 				return nil, err
 			}
 		}
-		perfect.receive(&air, all[len(all)-1].add)
-		return all, nil
+		return all, perfect.receive(&air, all[len(all)-1].add)
 	}
 }
 
-// isFlat reports whether hwsim's true channel is what a receiver should estimate.
-func isFlat(c hwsim.Config) bool {
+// hasTruth reports whether hwsim's true paths are what a receiver should estimate.
+func hasTruth(c hwsim.Config) bool {
 	for _, f := range []hwsim.Faults{c.TX, c.RX} {
 		if skewed(f) || len(f.LossSamples) > 0 {
 			return false
 		}
 	}
-	return len(c.EchoGainDB) == 0 && len(c.RX.LevelStepDB) == 0
+	return len(c.RX.LevelStepDB) == 0
 }
 
 func skewed(f hwsim.Faults) bool {
@@ -109,34 +106,50 @@ func powerGain(listDB []float64, channel int) float64 {
 	return math.Pow(10, listDB[channel%len(listDB)]/10)
 }
 
-// scoreEstimate compares the channel that a frame was detected with to the true
-// one. Each receive channel's gain is taken out, so that all weigh alike.
-func scoreEstimate(c *counts, air *trial.Air, f *modem.Frame, floor float64) {
-	// This stride visits every place between two pilots.
-	const stride = 7
-	if f.Detail == nil || len(f.Detail.Channel) == 0 {
+// scoreEstimate compares the response that a frame was last detected with to the
+// true one: the matrix of a flat channel, or else what the matched filter puts out
+// at every half symbol. Each receive channel's gain is taken out, so that all weigh
+// alike.
+func scoreEstimate(c *counts, air *trial.Air, f *modem.Frame, b bound) {
+	d := f.Detail
+	if d == nil {
 		return
 	}
-	truth := make(hwsim.Matrix, len(f.Detail.Channel))
-	weights := make([]float64, len(truth))
-	for r := range weights {
-		weights[r] = 1 / powerGain(air.Sim.RX.GainDB, r)
+	delays, channels := trueDelays(air), len(air.Samples)
+	paths := make([]hwsim.Matrix, len(delays))
+	for i := range paths {
+		paths[i] = make(hwsim.Matrix, channels)
 	}
-	var signal, wrong, entries float64
-	for n := 0; n < len(f.Detail.At); n += stride {
-		air.Truth.TrueChannel(truth, f.Detail.At[n])
-		for r, row := range truth {
-			for feed, h := range row {
-				signal += weights[r] * power(h)
-				wrong += weights[r] * power(complex128(f.Detail.Channel[r][feed][n])*complex(1/air.Gain, 0)-h)
-				entries++
+	first, last := -d.FirstTap, -d.FirstTap
+	if len(delays) > 1 {
+		first, last = 0, len(d.Snapshots[0].Response[0][0])-1
+	}
+	var signal, wrong float64
+	for _, shot := range d.Snapshots {
+		at := d.At[shot.Symbol]
+		air.Truth.TrueResponse(paths, at)
+		late := (at - air.TrueTime(int(f.Header.Number), f.Header.Layout().Position(shot.Symbol))) / air.SamplesPerSymbol()
+		for tap := first; tap <= last; tap++ {
+			var truth [polarsk.MaxRows][2]complex128
+			for i, path := range paths {
+				shape := complex(pulse.RaisedCosine(late+float64(d.FirstTap+tap)/2-delays[i], air.Receiver.Rolloff), 0)
+				for r, row := range path {
+					truth[r][0], truth[r][1] = truth[r][0]+shape*row[0], truth[r][1]+shape*row[1]
+				}
+			}
+			for r, response := range shot.Response {
+				weight := 1 / powerGain(air.Sim.RX.GainDB, r)
+				for feed, h := range truth[r] {
+					signal += weight * power(h)
+					wrong += weight * power(complex128(response[feed][tap])*complex(1/air.Gain, 0)-h)
+				}
 			}
 		}
 	}
 	if wrong < math.MaxFloat32 { // and so not NaN
 		c.ChannelPower += signal
 		c.ChannelError += wrong
-		c.ChannelBound += entries * floor
+		c.ChannelBound += float64(2*channels*len(d.Snapshots)) * b.knowing(d.DataShare)
 	}
 }
 

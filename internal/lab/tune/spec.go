@@ -55,7 +55,7 @@ type Grid struct {
 func DefaultGrid() Grid {
 	return Grid{
 		Spacings: []int{8, 16, 32, 64, 128, 256}, PowersDB: []int{0, 3}, TrainingSymbols: []int{0, 64},
-		Estimators: []estimate.Method{estimate.DD, estimate.LMMSE, estimate.LS},
+		Estimators: []estimate.Method{estimate.Turbo, estimate.DD, estimate.LMMSE, estimate.LS},
 		Detectors:  []polarsk.Algorithm{polarsk.SD, polarsk.SIC},
 		Frames:     120,
 	}

@@ -264,7 +264,7 @@ func TestRunFolderHoldsEverything(t *testing.T) {
 	}
 	for name, want := range map[string]string{
 		"summary.json": `"goodput_bps"`, "tune.csv": "estimate_bound_db", "winner.toml": "pilot_spacing = 64",
-		"tune.svg": "perfect knowledge", "tune-estimate.svg": "bound, data known too",
+		"tune.svg": "perfect knowledge", "tune-estimate.svg": "bound, with the data fed back",
 	} {
 		if text, err := os.ReadFile(filepath.Join(j.RunDir, name)); !bytes.Contains(text, []byte(want)) {
 			t.Errorf("%s lacks %q (%v)", name, want, err)
