@@ -63,7 +63,7 @@ func (d *Demodulator) Demodulate(x [][]complex64, lock Lock, h frame.Header) pol
 	d.begin(x, lock, h)
 	stepped := d.front.RemoveSteps()
 	// Fast fading passes for a step now and then. The estimate is then better without it.
-	if d.firstPass(lock); stepped && d.Doppler() > 0 {
+	if d.firstPass(lock); stepped && (d.Doppler() > 0 || d.track.Unexplained > 0) {
 		with := d.ErrorShare()
 		d.begin(x, lock, h)
 		if d.firstPass(lock); d.ErrorShare() > 1.5*with {

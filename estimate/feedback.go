@@ -18,6 +18,7 @@ type feedback struct {
 	// fitted says that the echoes have been fitted to the whole frame, and soft that
 	// the last batch came from the soft equalizer and not from the estimator's track.
 	fitted, soft bool
+	levelled     bool    // the gain has been found to move
 	assumed      bool    // the channel is a Truth
 	dataShare    float64 // as in a Detail
 	fit          frontend.Fit
@@ -115,6 +116,7 @@ func (d *Demodulator) relearn(soft bool) {
 		for _, residual := range fit.Residual {
 			simd.Product(residual, residual, fit.Weight)
 		}
+		d.track.Steady(fit.Residual)
 		if echo, _ := d.training.finder.Strongest(fit.Residual, d.symbols.Mean, channel.EarliestTap, channel.LatestTap); echo.Score < 1 || echo.Power < worthwhile {
 			return
 		}
@@ -140,10 +142,16 @@ func (d *Demodulator) renewPrior() {
 func (d *Demodulator) refitEchoes(moving bool) {
 	f, e, belief := &d.feedback, &d.echoes, &d.symbols.Belief
 	d.takePhase()
-	// Moving taps would take up a drift in the timing, so that is looked for first.
-	if !d.given.ClockKnown && e.Still() && len(e.Taps) > 0 {
+	// Moving taps would take up a change of gain or a drift in the timing, and not well, so
+	// those are looked for first.
+	if e.Still() && len(e.Taps) > 0 && (!f.fitted || f.levelled || !d.given.ClockKnown) {
 		e.Refine(d.rows, belief, channel.Effort{})
-		d.retime(d.explainEchoes())
+		if fit := d.explainEchoes(); d.front.RefineGain(fit) {
+			f.levelled, moving = true, false
+			d.sample()
+		} else if !d.given.ClockKnown {
+			d.retime(fit)
+		}
 	}
 	e.Refine(d.rows, belief, channel.Effort{Moving: moving, Thorough: !f.fitted})
 	f.fitted = true

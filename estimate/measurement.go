@@ -5,7 +5,6 @@ import (
 
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
-	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // Measurement is what a frame's training and pilots say about the link. It uses
@@ -76,13 +75,9 @@ func (d *Demodulator) Examine() Trouble {
 	if t.doppler > 0 {
 		trouble.Doppler = max(t.doppler, d.Doppler())
 	}
-	t.white = algebra.Rows(t.white, d.channels, len(t.fit.Weight))
-	for r, residual := range t.fit.Residual {
-		simd.Product(t.white[r], residual, t.fit.Weight)
-	}
 	known := algebra.Part(d.symbols.Mean, 0, len(t.fit.Weight))
-	echo, late := t.finder.Strongest(t.white, known, channel.LatestTap+1, reach+channel.LatestTap)
-	other, early := t.finder.Strongest(t.white, known, -reach, channel.EarliestTap-1)
+	echo, late := t.finder.Strongest(t.steady, known, channel.LatestTap+1, reach+channel.LatestTap)
+	other, early := t.finder.Strongest(t.steady, known, -reach, channel.EarliestTap-1)
 	if other.Score > echo.Score {
 		echo = other
 	}

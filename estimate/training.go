@@ -44,12 +44,13 @@ type training struct {
 
 	known       channel.Belief
 	rows, white [][]complex64
+	steady      [][]complex64 // the weighted residual, without the oscillators' phase
 	observed    channel.Observation
 	tracker     channel.Tracker
 	finder      channel.EchoFinder
 	track       channel.Track // at the carrier, and not whitened
 	fit         frontend.Fit
-	part        [][]complex64
+	part, taps  [][]complex64
 	ripple      [polarsk.MaxRows]complex128
 }
 
@@ -150,13 +151,14 @@ func (t *training) resizeFit(predictions int) *frontend.Fit {
 func (t *training) hasEchoes() bool {
 	// An echo below this share of the signal is no worse than the pulse's own tails.
 	const negligible = 3e-5
-	t.part = t.part[:0]
+	t.steady = algebra.Rows(t.steady, t.channels, t.known.Len())
 	signal := 0.0
 	for r, residual := range t.fit.Residual {
-		simd.Product(t.white[r], residual, t.fit.Weight)
-		signal += t.snr[r] * t.whitener.Variance[r] / (algebra.Energy(t.white[r])/float64(len(residual)) + algebra.NoiseFloor)
+		simd.Product(t.steady[r], residual, t.fit.Weight)
+		signal += t.snr[r] * t.whitener.Variance[r] / (algebra.Energy(t.steady[r])/float64(len(residual)) + algebra.NoiseFloor)
 	}
-	echo, _ := t.finder.Strongest(t.white, t.known.Mean, channel.EarliestTap, channel.LatestTap)
+	t.track.Steady(t.steady)
+	echo, _ := t.finder.Strongest(t.steady, t.known.Mean, channel.EarliestTap, channel.LatestTap)
 	return echo.Score > 1 && echo.Power > negligible*signal/float64(t.channels)
 }
 
@@ -169,11 +171,10 @@ func (t *training) fitEchoes() {
 
 	// The noise's covariance comes from the residual, and its size from the fit, which
 	// knows how much of it the taps have taken.
-	t.white = algebra.Rows(t.white, t.channels, n)
-	for r, residual := range fit.Residual {
-		simd.Product(t.white[r], residual, fit.Weight)
+	for r, row := range t.steady {
+		simd.Product(row, e.Residual[r][channel.Lead:], fit.Weight)
 	}
-	t.whitener.Factor(t.white, float64(n))
+	t.whitener.Factor(t.steady, float64(n))
 	t.whitener.Rescale(e.Variance)
 
 	t.track.H = algebra.Paths(t.track.H, t.channels, n)
@@ -249,13 +250,13 @@ func (t *training) removeLeakage() bool {
 func (t *training) ripples() []complex128 {
 	const span = channel.LatestTap - channel.EarliestTap + 2
 	if t.dispersive {
-		t.white = algebra.Rows(t.white, 2*t.echoes.Rows, span)
-		t.echoes.At(t.white, float64(t.known.Len())/2)
+		t.taps = algebra.Rows(t.taps, 2*t.echoes.Rows, span)
+		t.echoes.At(t.taps, float64(t.known.Len())/2)
 	}
 	for r, snr := range t.snr[:t.channels] {
 		ripple := complex(1, 0)
 		if t.dispersive {
-			onTime, late := t.white[2*r:], t.white[2*(t.channels+r):]
+			onTime, late := t.taps[2*r:], t.taps[2*(t.channels+r):]
 			ripple = algebra.Scale(frontend.Ripple(onTime[0], late[0])+frontend.Ripple(onTime[1], late[1]), 1/(snr*t.whitener.Variance[r]+algebra.Tiny))
 		}
 		t.ripple[r] = algebra.Scale(ripple, snr/(1+snr))

@@ -36,6 +36,7 @@ func rungFor(cycles float64) int { return int(math.Round(octave * (math.Log2(cyc
 type clarkeBasis struct {
 	power     []float64   // of each function, falling
 	functions [][]float32 // at evenly spaced times, both ends included
+	points    int
 }
 
 var clarkeBases = func() (bases [widestRung + 1]func() *clarkeBasis) {
@@ -79,7 +80,7 @@ func newClarkeBasis(cycles float64) *clarkeBasis {
 		b.power = append(b.power, values[q])
 	}
 	points := 129 + int(pointsPerCycle*cycles)
-	b.functions = algebra.Rows(b.functions, len(b.power), points)
+	b.points, b.functions = points, algebra.Rows(b.functions, len(b.power), points)
 	waves := make([]float64, 2*rays)
 	for p := range points {
 		for i := 0; i < len(waves); i += 2 {
@@ -96,13 +97,28 @@ func newClarkeBasis(cycles float64) *clarkeBasis {
 	return b
 }
 
-// sample sets dst[i] to function q at the time (at[i] − start)/length.
-func (b *clarkeBasis) sample(dst []complex64, q int, at []float64, start, length float64) {
+// place is where a time lies in a clarkeBasis's tables.
+type place struct {
+	point int32
+	along float32
+}
+
+// locate appends the place of each time (at − start)/length.
+func (b *clarkeBasis) locate(dst []place, at []float64, start, length float64) []place {
+	last := b.points - 1
+	for _, t := range at {
+		x := (t - start) * float64(last) / length
+		point := max(0, min(last-1, int(x)))
+		dst = append(dst, place{int32(point), float32(x - float64(point))})
+	}
+	return dst
+}
+
+// sample sets dst to function q at some places.
+func (b *clarkeBasis) sample(dst []complex64, q int, places []place) {
 	f := b.functions[q]
-	scale := float64(len(f)-1) / length
-	for i, t := range at[:len(dst)] {
-		place := (t - start) * scale
-		p := max(0, min(len(f)-2, int(place)))
-		dst[i] = complex(f[p]+float32(place-float64(p))*(f[p+1]-f[p]), 0)
+	for i, p := range places[:len(dst)] {
+		pair := (*[2]float32)(f[p.point:])
+		dst[i] = complex(pair[0]+p.along*(pair[1]-pair[0]), 0)
 	}
 }

@@ -17,9 +17,20 @@ type choice struct {
 	coloured bool
 }
 
-// choose returns the fading that makes the series likeliest. If near moves, the
-// search starts there, and with quick it only looks at the neighbouring shifts.
-func (w *wiener) choose(all []series, near fading, quick bool) choice {
+// search bounds the work of choosing a fading.
+type search struct {
+	// If near moves, the search starts there. With quick it then only looks at the
+	// neighbouring shifts.
+	near  fading
+	quick bool
+	// If the moments suggest a rung above this, which is not zero, the search gives up
+	// and returns a still tap.
+	giveUp int
+}
+
+// choose returns the fading that makes the series likeliest.
+func (w *wiener) choose(all []series, s search) choice {
+	near, quick := s.near, s.quick
 	// Motion must earn its place, or noise would pick some by chance.
 	const handicap = 4
 	top := rungFor(1.09 * w.fastest * w.span) // rounded up
@@ -48,7 +59,9 @@ func (w *wiener) choose(all []series, near fading, quick bool) choice {
 	}
 
 	if near.rung == 0 && best.noise > 2 {
-		near = w.guess(&all[0], best.noise)
+		if near = w.guess(&all[0], best.noise); s.giveUp > 0 && near.rung > s.giveUp {
+			return best
+		}
 	}
 	near.rung = min(near.rung, top)
 	if moving := try(near); quick && moving {

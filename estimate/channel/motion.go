@@ -101,7 +101,7 @@ func (e *Estimator) chooseFading(quick bool) {
 	}
 	moved := e.fading.rung > 0
 	e.heldAt = float64(e.belief.Len()) / 2
-	if e.setFading(e.wiener.choose(looks, e.fading, quick).fading, e.belief.Len()); moved && e.fading.rung == 0 {
+	if e.setFading(e.wiener.choose(looks, search{near: e.fading, quick: quick}).fading, e.belief.Len()); moved && e.fading.rung == 0 {
 		e.load(e.y, e.belief)
 		e.weigh()
 	}

@@ -1,6 +1,7 @@
 package channel
 
 import (
+	"math"
 	"math/cmplx"
 
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
@@ -112,9 +113,18 @@ func Unexplained(dst, y []complex64, h [2]complex128, x [2][]complex64, from int
 // Centroid returns the mean frequency of soundings that are evenly spaced, in radians a
 // symbol. It needs no model of how the paths move.
 func Centroid(soundings []Sounding) float64 {
+	return centroid(soundings, soundings[1].At-soundings[0].At)
+}
+
+// centroid uses the neighbours that are about so far apart.
+func centroid(soundings []Sounding, spacing float64) float64 {
 	var sum complex128
+	weights, times := algebra.Tiny, algebra.Tiny
 	for i, s := range soundings[1:] {
-		sum += algebra.Scale(algebra.Inner(s.H, soundings[i].H), min(s.Energy, soundings[i].Energy))
+		if before := soundings[i]; math.Abs(s.At-before.At-spacing) < 0.4*spacing {
+			weight := min(s.Energy, before.Energy)
+			sum, weights, times = sum+algebra.Scale(algebra.Inner(s.H, before.H), weight), weights+weight, times+weight*(s.At-before.At)
+		}
 	}
-	return cmplx.Phase(sum) / (soundings[1].At - soundings[0].At)
+	return cmplx.Phase(sum) * weights / times
 }

@@ -25,11 +25,13 @@ type Track struct {
 	// Unexplained is the part of Error that is no error of H: the soundings held that
 	// much more than their noise and any flat channel.
 	Unexplained float64
+
+	phasors []complex64
 }
 
 // Reset sizes H for an observation, and empties the rest.
 func (t *Track) Reset(o *Observation) {
-	*t = Track{H: algebra.Paths(t.H, len(o.Y), o.Belief.Len()), Error: t.Error[:0], Phase: t.Phase[:0]}
+	*t = Track{H: algebra.Paths(t.H, len(o.Y), o.Belief.Len()), Error: t.Error[:0], Phase: t.Phase[:0], phasors: t.phasors}
 }
 
 // Join sets H to straight lines through the soundings, of which there are at least two.
@@ -57,6 +59,19 @@ func (t *Track) Residual(dst, y [][]complex64, x [2][]complex64) {
 		simd.MulAdd(row, t.H[r][1], x[1])
 		simd.Scale(row, row, -1)
 		simd.Axpy(row, y[r], 1)
+	}
+}
+
+// Steady takes the Phase, if there is one, off rows that start at symbol 0. What echoes
+// leave in them then adds up over time.
+func (t *Track) Steady(rows [][]complex64) {
+	if len(t.Phase) == 0 {
+		return
+	}
+	t.phasors = simd.Resized(t.phasors, len(t.Phase))
+	algebra.Phasors(t.phasors, t.Phase, -1)
+	for _, row := range rows {
+		simd.MulInterpolated(row, row, t.phasors)
 	}
 }
 

@@ -25,6 +25,7 @@ type Tracker struct {
 	best, rival explanation
 	wiener      wiener
 	at          []float64
+	spacing     float64
 	band        float64 // the highest Doppler shift to try, over the rate of the soundings
 	phasors     []complex64
 
@@ -57,19 +58,20 @@ func (t *Tracker) Track(dst *Track, o *Observation) {
 		t.band = 0.25
 	}
 	t.explain(o.Soundings, o.Belief.Len())
-	t.fill(dst)
 	// A sounding takes the channel to hold still for its run. What that costs is won
 	// back by sounding what the track leaves.
 	blur := t.blur()
 	for left, again := t.best.matrix[0].power*t.best.share*blur, t.best.phase.Wanders && o.Belief.Posterior; left > 0.1 || again; left *= min(0.01, blur) {
+		t.estimate(false)
+		t.fillH(dst)
 		t.soundResidual(dst, o)
 		t.begin(t.finer.Soundings, o.Belief.Len())
-		t.best.findPhase(t.finer.Soundings, t.best.method)
-		t.weigh(&t.best, t.finer.Soundings, t.best.fading, true)
-		t.estimate()
-		t.fill(dst)
+		t.weigh(&t.best, t.finer.Soundings, t.best.method, search{near: t.best.fading, quick: true})
 		again = false
 	}
+	t.estimate(true)
+	t.fillH(dst)
+	t.fillError(dst)
 }
 
 // Smooth replaces each sounding's H with the estimate at its time.
@@ -79,6 +81,7 @@ func (t *Tracker) Smooth(soundings []Sounding) {
 	}
 	t.band = 0.5
 	t.explain(soundings, (int(soundings[len(soundings)-1].At)/Run+1)*Run)
+	t.estimate(false)
 	for _, s := range soundings {
 		for entry := range t.knots {
 			s.H[entry/2][entry%2] = t.entryAt(entry, s.At)
@@ -108,60 +111,54 @@ func (t *Tracker) begin(soundings []Sounding, symbols int) {
 		}
 	}
 	// This is the spacing that holds for most of the time.
-	spacing := max(Knot/2, squares/(t.at[len(t.at)-1]-t.at[0]+1))
-	t.wiener.reset(t.at, symbols, t.band/spacing)
+	t.spacing = max(Knot/2, squares/(t.at[len(t.at)-1]-t.at[0]+1))
+	t.wiener.reset(t.at, symbols, t.band/t.spacing)
 }
 
-// explain leaves the estimate at the knots, with its error.
+// explain finds the likeliest way to split the soundings into a phase and a matrix.
 func (t *Tracker) explain(soundings []Sounding, symbols int) {
 	t.begin(soundings, symbols)
-	t.best.findPhase(soundings, phaseMethod{memorySNR: math.Inf(1)})
-	t.weigh(&t.best, soundings, fading{}, false)
+	// Against a reference that forgets nothing, the phase means little once the paths
+	// have gone through a cycle of their own.
+	t.weigh(&t.best, soundings, phaseMethod{memorySNR: math.Inf(1)}, search{giveUp: rungFor(1.5)})
 	if t.best.rung == 0 && t.best.noise < plausibleNoise {
-		t.estimate()
 		return
 	}
 	// Fading alone may explain what the phase took for its own. Clarke's spectrum is
 	// symmetric, so the carrier is then at the centre of the soundings' spectrum.
-	t.estimate()
-	t.challenge(soundings, phaseMethod{frequency: cmplx.Phase(lagProduct(t.knots)) / float64(t.wiener.step)})
-	if width := 2 * math.Pi * t.wiener.doppler(t.best.fading); t.best.method.memorySNR == 0 && cyclesAt(t.best.rung) > 2 {
-		// A spectrum's centroid is not quite its middle, and a band that fits closely lets in less noise.
-		centre := t.best.method.frequency
-		if !t.challengeNear(soundings, centre+width/8) {
-			t.challengeNear(soundings, centre-width/8)
+	centre := centroid(soundings, t.spacing)
+	if t.best.rung > 0 {
+		t.estimate(false)
+		centre = cmplx.Phase(lagProduct(t.knots)) / float64(t.wiener.step)
+	}
+	if t.challenge(soundings, phaseMethod{frequency: centre}, search{}) && cyclesAt(t.best.rung) > 2 {
+		// The centroid is not quite the middle, and a band that fits closely lets in less noise.
+		shift, near := 2*math.Pi*t.wiener.doppler(t.best.fading)/8, search{near: t.best.fading, quick: true}
+		if !t.challenge(soundings, phaseMethod{frequency: centre + shift}, near) {
+			t.challenge(soundings, phaseMethod{frequency: centre - shift}, near)
 		}
 	}
 	// A reference that averages just enough soundings to be clean still follows a
 	// turning polarization.
 	const referenceSNR = 200
-	if cyclesAt(t.best.rung) > 0.1 || t.best.noise > plausibleNoise {
-		t.challenge(soundings, phaseMethod{memorySNR: referenceSNR})
+	if t.best.noise > plausibleNoise {
+		t.challenge(soundings, phaseMethod{memorySNR: referenceSNR}, search{})
+	} else if cyclesAt(t.best.rung) > 0.1 {
+		t.challenge(soundings, phaseMethod{memorySNR: referenceSNR}, search{giveUp: max(rungFor(1.5), t.best.rung-octave)})
 	}
-	// The phase may have followed one line of a spectrum that is about the carrier.
+	// Near half the soundings' rate their centroid is ambiguous, and the training's is better.
 	if t.best.noise > plausibleNoise && t.best.coloured {
-		t.challenge(soundings, phaseMethod{})
+		t.challenge(soundings, phaseMethod{}, search{})
 	}
-	t.estimate()
 }
 
-func (t *Tracker) challenge(soundings []Sounding, method phaseMethod) {
-	t.rival.findPhase(soundings, method)
-	t.weigh(&t.rival, soundings, fading{}, false)
-	t.keepBetter()
-}
-
-func (t *Tracker) challengeNear(soundings []Sounding, frequency float64) (won bool) {
-	t.rival.findPhase(soundings, phaseMethod{frequency: frequency})
-	t.weigh(&t.rival, soundings, t.best.fading, true)
-	return t.keepBetter()
-}
-
-func (t *Tracker) keepBetter() (swapped bool) {
-	if swapped = t.rival.evidence > t.best.evidence; swapped {
+// challenge tries another explanation, and reports whether it is the better.
+func (t *Tracker) challenge(soundings []Sounding, method phaseMethod, s search) (won bool) {
+	t.weigh(&t.rival, soundings, method, s)
+	if won = t.rival.evidence > t.best.evidence; won {
 		t.best, t.rival = t.rival, t.best
 	}
-	return swapped
+	return won
 }
 
 // lagProduct turns by the centroid of the spectrum of knots.
@@ -213,8 +210,9 @@ func (e *explanation) unwrap(soundings []Sounding, memorySNR float64) {
 	e.phase.Smooth(residualFrequency * residualFrequency)
 }
 
-// weigh takes an explanation's phase off the soundings and chooses a fading for the rest.
-func (t *Tracker) weigh(e *explanation, soundings []Sounding, near fading, quick bool) {
+// weigh takes a phase off the soundings and chooses a fading for the rest.
+func (t *Tracker) weigh(e *explanation, soundings []Sounding, method phaseMethod, s search) {
+	e.findPhase(soundings, method)
 	m := &e.matrix[0]
 	m.values, m.energy = algebra.Rows(m.values, 2*len(soundings[0].H), len(soundings)), simd.Resized(m.energy, len(soundings))
 	t.phasors = simd.Resized(t.phasors, len(soundings))
@@ -231,13 +229,13 @@ func (t *Tracker) weigh(e *explanation, soundings []Sounding, near fading, quick
 		simd.Product(row, row, t.phasors)
 	}
 	m.power = power/(energy*float64(len(m.values))+algebra.Tiny) + algebra.NoiseFloor
-	e.choice = t.wiener.choose(e.matrix[:], near, quick)
+	e.choice = t.wiener.choose(e.matrix[:], s)
 	simd.Scale(m.energy, m.energy, algebra.Real(1/e.noise))
 	e.evidence -= e.phase.Occam
 }
 
 // estimate sets the knots from the best explanation.
-func (t *Tracker) estimate() {
+func (t *Tracker) estimate(withError bool) {
 	// Straight lines between knots miss (turn²/18)² of the power that fades.
 	e := &t.best
 	turn := 2 * math.Pi * t.wiener.doppler(e.fading) * Knot
@@ -247,8 +245,11 @@ func (t *Tracker) estimate() {
 	n := t.wiener.knots()
 	t.knots, t.errorVar = algebra.Rows(t.knots, len(e.matrix[0].values), n), simd.Resized(t.errorVar, n)
 	t.phase, t.phaseVar, t.phasors = simd.Resized(t.phase, n), simd.Resized(t.phaseVar, n), simd.Resized(t.phasors, n)
-	clear(t.errorVar)
-	t.wiener.smooth(t.knots, t.errorVar, &e.matrix[0], e.fading)
+	var errorVar []complex64
+	if clear(t.errorVar); withError {
+		errorVar = t.errorVar
+	}
+	t.wiener.smooth(t.knots, errorVar, &e.matrix[0], e.fading)
 	e.phase.Sample(t.phase, t.phaseVar, 0, float64(t.wiener.step))
 	algebra.Phasors(t.phasors, t.phase, 1)
 	for _, row := range t.knots {
@@ -260,7 +261,7 @@ func (t *Tracker) estimate() {
 	}
 }
 
-func (t *Tracker) fill(dst *Track) {
+func (t *Tracker) fillH(dst *Track) {
 	e := &t.best
 	step := t.wiener.step
 	for entry, knots := range t.knots {
@@ -274,6 +275,10 @@ func (t *Tracker) fill(dst *Track) {
 	for k, stride := 0, Knot/step; k < len(t.phase); k += stride {
 		dst.Phase = append(dst.Phase, t.phase[k])
 	}
+}
+
+func (t *Tracker) fillError(dst *Track) {
+	e, step := &t.best, t.wiener.step
 	// What the soundings hold beyond their noise, and no fading explains, is in the data too.
 	var unexplained float32
 	if e.noise > plausibleNoise {

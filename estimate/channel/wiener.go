@@ -39,6 +39,7 @@ type wiener struct {
 	rung    int // that windows are laid out for, or -1
 	basis   *clarkeBasis
 	windows []window
+	places  []place
 
 	terms    int
 	factor   [maxTerms][maxTerms]float64 // Cholesky's, of A
@@ -112,12 +113,15 @@ func (w *wiener) sampled(rows [][]complex64, v *window, at []float64) [][]comple
 	if cap(rows) < maxTerms {
 		rows = make([][]complex64, 0, maxTerms)
 	}
+	if w.terms > max(1, len(rows)) {
+		w.places = w.basis.locate(w.places[:0], at, v.start, v.length)
+	}
 	for q := len(rows); q < w.terms; q++ {
 		rows = rows[:q+1]
 		if rows[q] = simd.Resized(rows[q], len(at)); q == 0 {
 			simd.Ramp(rows[q], 1, 0)
 		} else {
-			w.basis.sample(rows[q], q-1, at, v.start, v.length)
+			w.basis.sample(rows[q], q-1, w.places)
 		}
 	}
 	return rows
@@ -246,7 +250,7 @@ func (w *wiener) judge(all []series, f fading) choice {
 }
 
 // smooth sets dst to each entry's estimate at the knots, and adds the variance of
-// its error to errorVar. A still tap has one knot.
+// its error to errorVar, unless that is nil. A still tap has one knot.
 func (w *wiener) smooth(dst [][]complex64, errorVar []complex64, s *series, f fading) {
 	w.layOut(f.rung)
 	if f.rung == 0 {
@@ -254,7 +258,9 @@ func (w *wiener) smooth(dst [][]complex64, errorVar []complex64, s *series, f fa
 		for entry, c := range w.weights {
 			dst[entry][0] = complex64(c[0])
 		}
-		errorVar[0] += algebra.Real(1 / (w.factor[0][0] * w.factor[0][0]))
+		if errorVar != nil {
+			errorVar[0] += algebra.Real(w.inverse[0] * w.inverse[0])
+		}
 		return
 	}
 	for _, row := range dst {
@@ -274,6 +280,9 @@ func (w *wiener) smooth(dst [][]complex64, errorVar []complex64, s *series, f fa
 				simd.Axpy(sum, v.atKnots[q], complex64(c))
 			}
 			simd.MulAdd(row[v.fromKnot:v.toKnot], sum, fade)
+		}
+		if errorVar == nil {
+			continue
 		}
 		clear(sum)
 		w.weighted = algebra.Rows(w.weighted, w.terms, n)

@@ -29,89 +29,6 @@ func (f *Front) levelOf(r int) []complex64 {
 	return f.level[r]
 }
 
-// stepWindow is in samples. The preamble's power on one channel is even only over two of its runs.
-const stepWindow = 4 * frame.PreambleRun
-
-// RemoveSteps looks for large and sudden changes in each channel's power, and evens
-// them out from the very sample. Pilots would place a step only to within their
-// spacing, and an equalizer would smear it. It reports whether there were any.
-func (f *Front) RemoveSteps() (found bool) {
-	for r, x := range f.raw {
-		x = x[f.margin:][:2*f.symbols/stepWindow*stepWindow]
-		if dc := f.fixes[r].DC; dc != 0 {
-			f.scratch = simd.Resized(f.scratch, len(x))
-			simd.Ramp(f.scratch, -dc, 0)
-			simd.Axpy(f.scratch, x, 1)
-			x = f.scratch
-		}
-		f.runs = algebra.Rows(f.runs, 1, len(x)/stepWindow)
-		simd.RunDots(f.runs[0], x, x, stepWindow)
-		for i := 3; i+3 < len(f.runs[0]); i++ {
-			if at, ratio := stepAt(x, f.runs[0], i); ratio != 1 {
-				later := f.levelOf(r)[f.margin+at:]
-				simd.Scale(later, later, algebra.Real(1/math.Sqrt(ratio)))
-				found, i = true, i+3
-			}
-		}
-		if len(f.level[r]) > 0 {
-			f.renormalize(r)
-		}
-	}
-	return found
-}
-
-// stepAt returns the place and the ratio of powers of a step in window i of x, given
-// the energy of each window. The ratio is 1 if there is none.
-func stepAt(x, energies []complex64, i int) (at int, ratio float64) {
-	const leastRatio, greatestRatio = 6, 1e7
-	if before, after := real(energies[i-1]), real(energies[i+1]); after < leastRatio*before && before < leastRatio*after {
-		return 0, 1
-	}
-	from, to := max(0, i-4), min(len(energies), i+5)
-	early, late := x[from*stepWindow:i*stepWindow], x[(i+1)*stepWindow:to*stepWindow]
-	power := func(x []complex64) float64 { return algebra.Energy(x)/float64(len(x)) + 1e-36 }
-	before, after := power(early), power(late)
-	step := math.Log(after / before)
-	if size := math.Abs(step); size < math.Log(leastRatio) || size > math.Log(greatestRatio) || !sameBandwidth(early, late) {
-		return 0, 1
-	}
-	// Fading is neither level on both sides nor sudden.
-	for k := from; k < to; k++ {
-		side := before
-		if k > i {
-			side = after
-		}
-		if k != i && math.Abs(math.Log(float64(real(energies[k]))/(stepWindow*side))) > min(0.6, math.Abs(step)/5) {
-			return 0, 1
-		}
-	}
-	at = (i-1)*stepWindow + changePoint(x[(i-1)*stepWindow:][:3*stepWindow], before, after)
-	if math.Log(power(x[at:at+stepWindow/2])/power(x[at-stepWindow/2:at]))/step < 0.7 {
-		return 0, 1
-	}
-	return at, after / before
-}
-
-// sameBandwidth reports whether neighbouring samples are as alike in a as in b. A gain
-// leaves that as it is, and a burst of noise does not.
-func sameBandwidth(a, b []complex64) bool {
-	likeness := func(x []complex64) complex128 {
-		return algebra.Scale(algebra.Dot(x[1:], x), 1/(algebra.Energy(x)+1e-36))
-	}
-	return cmplx.Abs(likeness(a)-likeness(b)) < 0.25
-}
-
-// changePoint returns where Gaussian samples most likely go from one power to another.
-func changePoint(x []complex64, before, after float64) (at int) {
-	sum, best, offset := 0.0, 0.0, math.Log(after/before)
-	for i, v := range x {
-		if sum += offset + float64(simd.Power(v))*(1/after-1/before); sum > best {
-			at, best = i+1, sum
-		}
-	}
-	return at
-}
-
 // renormalize brings a levelled channel back to unit power.
 func (f *Front) renormalize(r int) {
 	f.probe = simd.Resized(f.probe, f.margin+2*f.symbols)
@@ -125,7 +42,7 @@ func (f *Front) renormalize(r int) {
 // did. A gain changes the size of a row of H and nothing else, which tells it from
 // fading. Each row of the soundings is a channel's, or with mixed they are an
 // equalizer's outputs, and one gain serves all channels.
-func (f *Front) FollowGain(soundings []channel.Sounding, mixed bool) (found bool) {
+func (f *Front) FollowGain(soundings []channel.Sounding, mixed bool) bool {
 	var sums [polarsk.MaxRows]gainEvidence
 	var all gainEvidence
 	if steady(soundings) {
@@ -140,31 +57,68 @@ func (f *Front) FollowGain(soundings []channel.Sounding, mixed bool) (found bool
 	}
 	for r := range f.raw {
 		switch {
-		case mixed && r == 0:
+		case mixed:
 			weighGain(soundings, 0, len(soundings[0].H), &f.smoother)
-		case !mixed && sums[r].along > 0:
+		case sums[r].along > 0:
 			weighGain(soundings, r, r+1, &f.smoother)
-		case !mixed:
+		default:
 			continue
 		}
-		if !mixed || r == 0 {
-			const slopeVariance = 1e-5
-			f.smoother.Smooth(slopeVariance)
-			f.logGain = simd.Resized(f.logGain, len(f.raw[r])/channel.Knot+2)
-			f.smoother.Sample(f.logGain, nil, -f.lock.Start/f.Step(), channel.Knot/f.Step())
-		}
-		f.scratch = simd.Resized(f.scratch, len(f.logGain))
-		for k, g := range f.logGain {
-			f.scratch[k] = algebra.Real(math.Exp(-algebra.Clamp(g, 8)))
-		}
-		level := f.levelOf(r)
-		whole := len(level) / channel.Knot * channel.Knot
-		simd.MulInterpolated(level[:whole], level, f.scratch)
-		algebra.Fill(level[whole:], level[whole-1])
+		f.divideGain(r)
 		f.renormalize(r)
-		found = true
+	}
+	return true
+}
+
+// RefineGain is FollowGain for a fit to the whole frame, which shows each channel's own
+// gain through any echoes.
+func (f *Front) RefineGain(fit *Fit) (found bool) {
+	// Fading puts less than this share of a residual into the gain.
+	const leastShare = 0.3
+	runs := len(fit.Weight) / channel.Run
+	f.runs, f.weighted = algebra.Rows(f.runs, 2, runs), simd.Resized(f.weighted, len(fit.Weight))
+	for r, residual := range fit.Residual {
+		simd.Product(f.weighted, fit.Prediction[r], fit.Weight)
+		simd.RunDots(f.runs[0], residual, f.weighted, channel.Run)
+		simd.RunDots(f.runs[1], fit.Prediction[r], f.weighted, channel.Run)
+		f.smoother.Reset()
+		var explained, total float64
+		for run, match := range f.runs[0] {
+			if energy := float64(real(f.runs[1][run])); energy > 1 {
+				surplus := float64(real(match)) / energy
+				explained, total = explained+energy*surplus*surplus, total+energy
+				f.smoother.Add(float64(run*channel.Run)+(channel.Run-1)/2.0, math.Log(max(0.1, 1+surplus)), 0.5/energy)
+			}
+		}
+		simd.Product(f.weighted, residual, fit.Weight)
+		if explained > leastShare*real(algebra.Dot(residual, f.weighted)) && explained > leastVariation*total {
+			f.divideGain(r)
+			found = true
+		}
 	}
 	return found
+}
+
+// leastVariation is the square of the least change of gain that is evened out. Less is
+// left to the channel's estimate.
+const leastVariation = 0.03 * 0.03
+
+// divideGain smooths the log of a gain, which f.smoother holds, and takes it off a channel.
+func (f *Front) divideGain(r int) {
+	const slopeVariance = 1e-5
+	f.smoother.Smooth(slopeVariance)
+	f.logGain = simd.Resized(f.logGain, len(f.raw[r])/channel.Knot+2)
+	f.smoother.Sample(f.logGain, nil, -f.lock.Start/f.Step(), channel.Knot/f.Step())
+	// The level stays as it is at the end of the header.
+	reference := f.logGain[int(f.lock.Start+(frame.PreambleSymbols+frame.HeaderSymbols-channel.TrainingRun)*f.Step())/channel.Knot]
+	f.scratch = simd.Resized(f.scratch, len(f.logGain))
+	for k, g := range f.logGain {
+		f.scratch[k] = algebra.Real(math.Exp(algebra.Clamp(reference-g, 8)))
+	}
+	level := f.levelOf(r)
+	whole := len(level) / channel.Knot * channel.Knot
+	simd.MulInterpolated(level[:whole], level, f.scratch)
+	algebra.Fill(level[whole:], level[whole-1])
 }
 
 // steady reports whether the power of each row varies no more than its noise explains.
@@ -189,8 +143,6 @@ type gainEvidence struct{ along, across float64 }
 // weighGain compares the rows [from, to) of each sounding with their mean. If
 // logGains is not nil it gets the size of each.
 func weighGain(soundings []channel.Sounding, from, to int, logGains *kalman.Smoother) (e gainEvidence) {
-	// Less than this much change, squared, is left to the channel's tracker.
-	const leastVariation = 0.03 * 0.03
 	var store [polarsk.MaxRows][2]complex128
 	mean, total := store[:to-from], algebra.Tiny
 	for _, s := range soundings {

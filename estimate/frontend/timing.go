@@ -78,16 +78,42 @@ func Ripple(onTime, late []complex64) complex128 {
 	return complex(level, real(algebra.Dot(between, onTime[1:])-algebra.Dot(between, on)))
 }
 
+// rippleSymbols is the stretch over which one ripple is measured.
+const rippleSymbols = 64
+
+// lasts reports whether the lines keep to a drift all through the frame, with about
+// their full size. Fading echoes turn them as they please, and some drift always
+// fits that better than others.
+func (f *Front) lasts(drift, pivot float64) bool {
+	const parts, linesInPart = 4, 8
+	if len(f.lines) < parts*linesInPart {
+		return true
+	}
+	// Averaging neighbours takes the noise out of their size, and leaves the fading in.
+	var match, size [parts]float64
+	for from := 0; from+linesInPart <= len(f.lines); from += linesInPart {
+		var sum complex128
+		for i := from; i < from+linesInPart; i++ {
+			sum += f.lines[i] * cmplx.Rect(1, 2*math.Pi*drift*((float64(i)+0.5)*rippleSymbols-pivot))
+		}
+		part := from * parts / len(f.lines)
+		match[part], size[part] = match[part]+real(sum), size[part]+cmplx.Abs(sum)
+	}
+	for part := range parts {
+		if !(match[part] > 0.5*size[part]) {
+			return false
+		}
+	}
+	return true
+}
+
 // FindClock measures the clock offset over the frame without knowing the data, from
 // how the ripple in the rows of SampleWide turns. Echoes shift the ripple, so each
 // channel's is taken against the one that its response has at the symbol pivot. A
 // short frame says little, and the result is held back by the spread expected.
 // Unless that spread was measured, a clear result far outside it is believed.
 func (f *Front) FindClock(wide [][]complex64, ripples []complex128, pivot, spread float64) {
-	const (
-		segment = 64
-		reach   = 1500e-6
-	)
+	const segment, reach = rippleSymbols, 1500e-6
 	surprise := 16.0 // nats
 	if f.lock.ClockSpread > 0 {
 		surprise = math.Inf(1)
@@ -126,6 +152,9 @@ func (f *Front) FindClock(wide [][]complex64, ripples []complex128, pivot, sprea
 		if score := likelihood - min(surprise, i*grid*i*grid/(2*(spread*spread+grid*grid))); score > best {
 			drift, best = i*grid, score
 		}
+	}
+	if !f.lasts(drift, pivot) {
+		return
 	}
 	variance := math.Inf(1)
 	for range 3 {

@@ -1,0 +1,134 @@
+package frontend
+
+import (
+	"math"
+	"math/cmplx"
+
+	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/simd"
+)
+
+// stepWindow is in samples. The preamble's power on one channel is even only over two of its runs.
+const stepWindow = 4 * frame.PreambleRun
+
+// RemoveSteps looks for large and sudden changes in each channel's power, and evens
+// them out from the very sample. Pilots would place a step only to within their
+// spacing, and an equalizer would smear it. It reports whether there were any.
+func (f *Front) RemoveSteps() (found bool) {
+	for r, x := range f.raw {
+		x = x[f.margin:][:2*f.symbols/stepWindow*stepWindow]
+		if dc := f.fixes[r].DC; dc != 0 {
+			f.scratch = simd.Resized(f.scratch, len(x))
+			simd.Ramp(f.scratch, -dc, 0)
+			simd.Axpy(f.scratch, x, 1)
+			x = f.scratch
+		}
+		f.runs = algebra.Rows(f.runs, 1, len(x)/stepWindow)
+		simd.RunDots(f.runs[0], x, x, stepWindow)
+		for i := 3; i+3 < len(f.runs[0]); i++ {
+			if at, ratio := stepAt(x, f.runs[0], i); ratio != 1 {
+				f.removeStep(r, at, ratio)
+				i += 3
+			}
+		}
+		if len(f.level[r]) == 0 {
+			if at, ratio := loneStep(x, f.runs[0]); ratio != 1 {
+				f.removeStep(r, at, ratio)
+			}
+		}
+		if len(f.level[r]) > 0 {
+			f.renormalize(r)
+			found = true
+		}
+	}
+	return found
+}
+
+func (f *Front) removeStep(r, at int, ratio float64) {
+	later := f.levelOf(r)[f.margin+at:]
+	simd.Scale(later, later, algebra.Real(1/math.Sqrt(ratio)))
+}
+
+// loneStep is stepAt for a step too small to show in a few windows. It must be the only
+// change in the whole frame, and fit clearly better than a slope.
+func loneStep(x, energies []complex64) (at int, ratio float64) {
+	const leastRatio, edge, significance = 1.4, 3, 25
+	n := float64(len(energies))
+	var sum, moment, squares, steps float64
+	for i, e := range energies {
+		v := float64(real(e))
+		sum, moment, squares = sum+v, moment+v*(float64(i)-(n-1)/2), squares+v*v
+		step := v - float64(real(energies[max(0, i-1)]))
+		steps += step * step
+	}
+	split, explained, partial := 0, 0.0, 0.0
+	for i, e := range energies[:max(0, len(energies)-edge)] {
+		partial += float64(real(e))
+		k := float64(i + 1)
+		if gap := partial - sum*k/n; i+1 >= edge && gap*gap*n > explained*k*(n-k) {
+			split, explained, ratio = i+1, gap*gap*n/(k*(n-k)), (sum-partial)*k/(partial*(n-k))
+		}
+	}
+	// Differences of neighbours give the scatter, whatever the trend.
+	scatter, bySlope := steps/(2*n), moment*moment*12/(n*(n*n-1))
+	if left := squares - sum*sum/n - explained; !(explained > bySlope+significance*scatter/2 && explained > 2*significance*scatter && left < 1.4*n*scatter) ||
+		max(ratio, 1/ratio) < leastRatio || max(ratio, 1/ratio) > 1e7 || !sameBandwidth(x[:split*stepWindow], x[split*stepWindow:]) {
+		return 0, 1
+	}
+	before := algebra.Energy(x[:split*stepWindow]) / float64(split*stepWindow)
+	from := (split - edge) * stepWindow
+	return from + changePoint(x[from:][:2*edge*stepWindow], before, before*ratio), ratio
+}
+
+// stepAt returns the place and the ratio of powers of a step in window i of x, given
+// the energy of each window. The ratio is 1 if there is none.
+func stepAt(x, energies []complex64, i int) (at int, ratio float64) {
+	const leastRatio, greatestRatio = 6, 1e7
+	if before, after := real(energies[i-1]), real(energies[i+1]); after < leastRatio*before && before < leastRatio*after {
+		return 0, 1
+	}
+	from, to := max(0, i-4), min(len(energies), i+5)
+	early, late := x[from*stepWindow:i*stepWindow], x[(i+1)*stepWindow:to*stepWindow]
+	power := func(x []complex64) float64 { return algebra.Energy(x)/float64(len(x)) + 1e-36 }
+	before, after := power(early), power(late)
+	step := math.Log(after / before)
+	if size := math.Abs(step); size < math.Log(leastRatio) || size > math.Log(greatestRatio) || !sameBandwidth(early, late) {
+		return 0, 1
+	}
+	// Fading is neither level on both sides nor sudden.
+	for k := from; k < to; k++ {
+		side := before
+		if k > i {
+			side = after
+		}
+		if k != i && math.Abs(math.Log(float64(real(energies[k]))/(stepWindow*side))) > min(0.6, math.Abs(step)/5) {
+			return 0, 1
+		}
+	}
+	at = (i-1)*stepWindow + changePoint(x[(i-1)*stepWindow:][:3*stepWindow], before, after)
+	if math.Log(power(x[at:at+stepWindow/2])/power(x[at-stepWindow/2:at]))/step < 0.7 {
+		return 0, 1
+	}
+	return at, after / before
+}
+
+// sameBandwidth reports whether neighbouring samples are as alike in a as in b. A gain
+// leaves that as it is, and a burst of noise does not.
+func sameBandwidth(a, b []complex64) bool {
+	likeness := func(x []complex64) complex128 {
+		return algebra.Scale(algebra.Dot(x[1:], x), 1/(algebra.Energy(x)+1e-36))
+	}
+	return cmplx.Abs(likeness(a)-likeness(b)) < 0.25
+}
+
+// changePoint returns where Gaussian samples most likely go from one power to another.
+func changePoint(x []complex64, before, after float64) (at int) {
+	sum, best, offset := 0.0, 0.0, math.Log(after/before)
+	for i, v := range x {
+		if sum += offset + float64(simd.Power(v))*(1/after-1/before); sum > best {
+			at, best = i+1, sum
+		}
+	}
+	return at
+}
