@@ -60,9 +60,10 @@ linters:
             - github.com/polarsk/transceiver/pulse
         estimate:
           list-mode: lax
-          files: ["${config-path}/estimate/*.go", "!$test"]
+          files: ["${config-path}/estimate/**", "!$test"]
           deny: *module
           allow:
+            - github.com/polarsk/transceiver/estimate/
             - github.com/polarsk/transceiver/internal/simd
             - github.com/polarsk/transceiver/fec
             - github.com/polarsk/transceiver/frame

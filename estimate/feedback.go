@@ -126,7 +126,7 @@ func (d *Demodulator) relearn(soft bool) {
 	}
 	if soft {
 		d.renewPrior()
-		d.symbols.forgetDoubtful(float32(channel.Tune.Gate))
+		d.symbols.forgetDoubtful()
 	}
 	d.refitEchoes(soft)
 }

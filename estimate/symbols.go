@@ -101,8 +101,8 @@ func (s *symbols) forgetTail() {
 // forgetDoubtful makes the tail unknown, and the data wherever the detector is unsure
 // of it. Such symbols mostly repeat the channel that they were detected with, and
 // would hold a fit to it.
-func (s *symbols) forgetDoubtful(greatestVariance float32) {
-	const stretch = 2 * channel.Run
+func (s *symbols) forgetDoubtful() {
+	const stretch, greatestVariance = 2 * channel.Run, 0.4
 	s.forgetTail()
 	for from, end := s.layout.TrainingSymbols(), s.layout.Symbols(); from < end; from += stretch {
 		to := min(end, from+stretch)

@@ -2,7 +2,6 @@ package modem
 
 import (
 	"bytes"
-	"fmt"
 	"time"
 
 	"github.com/polarsk/transceiver/estimate"
@@ -19,14 +18,13 @@ const (
 	MaxPasses     = 100
 )
 
-// decisionPasses bounds the work with hard decisions, which soon stop changing.
-const decisionPasses = 3
-
-var Tune = struct {
-	First, Inner    int
-	Trace, NoGiveUp bool
-	Scale           float32
-}{10, 6, false, false, 1}
+const (
+	// decisionPasses bounds the work with hard decisions, which soon stop changing.
+	decisionPasses = 3
+	// The decoder's iterations in the turbo loop: in its first pass, in its last if it
+	// comes to that, and in each between. Better ratios help more than further iterations.
+	firstIterations, lastIterations, passIterations = 10, 25, 6
+)
 
 // loop takes a frame's first batch to a payload, and goes back to the demodulator
 // for better ones for as long as that may help.
@@ -96,7 +94,7 @@ func (l *loop) iterate(h frame.Header, s *scheme, batch polarsk.Batch, limit int
 		return
 	}
 	l.passes = 0
-	if l.pass(h, s, batch, Tune.First); l.ok {
+	if l.pass(h, s, batch, firstIterations); l.ok {
 		return
 	}
 	l.priors = simd.Resized(l.priors, len(l.llr))
@@ -104,20 +102,13 @@ func (l *loop) iterate(h frame.Header, s *scheme, batch polarsk.Batch, limit int
 	for !l.ok && l.passes < limit {
 		l.payloads.Extrinsic(l.priors, h)
 		l.lap(&l.stages.Decode)
-		for i := 0; Tune.Scale != 1 && i < len(l.priors); i++ {
-			l.priors[i] *= Tune.Scale
-		}
 		s.withPriors().Posterior(&l.posterior, l.priors, l.batch)
 		batch, correction := l.demodulator.Reweigh(&l.posterior)
 		if correction != 1 {
 			s.withPriors().Posterior(&l.posterior, l.priors, batch)
 		}
 		l.lap(&l.stages.Detect)
-		if Tune.Trace {
-			l.demodulator.Debug()
-			fmt.Printf("   pass %d I %.3f prior %.3f cap %.2f reweigh %v doppler %.0f failed %d\n", l.passes, information(l.llr), information(l.priors), l.demodulator.Capacity(), correction > 3, l.demodulator.Doppler()*1e6, l.payloads.Result().Failed)
-		}
-		if l.batch = batch; outlook.hopeless(l.progress(h, correction)) && !Tune.NoGiveUp {
+		if l.batch = batch; outlook.hopeless(l.progress(h, correction)) {
 			return
 		}
 
@@ -129,10 +120,8 @@ func (l *loop) iterate(h frame.Header, s *scheme, batch polarsk.Batch, limit int
 			s.detector.Soft(l.llr, l.batch)
 		}
 		l.lap(&l.stages.Detect)
-		if l.passes++; l.passes == limit {
-			l.payloads.MaxIterations = fec.DefaultIterations / 2
-		} else {
-			l.payloads.MaxIterations = Tune.Inner
+		if l.passes, l.payloads.MaxIterations = l.passes+1, passIterations; l.passes == limit {
+			l.payloads.MaxIterations = lastIterations
 		}
 		l.payload, l.ok = l.payloads.Resume(h, l.llr)
 		l.lap(&l.stages.Decode)

@@ -1,10 +1,6 @@
 package channel
 
 import (
-	"cmp"
-	"math"
-	"slices"
-
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/estimate/internal/kalman"
 	"github.com/polarsk/transceiver/internal/simd"
@@ -126,17 +122,6 @@ func (e *Estimator) Extend(y [][]complex64, w *Whitener, symbol float64) {
 	e.derotate(y)
 }
 
-// AddPhase adds a phase that is given at every Knot of the symbols, less its value
-// at the symbol zero.
-func (e *Estimator) AddPhase(radians []float64, zero int) {
-	for k := range len(radians) + (Lead+Trail)/Knot {
-		if k == len(e.Phase) {
-			e.Phase = append(e.Phase, 0)
-		}
-		e.Phase[k] += radians[max(0, min(len(radians)-1, k-Lead/Knot))] - radians[zero/Knot]
-	}
-}
-
 // Effort says how far Refine goes.
 type Effort struct {
 	// Moving lets the taps fade.
@@ -158,9 +143,9 @@ func (e *Estimator) Refine(y [][]complex64, b *Belief, effort Effort) {
 	e.load(y, b)
 	e.weigh()
 	e.learnExcess()
-	rounds := Tune.Rounds
+	rounds := 1
 	if effort.Thorough {
-		rounds = Tune.ThoroughRounds
+		rounds = 3
 	}
 	if len(e.Taps) == 0 {
 		rounds *= 2
@@ -186,41 +171,6 @@ func (e *Estimator) Refine(y [][]complex64, b *Belief, effort Effort) {
 // Still reports whether the last fit, be it to the training, found no fading.
 func (e *Estimator) Still() bool { return e.Doppler == 0 && (!e.held || e.trainedDoppler == 0) }
 
-// Weights returns those of the last sweep, for each sample of the rows.
-func (e *Estimator) Weights() []complex64 { return e.weight }
-
-// PhaseAt returns the Phase at a symbol.
-func (e *Estimator) PhaseAt(symbol int) float64 {
-	k := (Lead + symbol) / Knot
-	return e.Phase[k] + (e.Phase[k+1]-e.Phase[k])*float64(symbol%Knot)/Knot
-}
-
-// TurnBack sets dst to src, which starts at symbol 0, with the Phase put back.
-func (e *Estimator) TurnBack(dst, src []complex64) {
-	e.sums[0] = simd.Resized(e.sums[0], len(dst)/Knot+1)
-	algebra.Phasors(e.sums[0], e.Phase[Lead/Knot:], 1)
-	simd.MulInterpolated(dst, src, e.sums[0])
-}
-
-// AtCarrier sets h to the response at zero frequency, with the Phase, by channel,
-// feed and symbol.
-func (e *Estimator) AtCarrier(h [][2][]complex64) {
-	for c, row := range h {
-		for feed, dst := range row {
-			knots := simd.Resized(e.sums[1], len(dst)/Knot+1)
-			clear(knots)
-			for _, t := range e.Taps {
-				for k := range knots {
-					knots[k] += between(t.Gain[2*c+feed], float64(k*Knot))
-				}
-			}
-			e.sums[1] = knots
-			simd.Interpolate(dst, knots)
-			e.TurnBack(dst, dst)
-		}
-	}
-}
-
 // load makes the residual of new rows or symbols.
 func (e *Estimator) load(y [][]complex64, b *Belief) {
 	n := Lead + b.Len() + Trail
@@ -242,192 +192,3 @@ func (e *Estimator) load(y [][]complex64, b *Belief) {
 	e.spreadDoubt()
 	e.wiener.at = nil
 }
-
-// turn takes the phase off the rows. Residual holds the prediction before, and the
-// residual after.
-func (e *Estimator) turn() {
-	e.derotate(e.y)
-	for r, row := range e.Residual {
-		simd.Scale(row, row, -1)
-		simd.Axpy(row, e.Turned[r], 1)
-	}
-}
-
-func (e *Estimator) derotate(y [][]complex64) {
-	e.Turned, e.phasors = algebra.Rows(e.Turned, e.Rows, len(y[0])), simd.Resized(e.phasors, len(y[0])/Knot+1)
-	algebra.Phasors(e.phasors, e.Phase, -1)
-	for r, row := range e.Turned {
-		simd.MulInterpolated(row, y[r], e.phasors)
-	}
-}
-
-// spreadDoubt sets each symbol's variance, with those around the frame unknown. A
-// posterior's is averaged over its run: weights that followed each symbol's own
-// would favour the noise that happened to push it away from its neighbours.
-func (e *Estimator) spreadDoubt() {
-	const margin = Lead + Trail
-	b := e.belief
-	e.doubt = simd.Resized(e.doubt, b.Len()+2*margin)
-	simd.Ramp(e.doubt, 1, 0)
-	for from := 0; from < b.Len(); from += Run {
-		run := e.doubt[margin+from:][:Run]
-		var sum, count float32
-		for i := range run {
-			v := b.Variance[0][from+i] + b.Variance[1][from+i]
-			if run[i] = complex(v, 0); v > 0 {
-				sum, count = sum+v, count+1
-			}
-		}
-		for i := 0; i < Run && b.Posterior; i++ {
-			if run[i] != 0 && !b.unknown(from+i) {
-				run[i] = complex(sum/count, 0)
-			}
-		}
-	}
-}
-
-// weigh sets the weights, and sorts the taps so that the strongest are fitted first.
-func (e *Estimator) weigh() {
-	n := len(e.Residual[0])
-	e.interference, e.weight = simd.Resized(e.interference, n), simd.Resized(e.weight, n)
-	clear(e.interference)
-	for _, t := range e.Taps {
-		doubt, from := e.doubt[Trail-t.Delay:], Lead+t.Delay
-		if len(t.envelope) == 0 {
-			simd.Axpy(e.interference, doubt, algebra.Real(t.Power))
-			continue
-		}
-		to := from + e.belief.Len()
-		simd.Axpy(e.interference[:from], doubt, t.envelope[0])
-		simd.MulAddInterpolated(e.interference[from:to], doubt[from:], t.envelope)
-		simd.Axpy(e.interference[to:], doubt[to:], t.envelope[len(t.envelope)-1])
-	}
-	for run, excess := range e.Excess[:n/Run] {
-		noise := float32(excess)
-		for i := run * Run; i < (run+1)*Run; i++ {
-			e.weight[i] = complex(1/(noise+real(e.interference[i])), 0)
-		}
-	}
-	if len(e.Taps) == 0 {
-		clear(e.weight[:Lead])
-		clear(e.weight[n-Trail:])
-	}
-	slices.SortFunc(e.Taps, func(a, b *Tap) int { return cmp.Or(cmp.Compare(b.Power, a.Power), a.Delay-b.Delay) })
-
-	e.rows = [2][]complex64{simd.Resized(e.rows[0], n), simd.Resized(e.rows[1], n)}
-	total, _, _ := simd.Moments(e.weight)
-	e.level = 0
-	for r, row := range e.Residual {
-		simd.Product(e.rows[0], row, e.weight)
-		e.level += algebra.Energy(e.rows[0]) / e.Variance[r%len(e.Variance)]
-	}
-	e.level = max(1, e.level/(float64(e.Rows)*float64(real(total))+algebra.Tiny))
-
-	e.doubtSum = algebra.Hermitian{}
-	for from := 0; e.belief.Posterior && from < e.belief.Len(); from += Run {
-		e.doubtSum = e.doubtSum.Plus(e.belief.covariance(from, from+Run), e.runWeight(from))
-	}
-}
-
-// runWeight returns the mean weight of the run of symbols that starts at from.
-func (e *Estimator) runWeight(from int) float64 {
-	sum, _, _ := simd.Moments(e.weight[Lead+from:][:Run])
-	return float64(real(sum)) / Run
-}
-
-// learnVariance measures each channel's noise where no unknown symbol reaches, and
-// returns the new variance over the old.
-func (e *Estimator) learnVariance() (fall float64) {
-	total, _, _ := simd.Moments(e.weight)
-	samples, channels := float64(real(total)), len(e.Variance)
-	for c, was := range e.Variance {
-		sum := 0.0
-		for r := c; r < e.Rows; r += channels {
-			simd.Product(e.rows[0], e.Residual[r], e.weight)
-			sum += algebra.Energy(e.rows[0])
-		}
-		e.Variance[c] = sum/(2*max(samples-e.freedom, samples/4)+algebra.Tiny) + algebra.NoiseFloor
-		fall += e.Variance[c] / was / float64(channels)
-	}
-	for _, t := range e.Taps {
-		t.Power /= fall
-		simd.Scale(t.envelope, t.envelope, algebra.Real(1/fall))
-	}
-	return fall
-}
-
-// Freedom returns how many numbers the last fit took from each row.
-func (e *Estimator) Freedom() float64 { return e.freedom }
-
-// learnExcess finds the runs whose residual is far from what the noise and the
-// unknown symbols explain: those hit by a burst or decided wrongly, or all the
-// others if the training was hit.
-func (e *Estimator) learnExcess() {
-	const louder, quieter = 2, 0.4
-	runs := len(e.Residual[0]) / Run
-	e.sums[0] = runPowers(e.sums[0], &e.sums[1], e.Residual)
-	power := e.sums[0]
-	for run := Lead / Run; run < runs-Trail/Run; run++ {
-		sum, _, _ := simd.Moments(e.interference[run*Run:][:Run])
-		seen, unknown := float64(real(power[run])), float64(real(sum))/Run
-		switch e.Excess[run] = 1; {
-		case seen > louder*(1+unknown):
-			e.Excess[run] = seen - unknown
-		case seen+unknown < quieter:
-			e.Excess[run] = max(seen+unknown, 1e-3)
-		}
-	}
-}
-
-// followPhase measures the phase of each run against the prediction, and smooths it.
-func (e *Estimator) followPhase() {
-	runs := len(e.Residual[0]) / Run
-	for i := range e.sums {
-		e.sums[i] = simd.Resized(e.sums[i], runs)
-		clear(e.sums[i])
-	}
-	match, energy, part := e.sums[0], e.sums[1], e.sums[2]
-	for r, row := range e.Residual {
-		simd.Scale(row, row, -1)
-		simd.Axpy(row, e.Turned[r], 1)
-		simd.Product(e.rows[0], row, e.weight)
-		// The two rows of a channel hold each noise value about twice.
-		trust := algebra.Real(0.5 / (e.level * e.Variance[r%len(e.Variance)]))
-		simd.RunDots(part, e.Turned[r], e.rows[0], Run)
-		simd.Axpy(match, part, trust)
-		simd.RunDots(part, row, e.rows[0], Run)
-		simd.Axpy(energy, part, trust)
-	}
-	o := &e.oscillator
-	o.Reset()
-	for run, m := range match {
-		if snr := float64(real(energy[run])); snr > 0.1 {
-			off := math.Atan2(float64(imag(m)), max(float64(real(m)), snr/2))
-			o.Add(float64(run*Run)+(Run-1)/2.0, e.Phase[(run*Run+Run/2)/Knot]+off, 0.5/snr)
-		}
-	}
-	if len(o.At) > 2 {
-		// Fading taps can turn together by themselves. A phase that could too would drift
-		// off with them, so it wanders only if the oscillators are noisy.
-		const slopeVariance = 100 * residualFrequency * residualFrequency
-		if e.fading.rung == 0 || e.rough {
-			o.Smooth(slopeVariance)
-		} else {
-			o.Straighten(slopeVariance)
-		}
-		o.Sample(e.Phase[:len(e.phasors)], nil, 0, Knot)
-	}
-	e.turn()
-}
-
-// Frequency returns the mean slope of the phase, in radians a symbol.
-func (e *Estimator) Frequency() float64 {
-	first, last := Lead/Knot, len(e.Phase)-1-Trail/Knot
-	return (e.Phase[last] - e.Phase[first]) / float64((last-first)*Knot)
-}
-
-var Tune = struct {
-	Warm, Rounds, ThoroughRounds int
-	Doubt                        float32
-	Gate, Damping, Relax         float64
-}{2, 1, 3, 1, 0.4, 0.8, 1}

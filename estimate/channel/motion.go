@@ -2,7 +2,6 @@ package channel
 
 import (
 	"math"
-	"math/cmplx"
 
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
@@ -59,7 +58,7 @@ func (e *Estimator) sound(s *series, t *Tap) {
 			doubt = doubt.Scaled(e.runWeight(run*Run + t.Delay))
 		}
 		energy := (float64(real(s.energy[run]+e.sums[0][run])) + doubt.V + doubt.H) / 2
-		step := float32(Tune.Relax / (energy + algebra.Tiny))
+		step := float32(1 / (energy + algebra.Tiny))
 		dv, dh, cross := float32(doubt.V), float32(doubt.H), complex64(doubt.Cross)
 		k := int(at / Knot)
 		along := float32(at/Knot) - float32(k)
@@ -149,31 +148,4 @@ func (e *Estimator) fitMoving(t *Tap) {
 	}
 	addTap(e.Residual, e.step, t.Delay, e.belief.Mean)
 	simd.Axpy(e.errorVar, e.tapVar, 1)
-}
-
-// centre hands the mean rotation of moving taps over to the phase, since Clarke's
-// spectrum is symmetric about the carrier.
-func (e *Estimator) centre() {
-	if e.fading.rung == 0 || len(e.Taps) == 0 {
-		return
-	}
-	var sum complex128
-	for _, t := range e.Taps {
-		sum += lagProduct(t.Gain)
-	}
-	perKnot := cmplx.Phase(sum)
-	for k := range e.Phase {
-		e.Phase[k] += perKnot * float64(k-Lead/Knot)
-	}
-	e.phasors = simd.Resized(e.phasors, len(e.Taps[0].Gain[0]))
-	u, turn := complex(1, 0), cmplx.Rect(1, -perKnot)
-	for k := range e.phasors {
-		e.phasors[k], u = complex64(u), u*turn
-	}
-	for _, t := range e.Taps {
-		late := complex64(cmplx.Rect(1, -perKnot*float64(t.Delay)/Knot))
-		for _, row := range t.Gain {
-			simd.Mix(row, row, e.phasors, late, 0, 0)
-		}
-	}
 }

@@ -51,10 +51,10 @@ func (p *Prior) covariance(from, to int) (sum algebra.Hermitian) {
 // Update takes the posterior that a detector found from seen, which has every
 // symbol of the frame.
 func (p *Prior) Update(seen polarsk.Batch, posterior *channel.Belief) {
-	// A full step overshoots, since the blocks are too short to average the covariance well.
-	damping := channel.Tune.Damping
 	const (
-		surest = 1e-5
+		// A full step overshoots, since the blocks are too short to average the covariance well.
+		damping = 0.8
+		surest  = 1e-5
 		// No symbol is less known than one of which nothing is.
 		leastPrecision = 1.8
 	)

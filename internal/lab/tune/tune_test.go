@@ -111,7 +111,7 @@ func TestBoundKnowsTheFastestFadingThatPilotsCanFollow(t *testing.T) {
 	for n := 0; n < len(snr); n += 10 {
 		snr[n] = 100
 	}
-	if still, fast := leastError(snr, layout, 0, []float64{1}), leastError(snr, layout, 0.03, []float64{1}); fast < 50*still {
+	if still, fast := leastError(snr, layout, 0, []mode{{1, 1}}), leastError(snr, layout, 0.03, []mode{{1, 1}}); fast < 50*still {
 		t.Errorf("the bound is %g in fast fading and %g without", fast, still)
 	}
 }
@@ -143,7 +143,7 @@ func TestBoundEqualsTheWienerFilters(t *testing.T) {
 		}
 		want += (power - mat.Inner(link, seen, link)) / float64(layout.DataSymbols())
 	}
-	if got := leastError(snr, layout, doppler, []float64{power}); math.Abs(got/want-1) > 1e-3 {
+	if got := leastError(snr, layout, doppler, []mode{{power, 1}}); math.Abs(got/want-1) > 1e-3 {
 		t.Errorf("got %g, want %g", got, want)
 	}
 	if got := leastError(snr, layout, 0, nil); math.Abs(got*each*float64(len(times))-1) > 1e-12 {
