@@ -78,8 +78,8 @@ func (d *Demodulator) Demodulate(x [][]complex64, lock Lock, h frame.Header) pol
 
 func (d *Demodulator) firstPass(lock Lock) {
 	d.training.start(lock.ClockKnown || lock.ClockSpread > 0)
-	if !lock.ClockKnown {
-		d.findClock()
+	if !lock.ClockKnown && !d.findClock() && lock.ClockSpread == 0 {
+		d.doubtClock()
 	}
 	d.receive()
 	// The training was fitted before the gain was known, and then shows it more clearly.
@@ -106,17 +106,37 @@ func (d *Demodulator) begin(x [][]complex64, lock Lock, h frame.Header) {
 }
 
 // findClock measures the clock offset over the whole frame, and trains again if that
-// moves the training's symbols enough to matter.
-func (d *Demodulator) findClock() {
+// moves the training's symbols enough to matter. It reports whether the frame showed it.
+func (d *Demodulator) findClock() (found bool) {
 	n, t, was := d.symbols.Len(), &d.training, d.front.Lock().ClockOffset
 	d.front.Mix(d.symbols.layout.Symbols())
 	d.rows = d.front.SampleWide(d.rows, n)
 	known := float64(d.symbols.layout.TrainingSymbols())
 	d.front.FindClock(d.rows, t.ripples(), known/2, t.clockSpread)
 	// A slip of δ symbols adds about 3δ² of the signal to the noise.
-	if slip := (d.front.Lock().ClockOffset - was) * known; slip*slip/4*t.signal > 0.02 {
+	slip := (d.front.Lock().ClockOffset - was) * known
+	if slip*slip/4*t.signal > 0.02 {
 		t.start(true)
 	}
+	return slip != 0
+}
+
+// doubtClock drops a far clock offset that only the header or the training showed, if
+// the echoes fade and the training fits about as well without it. Over so short a time
+// they drift against one another as a clock would.
+func (d *Demodulator) doubtClock() {
+	t, offset := &d.training, d.front.Lock().ClockOffset
+	if !t.dispersive || t.doppler == 0 || math.Abs(offset) < farClock {
+		return
+	}
+	with, pivot := t.signal, float64(d.symbols.layout.TrainingSymbols())/2
+	d.front.Retime(0, -offset, pivot)
+	if t.start(true); t.signal > 0.6*with {
+		d.given.ClockOffset = 0
+		return
+	}
+	d.front.Retime(0, offset, pivot)
+	t.start(true)
 }
 
 // receive samples the whole frame as the training found it, and observes it.

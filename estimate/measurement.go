@@ -2,9 +2,11 @@ package estimate
 
 import (
 	"math"
+	"math/cmplx"
 
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/frame"
 )
 
 // Measurement is what a frame's training and pilots say about the link. It uses
@@ -75,6 +77,9 @@ func (d *Demodulator) Examine() Trouble {
 	if t.doppler > 0 {
 		trouble.Doppler = max(t.doppler, d.Doppler())
 	}
+	if !t.dispersive {
+		trouble.Doppler = max(trouble.Doppler, t.turning())
+	}
 	known := algebra.Part(d.symbols.Mean, 0, len(t.fit.Weight))
 	echo, late := t.finder.Strongest(t.steady, known, channel.LatestTap+1, reach+channel.LatestTap)
 	other, early := t.finder.Strongest(t.steady, known, -reach, channel.EarliestTap-1)
@@ -85,4 +90,28 @@ func (d *Demodulator) Examine() Trouble {
 		trouble.FarEchoShare, trouble.FarEchoSymbols = max(echo.Power, min(1, late+early)), echo.Delay
 	}
 	return trouble
+}
+
+// turning returns how fast the channel turns in the header, apart from its common phase,
+// in cycles a symbol. It is for motion so fast that it has passed for noise.
+func (t *training) turning() float64 {
+	const run = 4
+	o := &t.observed
+	o.Y = t.rows // whitening may have taken the motion for interference, and removed it
+	o.Reset()
+	o.Sound(frame.PreambleSymbols, t.known.Len(), run)
+	var residual [run]complex64
+	var alike, power, noise float64
+	for i, s := range o.Soundings[1:] {
+		alike, power = alike+cmplx.Abs(algebra.Inner(s.H, o.Soundings[i].H)), power+real(algebra.Inner(s.H, s.H))
+		for r, h := range s.H {
+			channel.Unexplained(residual[:], o.Y[r], h, t.known.Mean, frame.PreambleSymbols+(i+1)*run)
+			noise += algebra.Energy(residual[:])
+		}
+	}
+	// Half of a run's noise is in its residual, and the rest, over the run's energy, in H.
+	if power -= noise / 2; !(noise < 0.5*power && alike < 0.97*power) {
+		return 0
+	}
+	return math.Acos(alike/power) / (2 * math.Pi * run)
 }

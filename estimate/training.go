@@ -20,6 +20,9 @@ const (
 	leakageSignificance = 11
 )
 
+// farClock is an offset that no crystal has, and that the training alone can show.
+const farClock = 400e-6
+
 // training fits the timing, the radio's faults, the noise and the echoes to the
 // known symbols that start a frame. It leaves them in the stages that it points to.
 type training struct {
@@ -56,7 +59,12 @@ type training struct {
 
 // start fits from the beginning, with the front's corrections as they are.
 func (t *training) start(clockKnown bool) {
-	const rounds, timingRounds = 6, 3
+	const (
+		rounds, timingRounds = 8, 3
+		// A fault can pass for an echo that is no more significant than this.
+		doubtful = 4
+	)
+	echoScore := 0.0
 	t.known = t.symbols.Prefix(t.symbols.layout.TrainingSymbols())
 	t.dispersive, t.excess = false, simd.Resized(t.excess, t.known.Len()/channel.Run)
 	t.echoes.Reset(t.channels)
@@ -67,7 +75,8 @@ func (t *training) start(clockKnown bool) {
 			if round < timingRounds && t.retime(clockKnown) {
 				continue
 			}
-			t.dispersive = t.hasEchoes()
+			echoScore = t.echoScore()
+			t.dispersive = echoScore > 1
 		}
 		if t.dispersive {
 			t.fitEchoes()
@@ -77,6 +86,10 @@ func (t *training) start(clockKnown bool) {
 		}
 		if round == rounds-1 || !t.removeFaults() {
 			break
+		}
+		if echoScore < doubtful {
+			t.dispersive = false
+			t.echoes.Reset(t.channels)
 		}
 	}
 	if t.signal, t.doppler = 0, t.track.Doppler; t.dispersive {
@@ -148,7 +161,8 @@ func (t *training) resizeFit(predictions int) *frontend.Fit {
 	return fit
 }
 
-func (t *training) hasEchoes() bool {
+// echoScore is above 1 if the flat fit has left an echo.
+func (t *training) echoScore() float64 {
 	// An echo below this share of the signal is no worse than the pulse's own tails.
 	const negligible = 3e-5
 	t.steady = algebra.Rows(t.steady, t.channels, t.known.Len())
@@ -159,7 +173,10 @@ func (t *training) hasEchoes() bool {
 	}
 	t.track.Steady(t.steady)
 	echo, _ := t.finder.Strongest(t.steady, t.known.Mean, channel.EarliestTap, channel.LatestTap)
-	return echo.Score > 1 && echo.Power > negligible*signal/float64(t.channels)
+	if echo.Power < negligible*signal/float64(t.channels) {
+		return 0
+	}
+	return echo.Score
 }
 
 func (t *training) fitEchoes() {
@@ -201,7 +218,7 @@ func explainEchoes(fit *frontend.Fit, e *channel.Estimator, rows [][]complex64) 
 // retime corrects the timing and a clock that is far off, and reports whether the
 // fit must be made again. With echoes the taps take up any steady lateness.
 func (t *training) retime(clockKnown bool) (again bool) {
-	const farClock, farSpread = 400e-6, 300e-6
+	const farSpread = 300e-6
 	e := t.front.MeasureTiming(&t.fit)
 	var late, slope, explained float64
 	if !t.dispersive && e.LateScore > timingSignificance && math.Abs(e.Late) > 1e-3 {
@@ -231,7 +248,7 @@ func (t *training) removeLeakage() bool {
 	var match [2]complex128 // conjugated, as a row
 	weights, _, _ := simd.Moments(t.fit.Weight)
 	for r, residual := range t.fit.Residual {
-		h, weighted := t.track.H[r], t.white[r]
+		h, weighted := t.track.H[r], t.fit.Prediction[r] // which is no longer needed
 		simd.Product(weighted, residual, t.fit.Weight)
 		trust := 1 / (algebra.Energy(weighted)/float64(real(weights)) + 10*algebra.NoiseFloor)
 		match[0], match[1] = match[0]+algebra.Scale(algebra.Dot(h[0], weighted), trust), match[1]+algebra.Scale(algebra.Dot(h[1], weighted), trust)

@@ -184,10 +184,11 @@ func (d *decoder) readPayload(j *job, s *scheme, batch polarsk.Batch) {
 }
 
 func (j *job) clockPPM(m *estimate.Measurement) float64 {
+	offset := m.ClockOffset
 	if math.Abs(j.lock.ClockOffset) > frontend.MaxClockOffset { // measured, though it cannot be followed
-		return (j.clockOffset - j.lock.ClockOffset) * 1e6
+		offset = j.lock.ClockOffset
 	}
-	return (j.clockOffset - m.ClockOffset) * 1e6
+	return (j.clockOffset - offset) / (1 + offset) * 1e6
 }
 
 // report starts the job's Frame from the demodulator's measurement.

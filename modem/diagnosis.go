@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/polarsk/transceiver/estimate/channel"
-	"github.com/polarsk/transceiver/estimate/frontend"
 )
 
 // Cause is a kind of trouble with a link.
@@ -225,7 +224,7 @@ func (d *diagnosis) checkPaths() {
 			d.say(WeakFeed, "the transmitter's "+name+" feed "+state(belowDB)+cure)
 		}
 	}
-	if condition := math.Exp(d.logCondition / float64(d.frames)); condition > singular && len(d.findings) == said {
+	if condition := math.Exp(d.logCondition / float64(d.frames)); condition > singular && d.cfg.Channels > 1 && len(d.findings) == said && 2*d.fading.count < d.frames {
 		d.say(NearlySingular, fmt.Sprintf("channel nearly singular: the condition number is %.0f, so the two polarizations can hardly be told apart: "+
 			"check that both antennas are dual-polarized and that no two channels share a cable, or move an antenna", condition))
 	}
@@ -248,17 +247,16 @@ func (d *diagnosis) checkOffset() {
 
 // checkClock reports whether the sample clock can be followed.
 func (d *diagnosis) checkClock() (followed bool) {
-	const crystalPPM, limitPPM = 250, frontend.MaxClockOffset * 1e6
+	const crystalPPM = 250
 	ppm := d.clockPPM / float64(d.frames)
-	if math.Abs(ppm) < crystalPPM {
-		return true
+	switch followed = 2*d.slipped <= d.payloads; {
+	case !followed:
+		d.say(ClockOffset, fmt.Sprintf("sample clock too far off: the symbols come %+.0f ppm fast or more, and only %.0f ppm can be followed: "+
+			"check radio.sample_rate and pulse.symbol_rate at both ends", math.Copysign(max(math.Abs(ppm), clockLimitPPM), ppm), clockLimitPPM))
+	case math.Abs(ppm) > crystalPPM:
+		d.say(ClockOffset, fmt.Sprintf("sample clock off: the symbols come %+.0f ppm fast; it is followed, but no crystal is that far off: "+
+			"check radio.sample_rate at both ends, or set pulse.symbol_rate = %.7g", ppm, d.cfg.SymbolRateHz*(1+ppm*1e-6)))
 	}
-	state := "it is followed, but no crystal is that far off"
-	if followed = math.Abs(ppm) < 0.97*limitPPM || d.payloads > 2*(d.starved.count+d.puzzling.count+d.fading.count); !followed {
-		state = fmt.Sprintf("only %.0f ppm can be followed", limitPPM)
-	}
-	d.say(ClockOffset, fmt.Sprintf("sample clock %+.0f ppm off: %s: check radio.sample_rate at both ends, or set pulse.symbol_rate = %.7g",
-		ppm, state, d.cfg.SymbolRateHz/(1-ppm*1e-6)))
 	return followed
 }
 

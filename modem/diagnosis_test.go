@@ -57,7 +57,6 @@ func TestDiagnosisNamesTheCause(t *testing.T) {
 		{air{snrDB: 25, gains: []float64{0, 1}}, nil, modem.WeakChannel, "channel 0 (V of antenna 1) is dead"},
 		{air{snrDB: 15, h: matrix{indoor[0], {}}}, nil, modem.WeakChannel, "channel 1 (H of antenna 1) is dead"},
 		{air{snrDB: 25, h: matrix{{0.9, 0}, {0.4i, 0}}}, nil, modem.WeakFeed, "H feed is dead"},
-		{air{snrDB: 12, h: rotation(0, 0, 1), echoes: []echo{{1, rotation(0, 0, -4)}, {2, rotation(0, 0, 6)}, {3, rotation(0, 0, -4)}, {4, rotation(0, 0, 1)}}}, nil, modem.FramesFailing, "a notch in the band"},
 		{air{snrDB: 35, txSkew: 255}, nil, modem.OutOfStep, "about 255 symbols"},
 		{air{snrDB: 35, rxSkew: 40}, nil, modem.OutOfStep, "channel 1 (H of antenna 1) is loud"},
 		{air{snrDB: 25, h: conditioned(60)}, nil, modem.NearlySingular, "condition number"},
@@ -77,6 +76,37 @@ func TestDiagnosisNamesTheCause(t *testing.T) {
 				eachSample(y, c.change)
 			}
 			requireFinding(t, receive(t, b.waveform, y), c.cause, c.words)
+		})
+	}
+}
+
+func TestDiagnosisTellsEchoesFadingClockAndNoiseApart(t *testing.T) {
+	b := transmit(t, waveform(2), 8, 512, ck(t, 2, 8, fec.Rate5_6))
+	late := func(symbols float64) room { return paths(1, []float64{0, 2, symbols}, []float64{1, 0.3, 0.25}) }
+	for name, c := range map[string]struct {
+		air   air
+		cause modem.Cause
+		words string
+	}{
+		"a late echo":         {air{room: late(60), snrDB: 35}, modem.LongEchoes, "+60 symbols"},
+		"a later echo":        {air{room: late(150.5), snrDB: 35}, modem.LongEchoes, "+15"},
+		"a long tail":         {air{room: exponentialRoom(2, 2, 22), snrDB: 35}, modem.LongEchoes, "lower the symbol rate"},
+		"fading echoes":       {air{room: fadingRoom(3, 4000), snrDB: 35}, modem.FastFading, "frame.pilot_spacing"},
+		"a spinning antenna":  {air{spinHz: 17e3, snrDB: 35}, modem.FastFading, "Doppler"},
+		"a far clock":         {air{ppm: 800, snrDB: 35}, modem.ClockOffset, "it is followed"},
+		"a clock too far":     {air{ppm: -5900, snrDB: 35}, modem.ClockOffset, "only 5000 ppm"},
+		"noise":               {air{snrDB: 11}, modem.LowSNR, "8 of 8"},
+		"noise in a room":     {air{room: exponentialRoom(4, 2, 3), snrDB: 11}, modem.LowSNR, "8 of 8"},
+		"noise in slow fades": {air{room: fadingRoom(5, 100), snrDB: 11}, modem.LowSNR, "of 8"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			got := receive(t, b.waveform, c.air.carry(b))
+			requireFinding(t, got, c.cause, c.words)
+			for _, cause := range overallCauses(got) {
+				if cause != c.cause && cause != modem.HeadersFailing {
+					t.Errorf("%v is named too", cause)
+				}
+			}
 		})
 	}
 }

@@ -21,16 +21,9 @@ var writeGolden = flag.Bool("write-golden", false, "write "+goldenAir+" if it do
 
 // goldenSamples sends a test frame in every scheme, code rate and code length.
 func goldenSamples(t *testing.T) (interleaved []float64, frames int) {
-	baseline := func(s polarsk.Scheme, bits int, rate fec.Rate) modem.Mode {
-		c, err := polarsk.NewBaseline(s, bits)
-		if err != nil {
-			t.Fatal(err)
-		}
-		return modem.Mode{Constellation: c, Rate: rate, Pilots: frame.DefaultPilots}
-	}
 	modes := []modem.Mode{
-		ck(t, 2, 4, fec.Rate3_4), ck(t, 1, 2, fec.Rate1_2), ck(t, 4, 8, fec.RateNone), baseline(polarsk.SchemeDPSMPSK, 4, fec.Rate2_3),
-		baseline(polarsk.SchemeDPSMQAM, 5, fec.Rate5_6), baseline(polarsk.SchemeDualQAM, 7, fec.Rate1_2),
+		ck(t, 2, 4, fec.Rate3_4), ck(t, 1, 2, fec.Rate1_2), ck(t, 4, 8, fec.RateNone), baseline(t, polarsk.SchemeDPSMPSK, 4, fec.Rate2_3),
+		baseline(t, polarsk.SchemeDPSMQAM, 5, fec.Rate5_6), baseline(t, polarsk.SchemeDualQAM, 7, fec.Rate1_2),
 	}
 	modes[2].Pilots = frame.Pilots{Spacing: 12, PowerDB: 2, TrainingSymbols: 32}
 	tx, err := modem.NewTransmitter(waveform(2), modes...)

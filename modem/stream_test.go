@@ -45,7 +45,7 @@ func TestOutputDependsOnNeitherChunksNorWorkers(t *testing.T) {
 func figures(frames []modem.Frame) (kept []modem.Frame) {
 	for _, f := range frames {
 		kept = append(kept, modem.Frame{Header: f.Header, OK: f.OK, Sample: f.Sample, SNRdB: f.SNRdB, EVMdB: f.EVMdB, CFOHz: f.CFOHz,
-			ClockPPM: f.ClockPPM, H: f.H, NoiseVar: f.NoiseVar, Passes: f.Passes, Errors: f.Errors})
+			ClockPPM: f.ClockPPM, H: f.H, NoiseVar: f.NoiseVar, Passes: f.Passes, DopplerHz: f.DopplerHz, Errors: f.Errors})
 	}
 	return kept
 }
@@ -174,6 +174,7 @@ func FuzzReceiver(f *testing.F) {
 	f.Add([]byte("\x02\x00\x09\x40\x00\x00\x00\x00\x00\x0b\x00\x00\xff\xff\x00\x00\x80\x3f\x05\x00\x00\xff\xff\x00\x00\x00\x1e"))
 	f.Fuzz(func(t *testing.T, edits []byte) {
 		y := [][]complex64{slices.Clone(clean[0]), slices.Clone(clean[1])}
+		method := [...]estimate.Method{estimate.Turbo, estimate.Turbo, estimate.DD}[len(edits)%3]
 		for ; len(edits) >= 9; edits = edits[9:] {
 			x := y[edits[0]>>2&1]
 			from := int(binary.LittleEndian.Uint16(edits[1:])) % len(x)
@@ -192,7 +193,7 @@ func FuzzReceiver(f *testing.F) {
 				}
 			}
 		}
-		got := listen(t, modem.ReceiverConfig{Waveform: b.waveform, Channels: 2})
+		got := listen(t, modem.ReceiverConfig{Waveform: b.waveform, Channels: 2, NewEstimator: method.New})
 		got.SetDetail(true)
 		got.Write(y)
 		got.Flush()

@@ -4,10 +4,13 @@ import (
 	"math"
 
 	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/estimate/frontend"
 	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/polarsk"
 )
+
+const clockLimitPPM = frontend.MaxClockOffset * 1e6
 
 // tally sums what a diagnosis needs over some stretch of the stream.
 type tally struct {
@@ -25,6 +28,8 @@ type tally struct {
 	// that are too late, or in fading that is too fast.
 	payloads                                    int64
 	starved, puzzling, unknown, echoing, fading failures
+	// slipped counts the failed frames whose clock was too far off to follow.
+	slipped int64
 	// strays counts the failed frames with another preamble inside them, the last
 	// of which lay straySymbols from one of theirs.
 	strays       int64
@@ -73,6 +78,9 @@ func (t *tally) addFrame(f *Frame) {
 		return
 	}
 	t.payloads++
+	if !f.OK && math.Abs(f.ClockPPM) > 0.98*clockLimitPPM {
+		t.slipped++
+	}
 	if n := f.straySymbols; n > 0 {
 		t.strays, t.straySymbols = t.strays+1, min(n, f.Header.Layout().Symbols()-n)
 	}
@@ -84,10 +92,10 @@ func (t *tally) addFrame(f *Frame) {
 	case f.OK:
 	case f.MissingConstellation:
 		t.unknown.add(failed)
-	case f.trouble.FarEchoShare > 0.3:
-		t.echoing.add(failed)
 	case tooFast(f.trouble, f.Header.Pilots, spare):
 		t.fading.add(failed)
+	case f.trouble.FarEchoShare > 0.3:
+		t.echoing.add(failed)
 	case spare:
 		t.puzzling.add(failed)
 	default:
@@ -134,6 +142,7 @@ func (t *tally) add(more *tally) {
 	t.clockPPM += more.clockPPM
 	t.logCondition += more.logCondition
 	t.payloads += more.payloads
+	t.slipped += more.slipped
 	if more.strays > 0 {
 		t.strays, t.straySymbols = t.strays+more.strays, more.straySymbols
 	}

@@ -28,7 +28,7 @@ func TestTuneFlagsReplaceTheDefaultLists(t *testing.T) {
 		tried = append(tried, strings.Join(strings.Split(row, ",")[1:6], " "))
 	}
 	slices.Sort(tried)
-	if want := []string{"32 0 0 dd sd", "32 0 0 ls sd", "64 0 0 dd sd", "64 0 0 ls sd"}; !slices.Equal(tried, want) {
+	if want := []string{"32 0 0 dd sd", "32 0 0 ls sd", "32 0 0 turbo sd", "64 0 0 dd sd", "64 0 0 ls sd", "64 0 0 turbo sd"}; !slices.Equal(tried, want) {
 		t.Errorf("tried %q", tried)
 	}
 }

@@ -28,7 +28,7 @@ type Radio struct {
 	URI           string   `toml:"uri" comment:"sim:[HOST:PORT], sigmf:PATH, soapy:ARGS, hackrf:SERIAL_V,SERIAL_H or zmq:tcp://HOST:PORT"`
 	SampleRate    Hz       `toml:"sample_rate" comment:"samples a second on each channel; a recording's own rate wins"`
 	Frequency     Hz       `toml:"frequency" comment:"the carrier, such as 2.45GHz; a real radio needs one"`
-	Channels      int      `toml:"channels" comment:"receive channels, two an antenna, up to 8; a recording's own count wins"`
+	Channels      int      `toml:"channels" comment:"receive channels: 1, or two an antenna up to 8; a recording's own count wins"`
 	PPM           float64  `toml:"ppm" comment:"how fast this radio's oscillator runs, in parts per million"`
 	TxGainDB      *float64 `toml:"tx_gain_db" comment:"transmit gain in dB; the radio's lowest if not set"`
 	RxGainDB      *float64 `toml:"rx_gain_db" comment:"receive gain in dB; the middle of the radio's range if not set"`

@@ -41,6 +41,8 @@ func (o Options) check(s config.Settings) error {
 		return cli.Usagef("--neutral needs --output FILE")
 	case o.Frames < calibration.MinFrames || o.Frames > calibration.MaxFrames:
 		return cli.Usagef("--frames is %d: use %d to %d", o.Frames, calibration.MinFrames, calibration.MaxFrames)
+	case o.End == calibration.Receive && s.Radio.Channels%2 != 0:
+		return cli.Usagef("a calibration relates V to H, and radio.channels is %d: use both channels of each antenna", s.Radio.Channels)
 	case o.Timeout <= 0:
 		return cli.Usagef("--timeout is %v: use more than 0", o.Timeout)
 	case o.Applied != "" && o.End == calibration.Receive:

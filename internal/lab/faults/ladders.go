@@ -44,7 +44,7 @@ func ladders(s scale) []ladder {
 	lost := []float64{1, 10, 100, 1000}
 	rates := []float64{30, 100, 300, 1000, 2000, 5000, 7000, 10e3, 20e3}
 	linewidths := []float64{10, 100, 300, 1000, 3000, 5000, 10e3, 20e3}
-	skews := []float64{0.25, 0.5, 1, 2.5, 4, 6, 8, 12, 16}
+	skews := []float64{0.25, 0.5, 1, 2.5, 4, 6, 8, 12, 16, 24, 32, 48}
 	levels := []float64{-30, -20, -10, -5, 0, 5, 10, 20, 30}
 	degrees, decibels := []float64{2, 5, 10, 20, 30, 45}, []float64{0.5, 1, 2, 4, 6, 9}
 	weak := []float64{3, 6, 10, 15, 20, 25, 30, 60}
@@ -52,7 +52,7 @@ func ladders(s scale) []ladder {
 	return []ladder{
 		{"snr", "Noise", "dB of ρ", []float64{20, 16, 14, 13, 12, 11, 10, 9, 8, 6, 4, 2, 0}, set(same, "snr_db=")},
 		{"carrier", "Carrier offset", "Hz", []float64{10e3, 50e3, 100e3, 150e3, 200e3, 250e3, 300e3}, set(hz, "cfo_hz=")},
-		{"clock", "Clock offset", "ppm", []float64{100, 200, 300, 500, 700, 1000, 2000}, set(same, "clock_ppm=")},
+		{"clock", "Clock offset", "ppm", []float64{100, 200, 300, 500, 700, 1000, 2000, 5000, 7000}, set(same, "clock_ppm=")},
 		{"ramp", "Frequency ramp", "Hz/s", []float64{1e3, 1e4, 1e5, 3e5, 1e6, 3e6, 1e7, 3e7},
 			set(func(v float64) float64 { return hz(hz(v)) }, "rx.ramp_hz_per_s=", "rx.ramp_span_hz="+number(hz(50e3)))},
 		{"phase-noise", "Phase noise, one oscillator", "Hz of linewidth", linewidths, set(hz, "rx.phase_noise_hz=")},

@@ -87,20 +87,73 @@ func TestPerfectKnowledgeMatchesTheory(t *testing.T) {
 	}
 }
 
+// byEstimator ranks the default pilots with some estimators, and turbo.
+func byEstimator(t *testing.T, sets string, frames int, methods ...estimate.Method) map[estimate.Method]candidate {
+	j := small(sets)
+	j.Spacings, j.Frames, j.Estimators, j.Detectors = []int{32}, frames, methods, []polarsk.Algorithm{polarsk.SD}
+	by := map[estimate.Method]candidate{}
+	for _, c := range ranked(t, j).candidates {
+		by[c.receiver.Estimator] = c
+	}
+	return by
+}
+
 func TestEstimatesLieAboveTheirBounds(t *testing.T) {
 	for _, sets := range []string{"sim.snr_db=20 sim.rx.gain_db=0,-12", "sim.snr_db=20 sim.channel=rayleigh sim.doppler_hz=300"} {
-		j := small(sets)
-		j.Estimators, j.Detectors = []estimate.Method{estimate.LS, estimate.LMMSE}, []polarsk.Algorithm{polarsk.SD}
-		by := map[estimate.Method]candidate{}
-		for _, c := range ranked(t, j).candidates {
-			by[c.receiver.Estimator] = c
+		by := byEstimator(t, sets, 60, estimate.LS, estimate.LMMSE)
+		for _, c := range by {
 			if !(c.errorDB() > c.boundDB()) || c.raw.Errors < c.perfect.raw.Errors*3/4 {
 				t.Errorf("%q, %v: error %.1f dB, bound %.1f dB, %d raw errors against %d", sets, c, c.errorDB(), c.boundDB(), c.raw.Errors, c.perfect.raw.Errors)
 			}
 		}
-		smooth := by[estimate.LMMSE]
-		if !(smooth.errorDB() < by[estimate.LS].errorDB()-3 && smooth.errorDB() < smooth.boundDB()+9 && by[estimate.DD].boundDB() < smooth.boundDB()) {
-			t.Errorf("%q: lmmse has %.1f dB, its bound %.1f dB, and ls %.1f dB", sets, smooth.errorDB(), smooth.boundDB(), by[estimate.LS].errorDB())
+		if smooth := by[estimate.LMMSE]; !(smooth.errorDB() < by[estimate.LS].errorDB()-3) {
+			t.Errorf("%q: lmmse has %.1f dB, and ls %.1f dB", sets, smooth.errorDB(), by[estimate.LS].errorDB())
+		}
+	}
+}
+
+func TestTheErrorKeepsToItsBoundAtEverySNR(t *testing.T) {
+	for sets, frames := range map[string]int{"": 150, "sim.channel=rayleigh sim.doppler_hz=2000": 30} {
+		last := 0.0
+		for snrDB := 10; snrDB <= 40; snrDB += 10 {
+			by := byEstimator(t, fmt.Sprint(sets, " sim.snr_db=", snrDB), frames, estimate.LMMSE)
+			for _, c := range by {
+				if gap := c.errorDB() - c.boundDB(); !(gap > -0.5 && gap < 2) {
+					t.Errorf("%q at %d dB, %v: the error is %.2f dB and its bound %.2f dB", sets, snrDB, c, c.errorDB(), c.boundDB())
+				}
+			}
+			if now := by[estimate.LMMSE].errorDB(); !(now < last-8) {
+				t.Errorf("%q at %d dB: the error falls only from %.1f to %.1f dB", sets, snrDB, last, now)
+			} else {
+				last = now
+			}
+		}
+	}
+}
+
+func TestTheBoundCountsTheDataThatWasFedBack(t *testing.T) {
+	by := byEstimator(t, "sim.snr_db=9", 30, estimate.LMMSE, estimate.DD)
+	// With all symbols known the bound is 7.6 dB lower than with the pilots alone.
+	for _, m := range []estimate.Method{estimate.Turbo, estimate.DD} {
+		if gain := by[estimate.LMMSE].boundDB() - by[m].boundDB(); gain < 3 || gain > 7.7 || by[m].errorDB() > by[estimate.LMMSE].errorDB() {
+			t.Errorf("%v: the bound is %.1f dB lower, and the error %.1f dB against %.1f", m, gain, by[m].errorDB(), by[estimate.LMMSE].errorDB())
+		}
+	}
+}
+
+func TestWidebandChannelsHaveATruth(t *testing.T) {
+	const wide = "radio.sample_rate=20e6 sim.delay_spread_s=200ns sim.doppler_hz=100 sim.channel="
+	for _, sets := range []string{
+		wide + "cdl-c", wide + "cdl-d", wide + "tdl-a", "sim.echo_delay_samples=1,5.5 sim.echo_gain_db=-3,-8 pulse.samples_per_symbol=3",
+		"sim.channel=rayleigh sim.doppler_hz=300 sim.echo_delay_samples=3 sim.echo_gain_db=-2",
+	} {
+		low, high := byEstimator(t, sets+" sim.snr_db=20", 20)[estimate.Turbo], byEstimator(t, sets+" sim.snr_db=30", 20)[estimate.Turbo]
+		// The bound knows the delays, and so has fewer numbers to find.
+		if gap := high.errorDB() - high.boundDB(); !(gap > 0 && gap < 12 && high.errorDB() < low.errorDB()-6) {
+			t.Errorf("%q: the error falls from %.1f to %.1f dB, where its bound is %.1f dB", sets, low.errorDB(), high.errorDB(), high.boundDB())
+		}
+		if low.perfect.frames.Errors > 0 || low.perfect.raw.Errors > low.raw.Errors {
+			t.Errorf("%q: perfect knowledge loses %d frames, and has %d raw errors against %d", sets, low.perfect.frames.Errors, low.perfect.raw.Errors, low.raw.Errors)
 		}
 	}
 }
@@ -146,7 +199,7 @@ func TestBoundEqualsTheWienerFilters(t *testing.T) {
 	if got := leastError(snr, layout, doppler, []mode{{power, 1}}); math.Abs(got/want-1) > 1e-3 {
 		t.Errorf("got %g, want %g", got, want)
 	}
-	if got := leastError(snr, layout, 0, nil); math.Abs(got*each*float64(len(times))-1) > 1e-12 {
+	if got := leastError(snr, layout, 0, []mode{{math.Inf(1), 1}}); math.Abs(got*each*float64(len(times))-1) > 1e-12 {
 		t.Errorf("a constant's bound is %g", got)
 	}
 }
