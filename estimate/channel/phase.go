@@ -92,8 +92,9 @@ func (e *Estimator) followPhase() {
 	o.Reset()
 	for run, m := range match {
 		if snr := float64(real(energy[run])); snr > 0.1 {
+			middle := run*Run + Run/2
 			off := math.Atan2(float64(imag(m)), max(float64(real(m)), snr/2))
-			o.Add(float64(run*Run)+(Run-1)/2.0, e.Phase[(run*Run+Run/2)/Knot]+off, 0.5/snr)
+			o.Add(float64(middle), e.Phase[middle/Knot]+off, 0.5/snr)
 		}
 	}
 	if len(o.At) > 2 {
