@@ -43,7 +43,7 @@ func (w *Whitener) Measure(y [][]complex64, x [2][]complex64, excess []float64) 
 	for _, run := range [...]int{8, 4} {
 		// Only past the preamble do short runs sound both feeds.
 		shorter, _ := w.fitRuns(y, x, frame.PreambleSymbols, run)
-		if shorter > clearly*noise {
+		if !(shorter < clearly*noise) {
 			return
 		}
 		w.keep(excess, frame.PreambleSymbols, run)
@@ -72,7 +72,7 @@ func (w *Whitener) fitRuns(y [][]complex64, x [2][]complex64, first, run int) (n
 	}
 	w.freedom = float64(w.setOutliersAside() * TrainingRun / run * (run - 2))
 	for _, row := range w.residual {
-		noise += algebra.Energy(row) / w.freedom
+		noise += algebra.Energy(row)/w.freedom + algebra.NoiseFloor
 	}
 	return noise, moved / float64(n/run-1)
 }
