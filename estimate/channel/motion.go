@@ -124,11 +124,11 @@ func (e *Estimator) fitMoving(t *Tap) {
 	e.sound(s, t)
 	e.step, e.tapVar = algebra.Rows(e.step, len(t.Gain), knots), simd.Resized(e.tapVar, knots)
 	clear(e.tapVar)
-	e.wiener.smooth(e.step, e.tapVar, s, e.fading)
-	e.rescale(e.step, 0.5)
 	for entry, row := range e.step {
-		e.step[entry], t.Gain[entry] = t.Gain[entry], row
+		copy(row, t.Gain[entry])
 	}
+	e.wiener.smooth(t.Gain, e.tapVar, s, e.fading)
+	e.rescale(t.Gain, 0.5)
 
 	errorSum, _, _ := simd.Moments(e.tapVar)
 	energy, _, _ := simd.Moments(s.energy)
