@@ -37,10 +37,13 @@ func (f *EchoFinder) Strongest(residual [][]complex64, x [2][]complex64, first, 
 	perSymbol, threshold := (algebra.Energy(x[0])+algebra.Energy(x[1]))/float64(2*n), significant(entries)
 	var near Echo
 	for delay := max(first, 4*Run-n); delay <= min(last, n-4*Run); delay++ {
+		if delay == 0 {
+			continue
+		}
 		energy := perSymbol*float64(n-max(delay, -delay)) + algebra.Tiny
 		chances := power[delay-first] / (entries * energy)
 		e := Echo{delay, chances / energy, chances / threshold}
-		if total += (chances - 1) / energy; e.Score > best.Score && delay != 0 {
+		if total += (chances - 1) / energy; e.Score > best.Score {
 			best = e
 		}
 		// Skew spreads itself over both neighbours.
