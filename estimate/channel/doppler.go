@@ -30,74 +30,98 @@ type search struct {
 
 // choose returns the fading that makes the series likeliest.
 func (w *wiener) choose(all []series, s search) choice {
-	near, quick := s.near, s.quick
 	// Motion must earn its place, or noise would pick some by chance.
 	const handicap = 4
-	top := rungFor(1.09 * w.fastest * w.span) // rounded up
-	best := choice{evidence: math.Inf(-1)}
-	if quick = quick && near.rung > 0; !quick {
-		best = w.judge(all, fading{})
-		best.evidence += handicap
+	l := ladder{wiener: w, all: all, best: choice{evidence: math.Inf(-1)}}
+	l.top = rungFor(1.09 * w.fastest * w.span) // rounded up
+	near, quick := s.near, s.quick && s.near.rung > 0
+	if !quick {
+		l.best = w.judge(all, fading{})
+		l.best.evidence += handicap
 	}
-	try := func(f fading) bool {
-		if f.rung < 1 || f.rung > top {
-			return false
-		}
-		c := w.judge(all, f)
-		if !(c.evidence > best.evidence) {
-			return false
-		}
-		best = c
-		return true
-	}
-	walk := func(step int) {
-		from := best.rung
-		for try(fading{best.rung - step, best.share}) {
-		}
-		for best.rung >= from && try(fading{best.rung + step, best.share}) {
+	if near.rung == 0 && l.best.noise > 2 {
+		if near = w.guess(&all[0], l.best.noise); s.giveUp > 0 && near.rung > s.giveUp {
+			return l.best
 		}
 	}
-
-	if near.rung == 0 && best.noise > 2 {
-		if near = w.guess(&all[0], best.noise); s.giveUp > 0 && near.rung > s.giveUp {
-			return best
+	if near.rung = min(near.rung, l.top); l.try(near) {
+		if quick {
+			l.walk(1)
+			return l.best
 		}
+		l.walk(octave / 2)
 	}
-	near.rung = min(near.rung, top)
-	if moving := try(near); quick && moving {
-		walk(1)
-		return best
-	} else if moving {
-		walk(octave / 2)
-	}
-	if best.rung == 0 || best.coloured && best.noise > plausibleNoise {
-		from, misses := best.rung, 0
-		for rung := max(from+octave, w.slowest(all)); rung < top+octave && (misses < 2 || best.coloured && best.noise > 1.1); rung += octave {
-			if misses++; try(fading{min(rung, top), 1}) {
-				misses = 0
-			}
-		}
-		if best.rung != from {
-			walk(octave / 2)
-		}
+	if l.best.rung == 0 || l.best.coloured && l.best.noise > plausibleNoise {
+		l.climb()
 	}
 	// A band that is too narrow can be worse than none, so the widest is tried from above.
-	if best.noise > 2 && try(fading{min(top, max(near.rung, best.rung)+octave), cmp.Or(near.share, 1)}) {
-		walk(octave / 2)
+	if l.best.noise > 2 && l.try(fading{min(l.top, max(near.rung, l.best.rung)+octave), cmp.Or(near.share, 1)}) {
+		l.walk(octave / 2)
 	}
-	if best.rung == 0 {
-		best.evidence -= handicap
-		return best
+	switch {
+	case l.best.rung == 0:
+		l.best.evidence -= handicap
+	case cyclesAt(l.best.rung) > 0.5: // below that, a smaller share only imitates a smaller shift
+		l.fitShare()
+		l.walk(1)
 	}
-	// Below a cycle in the frame, a smaller share only imitates a smaller shift.
-	if share := best.share; cyclesAt(best.rung) > 0.5 {
-		for try(fading{best.rung, best.share / 4}) {
+	return l.best
+}
+
+// ladder is a search for a fading, among the rungs from 1 to top.
+type ladder struct {
+	wiener *wiener
+	all    []series
+	top    int
+	best   choice
+}
+
+// try reports whether a fading is the best so far, and then keeps it.
+func (l *ladder) try(f fading) bool {
+	if f.rung < 1 || f.rung > l.top {
+		return false
+	}
+	c := l.wiener.judge(l.all, f)
+	if !(c.evidence > l.best.evidence) {
+		return false
+	}
+	l.best = c
+	return true
+}
+
+// walk steps down for as long as that helps, or else up.
+func (l *ladder) walk(step int) {
+	from := l.best.rung
+	for l.try(fading{l.best.rung - step, l.best.share}) {
+	}
+	for l.best.rung >= from && l.try(fading{l.best.rung + step, l.best.share}) {
+	}
+}
+
+// climb goes up by octaves until two in a row bring nothing, or for as long as the
+// fit leaves something that moves.
+func (l *ladder) climb() {
+	from, misses := l.best.rung, 0
+	for rung := max(from+octave, l.wiener.slowest(l.all)); rung < l.top+octave; rung += octave {
+		if moves := l.best.coloured && l.best.noise > 1.1; misses >= 2 && !moves {
+			break
 		}
-		for best.share >= share && best.share < 1 && try(fading{best.rung, best.share * 4}) {
+		if misses++; l.try(fading{min(rung, l.top), 1}) {
+			misses = 0
 		}
-		walk(1)
 	}
-	return best
+	if l.best.rung != from {
+		l.walk(octave / 2)
+	}
+}
+
+// fitShare is walk for the share that fades.
+func (l *ladder) fitShare() {
+	from := l.best.share
+	for l.try(fading{l.best.rung, l.best.share / 4}) {
+	}
+	for l.best.share >= from && l.best.share < 1 && l.try(fading{l.best.rung, l.best.share * 4}) {
+	}
 }
 
 // guess returns a fading from the moments of a series, which a still tap leaves with

@@ -43,17 +43,15 @@ type Estimator struct {
 	// freedom counts the numbers fitted to each row.
 	freedom float64
 
-	doubt, interference, weight []complex64 // real
-	level                       float64     // the residual's weighted power, where that is over 1
-	weighted                    [2][]complex64
-	doubtSum                    algebra.Hermitian
-	step                        [][]complex64
-	sums                        [3][]complex64
-	rows                        [2][]complex64
-	phasors                     []complex64
-	correlator                  correlator
-	oscillator                  kalman.Smoother
+	weighting
 	motion
+	correlator correlator
+	oscillator kalman.Smoother
+
+	// Scratch, which holds nothing from one step to the next.
+	step             [][]complex64
+	sums             [3][]complex64
+	product, phasors []complex64
 }
 
 // Reset forgets the last frame.
@@ -68,22 +66,25 @@ func (e *Estimator) Reset(channels int) {
 // frame. y reaches from Lead symbols before the belief to Trail after it, and
 // excess is as from a Whitener. It starts from the last fit, if there is one.
 func (e *Estimator) Train(y [][]complex64, b *Belief, excess []float64) {
-	const rounds = 16
+	// The noise falls to more than these shares of the round before once the strong
+	// echoes are in, and once all are.
+	const rounds, slowed, settled = 16, 0.7, 0.95
 	e.load(y, b)
 	copy(e.Excess[Lead/Run:], excess[:b.Len()/Run])
 	e.weigh()
 	e.learnVariance()
-	e.rough = true
-	looked := false
-	// Motion is looked for once the strong echoes are in, and again at the end.
-	for round, fall := 0, 0.0; round < rounds; round++ {
+	e.rough = true // until the training shows otherwise
+	looked, fall := false, 0.0
+	for round := range rounds {
 		e.weigh()
-		was := e.fading.rung
-		if fall > 0.7 && (was > 0 || fall > 0.95 || !looked) {
-			e.chooseFading(was > 0 && fall < 0.95)
+		// Motion is looked for when the fall slows, followed if found, and looked for
+		// again at the end.
+		moved := e.fading.rung > 0
+		if fall > settled || fall > slowed && (moved || !looked) {
+			e.chooseFading(moved && fall < settled)
 			looked = true
 		}
-		if fall > 0.95 && (was == 0) == (e.fading.rung == 0) {
+		if moves := e.fading.rung > 0; fall > settled && moves == moved {
 			break
 		}
 		e.search()

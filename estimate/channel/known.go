@@ -8,9 +8,9 @@ import (
 	"github.com/polarsk/transceiver/pulse"
 )
 
-// Assume sets the Response to one that is known, for a perfect-knowledge baseline. Path
-// p arrives delays[p] symbols late, and gains[p][2·channel + feed]
-// has its gain, over the noise, at every Knot of the rows.
+// Assume sets the Response to one that is known, for a perfect-knowledge baseline.
+// Path p arrives delays[p] symbols late, and gains[p][2·channel + feed] has its gain,
+// over the noise, at every Knot of the rows.
 func (e *Estimator) Assume(delays []float64, gains [][][]complex64, rolloff float64) {
 	channels, symbols := len(gains[0])/2, (len(gains[0][0])-1)*Knot-Lead-Trail
 	e.Reset(channels)

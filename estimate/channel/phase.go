@@ -80,12 +80,12 @@ func (e *Estimator) followPhase() {
 	for r, row := range e.Residual {
 		simd.Scale(row, row, -1)
 		simd.Axpy(row, e.Turned[r], 1)
-		simd.Product(e.rows[0], row, e.weight)
+		simd.Product(e.product, row, e.weight)
 		// The two rows of a channel hold each noise value about twice.
 		trust := algebra.Real(0.5 / (e.level * e.Variance[r%len(e.Variance)]))
-		simd.RunDots(part, e.Turned[r], e.rows[0], Run)
+		simd.RunDots(part, e.Turned[r], e.product, Run)
 		simd.Axpy(match, part, trust)
-		simd.RunDots(part, row, e.rows[0], Run)
+		simd.RunDots(part, row, e.product, Run)
 		simd.Axpy(energy, part, trust)
 	}
 	o := &e.oscillator
@@ -106,7 +106,7 @@ func (e *Estimator) followPhase() {
 		} else {
 			o.Straighten(slopeVariance)
 		}
-		o.Sample(e.Phase[:len(e.phasors)], nil, 0, Knot)
+		o.Sample(e.Phase[:runs*Run/Knot+1], nil, 0, Knot)
 	}
 	e.turn()
 }

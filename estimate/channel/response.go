@@ -26,7 +26,8 @@ type Response struct {
 	Rows int
 	Taps []*Tap
 	// Error is the power that the error of the taps adds to each row's noise, for
-	// symbols of unit energy. It has a value for each Knot, or one for all.
+	// symbols of unit energy. It has a value for each Knot, or one for all. The error
+	// of an Estimator's Phase is not in it.
 	Error []float32
 	// Doppler is the highest shift of the taps, in cycles a symbol.
 	Doppler float64

@@ -8,6 +8,19 @@ import (
 	"github.com/polarsk/transceiver/internal/simd"
 )
 
+// weighting is the part of an Estimator that says how far each sample is trusted.
+type weighting struct {
+	// These are real: each symbol's variance, the power that the taps make of it in each
+	// sample, and the sample's weight.
+	doubt, interference, weight []complex64
+	// level is the residual's weighted power, where that is over 1.
+	level float64
+	// weighted is as from weighSymbols, and doubtSum the weighted sum of a posterior's
+	// covariances.
+	weighted [2][]complex64
+	doubtSum algebra.Hermitian
+}
+
 // Weights returns those of the last sweep, for each sample of the rows.
 func (e *Estimator) Weights() []complex64 { return e.weight }
 
@@ -64,12 +77,12 @@ func (e *Estimator) weigh() {
 	}
 	slices.SortFunc(e.Taps, func(a, b *Tap) int { return cmp.Or(cmp.Compare(b.Power, a.Power), a.Delay-b.Delay) })
 
-	e.rows = [2][]complex64{simd.Resized(e.rows[0], n), simd.Resized(e.rows[1], n)}
+	e.product = simd.Resized(e.product, n)
 	total, _, _ := simd.Moments(e.weight)
 	e.level = 0
 	for r, row := range e.Residual {
-		simd.Product(e.rows[0], row, e.weight)
-		e.level += algebra.Energy(e.rows[0]) / e.Variance[r%len(e.Variance)]
+		simd.Product(e.product, row, e.weight)
+		e.level += algebra.Energy(e.product) / e.Variance[r%len(e.Variance)]
 	}
 	e.level = max(1, e.level/(float64(e.Rows)*float64(real(total))+algebra.Tiny))
 
@@ -93,8 +106,8 @@ func (e *Estimator) learnVariance() (fall float64) {
 	for c, was := range e.Variance {
 		sum := 0.0
 		for r := c; r < e.Rows; r += channels {
-			simd.Product(e.rows[0], e.Residual[r], e.weight)
-			sum += algebra.Energy(e.rows[0])
+			simd.Product(e.product, e.Residual[r], e.weight)
+			sum += algebra.Energy(e.product)
 		}
 		e.Variance[c] = sum/(2*max(samples-e.freedom, samples/4)+algebra.Tiny) + algebra.NoiseFloor
 		fall += e.Variance[c] / was / float64(channels)
