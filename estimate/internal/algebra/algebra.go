@@ -91,7 +91,7 @@ func Clamp(x, limit float64) float64 {
 // Phasors sets dst[i] to exp(j·sign·phase[i]). It is quickest on a phase that
 // moves slowly.
 func Phasors(dst []complex64, phase []float64, sign float64) {
-	const small = 0.03 // radians; the series below is then exact to 1e-10
+	const small = 0.03 // radians; the series below is then exact to 2e-10
 	var u complex128
 	last := math.Inf(1)
 	for i, p := range phase[:len(dst)] {

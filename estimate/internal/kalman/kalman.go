@@ -94,9 +94,6 @@ func (s *Smoother) fitLine(slopeVariance float64) (precision float64) {
 	return precision
 }
 
-// Slope returns that of the best straight line through the last series.
-func (s *Smoother) Slope() float64 { return s.slope }
-
 func (s *Smoother) search(slopeVariance, precision, lineMisfit float64) {
 	// A livelier model must earn its place, or noise would pick one by chance.
 	const handicap = 4
@@ -187,7 +184,8 @@ func (s *Smoother) backward() (misfit float64) {
 }
 
 // Sample sets value[k] to the smoothed series at first + k·spacing. If errorVar is
-// not nil it gets the variance of the error that wandering leaves there.
+// not nil it gets the variance of the error that wandering leaves there, somewhat
+// overrated between the observations.
 func (s *Smoother) Sample(value, errorVar []float64, first, spacing float64) {
 	if !s.Wanders {
 		for k := range value {
