@@ -71,7 +71,8 @@ func (e *Estimator) sound(s *series, t *Tap) {
 			*toV = v + weigh(*toV-weigh(v, dv)-simd.Mul(h, simd.Conj(cross)), step)
 			*toH = h + weigh(*toH-weigh(h, dh)-simd.Mul(v, cross), step)
 		}
-		if s.energy[run] = 0; energy > 1e-4 {
+		// A strong tap shows even in a run that is weighted far down.
+		if s.energy[run] = 0; energy > 1e-4 || energy*t.Power > 0.1 {
 			s.energy[run] = algebra.Real(energy / e.level)
 		}
 	}

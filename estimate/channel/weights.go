@@ -130,12 +130,18 @@ func (e *Estimator) learnExcess() {
 	runs := len(e.Residual[0]) / Run
 	e.sums[0] = runPowers(e.sums[0], &e.sums[1], e.Residual)
 	power := e.sums[0]
+	before := 1.0 // the excess found in the run before
 	for run := Lead / Run; run < runs-Trail/Run; run++ {
 		sum, _, _ := simd.Moments(e.interference[run*Run:][:Run])
 		seen, unknown := float64(real(power[run])), float64(real(sum))/Run
-		switch e.Excess[run] = 1; {
+		carried := min(before, unknown)
+		switch e.Excess[run], before = 1, 1; {
 		case seen > louder*(1+unknown):
-			e.Excess[run] = seen - unknown
+			e.Excess[run], before = seen-unknown, seen-unknown
+		case carried > 1:
+			// Unknown symbols can hide an excess. The few samples that they spare would then
+			// have full weight, and hold the taps where they are.
+			e.Excess[run] = carried
 		case seen+unknown < quieter:
 			e.Excess[run] = max(seen+unknown, 1e-3)
 		}
