@@ -105,7 +105,8 @@ func (t *Tracker) estimate(withError bool) {
 	// Straight lines between knots miss (turn²/18)² of the power that fades.
 	e := &t.best
 	turn := 2 * math.Pi * t.wiener.doppler(e.fading) * Knot
-	if t.wiener.setStep(Knot); e.matrix[0].power*e.share*math.Pow(turn*turn/18, 2) > 0.02 {
+	miss := turn * turn / 18
+	if t.wiener.setStep(Knot); e.matrix[0].power*e.share*miss*miss > 0.02 {
 		t.wiener.setStep(1)
 	}
 	n := t.wiener.knots()
