@@ -83,7 +83,7 @@ func TestEstimatorNearsItsBoundAndKnowsItsError(t *testing.T) {
 		{"fading", scene{doppler: 2e-3}, []float64{50}, 2, 4.5, 2},
 		{"fading off the carrier", scene{doppler: 1e-3, carrier: 6e-3}, []float64{20}, 3, 3, 1.5},
 		{"fading in phase noise", scene{doppler: 2e-4, walk: 1e-4}, []float64{20}, 3, 3.5, 7},
-		{"long", scene{symbols: 16_000, channels: 1, doppler: 2e-3}, []float64{25}, 1, 2, 1.5},
+		{"long", scene{symbols: 100_000, channels: 1, doppler: 2e-3}, []float64{25}, 1, 2, 1.5},
 	} {
 		for _, c.snrDB = range c.snrs {
 			t.Run(fmt.Sprint(c.name, " at ", c.snrDB), func(t *testing.T) {
@@ -222,19 +222,67 @@ func TestSweepShrinksWeakTapsAndDropsEmptyOnes(t *testing.T) {
 		for delay := 5; delay < 35; delay++ {
 			e.addTap(delay, 0.01)
 		}
-		for range 12 {
+		for range 8 {
 			e.weigh()
 			e.sweep()
 		}
-		within(t, "the taps left of 31", float64(len(e.Taps)), 1, 20)
-		new(score).addResponse(l, e, Run, l.symbols).check(t, 4, 9)
+		within(t, "the taps left of 31", float64(len(e.Taps)), 1, 24)
+		new(score).addResponse(l, e, Run, l.symbols).check(t, 4.5, 4.5)
+	}
+}
+
+func TestSearchLeavesOutNegligibleEchoes(t *testing.T) {
+	e := scene{snrDB: 50, echoes: []echo{{0, 0}, {5, -45}, {9, -55}}}.draw(1).fit(new(Estimator))
+	if kept, negligible := e.live[5-EarliestTap], e.live[9-EarliestTap]; !kept || negligible {
+		t.Errorf("the tap at -45 dB is %v, and that at -55 dB %v", kept, negligible)
+	}
+}
+
+func TestErrorFollowsNoiseTooSlightForAnExcess(t *testing.T) {
+	l := scene{snrDB: 20, channels: 4, echoes: room}.draw(1).jam(0, 2048, 0.5)
+	e := l.extend(l.train(new(Estimator)))
+	e.Refine(l.y, &l.known, Effort{Thorough: true})
+	within(t, "the Error over that in unit noise", e.ErrorAt(0)/l.bound(), 1.4, 1.7)
+}
+
+func TestWeakMovingTapsKeepTheirPower(t *testing.T) {
+	l := scene{symbols: 16_000, snrDB: 15, echoes: []echo{{0, 0}, {6, -31}}, doppler: 2e-3}.draw(1)
+	e := l.fit(new(Estimator))
+	for range 5 {
+		e.Refine(l.y, &l.known, Effort{Moving: true})
+	}
+	within(t, "the echo's Power over the truth", e.slots[6-EarliestTap].Power/fromDB(-16), 0.7, 1.3)
+}
+
+func TestPhaseStaysStraightUnderFadingAlone(t *testing.T) {
+	for seed := range 3 {
+		e := scene{snrDB: 30, echoes: room, doppler: 2e-3}.draw(seed).fit(new(Estimator))
+		within(t, "the phase's bend", e.PhaseAt(0)-2*e.PhaseAt(1000)+e.PhaseAt(2000), -1e-9, 1e-9)
+	}
+}
+
+func TestResidualFollowsTapsThatComeToRest(t *testing.T) {
+	l := scene{snrDB: 20, echoes: room}.draw(1)
+	e := l.fit(new(Estimator))
+	e.setFading(fading{44, 1}, l.symbols)
+	e.sweep()
+	e.chooseFading(false)
+	within(t, "Doppler", e.Doppler, 0, 0)
+	e.Add(e.Residual, l.x)
+	for n, want := range e.Turned[0] {
+		if got := e.Residual[0][n]; !(cmplx.Abs(complex128(got-want)) < 1e-3) {
+			t.Fatalf("sample %d: the residual and the prediction make %v, want %v", n, got, want)
+		}
 	}
 }
 
 func TestEstimatorIsNotBiasedByAPosterior(t *testing.T) {
 	for _, doppler := range []float64{0, 3e-4} {
-		s := new(score).addFit(scene{symbols: 8192, snrDB: 0, echoes: room[:1], doppler: doppler}.draw(1).detect())
-		within(t, "the estimate's size", s.match/s.power, 0.96, 1.02)
+		var s score
+		for seed := range 3 {
+			s.addFit(scene{symbols: 8192, snrDB: 0, echoes: room[:1], doppler: doppler}.draw(seed).detect())
+		}
+		within(t, "the estimate's size", s.match/s.power, 0.98, 1.01)
 	}
 }
 

@@ -100,7 +100,7 @@ func TestSmoothFindsTheModelAndKnowsItsError(t *testing.T) {
 	}{
 		{model{1e-6, 2e-2, 0}, 1, 1, 2e-2*10/6 + variance*2/3}, // Brownian bridges between nearly clean looks
 		{model{1e-6, 1e-4, 0}, 1, 1, math.Sqrt(1e-4*10*variance) / 2},
-		{model{1e-6, 0, 1e-7}, 1, 0, math.Pow(1e-7*math.Pow(10*variance, 3), 0.25) / math.Sqrt(8)},
+		{model{1e-6, 0, 1e-7}, 1, 0, math.Pow(1e-7, 0.25) * math.Pow(10*variance, 0.75) / math.Sqrt(8)},
 		{model{1e-6, 0, 0}, 0, 0, 2 * variance / count},
 	} {
 		var wanders, rough, squares, reported float64
