@@ -76,7 +76,10 @@ func (t *training) start(clockKnown bool) {
 				continue
 			}
 			echoScore = t.echoScore()
-			t.dispersive = echoScore > 1
+			if t.dispersive = echoScore > 1; t.dispersive && len(t.track.Phase) > 0 {
+				// What is left of the carrier offset could turn the echoes' correlation to nothing.
+				t.echoes.AddPhase(t.track.Phase, 0)
+			}
 		}
 		if t.dispersive {
 			t.fitEchoes()

@@ -92,7 +92,9 @@ func (e *Estimator) Train(y [][]complex64, b *Belief, excess []float64) {
 		if round > 0 {
 			e.followPhase()
 		}
-		fall = e.learnVariance()
+		if fall = e.learnVariance(); round > 0 {
+			e.setOutliersAside(excess)
+		}
 	}
 	e.rough = e.oscillator.Rough
 }

@@ -83,7 +83,7 @@ func (e *explanation) findPhase(soundings []Sounding, method phaseMethod) {
 		return
 	}
 	for _, s := range soundings {
-		e.phase.Add(s.At, s.At*method.frequency, 1)
+		e.phase.Add(s.At, s.At*method.frequency, algebra.Tiny)
 	}
 	e.phase.Straighten(math.Inf(1))
 }

@@ -153,7 +153,7 @@ func (t *Tracker) fillError(dst *Track) {
 	}
 	dst.Unexplained = float64(unexplained)
 	if e.rung == 0 && !e.phase.Wanders {
-		dst.Error = append(dst.Error[:0], real(t.errorVar[0])+unexplained)
+		dst.Error = append(dst.Error[:0], real(t.errorVar[0])+unexplained+float32(e.matrix[0].power*min(1, e.phase.SlopeError(t.wiener.span))))
 		return
 	}
 	dst.Error = simd.Resized(dst.Error, len(dst.H[0][0]))

@@ -119,6 +119,22 @@ func (e *Estimator) learnVariance() (fall float64) {
 	return fall
 }
 
+// setOutliersAside raises the excess of each run of the training whose residual is far
+// above the others'. Before the echoes were fitted, they hid it.
+func (e *Estimator) setOutliersAside(least []float64) {
+	const outlier = 3.5
+	for run := range e.belief.Len() / Run {
+		at, seen := Lead+run*Run, 0.0
+		for r, row := range e.Residual {
+			seen += algebra.Energy(row[at:at+Run]) / (e.Variance[r%len(e.Variance)] * float64(e.Rows*Run))
+		}
+		sum, _, _ := simd.Moments(e.interference[at : at+Run])
+		if e.Excess[at/Run] = least[run]; seen > outlier*(least[run]+float64(real(sum))/Run) {
+			e.Excess[at/Run] = seen
+		}
+	}
+}
+
 // Freedom returns how many numbers the last fit took from each row.
 func (e *Estimator) Freedom() float64 { return e.freedom }
 

@@ -30,11 +30,11 @@ type Smoother struct {
 	// Rough says that the value itself took a walk, as a noisy oscillator's phase does.
 	Rough bool
 
-	model        model
-	steps        []step
-	errorVar     []float64
-	centre, mean float64 // of the straight line
-	slope        float64
+	model           model
+	steps           []step
+	errorVar        []float64
+	centre, mean    float64 // of the straight line
+	slope, slopeVar float64
 }
 
 // step keeps the predicted covariance and the innovation with its precision.
@@ -90,7 +90,8 @@ func (s *Smoother) fitLine(slopeVariance float64) (precision float64) {
 		atAt, atValue = atAt+w*t*t, atValue+w*t*s.Value[i]
 	}
 	s.centre, s.mean = at/precision, value/precision
-	s.slope = (atValue - at*s.mean) / (atAt - at*s.centre + 1/slopeVariance)
+	s.slopeVar = 1 / (atAt - at*s.centre + 1/slopeVariance)
+	s.slope = (atValue - at*s.mean) * s.slopeVar
 	return precision
 }
 
@@ -181,6 +182,12 @@ func (s *Smoother) backward() (misfit float64) {
 		nValue, nCross = nValue+d-2*byValue, nCross-bySlope
 	}
 	return misfit
+}
+
+// SlopeError returns the variance that the straight line owes to its slope, as a mean
+// over the times from 0 to span.
+func (s *Smoother) SlopeError(span float64) float64 {
+	return s.slopeVar * ((span/2-s.centre)*(span/2-s.centre) + span*span/12)
 }
 
 // Sample sets value[k] to the smoothed series at first + k·spacing. If errorVar is
