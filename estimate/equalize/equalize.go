@@ -21,8 +21,8 @@
 //	x̄[n] + (mean F·G)⁻¹·IFFT(F·u)[n],  F = (I + G·V)⁻¹
 //
 // with the precision Γ = (mean F)⁻¹·(mean F·G), the means being over f. The output
-// is that estimate times the Cholesky factor of Γ: a flat 2×2 channel with white
-// noise, so the feeds are still detected jointly.
+// is that estimate times the Cholesky factor of Γ: a flat 2×2 channel whose noise
+// is white across the two rows, so the feeds are still detected jointly.
 //
 // With x̄ = 0 this is the fractionally spaced MMSE equalizer. With a [Prior] that is
 // renewed from the detector's posterior it is expectation propagation (Minka, 2001;

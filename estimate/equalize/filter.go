@@ -49,27 +49,29 @@ func newFilter(size int, rolloff float64) *filter {
 	}
 	f.fft.Forward(f.other)
 	for b, s := range f.other {
-		size := math.Sqrt(float64(simd.Power(s))) + algebra.Tiny
-		strong, weak := invert(1+size), invert(1-size)
-		f.own[b], f.other[b] = algebra.Real((strong+weak)/2), weigh(s, float32((strong-weak)/(2*size)))
+		overlap := math.Sqrt(float64(simd.Power(s))) + algebra.Tiny
+		strong, weak := invert(1+overlap), invert(1-overlap)
+		f.own[b], f.other[b] = algebra.Real((strong+weak)/2), weigh(s, float32((strong-weak)/(2*overlap)))
 	}
 	return f
 }
 
 // match freezes a response at a time.
 func (f *filter) match(r *channel.Response, symbol float64) {
+	const taps = channel.LatestTap - channel.EarliestTap + 1
 	f.response, f.matched = algebra.Rows(f.response, 2*r.Rows, f.size), algebra.Rows(f.matched, 2*r.Rows, f.size)
 	r.At(f.response, symbol)
 	f.power = algebra.Hermitian{}
 	for entry := 0; entry < len(f.response); entry += 2 {
-		const taps = channel.LatestTap - channel.EarliestTap + 1
 		v, h := f.response[entry][:taps], f.response[entry+1][:taps]
 		f.power = f.power.Plus(algebra.Hermitian{V: algebra.Energy(v), H: algebra.Energy(h), Cross: algebra.Dot(h, v)}, 1/float64(r.Rows))
 	}
 	for _, row := range f.response {
+		// Delay 0 goes first, and the early taps wrap round to the end.
 		const early = -channel.EarliestTap
 		copy(row[f.size-early:], row[:early])
-		clear(row[copy(row, row[early:early+channel.LatestTap+1]) : early+channel.LatestTap+1])
+		copy(row, row[early:taps])
+		clear(row[taps-early : taps])
 		f.fft.Forward(row)
 	}
 	for entry, onTime := range f.response[:r.Rows] {
