@@ -71,7 +71,7 @@ func (f *Front) FollowGain(soundings []channel.Sounding, mixed bool) bool {
 }
 
 // RefineGain is FollowGain for a fit to the whole frame, which shows each channel's own
-// gain through any echoes.
+// gain through any echoes. The fit must be to whitened rows.
 func (f *Front) RefineGain(fit *Fit) (found bool) {
 	// Fading puts less than this share of a residual into the gain.
 	const leastShare = 0.3

@@ -12,6 +12,9 @@ import (
 // stepWindow is in samples. The preamble's power on one channel is even only over two of its runs.
 const stepWindow = 4 * frame.PreambleRun
 
+// greatestRatio of powers is a gain's. Beyond it samples were lost.
+const greatestRatio = 1e7
+
 // RemoveSteps looks for large and sudden changes in each channel's power, and evens
 // them out from the very sample. Pilots would place a step only to within their
 // spacing, and an equalizer would smear it. It reports whether there were any.
@@ -72,26 +75,34 @@ func loneStep(x, energies []complex64) (at int, ratio float64) {
 	}
 	// Differences of neighbours give the scatter, whatever the trend.
 	scatter, bySlope := steps/(2*n), moment*moment*12/(n*(n*n-1))
-	if left := squares - sum*sum/n - explained; !(explained > bySlope+significance*scatter/2 && explained > 2*significance*scatter && left < 1.4*n*scatter) ||
-		max(ratio, 1/ratio) < leastRatio || max(ratio, 1/ratio) > 1e7 || !sameBandwidth(x[:split*stepWindow], x[split*stepWindow:]) {
+	significant := explained > 2*significance*scatter && max(ratio, 1/ratio) >= leastRatio
+	sudden := explained > bySlope+significance*scatter/2
+	alone := squares-sum*sum/n-explained < 1.4*n*scatter
+	if !significant || !sudden || !alone {
 		return 0, 1
 	}
-	before := algebra.Energy(x[:split*stepWindow]) / float64(split*stepWindow)
-	from := (split - edge) * stepWindow
+	// The window that holds the edge of lost samples would hide how deep they are.
+	early, late := x[:split*stepWindow], x[split*stepWindow:]
+	depth := meanPower(late[stepWindow:]) / meanPower(early[:len(early)-stepWindow])
+	if max(depth, 1/depth) > greatestRatio || !sameBandwidth(early, late) {
+		return 0, 1
+	}
+	before, from := meanPower(early), (split-edge)*stepWindow
 	return from + changePoint(x[from:][:2*edge*stepWindow], before, before*ratio), ratio
 }
+
+func meanPower(x []complex64) float64 { return algebra.Energy(x)/float64(len(x)) + 1e-36 }
 
 // stepAt returns the place and the ratio of powers of a step in window i of x, given
 // the energy of each window. The ratio is 1 if there is none.
 func stepAt(x, energies []complex64, i int) (at int, ratio float64) {
-	const leastRatio, greatestRatio = 6, 1e7
+	const leastRatio = 6
 	if before, after := real(energies[i-1]), real(energies[i+1]); after < leastRatio*before && before < leastRatio*after {
 		return 0, 1
 	}
 	from, to := max(0, i-4), min(len(energies), i+5)
 	early, late := x[from*stepWindow:i*stepWindow], x[(i+1)*stepWindow:to*stepWindow]
-	power := func(x []complex64) float64 { return algebra.Energy(x)/float64(len(x)) + 1e-36 }
-	before, after := power(early), power(late)
+	before, after := meanPower(early), meanPower(late)
 	step := math.Log(after / before)
 	if size := math.Abs(step); size < math.Log(leastRatio) || size > math.Log(greatestRatio) || !sameBandwidth(early, late) {
 		return 0, 1
@@ -107,7 +118,7 @@ func stepAt(x, energies []complex64, i int) (at int, ratio float64) {
 		}
 	}
 	at = (i-1)*stepWindow + changePoint(x[(i-1)*stepWindow:][:3*stepWindow], before, after)
-	if math.Log(power(x[at:at+stepWindow/2])/power(x[at-stepWindow/2:at]))/step < 0.7 {
+	if math.Log(meanPower(x[at:at+stepWindow/2])/meanPower(x[at-stepWindow/2:at]))/step < 0.7 {
 		return 0, 1
 	}
 	return at, after / before

@@ -111,7 +111,8 @@ func (f *Front) lasts(drift, pivot float64) bool {
 // how the ripple in the rows of SampleWide turns. Echoes shift the ripple, so each
 // channel's is taken against the one that its response has at the symbol pivot. A
 // short frame says little, and the result is held back by the spread expected.
-// Unless that spread was measured, a clear result far outside it is believed.
+// Unless that spread was measured, a clear result far outside it is believed, up
+// to 1500 ppm from the present offset.
 func (f *Front) FindClock(wide [][]complex64, ripples []complex128, pivot, spread float64) {
 	const segment, reach = rippleSymbols, 1500e-6
 	surprise := 16.0 // nats
