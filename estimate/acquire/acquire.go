@@ -97,7 +97,8 @@ func (a *Acquirer) Lookahead() int {
 }
 
 // Search returns a guess at the first frame that starts within SearchSamples of
-// from. In white noise a few positions in a million are false alarms.
+// from. In white noise a few positions in a million are false alarms, and in a
+// frame's data a few in a thousand.
 func (a *Acquirer) Search(x [][]complex64, from int) (frontend.Lock, bool) {
 	return a.search.find(x, from)
 }
@@ -119,8 +120,10 @@ func (a *Acquirer) Acquire(x [][]complex64, guess frontend.Lock) (frontend.Lock,
 		moved.Start += 2 * float64(delay)
 		f.Load(x, moved, leadSymbols)
 	}
-	f.Mix(leadSymbols)
+	f.Mix(frame.PreambleSymbols)
 	a.findTiming()
+	a.trimCarrier()
+	f.Mix(leadSymbols)
 
 	h, err := a.readHeader()
 	switch {
@@ -131,21 +134,23 @@ func (a *Acquirer) Acquire(x [][]complex64, guess frontend.Lock) (frontend.Lock,
 	case a.echoes.hopeless(): // the edge of a burst can pass for many weak paths
 		return guess, h, ErrNoPreamble
 	}
-	if h, err = a.echoes.iterate(&a.header, a.preamble); guess.ClockKnown || guess.ClockSpread > 0 {
+	if h, err = a.echoes.iterate(&a.header, a.preamble); !errors.Is(err, frame.ErrHeader) || guess.ClockKnown || guess.ClockSpread > 0 {
 		return f.Lock(), h, err
 	}
-	// A clock far off slides the header's end away from the preamble's timing.
-	lock := f.Lock()
+	return a.tryClocks()
+}
+
+// tryClocks reads a header that has failed again, since a clock far off slides its end
+// away from the preamble's timing.
+func (a *Acquirer) tryClocks() (frontend.Lock, frame.Header, error) {
+	f, lock := a.front, a.front.Lock()
 	for _, offset := range [...]float64{1500e-6, -1500e-6, 3500e-6, -3500e-6} {
-		if !errors.Is(err, frame.ErrHeader) {
-			break
-		}
-		f.Retime(0, guess.ClockOffset+offset-f.Lock().ClockOffset, frame.PreambleSymbols/2)
-		if h, err = a.readHeader(); err == nil {
-			lock = f.Lock()
+		f.Retime(0, lock.ClockOffset+offset-f.Lock().ClockOffset, frame.PreambleSymbols/2)
+		if h, err := a.readHeader(); !errors.Is(err, frame.ErrHeader) {
+			return f.Lock(), h, err
 		}
 	}
-	return lock, h, err
+	return lock, frame.Header{}, frame.ErrHeader
 }
 
 func (a *Acquirer) readHeader() (frame.Header, error) {
@@ -226,6 +231,14 @@ func (a *Acquirer) findTiming() {
 			return
 		}
 	}
+}
+
+// trimCarrier measures the carrier again at the right timing. A sample's error in that
+// biases it by enough to turn the header's end a quarter of a cycle.
+func (a *Acquirer) trimCarrier() {
+	a.sample(frame.PreambleSymbols, 0)
+	a.strip(0)
+	a.front.Retune(carrierStep * vertex(a.power(carrierSteps-1), a.power(carrierSteps), a.power(carrierSteps+1)))
 }
 
 // strip takes the preamble's symbols off the samples from a place on, sums what is left in
