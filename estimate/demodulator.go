@@ -78,8 +78,10 @@ func (d *Demodulator) Demodulate(x [][]complex64, lock Lock, h frame.Header) pol
 
 func (d *Demodulator) firstPass(lock Lock) {
 	d.training.start(lock.ClockKnown || lock.ClockSpread > 0)
-	if !lock.ClockKnown && !d.findClock() && lock.ClockSpread == 0 {
-		d.doubtClock()
+	if !lock.ClockKnown {
+		if d.findClock(); lock.ClockSpread == 0 {
+			d.doubtClock()
+		}
 	}
 	d.receive()
 	// The training was fitted before the gain was known, and then shows it more clearly.
@@ -106,8 +108,8 @@ func (d *Demodulator) begin(x [][]complex64, lock Lock, h frame.Header) {
 }
 
 // findClock measures the clock offset over the whole frame, and trains again if that
-// moves the training's symbols enough to matter. It reports whether the frame showed it.
-func (d *Demodulator) findClock() (found bool) {
+// moves the training's symbols enough to matter.
+func (d *Demodulator) findClock() {
 	n, t, was := d.symbols.Len(), &d.training, d.front.Lock().ClockOffset
 	d.front.Mix(d.symbols.layout.Symbols())
 	d.rows = d.front.SampleWide(d.rows, n)
@@ -118,20 +120,18 @@ func (d *Demodulator) findClock() (found bool) {
 	if slip*slip/4*t.signal > 0.02 {
 		t.start(true)
 	}
-	return slip != 0
 }
 
-// doubtClock drops a far clock offset that only the header or the training showed, if
-// the echoes fade and the training fits about as well without it. Over so short a time
-// they drift against one another as a clock would.
+// doubtClock drops a far clock offset if the echoes fade and the training fits about as
+// well without it. Within one frame they drift against one another as a clock would.
 func (d *Demodulator) doubtClock() {
 	t, offset := &d.training, d.front.Lock().ClockOffset
 	if !t.dispersive || t.doppler == 0 || math.Abs(offset) < farClock {
 		return
 	}
-	with, pivot := t.signal, float64(d.symbols.layout.TrainingSymbols())/2
+	signal, doppler, pivot := t.signal, t.doppler, float64(d.symbols.layout.TrainingSymbols())/2
 	d.front.Retime(0, -offset, pivot)
-	if t.start(true); t.signal > 0.6*with {
+	if t.start(true); t.signal > 0.6*signal && t.doppler < 1.5*doppler {
 		d.given.ClockOffset = 0
 		return
 	}

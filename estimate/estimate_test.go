@@ -117,7 +117,7 @@ func TestTheBatchHasTheNoiseThatItClaimsAndNoMore(t *testing.T) {
 		{"DC", "sim.rx.dc_db=-25", false, 0.3},
 		{"I/Q image", "sim.rx.iq_gain_db=1", false, 0.3},
 		{"leakage", "sim.tx.dc_db=-15", false, 0.3},
-		{"sparse pilots", "frame.pilot_spacing=1024 sim.cfo_hz=-31e3", false, 2.5},
+		{"sparse pilots", "frame.pilot_spacing=1024 sim.cfo_hz=-31e3", false, 0.7},
 		{"a small gain step", "sim.rx.level_step_db=1 sim.rx.level_step_every_samples=3000", false, 1},
 		{"fast fading", "sim.channel=rayleigh sim.doppler_hz=1000", false, 4},
 		{"skew", "sim.rx.delay_samples=0,0.1", true, 0.8},
@@ -158,6 +158,19 @@ func TestTheEstimatesErrorCountsAsNoise(t *testing.T) {
 		if t.Logf("%s: noise %.2f, of which the error adds %.2f", sets, noise, share); noise < 0.7 || noise > 1.2 || share < 0.25 {
 			t.Error("the batch misstates its noise, or the test has too little error to tell")
 		}
+	}
+}
+
+func TestCloseSpacedPilotsFollowVeryFastScatter(t *testing.T) {
+	const frames = 12
+	air, good := send(t, frames, "sim.channel=rician sim.doppler_hz=28e3 sim.snr_db=22 frame.pilot_spacing=16"), 0
+	err := air.Receive(air.Receiver, false, func(f *modem.Frame) {
+		if f.OK {
+			good++
+		}
+	})
+	if err != nil || good != frames {
+		t.Errorf("%d frames arrived, with the error %v", good, err)
 	}
 }
 

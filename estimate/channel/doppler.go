@@ -120,7 +120,7 @@ func (l *ladder) fitShare() {
 	from := l.best.share
 	for l.try(fading{l.best.rung, l.best.share / 4}) {
 	}
-	for l.best.share >= from && l.best.share < 1 && l.try(fading{l.best.rung, l.best.share * 4}) {
+	for l.best.share >= from && l.best.share < 1 && l.try(fading{l.best.rung, min(1, l.best.share*4)}) {
 	}
 }
 
@@ -145,13 +145,10 @@ func (w *wiener) guess(s *series, misfit float64) fading {
 	}
 	moving := (misfit - 1) * looks / total
 	cycles := math.Sqrt(2*max(0, steps-pairs)/(spans*moving)) / (2 * math.Pi) * w.span
-	switch {
-	case steps < 1.5*pairs || !(cycles > 1.5): // only a slope or a bend shows
+	if steps < 1.5*pairs || !(cycles > 1.5) { // only a slope or a bend shows
 		return fading{max(1, rungFor(min(1.5, math.Sqrt(24*moving/s.power)/(2*math.Pi)))), 1}
-	case moving < s.power/4:
-		return fading{rungFor(cycles), math.Pow(4, math.Ceil(math.Log2(moving/s.power)/2))}
 	}
-	return fading{rungFor(cycles), 1}
+	return fading{rungFor(cycles), min(1, 1.25*moving/s.power)}
 }
 
 // slowest returns the rung at which a tap's slope first stands above the noise.

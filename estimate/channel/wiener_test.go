@@ -129,7 +129,7 @@ func TestChooseComesCloseToAnExhaustiveSearch(t *testing.T) {
 		w, all := looksAt(s.draw(1))
 		best := w.judge(all, fading{})
 		for rung := 20; rung <= widestRung; rung++ {
-			for share := 1.0; share > 1e-3; share /= 4 {
+			for share := 1.0; share > 1e-3; share /= 1.3 {
 				if c := w.judge(all, fading{rung, share}); c.evidence > best.evidence {
 					best = c
 				}

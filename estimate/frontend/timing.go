@@ -96,7 +96,7 @@ func (f *Front) lasts(drift, pivot float64) bool {
 		for i := from; i < from+linesInPart; i++ {
 			sum += f.lines[i] * cmplx.Rect(1, 2*math.Pi*drift*((float64(i)+0.5)*rippleSymbols-pivot))
 		}
-		part := from * parts / len(f.lines)
+		part := from / linesInPart * parts / (len(f.lines) / linesInPart)
 		match[part], size[part] = match[part]+real(sum), size[part]+cmplx.Abs(sum)
 	}
 	for part := range parts {
