@@ -64,7 +64,7 @@ func (t *training) start(clockKnown bool) {
 		// A fault can pass for an echo that is no more significant than this.
 		doubtful = 4
 	)
-	echoScore := 0.0
+	echoScore, flatSignal, tooFast := 0.0, 0.0, false
 	t.known = t.symbols.Prefix(t.symbols.layout.TrainingSymbols())
 	t.dispersive, t.excess = false, simd.Resized(t.excess, t.known.Len()/channel.Run)
 	t.echoes.Reset(t.channels)
@@ -75,15 +75,19 @@ func (t *training) start(clockKnown bool) {
 			if round < timingRounds && t.retime(clockKnown) {
 				continue
 			}
-			echoScore = t.echoScore()
-			if t.dispersive = echoScore > 1; t.dispersive && len(t.track.Phase) > 0 {
+			echoScore, flatSignal = t.echoScore(), t.meanSNR()
+			if t.dispersive = echoScore > 1 && !tooFast; t.dispersive && len(t.track.Phase) > 0 {
 				// What is left of the carrier offset could turn the echoes' correlation to nothing.
 				t.echoes.AddPhase(t.track.Phase, 0)
 			}
 		}
 		if t.dispersive {
-			t.fitEchoes()
-			if round < timingRounds+1 && !clockKnown && t.echoes.Doppler == 0 && t.retime(false) {
+			// Taps that fit far worse than one path are too slow for its fading.
+			if t.fitEchoes(); t.meanSNR() < flatSignal/3 {
+				t.dispersive, tooFast = false, true
+				t.echoes.Reset(t.channels)
+				t.fitFlat()
+			} else if round < timingRounds+1 && !clockKnown && t.echoes.Doppler == 0 && t.retime(false) {
 				continue
 			}
 		}
@@ -95,11 +99,8 @@ func (t *training) start(clockKnown bool) {
 			t.echoes.Reset(t.channels)
 		}
 	}
-	if t.signal, t.doppler = 0, t.track.Doppler; t.dispersive {
+	if t.signal, t.doppler = t.meanSNR(), t.track.Doppler; t.dispersive {
 		t.doppler = t.echoes.Doppler
-	}
-	for _, snr := range t.snr[:t.channels] {
-		t.signal += snr / float64(t.channels)
 	}
 	switch {
 	case t.dispersive: // the echoes keep a phase of their own
@@ -108,6 +109,13 @@ func (t *training) start(clockKnown bool) {
 	default:
 		t.front.Retune(t.track.Frequency(t.known.Len()))
 	}
+}
+
+func (t *training) meanSNR() (mean float64) {
+	for _, snr := range t.snr[:t.channels] {
+		mean += snr / float64(t.channels)
+	}
+	return mean
 }
 
 func (t *training) fitFlat() {

@@ -1,6 +1,7 @@
 package modem
 
 import (
+	"encoding/binary"
 	"math"
 	"math/bits"
 
@@ -82,7 +83,7 @@ type decoder struct {
 	soft      bool // it takes part in the turbo loop
 	schemes   map[frame.Modulation]*scheme
 	loop
-	test []byte
+	test, signs []byte
 
 	acquirer *estimate.Acquirer // for findStray, made when first needed
 	padded   [][]complex64
@@ -244,8 +245,16 @@ func (d *decoder) countErrors(h frame.Header, payload []byte) BitErrors {
 	for i, b := range d.test {
 		e.BitErrors += bits.OnesCount8(b ^ payload[i])
 	}
-	for i, bit := range d.encoder.Bits(h, d.test)[:e.RawBits] {
-		e.RawErrors += int(bit ^ hardBit(d.llr[i]))
+	// As bytes, the signs compare eight at a time.
+	sent := d.encoder.Bits(h, d.test)[:e.RawBits]
+	d.signs = simd.Resized(d.signs, len(sent))
+	simd.Quantize(d.signs, d.llr[:len(sent)], math.MaxFloat32, 1)
+	whole := len(sent) &^ 7
+	for i := 0; i < whole; i += 8 {
+		e.RawErrors += bits.OnesCount64((binary.LittleEndian.Uint64(d.signs[i:])>>7 ^ binary.LittleEndian.Uint64(sent[i:])) & 0x0101010101010101)
+	}
+	for i := whole; i < len(sent); i++ {
+		e.RawErrors += int(sent[i] ^ d.signs[i]>>7)
 	}
 	return e
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
 )
 
@@ -28,10 +29,11 @@ type search struct {
 	giveUp int
 }
 
+// handicap is the evidence by which motion must win, or noise would pick some by chance.
+const handicap = 4
+
 // choose returns the fading that makes the series likeliest.
 func (w *wiener) choose(all []series, s search) choice {
-	// Motion must earn its place, or noise would pick some by chance.
-	const handicap = 4
 	l := ladder{wiener: w, all: all, best: choice{evidence: math.Inf(-1)}}
 	l.top = rungFor(1.09 * w.fastest * w.span) // rounded up
 	near, quick := s.near, s.quick && s.near.rung > 0
@@ -51,7 +53,7 @@ func (w *wiener) choose(all []series, s search) choice {
 		}
 		l.walk(octave / 2)
 	}
-	if l.best.rung == 0 || l.best.coloured && l.best.noise > plausibleNoise {
+	if l.best.rung == 0 && !l.plainlyStill() || l.best.coloured && l.best.noise > plausibleNoise {
 		l.climb()
 	}
 	// A band that is too narrow can be worse than none, so the widest is tried from above.
@@ -96,6 +98,31 @@ func (l *ladder) walk(step int) {
 	}
 	for l.best.rung >= from && l.try(fading{l.best.rung + step, l.best.share}) {
 	}
+}
+
+// plainlyStill spares a climb whose first two rungs could only add a slope, if the series
+// have too little of one. Of k entries whose slopes explain S noise variances, no prior
+// makes more evidence than S − k − k·ln(S/k).
+func (l *ladder) plainlyStill() bool {
+	w, s := l.wiener, &l.all[0]
+	if len(l.all) > 1 || l.best.coloured || cyclesAt(w.slowest(l.all)+octave) > 0.3 {
+		return false
+	}
+	var total, first, second float64
+	for i, e := range s.energy {
+		weighted := float64(real(e)) * w.at[i]
+		total, first, second = total+float64(real(e)), first+weighted, second+weighted*w.at[i]
+	}
+	w.scratch[0] = simd.Resized(w.scratch[0], len(s.energy))
+	lever, centre, explained := w.scratch[0], first/total, 0.0
+	for i, e := range s.energy {
+		lever[i] = algebra.Real(float64(real(e)) * (w.at[i] - centre))
+	}
+	for _, values := range s.values {
+		explained += algebra.Abs2(algebra.Dot(lever, values)) / (second - first*centre)
+	}
+	k := float64(len(s.values))
+	return explained < k || explained-k-k*math.Log(explained/k) < handicap-1
 }
 
 // climb goes up by octaves until two in a row bring nothing, or for as long as the

@@ -123,7 +123,7 @@ func looksAt(l *link) (*wiener, []series) {
 
 func TestChooseComesCloseToAnExhaustiveSearch(t *testing.T) {
 	for _, s := range []scene{
-		{snrDB: -8, doppler: 3e-4}, {snrDB: 0, doppler: 2e-3}, {snrDB: 20, doppler: 1e-4}, {snrDB: 20, doppler: 4e-3},
+		{snrDB: -8, doppler: 3e-4}, {snrDB: 0, doppler: 2e-3}, {snrDB: 20, doppler: 1e-4}, {snrDB: 30, doppler: 3e-6}, {snrDB: 20, doppler: 4e-3},
 		{snrDB: 15, doppler: 2e-3, steady: 0.995}, {snrDB: 20, doppler: 3e-3, steady: 0.9},
 	} {
 		w, all := looksAt(s.draw(1))
