@@ -157,11 +157,18 @@ func (m *meter) countClipped(x []complex64, energy, peak float32) (clipped int64
 		return 0
 	}
 	var top uint32
-	for _, v := range x {
-		if s := size(v); s > top {
-			top, clipped = s, 1
-		} else if s == top {
-			clipped++
+	for run := range slices.Chunk(x, 32) {
+		// Most runs hold no sample that large.
+		_, _, peak := simd.Moments(run)
+		if largest := math.Float32frombits(top >> 1); peak < 0.99*largest*largest {
+			continue
+		}
+		for _, v := range run {
+			if s := size(v); s > top {
+				top, clipped = s, 1
+			} else if s == top {
+				clipped++
+			}
 		}
 	}
 	if clipped*25 < int64(len(x)) {
