@@ -61,22 +61,7 @@ func NewDemodulator(channels int, rolloff float64, estimator Estimator) *Demodul
 // on. The batch is valid until the next call.
 func (d *Demodulator) Demodulate(x [][]complex64, lock Lock, h frame.Header) polarsk.Batch {
 	d.begin(x, lock, h)
-	stepped := d.front.RemoveSteps()
-	// Fast fading passes for a step now and then. The estimate is then better without it.
-	if d.firstPass(lock); stepped && (d.Doppler() > 0 || d.track.Unexplained > 0) {
-		with := d.ErrorShare()
-		d.begin(x, lock, h)
-		if d.firstPass(lock); d.ErrorShare() > 1.5*with {
-			d.begin(x, lock, h)
-			d.front.RemoveSteps()
-			d.firstPass(lock)
-		}
-	}
-	d.measure()
-	return d.output.batch
-}
-
-func (d *Demodulator) firstPass(lock Lock) {
+	d.front.RemoveSteps()
 	d.training.start(lock.ClockKnown || lock.ClockSpread > 0)
 	if !lock.ClockKnown {
 		if d.findClock(); lock.ClockSpread == 0 {
@@ -93,6 +78,8 @@ func (d *Demodulator) firstPass(lock Lock) {
 		d.observe(d.bursts.Excess)
 	}
 	d.follow()
+	d.measure()
+	return d.output.batch
 }
 
 func (d *Demodulator) begin(x [][]complex64, lock Lock, h frame.Header) {

@@ -1,6 +1,7 @@
 package estimate_test
 
 import (
+	"fmt"
 	"log/slog"
 	"math"
 	"math/cmplx"
@@ -48,6 +49,7 @@ type reception struct {
 	sent   frame.Symbols
 	data   polarsk.SoftSymbols
 	header frame.Header
+	lock   estimate.Lock
 }
 
 // demodulate starts on a frame from the lock that the Acquirer finds for it.
@@ -61,7 +63,7 @@ func demodulate(t *testing.T, air *trial.Air, number int, e estimate.Estimator, 
 	if err != nil {
 		t.Fatalf("frame %d: %v", number, err)
 	}
-	r := &reception{Demodulator: estimate.NewDemodulator(len(air.Samples), air.Receiver.Rolloff, e), air: air, header: h}
+	r := &reception{Demodulator: estimate.NewDemodulator(len(air.Samples), air.Receiver.Rolloff, e), air: air, header: h, lock: lock}
 	var encoder frame.Encoder
 	r.sent = encoder.Symbols(h, air.Mode.Constellation, encoder.Bits(h, air.Payload(number)))
 	n := h.Layout().DataSymbols()
@@ -161,16 +163,59 @@ func TestTheEstimatesErrorCountsAsNoise(t *testing.T) {
 	}
 }
 
-func TestCloseSpacedPilotsFollowVeryFastScatter(t *testing.T) {
-	const frames = 12
-	air, good := send(t, frames, "sim.channel=rician sim.doppler_hz=28e3 sim.snr_db=22 frame.pilot_spacing=16"), 0
+// deliver returns how many frames arrive, with the passes that all of them took.
+func deliver(t *testing.T, air *trial.Air) (good, passes int, worstPPM float64) {
+	t.Helper()
 	err := air.Receive(air.Receiver, false, func(f *modem.Frame) {
-		if f.OK {
+		if passes, worstPPM = passes+f.Passes, max(worstPPM, math.Abs(f.ClockPPM-air.Sim.ClockPPM)); f.OK {
 			good++
 		}
 	})
-	if err != nil || good != frames {
-		t.Errorf("%d frames arrived, with the error %v", good, err)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return good, passes, worstPPM
+}
+
+func TestHardFramesArriveInFewPasses(t *testing.T) {
+	const frames = 16
+	for name, c := range map[string]struct {
+		sets                  string
+		leastGood, mostPasses int
+	}{
+		"very fast scatter":   {"sim.channel=rician sim.doppler_hz=28e3 sim.snr_db=22 frame.pilot_spacing=16", frames, 20},
+		"gain steps, uncoded": {"sim.snr_db=30 sim.rx.level_step_every_samples=7001 sim.rx.level_step_db=20 frame.code_rate=none", 14, 30},
+		"bursts with echoes":  {echoes + "sim.snr_db=12 sim.rx.burst_db=20 sim.rx.burst_samples=60 sim.rx.burst_every_samples=3001", 12, 30},
+		"fading echoes":       {echoes + "sim.snr_db=30 sim.channel=rayleigh sim.doppler_hz=800", frames, 60},
+	} {
+		if good, passes, _ := deliver(t, send(t, frames, c.sets)); good < c.leastGood || passes > c.mostPasses {
+			t.Errorf("%s: %d frames arrived, in %d passes", name, good, passes)
+		}
+	}
+}
+
+func TestFadingEchoesDoNotPassForAFarClock(t *testing.T) {
+	for seed := range 10 {
+		air := send(t, 1, fmt.Sprint("sim.snr_db=60 sim.channel=rayleigh sim.doppler_hz=500 sim.echo_delay_samples=1,2 sim.echo_gain_db=-3,-8 sim.seed=", seed+1))
+		if good, _, offPPM := deliver(t, air); good != 1 || offPPM > 100 {
+			t.Errorf("seed %d: %d frames arrived, with the clock %.0f ppm off", seed+1, good, offPPM)
+		}
+	}
+}
+
+func TestWhatAcquisitionLeftOfTheCarrierCostsNothing(t *testing.T) {
+	for _, c := range []struct {
+		sets            string
+		cyclesPerSample float64
+	}{{"frame.pilot_spacing=1024", 5e-4}, {echoes, 2e-3}} {
+		air := send(t, 1, "sim.snr_db=20 "+c.sets)
+		r := demodulate(t, air, 0, estimate.Turbo.New(), true)
+		_, exactDB := r.judgeAll()
+		r.lock.Carrier += c.cyclesPerSample
+		r.batch = r.Demodulate(air.Samples, r.lock, r.header)
+		if _, snrDB := r.judgeAll(); snrDB < exactDB-0.3 {
+			t.Errorf("%s: %.1f dB, and %.1f with the carrier off", c.sets, exactDB, snrDB)
+		}
 	}
 }
 
@@ -285,6 +330,31 @@ func TestTheDetailShowsTheEchoes(t *testing.T) {
 	}
 	if gainDB := 10 * math.Log10(near[1]/near[0]); math.Abs(gainDB+6) > 1 {
 		t.Errorf("the echo is at %.1f dB", gainDB)
+	}
+}
+
+func TestSettlingFitsTheEchoesToTheWholeFrame(t *testing.T) {
+	air := send(t, 1, "sim.snr_db=20 sim.channel=awgn sim.echo_delay_samples=1.3,5,9,14,20 sim.echo_gain_db=-3,-4,-5,-6,-7")
+	exact := *air
+	exact.Samples = send(t, 1, "sim.snr_db=60 sim.channel=awgn sim.echo_delay_samples=1.3,5,9,14,20 sim.echo_gain_db=-3,-4,-5,-6,-7").Samples
+	var want, got estimate.Detail
+	demodulate(t, &exact, 0, estimate.Turbo.New(), true).Describe(&want)
+	r := demodulate(t, air, 0, estimate.Turbo.New(), true)
+	// Sizes are compared, since the two have phases of their own.
+	miss := func() (sum float64) {
+		r.Describe(&got)
+		for row, feeds := range got.Snapshots[10].Response {
+			for feed, response := range feeds {
+				for i, h := range response {
+					sum += math.Pow(cmplx.Abs(complex128(h))-cmplx.Abs(complex128(want.Snapshots[10].Response[row][feed][i])), 2)
+				}
+			}
+		}
+		return sum
+	}
+	before := miss()
+	if r.Settle(r.sent); miss() > before/2 {
+		t.Errorf("the error goes from %.2g to %.2g", before, miss())
 	}
 }
 

@@ -7,7 +7,6 @@ import (
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/estimate/frontend"
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
-	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/polarsk"
 )
@@ -102,11 +101,7 @@ func (t *training) start(clockKnown bool) {
 	if t.signal, t.doppler = t.meanSNR(), t.track.Doppler; t.dispersive {
 		t.doppler = t.echoes.Doppler
 	}
-	switch {
-	case t.dispersive: // the echoes keep a phase of their own
-	case t.whitener.RunSymbols < channel.TrainingRun && t.track.Doppler > 0:
-		t.front.Retune(channel.Centroid(t.observed.Soundings[frame.PreambleSymbols/channel.TrainingRun:]))
-	default:
+	if !t.dispersive { // echoes keep a phase of their own
 		t.front.Retune(t.track.Frequency(t.known.Len()))
 	}
 }

@@ -155,6 +155,26 @@ func TestEffortFollowsNeed(t *testing.T) {
 	}
 }
 
+func TestTheLoopDiscountsNoiseThatThePowerHides(t *testing.T) {
+	const frames, burstSamples = 12, 800
+	b := transmit(t, waveform(2), frames, 1024, ck(t, 2, 4, fec.Rate3_4))
+	y, rng := air{snrDB: 16}.carry(b), rand.New(rand.NewPCG(1, 15))
+	for _, x := range y {
+		power := 0.0
+		for _, v := range x[b.starts[0]:b.starts[1]] {
+			power += float64(real(v)*real(v)+imag(v)*imag(v)) / float64(b.starts[1]-b.starts[0])
+		}
+		for _, start := range b.starts {
+			for i := range burstSamples {
+				x[start+2000+i] += complex64(gaussian(rng) * complex(math.Sqrt(power), 0))
+			}
+		}
+	}
+	if got := receive(t, b.waveform, y); len(got.good) < frames-1 {
+		t.Errorf("only frames %v arrived", got.good)
+	}
+}
+
 func TestRawErrorsOweNothingToTheDecodersPriors(t *testing.T) {
 	b := transmit(t, waveform(2), 10, 1024, ck(t, 2, 4, fec.Rate1_2))
 	y := air{snrDB: indoorCapacityDB + 0.8}.carry(b)

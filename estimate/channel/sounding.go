@@ -110,13 +110,8 @@ func Unexplained(dst, y []complex64, h [2]complex128, x [2][]complex64, from int
 	simd.Axpy(dst, x[1][from:], complex64(-h[1]))
 }
 
-// Centroid returns the mean frequency of soundings that are evenly spaced, in radians a
-// symbol. It needs no model of how the paths move.
-func Centroid(soundings []Sounding) float64 {
-	return centroid(soundings, soundings[1].At-soundings[0].At)
-}
-
-// centroid uses the neighbours that are about so far apart.
+// centroid returns the mean frequency of the soundings, in radians a symbol, from the
+// neighbours that are about so far apart. It needs no model of how the paths move.
 func centroid(soundings []Sounding, spacing float64) float64 {
 	var sum complex128
 	weights, times := algebra.Tiny, algebra.Tiny

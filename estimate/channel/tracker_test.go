@@ -178,7 +178,7 @@ func TestFrequencyAndSteady(t *testing.T) {
 	l := scene{snrDB: 20, carrier: 3e-3}.draw(1)
 	o := l.observe()
 	got := track(o)
-	within(t, "Centroid", Centroid(o.Soundings[4:]), 2.9e-3, 3.1e-3)
+	within(t, "the centroid", centroid(o.Soundings[4:], o.Soundings[5].At-o.Soundings[4].At), 2.9e-3, 3.1e-3)
 	within(t, "Frequency from the phase", got.Frequency(320), 2.95e-3, 3.05e-3)
 	within(t, "Frequency from H", (&Track{H: got.H}).Frequency(320), 2.95e-3, 3.05e-3)
 	residual := algebra.Rows[complex64](nil, 2, l.symbols)
