@@ -156,7 +156,7 @@ func TestEffortFollowsNeed(t *testing.T) {
 }
 
 func TestTheLoopDiscountsNoiseThatThePowerHides(t *testing.T) {
-	const frames, burstSamples = 12, 800
+	const frames, burstSamples = 12, 1200
 	b := transmit(t, waveform(2), frames, 1024, ck(t, 2, 4, fec.Rate3_4))
 	y, rng := air{snrDB: 16}.carry(b), rand.New(rand.NewPCG(1, 15))
 	for _, x := range y {
