@@ -186,6 +186,7 @@ func TestHardFramesArriveInFewPasses(t *testing.T) {
 		"very fast scatter":   {"sim.channel=rician sim.doppler_hz=28e3 sim.snr_db=22 frame.pilot_spacing=16", frames, 20},
 		"gain steps, uncoded": {"sim.snr_db=30 sim.rx.level_step_every_samples=7001 sim.rx.level_step_db=20 frame.code_rate=none", 14, 30},
 		"bursts with echoes":  {echoes + "sim.snr_db=12 sim.rx.burst_db=20 sim.rx.burst_samples=60 sim.rx.burst_every_samples=3001", 12, 30},
+		"fading echoes, dd":   {echoes + "sim.snr_db=40 sim.channel=rayleigh sim.doppler_hz=100 receiver.estimator=dd", 13, 40},
 		"fading echoes":       {echoes + "sim.snr_db=30 sim.channel=rayleigh sim.doppler_hz=800", frames, 60},
 	} {
 		if good, passes, _ := deliver(t, send(t, frames, c.sets)); good < c.leastGood || passes > c.mostPasses {

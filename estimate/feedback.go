@@ -128,7 +128,7 @@ func (d *Demodulator) relearn(soft bool) {
 		d.renewPrior()
 		d.symbols.forgetDoubtful()
 	}
-	d.refitEchoes(soft)
+	d.refitEchoes()
 }
 
 func (d *Demodulator) renewPrior() {
@@ -139,8 +139,8 @@ func (d *Demodulator) renewPrior() {
 	d.prior.Update(d.output.seen, &d.symbols.Belief)
 }
 
-func (d *Demodulator) refitEchoes(moving bool) {
-	f, e, belief := &d.feedback, &d.echoes, &d.symbols.Belief
+func (d *Demodulator) refitEchoes() {
+	f, e, belief, moving := &d.feedback, &d.echoes, &d.symbols.Belief, true
 	d.takePhase()
 	// Moving taps would take up a change of gain or a drift in the timing, and not well, so
 	// those are looked for first.

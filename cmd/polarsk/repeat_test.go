@@ -105,6 +105,7 @@ func TestRepeatARunOfAnOlderRelease(t *testing.T) {
 
 	replaceInFile(t, "rxd/summary.json", `"frames_ok": 2`, `"frames_ok": 3`)
 	expectRepeat(t, "rxd", cli.StatusFailed, `fewer frames arrive than with version "0.1.0": 2 in place of 3`)
+	expectRepeat(t, "rxd", cli.StatusFailed, "estimator, dd, is a baseline")
 
 	replaceInFile(t, "loopback/summary.json", `"frames_ok": 4`, `"frames_ok": 3`)
 	expectRepeat(t, "loopback", cli.StatusOK, "4 now, and 3 then")

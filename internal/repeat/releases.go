@@ -6,6 +6,8 @@ import (
 	"math"
 	"text/tabwriter"
 
+	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/internal/config"
 	"github.com/polarsk/transceiver/internal/run"
 	"github.com/polarsk/transceiver/internal/textfile"
 )
@@ -61,6 +63,9 @@ func compareReleases(log io.Writer, original, again *run.Run, endless bool) (err
 		return err
 	}
 	if now.FramesOK < then.FramesOK {
+		if s, err := config.Load(original.Path(run.SettingsFile), nil); err == nil && original.Command != run.Tune && s.Receiver.Estimator != estimate.Turbo {
+			fmt.Fprintf(log, "The run's estimator, %v, is a baseline. For today's default, give the command above --estimator turbo.\n", s.Receiver.Estimator)
+		}
 		return fmt.Errorf("fewer frames arrive than with version %q: %d in place of %d", original.Version, now.FramesOK, then.FramesOK)
 	}
 	fmt.Fprintf(log, "No fewer frames arrive: %d now, and %d then.\n", now.FramesOK, then.FramesOK)
