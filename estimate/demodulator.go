@@ -32,10 +32,11 @@ type Demodulator struct {
 	rows      [][]complex64
 	equalized bool
 	// After the linear equalizer the noise is measured and whitened once more.
-	after    polarsk.Batch
-	whitener channel.Whitener
-	observed channel.Observation
-	track    channel.Track
+	after     polarsk.Batch
+	whitener  channel.Whitener
+	observed  channel.Observation
+	track     channel.Track
+	soundings []Sounding
 
 	given    Lock
 	feedback feedback
@@ -91,7 +92,7 @@ func (d *Demodulator) begin(x [][]complex64, lock Lock, h frame.Header) {
 	d.given = lock
 	d.symbols.reset(h)
 	d.feedback.reset()
-	d.front.Load(x, lock, d.symbols.layout.Symbols())
+	d.front.Load(x, frontend.Lock(lock), d.symbols.layout.Symbols())
 }
 
 // findClock measures the clock offset over the whole frame, and trains again if that
@@ -197,7 +198,9 @@ func (d *Demodulator) follow() {
 	if tracker, ok := d.estimator.(Tracker); ok {
 		tracker.Track(t, o)
 	} else {
-		d.estimator.Smooth(o.Soundings)
+		d.soundings = converted(d.soundings, o.Soundings)
+		d.estimator.Smooth(d.soundings)
+		o.Soundings = converted(o.Soundings, d.soundings)
 		t.Join(o.Soundings)
 	}
 	unseen := 0.0

@@ -31,7 +31,16 @@ import (
 
 // Sounding is one look at the channel: the least-squares fit to a pilot pair or
 // to a short run of known symbols.
-type Sounding = channel.Sounding
+type Sounding channel.Sounding
+
+// converted fills dst with soundings of the other type, which share their H with src.
+func converted[To, From Sounding | channel.Sounding](dst []To, src []From) []To {
+	dst = dst[:0]
+	for _, s := range src {
+		dst = append(dst, To(s))
+	}
+	return dst
+}
 
 // Estimator tracks the channel through a frame. One serves one goroutine.
 type Estimator interface {
@@ -111,7 +120,13 @@ func (leastSquares) UsesDecisions() bool { return false }
 // bayesian is every built-in method but LS. They differ in what they are fed back.
 type bayesian struct {
 	channel.Tracker
-	method Method
+	method    Method
+	soundings []channel.Sounding
+}
+
+func (b *bayesian) Smooth(soundings []Sounding) {
+	b.soundings = converted(b.soundings, soundings)
+	b.Tracker.Smooth(b.soundings)
 }
 
 func (b *bayesian) UsesDecisions() bool   { return b.method != LMMSE }

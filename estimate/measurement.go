@@ -26,7 +26,7 @@ func (d *Demodulator) Measurement() *Measurement { return &d.report }
 
 func (d *Demodulator) measure() {
 	m, t := &d.report, &d.training
-	m.Lock = d.front.Lock()
+	m.Lock = Lock(d.front.Lock())
 	frequency := d.track.Frequency(d.symbols.layout.Symbols())
 	if d.equalized {
 		frequency += d.echoes.Frequency()
@@ -68,12 +68,17 @@ type Trouble struct {
 	Doppler float64
 	// ErrorShare is as from Demodulator.ErrorShare.
 	ErrorShare float64
+	// Uncancelled says that there are echoes, and that the Estimator takes no soft
+	// symbols to cancel them with. Doppler then only shows whether they fade.
+	Uncancelled bool
 }
 
 // Examine looks at the last frame more closely.
 func (d *Demodulator) Examine() Trouble {
 	const reach = 160 // symbols, beyond which too little of the training overlaps
 	t, trouble := &d.training, Trouble{ErrorShare: d.ErrorShare()}
+	tracker, ok := d.estimator.(Tracker)
+	trouble.Uncancelled = d.equalized && (!ok || !tracker.UsesSoftSymbols())
 	if t.doppler > 0 {
 		trouble.Doppler = max(t.doppler, d.Doppler())
 	}

@@ -278,8 +278,12 @@ func (d *diagnosis) checkPayloads() {
 			summary(f), delay, delay/d.cfg.SymbolRateHz*1e6, channel.EarliestTap, channel.LatestTap))
 	}
 	if f := d.fading; f.count > 0 && 100*f.count >= d.payloads {
-		d.say(FastFading, fmt.Sprintf("fading too fast for the pilots: %s, with a Doppler shift of about %.0f Hz: lower frame.pilot_spacing from %d, or raise the symbol rate",
-			summary(f), f.trouble.Doppler*d.cfg.SymbolRateHz, f.last.Pilots.Spacing))
+		if f.trouble.Uncancelled {
+			d.say(FastFading, "echoes fading too fast for this estimator: "+summary(f)+": set receiver.estimator = turbo, which follows them")
+		} else {
+			d.say(FastFading, fmt.Sprintf("fading too fast for the pilots: %s, with a Doppler shift of about %.0f Hz: lower frame.pilot_spacing from %d, or raise the symbol rate",
+				summary(f), f.trouble.Doppler*d.cfg.SymbolRateHz, f.last.Pilots.Spacing))
+		}
 	}
 	if f := d.puzzling; f.count > 0 && 100*f.count >= d.payloads {
 		d.say(FramesFailing, "frames failing with SNR to spare: "+summary(f)+": suspect lost samples, bursts of interference, phase noise too strong for frame.pilot_spacing, "+

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk"
@@ -108,6 +109,14 @@ func TestDiagnosisTellsEchoesFadingClockAndNoiseApart(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestABaselineEstimatorInFadingEchoesIsToldOfTurbo(t *testing.T) {
+	b := transmit(t, waveform(2), 8, 1024, ck(t, 2, 8, fec.Rate5_6))
+	y := air{room: fadingRoom(3, 400), snrDB: 40}.carry(b)
+	for _, method := range []estimate.Method{estimate.LS, estimate.LMMSE, estimate.DD} {
+		requireFinding(t, receiveWith(t, modem.ReceiverConfig{Waveform: b.waveform, NewEstimator: method.New}, y), modem.FastFading, "estimator = turbo")
 	}
 }
 

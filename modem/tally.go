@@ -106,7 +106,7 @@ func (t *tally) addFrame(f *Frame) {
 // tooFast reports whether fading, and not the noise, is what spoiled a frame.
 func tooFast(t estimate.Trouble, p frame.Pilots, spareSNR bool) bool {
 	turnsBetweenPilots := t.Doppler * float64(p.Spacing+2)
-	return t.Doppler > 0 && (turnsBetweenPilots > 0.25 || t.ErrorShare > 3 || spareSNR && t.ErrorShare > 0.5)
+	return t.Doppler > 0 && (turnsBetweenPilots > 0.25 || t.ErrorShare > 3 || spareSNR && (t.ErrorShare > 0.5 || t.Uncancelled))
 }
 
 // ample reports whether a channel with these mode gains would carry the frame
