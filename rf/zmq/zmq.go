@@ -81,8 +81,12 @@ func describe(cfg rf.Config, description string) (rf.Info, error) {
 
 // handshake introduces conn as a socket of the given type.
 func handshake(ctx context.Context, conn net.Conn, kind zmq4.SocketType) (err error) {
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
 	defer func() {
+		// A cancellation can close conn just as the handshake succeeds.
+		if !stop() {
+			err = ctx.Err()
+		}
 		// The library panics on an unknown socket type and on cut metadata.
 		if recover() != nil {
 			err = errors.New("malformed ZeroMQ handshake")
