@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"math"
 	"testing"
 
 	"github.com/polarsk/transceiver/internal/run"
@@ -11,10 +10,12 @@ import (
 // gave up would have saved frames.
 func OverloadedRun(t *testing.T, dir string) run.Summary {
 	radio, _ := sendFile(t, 250<<10)
-	for _, samples := range radio.samples { // some frames lie at the threshold, wherever that is
-		for i := range samples {
-			samples[i] *= complex(float32(1+0.08*math.Sin(float64(i)/2e4)), 0)
+	// With this echo and noise one pass is never enough, and several always are.
+	const echoSamples = 6
+	for _, samples := range radio.samples {
+		for i := len(samples) - 1; i >= echoSamples; i-- {
+			samples[i] += samples[i-echoSamples]
 		}
 	}
-	return overload(t, radio, 0.19, Outputs{Run: dir, Samples: true})
+	return overload(t, radio, 0.2, Outputs{Run: dir, Samples: true})
 }
