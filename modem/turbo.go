@@ -41,9 +41,9 @@ type loop struct {
 	ok      bool
 	passes  int
 
-	priors    []float32
-	posterior polarsk.SoftSymbols
-	tried     []byte
+	first, priors []float32
+	posterior     polarsk.SoftSymbols
+	tried         []byte
 }
 
 // stopwatch charges time to the stages.
@@ -97,6 +97,14 @@ func (l *loop) iterate(h frame.Header, s *scheme, batch polarsk.Batch, limit int
 	if l.pass(h, s, batch, firstIterations); l.ok {
 		return
 	}
+	l.first = append(l.first[:0], l.llr...)
+	if l.turn(h, s, limit); !l.ok {
+		l.fallBack(h)
+	}
+}
+
+// turn makes the passes after the first.
+func (l *loop) turn(h frame.Header, s *scheme, limit int) {
 	l.priors = simd.Resized(l.priors, len(l.llr))
 	var outlook outlook
 	for !l.ok && l.passes < limit {
@@ -126,6 +134,20 @@ func (l *loop) iterate(h frame.Header, s *scheme, batch polarsk.Batch, limit int
 		l.payload, l.ok = l.payloads.Resume(h, l.llr)
 		l.lap(&l.stages.Decode)
 	}
+}
+
+// fallBack decodes the first pass's ratios for as long as a single pass would have, so
+// that the loop loses no frame that this can read.
+func (l *loop) fallBack(h frame.Header) {
+	const doubt = 0.03 // of the information, if the ratios are not quite what they claim
+	if information(l.first) < h.Rate.Value()-doubt {
+		return
+	}
+	l.tried, l.payloads.MaxIterations = append(l.tried[:0], l.payload...), fec.DefaultIterations
+	if l.payload, l.ok = l.payloads.Decode(h, l.first); !l.ok {
+		l.payload = l.tried
+	}
+	l.lap(&l.stages.Decode)
 }
 
 // progress sums up a pass that failed.

@@ -155,6 +155,22 @@ func TestEffortFollowsNeed(t *testing.T) {
 	}
 }
 
+func TestTheLoopLosesNoFrameThatOnePassReads(t *testing.T) {
+	b := transmit(t, waveform(2), 150, 1024, ck(t, 2, 4, fec.Rate3_4))
+	// Unmixed feeds leave the loop nothing to gain.
+	r := room{{h: rotation(0, 1, 1)}}
+	y := r.through(b, r.capacityDB(ck(t, 2, 4, fec.Rate3_4), b.waveform.Rolloff)+1.05)
+	looped, once := receive(t, b.waveform, y), receiveWith(t, modem.ReceiverConfig{Waveform: b.waveform, NewEstimator: estimate.Turbo.New, Passes: 1}, y)
+	if len(once.good) < 20 || len(once.good) > 130 {
+		t.Fatalf("the test needs frames at their limit, and one pass reads %d", len(once.good))
+	}
+	for _, number := range once.good {
+		if !slices.Contains(looped.good, number) {
+			t.Errorf("the loop loses frame %d", number)
+		}
+	}
+}
+
 func TestTheLoopDiscountsNoiseThatThePowerHides(t *testing.T) {
 	const frames, burstSamples = 12, 1200
 	b := transmit(t, waveform(2), frames, 1024, ck(t, 2, 4, fec.Rate3_4))
