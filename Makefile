@@ -13,19 +13,22 @@ TEST_TAGS = $(if $(shell command -v c++),$(TAGS))
 # The packages whose files depend on build tags.
 TAGGED = $(sort $(dir $(shell grep -rl --include='*.go' '^//go:build' ./*)))
 
-.PHONY: build test libraries test-purego test-race cross lint generate fuzz soak gnuradio bench install uninstall dist clean
+# So that make -j setup test keeps its order.
+.NOTPARALLEL:
+.PHONY: build setup test test-purego test-race cross lint generate fuzz soak gnuradio bench install uninstall dist clean
 
 build:
 	$(GO) build -tags '$(TAGS)' -o bin/ ./cmd/...
 	@scripts/libraries.sh missing
 
-test: libraries
+test:
 	@scripts/test.sh -tags '$(TEST_TAGS)' ./...
 	@test '$(TEST_TAGS)' = '$(TAGS)' || echo 'Skipped the tests of $(TAGS): install a C++ compiler.'
 	@scripts/libraries.sh missing
 
-libraries:
+setup:
 	@scripts/libraries.sh install
+	@scripts/libraries.sh missing
 
 test-purego:
 	$(GO) test -tags purego ./...

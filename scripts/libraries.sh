@@ -31,7 +31,7 @@ case "${1:-}" in
 tags) echo "$tags" ;;
 missing) printf '%b' "$advice" ;;
 install)
-	[ "$cgo" = 1 ] && [ -z "${NO_INSTALL:-}" ] && has apt-get || exit 0
+	[ "$cgo" = 1 ] && has apt-get || exit 0
 	has pkg-config || packages="$packages pkg-config"
 	has g++ || packages="$packages g++" # for the emulated SoapySDR device
 	[ -n "$packages" ] || exit 0
@@ -40,7 +40,7 @@ install)
 		sudo='sudo -n'
 		$sudo true 2>/dev/null || exit 0
 	fi
-	echo "Installing$packages (NO_INSTALL=1 prevents this)"
+	echo "Installing$packages"
 	# Recommends would bring SoapySDR modules that search the network.
 	# shellcheck disable=SC2086
 	{ $sudo apt-get update -qq && $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $packages >/dev/null; } ||
