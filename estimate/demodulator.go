@@ -213,5 +213,11 @@ func (d *Demodulator) follow() {
 	d.output.show(polarsk.Batch{Y: o.Y, H: t.H}, t.Error, unseen, &d.symbols)
 }
 
+// UsesSoftSymbols reports whether the Estimator is a Tracker that takes part in the turbo loop.
+func (d *Demodulator) UsesSoftSymbols() bool {
+	tracker, ok := d.estimator.(Tracker)
+	return ok && tracker.UsesSoftSymbols()
+}
+
 // Equalized reports whether the last pass found echoes or skew to equalize.
 func (d *Demodulator) Equalized() bool { return d.equalized }

@@ -168,7 +168,7 @@ func (d *Demodulator) takePhase() {
 
 // explainFlat returns the track's fit to the frame.
 func (d *Demodulator) explainFlat() *frontend.Fit {
-	fit := d.resizeFit(d.channels)
+	fit := resized(&d.feedback.fit, d.channels, d.channels, d.symbols.Len())
 	d.track.Residual(fit.Residual, d.rows, d.symbols.Mean)
 	for r, prediction := range fit.Prediction {
 		copy(prediction, d.rows[r])
@@ -182,15 +182,8 @@ func (d *Demodulator) explainFlat() *frontend.Fit {
 }
 
 func (d *Demodulator) explainEchoes() *frontend.Fit {
-	fit := d.resizeFit(2 * d.channels)
+	fit := resized(&d.feedback.fit, d.channels, 2*d.channels, d.symbols.Len())
 	explainEchoes(fit, &d.echoes, d.rows)
-	return fit
-}
-
-func (d *Demodulator) resizeFit(predictions int) *frontend.Fit {
-	n, fit := d.symbols.Len(), &d.feedback.fit
-	fit.Residual, fit.Prediction = algebra.Rows(fit.Residual, d.channels, n), algebra.Rows(fit.Prediction, predictions, n)
-	fit.Weight = simd.Resized(fit.Weight, n)
 	return fit
 }
 

@@ -77,8 +77,7 @@ type Trouble struct {
 func (d *Demodulator) Examine() Trouble {
 	const reach = 160 // symbols, beyond which too little of the training overlaps
 	t, trouble := &d.training, Trouble{ErrorShare: d.ErrorShare()}
-	tracker, ok := d.estimator.(Tracker)
-	trouble.Uncancelled = d.equalized && (!ok || !tracker.UsesSoftSymbols())
+	trouble.Uncancelled = d.equalized && !d.UsesSoftSymbols()
 	if t.doppler > 0 {
 		trouble.Doppler = max(t.doppler, d.Doppler())
 	}

@@ -125,7 +125,7 @@ func (t *training) fitFlat() {
 	t.tracker.Track(&t.track, o)
 	t.part = restore(t.part, w, t.track.H)
 
-	fit := t.resizeFit(t.channels)
+	fit := resized(&t.fit, t.channels, t.channels, n)
 	t.track.Residual(fit.Residual, t.rows, t.known.Mean)
 	for run, excess := range t.excess {
 		simd.Ramp(fit.Weight[run*channel.Run:][:channel.Run], algebra.Real(1/excess), 0)
@@ -160,10 +160,10 @@ func restore(part [][]complex64, w *channel.Whitener, h [][2][]complex64) [][]co
 	return part
 }
 
-func (t *training) resizeFit(predictions int) *frontend.Fit {
-	n, fit := t.known.Len(), &t.fit
-	fit.Residual, fit.Prediction = algebra.Rows(fit.Residual, t.channels, n), algebra.Rows(fit.Prediction, predictions, n)
-	fit.Weight = simd.Resized(fit.Weight, n)
+// resized returns fit, with room for so many rows and symbols.
+func resized(fit *frontend.Fit, channels, predictions, symbols int) *frontend.Fit {
+	fit.Residual, fit.Prediction = algebra.Rows(fit.Residual, channels, symbols), algebra.Rows(fit.Prediction, predictions, symbols)
+	fit.Weight = simd.Resized(fit.Weight, symbols)
 	return fit
 }
 
@@ -189,7 +189,7 @@ func (t *training) fitEchoes() {
 	n, e := t.known.Len(), t.echoes
 	t.rows = t.front.SampleWide(t.rows, n)
 	e.Train(t.rows, &t.known, t.excess)
-	fit := t.resizeFit(e.Rows)
+	fit := resized(&t.fit, t.channels, e.Rows, n)
 	explainEchoes(fit, e, t.rows)
 
 	// The noise's covariance comes from the residual, and its size from the fit, which

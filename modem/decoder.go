@@ -80,7 +80,6 @@ func (s *scheme) withPriors() polarsk.PriorDetector {
 type decoder struct {
 	cfg       *ReceiverConfig
 	estimator estimate.Estimator
-	soft      bool // it takes part in the turbo loop
 	schemes   map[frame.Modulation]*scheme
 	loop
 	test, signs []byte
@@ -91,9 +90,8 @@ type decoder struct {
 
 func newDecoder(cfg *ReceiverConfig) *decoder {
 	e := cfg.NewEstimator()
-	tracker, _ := e.(estimate.Tracker)
 	return &decoder{
-		cfg: cfg, estimator: e, soft: tracker != nil && tracker.UsesSoftSymbols(),
+		cfg: cfg, estimator: e,
 		loop: loop{demodulator: estimate.NewDemodulator(cfg.Channels, cfg.Rolloff, e)}, schemes: map[frame.Modulation]*scheme{},
 	}
 }
@@ -130,7 +128,7 @@ func (d *decoder) decode(j *job) {
 	}
 	// Measuring the clock changes the estimate, which a Detail shows as the last pass left
 	// it, unless it is to be settled.
-	settle := j.wantDetail && f.OK && f.Equalized && d.soft && !j.singlePass
+	settle := j.wantDetail && f.OK && f.Equalized && d.demodulator.UsesSoftSymbols() && !j.singlePass
 	if j.wantDetail && !settle {
 		d.describe(j)
 	}
@@ -162,8 +160,9 @@ func (d *decoder) readPayload(j *job, s *scheme, batch polarsk.Batch) {
 	if j.singlePass {
 		limit = 1
 	}
+	looped := limit > 1 && d.demodulator.UsesSoftSymbols()
 	switch {
-	case d.soft:
+	case looped:
 		d.iterate(h, s, batch, limit)
 	case d.estimator.UsesDecisions():
 		d.decide(h, s, batch, limit)
@@ -174,7 +173,7 @@ func (d *decoder) readPayload(j *job, s *scheme, batch polarsk.Batch) {
 		j.payload = append(j.payload[:0], d.payload...)
 		f.Payload = j.payload
 	}
-	if d.soft && d.passes > 1 && h.Rate != fec.RateNone {
+	if looped && d.passes > 1 && h.Rate != fec.RateNone {
 		// Raw errors are the detector's own, without the decoder's priors.
 		s.detector.Soft(d.llr, d.batch)
 	}

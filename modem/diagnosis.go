@@ -260,6 +260,9 @@ func (d *diagnosis) checkClock() (followed bool) {
 	return followed
 }
 
+// common reports whether at least one frame in a hundred failed in this way.
+func (d *diagnosis) common(f failures) bool { return f.count > 0 && 100*f.count >= d.payloads }
+
 func (d *diagnosis) checkPayloads() {
 	if f := d.unknown; f.count > 0 {
 		d.say(MissingConstellation, fmt.Sprintf("%d frames use a constellation that is not loaded (%v): give the transmitter's file as modulation.file", f.count, f.last.Modulation))
@@ -268,16 +271,16 @@ func (d *diagnosis) checkPayloads() {
 		return fmt.Sprintf("%d of %d frames failed at a mean SNR of %.1f dB (%v, code rate %v)",
 			f.count, d.payloads, f.snrDB/float64(f.count), f.last.Modulation, f.last.Rate)
 	}
-	if f := d.starved; f.count > 0 && 100*f.count >= d.payloads {
+	if f := d.starved; d.common(f) {
 		d.say(LowSNR, "SNR too low for this mode: "+summary(f)+": raise radio.tx_gain_db, or lower frame.code_rate or modulation.m; if more gain does not raise the SNR, it is distortion or interference")
 	}
-	if f := d.echoing; f.count > 0 && 100*f.count >= d.payloads && d.balanced(d.cfg.Channels) {
+	if f := d.echoing; d.common(f) && d.balanced(d.cfg.Channels) {
 		delay := float64(f.trouble.FarEchoSymbols)
 		d.say(LongEchoes, fmt.Sprintf("echoes beyond the receiver's span: %s, with an echo at %+.0f symbols (%+.3g µs), where %d to %+d are equalized: "+
 			"lower the symbol rate with pulse.samples_per_symbol at both ends, or aim the antennas away from the reflection; more power does not help",
 			summary(f), delay, delay/d.cfg.SymbolRateHz*1e6, channel.EarliestTap, channel.LatestTap))
 	}
-	if f := d.fading; f.count > 0 && 100*f.count >= d.payloads {
+	if f := d.fading; d.common(f) {
 		if f.trouble.Uncancelled {
 			d.say(FastFading, "echoes fading too fast for this estimator: "+summary(f)+": set receiver.estimator = turbo, which follows them")
 		} else {
@@ -285,7 +288,7 @@ func (d *diagnosis) checkPayloads() {
 				summary(f), f.trouble.Doppler*d.cfg.SymbolRateHz, f.last.Pilots.Spacing))
 		}
 	}
-	if f := d.puzzling; f.count > 0 && 100*f.count >= d.payloads {
+	if f := d.puzzling; d.common(f) {
 		d.say(FramesFailing, "frames failing with SNR to spare: "+summary(f)+": suspect lost samples, bursts of interference, phase noise too strong for frame.pilot_spacing, "+
 			"or a notch in the band, such as the radio's at DC, which 4 or more samples a symbol let it tune beside")
 	}

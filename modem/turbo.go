@@ -89,10 +89,6 @@ func (l *loop) decide(h frame.Header, s *scheme, batch polarsk.Batch, limit int)
 // detector's priors, the posterior that follows renews the channel estimate and the
 // equalizer, and the decoder keeps its messages from pass to pass.
 func (l *loop) iterate(h frame.Header, s *scheme, batch polarsk.Batch, limit int) {
-	if limit == 1 {
-		l.decide(h, s, batch, 1)
-		return
-	}
 	l.passes = 0
 	if l.pass(h, s, batch, firstIterations); l.ok {
 		return

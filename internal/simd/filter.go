@@ -1,24 +1,5 @@
 package simd
 
-// FIR adds the sum over k of taps[k]·src[n+k] to dst[n].
-func FIR(dst, src, taps []complex64) {
-	if len(dst) == 0 || len(taps) == 0 {
-		return
-	}
-	_ = src[len(dst)+len(taps)-2]
-	if useAVX2 {
-		firAVX2(dst, src, taps)
-		return
-	}
-	firGo(dst, src, taps)
-}
-
-func firGo(dst, src, taps []complex64) {
-	for k, tap := range taps {
-		axpyGo(dst, src[k:k+len(dst)], tap)
-	}
-}
-
 // RealFIR sets dst[n] to the sum over k of taps[k]·src[n+k·stride]. It needs at
 // least one tap.
 func RealFIR(dst, src []complex64, taps []float32, stride int) {

@@ -5,9 +5,6 @@
 package simd
 
 //go:noescape
-func firAVX2(dst []complex64, src []complex64, taps []complex64)
-
-//go:noescape
 func realFIRAVX2(dst []complex64, src []complex64, taps []float32, stride int)
 
 //go:noescape

@@ -4,7 +4,6 @@ package simd
 
 // Without AVX2 these are never called; they let the dispatch compile.
 var (
-	firAVX2                                                      func(dst, src, taps []complex64)
 	realFIRAVX2                                                  func(dst, src []complex64, taps []float32, stride int)
 	polyphaseAVX2, polyphase16AVX2, polyphase32AVX2, halve32AVX2 func(dst, src, bank []complex64, length, phases int, pos, step uint64)
 )

@@ -10,9 +10,6 @@ func TestFilterKernelsMatchTheirTwins(t *testing.T) {
 	for n := range 80 {
 		src, start := gaussianSamples(rng, 3*n+64), gaussianSamples(rng, n+8)
 		taps := gaussianSamples(rng, 1+n%13)
-		againstTwin(t, "FIR", start, n,
-			func(d []complex64) { FIR(d, src, taps) }, func(d []complex64) { firGo(d, src, taps) })
-
 		weights, stride := make([]float32, len(taps)), 1+n%3
 		for k := range taps {
 			weights[k] = real(taps[k])

@@ -45,43 +45,36 @@ func param(name string) (base, length reg.Register) {
 	return build.Load(build.Param(name).Base(), build.GP64()), build.Load(build.Param(name).Len(), build.GP64())
 }
 
-// fir emits a filter whose taps have the given number of floats. Each float has
-// its own accumulators, which finish turns into outputs.
-func fir(floats int, strideBytes operand.Op, finish func(t tile, i int, acc [][]reg.VecVirtual, dst operand.Mem)) {
+func realFIR() {
+	build.TEXT("realFIRAVX2", build.NOSPLIT, "func(dst, src []complex64, taps []float32, stride int)")
+	build.Pragma("noescape")
+	strideBytes := build.Load(build.Param("stride"), build.GP64())
+	build.SHLQ(operand.U8(3), strideBytes)
 	dst, left := param("dst")
 	src, _ := param("src")
 	taps, count := param("taps")
-	for _, t := range []tile{{8 / floats, 32 / floats}, {1, 4}, {1, 1}} {
+	for _, t := range []tile{{8, 32}, {1, 4}, {1, 1}} {
 		name := fmt.Sprintf("by%d", t.samples)
 		build.Label(name)
 		build.CMPQ(left, operand.U8(t.samples))
 		build.JL(operand.LabelRef(name + "_done"))
-		acc := make([][]reg.VecVirtual, floats)
-		for f := range acc {
-			acc[f] = zeros(t.vectors)
-		}
+		acc := zeros(t.vectors)
 		in, tap, k := build.GP64(), build.GP64(), build.GP64()
 		build.MOVQ(src, in)
 		build.MOVQ(taps, tap)
 		build.MOVQ(count, k)
 		build.Label(name + "_tap")
-		weights := make([]reg.VecVirtual, floats)
-		for f := range weights {
-			weights[f] = build.YMM()
-			build.VBROADCASTSS(operand.Mem{Base: tap, Disp: 4 * f}, weights[f])
-		}
+		weight := build.YMM()
+		build.VBROADCASTSS(operand.Mem{Base: tap}, weight)
 		for i := range t.vectors {
-			v := t.load(operand.Mem{Base: in}, i)
-			for f, w := range weights {
-				build.VFMADD231PS(v, w, acc[f][i])
-			}
+			build.VFMADD231PS(t.load(operand.Mem{Base: in}, i), weight, acc[i])
 		}
 		build.ADDQ(strideBytes, in)
-		build.ADDQ(operand.U8(4*floats), tap)
+		build.ADDQ(operand.U8(4), tap)
 		build.DECQ(k)
 		build.JNZ(operand.LabelRef(name + "_tap"))
 		for i := range t.vectors {
-			finish(t, i, acc, operand.Mem{Base: dst})
+			t.store(acc[i], operand.Mem{Base: dst}, i)
 		}
 		build.ADDQ(operand.U32(8*t.samples), dst)
 		build.ADDQ(operand.U32(8*t.samples), src)
@@ -91,26 +84,6 @@ func fir(floats int, strideBytes operand.Op, finish func(t tile, i int, acc [][]
 	}
 	build.VZEROUPPER()
 	build.RET()
-}
-
-func complexFIR() {
-	build.TEXT("firAVX2", build.NOSPLIT, "func(dst, src, taps []complex64)")
-	build.Pragma("noescape")
-	fir(2, operand.U8(8), func(t tile, i int, acc [][]reg.VecVirtual, dst operand.Mem) {
-		re, im := acc[0][i], acc[1][i]
-		build.VPERMILPS(operand.U8(0xB1), im, im)
-		build.VADDSUBPS(im, re, re)
-		build.VADDPS(t.load(dst, i), re, re)
-		t.store(re, dst, i)
-	})
-}
-
-func realFIR() {
-	build.TEXT("realFIRAVX2", build.NOSPLIT, "func(dst, src []complex64, taps []float32, stride int)")
-	build.Pragma("noescape")
-	stride := build.Load(build.Param("stride"), build.GP64())
-	build.SHLQ(operand.U8(3), stride)
-	fir(1, stride, func(t tile, i int, acc [][]reg.VecVirtual, dst operand.Mem) { t.store(acc[0][i], dst, i) })
 }
 
 // eachPosition emits a polyphase kernel. For each position, body gets the row of
@@ -217,7 +190,6 @@ func decimated(dst, in, row, _ reg.Register) {
 
 func main() {
 	build.ConstraintExpr("amd64,!purego")
-	complexFIR()
 	realFIR()
 	for i, name := range []string{"polyphaseAVX2", "polyphase16AVX2", "polyphase32AVX2"} {
 		eachPosition(name, 1, func(dst, in, row, rowBytes reg.Register) { single(16*i, dst, in, row, rowBytes) })
