@@ -13,7 +13,7 @@ import (
 	"regexp"
 	"strconv"
 
-	"github.com/polarsk/transceiver/internal/run"
+	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/rf"
 	"github.com/polarsk/transceiver/rf/sigmf"
 )

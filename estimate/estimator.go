@@ -23,10 +23,8 @@
 package estimate
 
 import (
-	"fmt"
-	"strings"
-
 	"github.com/polarsk/transceiver/estimate/channel"
+	"github.com/polarsk/transceiver/polarsk/catalog"
 )
 
 // Sounding is one look at the channel: the least-squares fit to a pilot pair or
@@ -65,7 +63,7 @@ type Tracker interface {
 	UsesSoftSymbols() bool
 }
 
-// Method names a built-in Estimator.
+// Method names an Estimator in [Methods].
 type Method uint8
 
 const (
@@ -80,37 +78,30 @@ const (
 	Turbo
 )
 
-var methodNames = [...]string{DD: "dd", LS: "ls", LMMSE: "lmmse", Turbo: "turbo"}
+// Methods is the table of estimators.
+var Methods = catalog.New[Method]("estimator", []catalog.Entry[func() Estimator]{
+	{Name: "dd", Summary: "lmmse, then hard decisions as training", Part: func() Estimator { return &bayesian{method: DD} }},
+	{Name: "ls", Summary: "straight lines between the pilots", Part: func() Estimator { return leastSquares{} }},
+	{Name: "lmmse", Summary: "Wiener filter over the pilots", Part: func() Estimator { return &bayesian{method: LMMSE} }},
+	{Name: "turbo", Summary: "the iterative receiver", Part: func() Estimator { return &bayesian{method: Turbo} }},
+})
 
-// New returns an Estimator of this kind.
+// New returns an Estimator of this kind, or DD for an unknown one.
 func (m Method) New() Estimator {
-	if m == LS {
-		return leastSquares{}
+	if !Methods.Has(m) {
+		m = DD
 	}
-	return &bayesian{method: m}
+	return Methods.Entry(m).Part()
 }
 
 // String returns the method's name in settings.
-func (m Method) String() string {
-	if int(m) >= len(methodNames) {
-		return fmt.Sprintf("estimator %d", uint8(m))
-	}
-	return methodNames[m]
-}
+func (m Method) String() string { return Methods.Entry(m).Name }
 
 // MarshalText implements encoding.TextMarshaler.
-func (m Method) MarshalText() ([]byte, error) { return []byte(m.String()), nil }
+func (m Method) MarshalText() ([]byte, error) { return Methods.Marshal(m) }
 
 // UnmarshalText accepts a name that String returns, in any letter case.
-func (m *Method) UnmarshalText(text []byte) error {
-	for i, name := range methodNames {
-		if strings.EqualFold(strings.TrimSpace(string(text)), name) {
-			*m = Method(i)
-			return nil
-		}
-	}
-	return fmt.Errorf("unknown estimator %q: use turbo, dd, lmmse or ls", text)
-}
+func (m *Method) UnmarshalText(text []byte) error { return Methods.Unmarshal(m, text) }
 
 type leastSquares struct{}
 

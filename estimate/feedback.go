@@ -191,12 +191,12 @@ func (d *Demodulator) explainEchoes() *frontend.Fit {
 // and reports whether the error was large enough to pass for an echo.
 func (d *Demodulator) retime(fit *frontend.Fit) (large bool) {
 	e := d.front.MeasureTiming(fit)
-	late, slope := e.Late, d.clockError(e)
+	late, slope := e.Offset, d.clockError(e)
 	explained := e.SlopeScore * slope * slope / (e.Slope*e.Slope + algebra.Tiny)
 	if d.equalized {
 		late = 0
 	} else {
-		explained += e.LateScore
+		explained += e.OffsetScore
 	}
 	if !(explained > timingSignificance) {
 		return false

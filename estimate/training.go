@@ -222,13 +222,13 @@ func explainEchoes(fit *frontend.Fit, e *channel.Estimator, rows [][]complex64) 
 }
 
 // retime corrects the timing and a clock that is far off, and reports whether the
-// fit must be made again. With echoes the taps take up any steady lateness.
+// fit must be made again. With echoes the taps take up any steady timing offset.
 func (t *training) retime(clockKnown bool) (again bool) {
 	const farSpread = 300e-6
 	e := t.front.MeasureTiming(&t.fit)
 	var late, slope, explained float64
-	if !t.dispersive && e.LateScore > timingSignificance && math.Abs(e.Late) > 1e-3 {
-		late, explained = algebra.Clamp(e.Late, 0.25), e.LateScore
+	if !t.dispersive && e.OffsetScore > timingSignificance && math.Abs(e.Offset) > 1e-3 {
+		late, explained = algebra.Clamp(e.Offset, 0.25), e.OffsetScore
 	}
 	if !clockKnown && e.SlopeScore > clockSignificance && math.Abs(e.Slope) > farClock {
 		slope, explained, t.clockSpread = e.Slope, math.Inf(1), farSpread

@@ -59,6 +59,9 @@ var (
 	ErrHeader = errors.New("the header failed its check")
 	// ErrVersion means that a sound header is of another air format.
 	ErrVersion = errors.New("the header is of another version of the air format")
+	// ErrUnsupported means that a sound header names a scheme, rate or kind that is not known
+	// here. It comes with the header, whose Validate says which.
+	ErrUnsupported = errors.New("the header names something that this release does not support")
 )
 
 // Validate reports a field that the air format cannot carry.
@@ -70,6 +73,8 @@ func (h Header) Validate() error {
 		return fmt.Errorf("unknown frame %v", h.Kind)
 	case h.Step > MaxStep:
 		return fmt.Errorf("sweep step %d is past the last, %d", h.Step, MaxStep)
+	case !polarsk.Schemes.Has(h.Modulation.Scheme):
+		return fmt.Errorf("unknown scheme %d", uint8(h.Modulation.Scheme))
 	case !h.Modulation.valid():
 		return fmt.Errorf("a header cannot describe the modulation %v", h.Modulation)
 	case !h.Rate.Valid():
@@ -137,7 +142,7 @@ func unpack(p *packed) (Header, error) {
 		m.K, m.M = 1<<f[10], 1<<(max(0, m.Bits-int(f[10]))/2)
 	}
 	if h.Validate() != nil {
-		return Header{}, ErrHeader
+		return h, ErrUnsupported
 	}
 	return h, nil
 }

@@ -66,5 +66,5 @@ func (m Modulation) valid() bool {
 	if m.Scheme == polarsk.SchemePolarSK {
 		return m.K >= 1 && m.K <= 8 && m.M >= 2 && m.M <= 32 && m.Bits >= 0 && m.K*m.M*m.M == 1<<m.Bits
 	}
-	return m.Scheme <= polarsk.SchemeFile && m.Bits >= 2 && m.Bits <= 13
+	return m.Scheme < 8 && m.Bits >= 2 && m.Bits <= 13
 }

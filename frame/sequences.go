@@ -110,11 +110,8 @@ func (h Header) Known(s *Symbols) {
 // SplitMix64 seeded with number·2³², each least significant byte first.
 func TestPayload(dst []byte, number uint32) {
 	var word [8]byte
-	for state := uint64(number) << 32; len(dst) > 0; {
-		state += 0x9E3779B97F4A7C15
-		z := (state ^ state>>30) * 0xBF58476D1CE4E5B9
-		z = (z ^ z>>27) * 0x94D049BB133111EB
-		binary.LittleEndian.PutUint64(word[:], z^z>>31)
+	for state := uint64(number) << 32; len(dst) > 0; state += simd.SplitMixStep {
+		binary.LittleEndian.PutUint64(word[:], simd.SplitMix64(state))
 		dst = dst[copy(dst, word[:]):]
 	}
 }

@@ -3,13 +3,13 @@ package hwsim
 import (
 	"math"
 	"math/rand/v2"
-)
 
-func (m Model) table() *clusterTable { return &clusterTables[int(m-CDLA)%len(clusterTables)] }
+	"github.com/polarsk/transceiver/internal/simd"
+)
 
 func (c Config) tableDelaysS() []float64 {
 	var delays []float64
-	for _, row := range c.Channel.table().clusters {
+	for _, row := range c.Channel.spec().table.clusters {
 		delays = append(delays, row.delay*c.DelaySpreadS)
 	}
 	if c.Channel == TDLE {
@@ -25,7 +25,7 @@ func (c Config) tableDelaysS() []float64 {
 // The report gives a TDL no polarization. Here each tap is a Rayleigh matrix, and
 // the direct ray is a CDL's.
 func (c Config) tablePaths(at sampling) []path {
-	table, rayleigh := c.Channel.table(), c
+	table, rayleigh := c.Channel.spec().table, c
 	rayleigh.Channel = Rayleigh
 	if c.Channel.clustered() {
 		rayleigh.XdB, rayleigh.TXCorrelation, rayleigh.RXCorrelation = -table.xprDB, 0, 0
@@ -123,7 +123,7 @@ func newDirectRay(c Config, row cluster, at sampling) *rayBundle {
 
 func (b *rayBundle) draw() {
 	seed := uint64(b.seed.index(b.dwell.drawn))
-	b.source.Seed(seed, scramble(seed))
+	b.source.Seed(seed, simd.SplitMix64(seed))
 	for m, from := range b.arrivals {
 		matrix, gain := b.polarize(b.rng), complex(1/math.Sqrt(float64(len(b.arrivals))), 0)
 		for r, row := range b.gains {

@@ -30,7 +30,7 @@ func tableConfig(m Model) Config {
 	c := clean()
 	c.Channel, c.DelaySpreadS = m, 3/testRateHz
 	if !m.clustered() {
-		c.XdB = -m.table().xprDB
+		c.XdB = -m.spec().table.xprDB
 	}
 	return c
 }
@@ -90,7 +90,7 @@ func TestTablesAreTypedRight(t *testing.T) {
 	eachTable(t, TDLE, func(t *testing.T, m Model, letter int) {
 		var powers []float64
 		var sum float64
-		for _, row := range m.table().clusters {
+		for _, row := range m.spec().table.clusters {
 			powers, sum = append(powers, powerOf(row.powerDB)), sum+powerOf(row.powerDB)
 		}
 		want := reported[letter]
@@ -113,7 +113,7 @@ func TestUprightStatistics(t *testing.T) {
 			meets(t, "co-polar power, dB", decibels(meanPower(h[3*e])), 0, 0.2)
 			meets(t, "co-polar over cross-polar, dB", decibels(meanPower(h[0])/meanPower(h[1+e])), want.coToCrossDB, 0.3)
 		}
-		for p, row := range m.table().clusters {
+		for p, row := range m.spec().table.clusters {
 			meets(t, "a row's power, dB", decibels(pathPowers[p]), row.powerDB-decibels(want.powerSum), 0.25)
 		}
 		meets(t, "rms delay", stat.PopStdDev(delays, pathPowers)/3/want.rmsDelay, 1, 0.02)

@@ -96,13 +96,13 @@ func (q quantizer) apply(x []complex64) {
 	}
 }
 
-// hiss adds thermal noise.
-type hiss struct {
+// thermalNoise adds thermal noise.
+type thermalNoise struct {
 	noise    *Noise
 	variance float64
 }
 
-func (h hiss) apply(x []complex64) { h.noise.Add(x, h.variance) }
+func (h thermalNoise) apply(x []complex64) { h.noise.Add(x, h.variance) }
 
 // spur adds a tone.
 type spur struct {

@@ -33,6 +33,10 @@ func (at sampling) forPath(i int) sampling {
 // paths lays out the model.
 func (c Config) paths(at sampling) (paths []path) {
 	switch {
+	case c.Channel.drawn():
+		for _, p := range c.draw(at.rows) {
+			paths = append(paths, path{channel: p.Channel, steady: p.Channel, weight: 1, delaySamples: p.DelayS * at.rateHz})
+		}
 	case c.Channel.tabled():
 		paths = c.tablePaths(at)
 	case c.playedTaps() != nil:
@@ -47,14 +51,19 @@ func (c Config) paths(at sampling) (paths []path) {
 }
 
 // reachSeconds is the longest delay, early or late, of a model with paths of its own.
-func (c Config) reachSeconds() (seconds float64) {
+func (c Config) reachSeconds(channels int) (seconds float64) {
+	if c.Channel.drawn() {
+		for _, p := range c.draw(channels) {
+			seconds = max(seconds, math.Abs(p.DelayS))
+		}
+	}
 	if c.Channel.tabled() {
 		return slices.Max(c.tableDelaysS())
 	}
 	if taps := c.playedTaps(); taps != nil {
 		return max(slices.Max(taps.DelaysS), -slices.Min(taps.DelaysS))
 	}
-	return 0
+	return seconds
 }
 
 // echoPaths returns a flat model's first path and then each echo.

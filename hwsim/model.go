@@ -1,13 +1,12 @@
 package hwsim
 
 import (
-	"fmt"
 	"math"
-	"strconv"
-	"strings"
+
+	"github.com/polarsk/transceiver/polarsk/catalog"
 )
 
-// Model is a kind of channel.
+// Model names a kind of channel in [Models].
 type Model uint8
 
 // In the fading models the co-polar entries have unit mean power and the
@@ -43,92 +42,70 @@ const (
 	TDLE
 )
 
-var modelNames = [...]string{
-	"fixed", "awgn", "rayleigh", "rician", "nakagami", "keyhole", "measured",
-	"cdl-a", "cdl-b", "cdl-c", "cdl-d", "cdl-e", "tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e",
+// ModelSpec is a channel model. A new one sets Draw.
+type ModelSpec struct {
+	// Draw returns the paths of one realization, for so many receive channels. They must
+	// depend on its arguments alone, with anything random drawn from cfg.Seed. Of cfg it
+	// applies whichever parameters of the channel it likes; hwsim adds the antennas' turns,
+	// the radios and the noise. Draw is called from several goroutines.
+	Draw func(cfg Config, channels int) []Path
+
+	fades, takesMatrix bool
+	table              *clusterTable // of TR 38.901
+	clustered          bool          // the table's angles count too
 }
 
-func (m Model) String() string {
-	if int(m) < len(modelNames) {
-		return modelNames[m]
-	}
-	return fmt.Sprintf("Model(%d)", uint8(m))
+// Path is a flat channel at one delay, which may be negative.
+type Path struct {
+	Channel Channel
+	DelayS  float64
 }
+
+func cdl(profile int) ModelSpec {
+	return ModelSpec{fades: true, table: &clusterTables[profile], clustered: true}
+}
+
+func tdl(profile int) ModelSpec { return ModelSpec{fades: true, table: &clusterTables[profile]} }
+
+// Models is the table of channel models.
+var Models = catalog.New[Model]("channel", []catalog.Entry[ModelSpec]{
+	{Name: "fixed", Summary: "one matrix", Part: ModelSpec{takesMatrix: true}},
+	{Name: "awgn", Summary: "noise alone"},
+	{Name: "rayleigh", Summary: "the paper's fading", Part: ModelSpec{fades: true}},
+	{Name: "rician", Summary: "a line of sight with scatter", Part: ModelSpec{fades: true, takesMatrix: true}},
+	{Name: "nakagami", Summary: "Nakagami-m fading", Part: ModelSpec{fades: true}},
+	{Name: "keyhole", Summary: "fading of rank one", Part: ModelSpec{fades: true}},
+	{Name: "measured", Summary: "what sim.file holds"},
+	{Name: "cdl-a", Summary: "3GPP clusters", Part: cdl(0)},
+	{Name: "cdl-b", Summary: "3GPP clusters", Part: cdl(1)},
+	{Name: "cdl-c", Summary: "3GPP clusters", Part: cdl(2)},
+	{Name: "cdl-d", Summary: "3GPP clusters, line of sight", Part: cdl(3)},
+	{Name: "cdl-e", Summary: "3GPP clusters, line of sight", Part: cdl(4)},
+	{Name: "tdl-a", Summary: "3GPP taps", Part: tdl(0)},
+	{Name: "tdl-b", Summary: "3GPP taps", Part: tdl(1)},
+	{Name: "tdl-c", Summary: "3GPP taps", Part: tdl(2)},
+	{Name: "tdl-d", Summary: "3GPP taps, line of sight", Part: tdl(3)},
+	{Name: "tdl-e", Summary: "3GPP taps, line of sight", Part: tdl(4)},
+})
+
+func (m Model) spec() ModelSpec { return Models.Entry(m).Part }
+func (m Model) fades() bool     { return m.spec().fades }
+func (m Model) tabled() bool    { return m.spec().table != nil }
+func (m Model) clustered() bool { return m.spec().clustered }
+func (m Model) drawn() bool     { return m.spec().Draw != nil }
+
+func (m Model) String() string { return Models.Entry(m).Name }
 
 // MarshalText returns the model's name in the settings.
-func (m Model) MarshalText() ([]byte, error) {
-	if int(m) >= len(modelNames) {
-		return nil, fmt.Errorf("unknown channel %v", m)
-	}
-	return []byte(m.String()), nil
-}
+func (m Model) MarshalText() ([]byte, error) { return Models.Marshal(m) }
 
 // UnmarshalText takes a model's name in any letter case.
-func (m *Model) UnmarshalText(text []byte) error {
-	for i, name := range modelNames {
-		if strings.EqualFold(strings.TrimSpace(string(text)), name) {
-			*m = Model(i)
-			return nil
-		}
-	}
-	return fmt.Errorf("unknown channel %q; choose from %s", text, strings.Join(modelNames[:], ", "))
-}
+func (m *Model) UnmarshalText(text []byte) error { return Models.Unmarshal(m, text) }
 
-func (m Model) fades() bool     { return m >= Rayleigh && m <= Keyhole || m.tabled() }
-func (m Model) tabled() bool    { return m >= CDLA && m <= TDLE }
-func (m Model) clustered() bool { return m >= CDLA && m <= CDLE }
-
-// Matrix is a flat channel, indexed [receive][transmit] with V before H. As
-// text, semicolons part the rows and a comma the two entries: "1, 0.3j; 0, 1".
-type Matrix [][2]complex128
-
-// MarshalText writes text that UnmarshalText reads back exactly.
-func (m Matrix) MarshalText() ([]byte, error) {
-	entry := func(v complex128) string {
-		return strings.ReplaceAll(strings.Trim(strconv.FormatComplex(v, 'g', -1, 128), "()"), "i", "j")
-	}
-	rows := make([]string, len(m))
-	for i, row := range m {
-		rows[i] = entry(row[0]) + ", " + entry(row[1])
-	}
-	return []byte(strings.Join(rows, "; ")), nil
-}
-
-// UnmarshalText takes i or j as the imaginary unit. Empty text is no matrix.
-func (m *Matrix) UnmarshalText(text []byte) error {
-	const example = `write it like "1, 0.3j; 0.2-0.1j, 1"`
-	s := strings.TrimSuffix(strings.Join(strings.Fields(strings.ToLower(string(text))), ""), ";")
-	if s == "" {
-		*m = nil
-		return nil
-	}
-	if rows := strings.Count(s, ";") + 1; rows > maxChannels {
-		return fmt.Errorf("the matrix has %d rows; it takes at most %d", rows, maxChannels)
-	}
-	var parsed Matrix
-	for line := range strings.SplitSeq(s, ";") {
-		if strings.Count(line, ",") != 1 {
-			return fmt.Errorf("row %d of the matrix needs two entries; %s", len(parsed)+1, example)
-		}
-		var row [2]complex128
-		for t, entry := range strings.Split(line, ",") {
-			number := strings.ReplaceAll(entry, "j", "i")
-			if number == "i" || strings.HasSuffix(number, "+i") || strings.HasSuffix(number, "-i") {
-				number = strings.TrimSuffix(number, "i") + "1i"
-			}
-			v, err := strconv.ParseComplex(number, 128)
-			if err != nil {
-				return fmt.Errorf("%.40q in the matrix is not a complex number; %s", entry, example)
-			}
-			row[t] = v
-		}
-		parsed = append(parsed, row)
-	}
-	if err := checkMatrix(parsed); err != nil {
-		return fmt.Errorf("the matrix %w", err)
-	}
-	*m = parsed
-	return nil
+// draw returns the realization that a stream has, if the model has a Draw.
+func (c Config) draw(channels int) []Path {
+	c.Seed = uint64(seeds(c.Seed).branch("paths"))
+	return c.Channel.spec().Draw(c, channels)
 }
 
 // lineOfSight returns the part of the model that does not fade, at unit weight.

@@ -26,7 +26,7 @@ func NewNoise(seed, stream uint64) *Noise {
 // Seed restarts n as NewNoise(seed, stream).
 func (n *Noise) Seed(seed, stream uint64) {
 	var src rand.PCG
-	src.Seed(scramble(seed), scramble(stream^0x6e6f697365))
+	src.Seed(simd.SplitMix64(seed), simd.SplitMix64(stream^0x6e6f697365))
 	for i := range n.state {
 		for lane := range n.state[i] {
 			n.state[i][lane] = uint32(src.Uint64())
@@ -65,14 +65,6 @@ func (n *Noise) addSpare(dst []complex64, sigma float32) (rest []complex64) {
 	return dst[count:]
 }
 
-// scramble is the SplitMix64 bijection. It keeps neighbouring seeds apart.
-func scramble(x uint64) uint64 {
-	x += 0x9e3779b97f4a7c15
-	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
-	x = (x ^ x>>27) * 0x94d049bb133111eb
-	return x ^ x>>31
-}
-
 // seeds is a tree of random sequences. Each fault has a branch of its own, so
 // turning one on leaves the others, the channel and the noise as they were.
 type seeds uint64
@@ -84,6 +76,8 @@ func (s seeds) branch(name string) seeds {
 	return s
 }
 
-func (s seeds) index(i int) seeds { return seeds(scramble(scramble(uint64(s)) ^ uint64(i))) }
-func (s seeds) rand() *rand.Rand  { return rand.New(rand.NewPCG(scramble(uint64(s)), uint64(s))) }
-func (s seeds) noise() *Noise     { return NewNoise(uint64(s), 0) }
+func (s seeds) index(i int) seeds {
+	return seeds(simd.SplitMix64(simd.SplitMix64(uint64(s)) ^ uint64(i)))
+}
+func (s seeds) rand() *rand.Rand { return rand.New(rand.NewPCG(simd.SplitMix64(uint64(s)), uint64(s))) }
+func (s seeds) noise() *Noise    { return NewNoise(uint64(s), 0) }

@@ -7,7 +7,7 @@ type PathPower struct {
 	// Without Doppler it is the mean over draws, and not the power of the one held.
 	Fading [][2]float64
 	// Steady holds still or is a pure tone. Measured channels count here with their
-	// mean over time, and a Custom one with its power at the start.
+	// mean over time, and a Custom or drawn one with its power at the start.
 	Steady [][2]float64
 }
 

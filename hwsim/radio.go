@@ -65,7 +65,7 @@ func newReceiveRadio(c Config, s Stream) radio {
 			}
 		}
 		if variance := noiseVariance(c, s); variance > 0 {
-			b.add(hiss{b.own("noise").noise(), variance})
+			b.add(thermalNoise{b.own("noise").noise(), variance})
 		}
 		b.interference()
 		b.amplifier()

@@ -76,7 +76,7 @@ type Simulator struct {
 func NewSimulator(cfg Config, stream Stream) (*Simulator, error) {
 	stream, err := stream.filled()
 	if err == nil {
-		err = cfg.ready()
+		err = cfg.ready(stream.Channels)
 	}
 	if err == nil {
 		err = cfg.fits(stream)
@@ -157,7 +157,7 @@ func (s *Simulator) flushBlocks() int {
 	trailer := trailerSymbols * s.stream.InputRateHz / s.stream.SymbolRateHz * 1.01
 	atInput := max(s.feedDelay(0), s.feedDelay(1)) + float64(largest(c.TX.LossSamples)) + lookahead
 	// Paths may lie before the first as well as after it.
-	atOutput := largest(c.EchoDelaySamples) + 2*c.reachSeconds()*s.stream.SampleRateHz + largest(c.RX.DelaySamples) + float64(largest(c.RX.LossSamples)) + lookahead
+	atOutput := largest(c.EchoDelaySamples) + 2*c.reachSeconds(s.stream.Channels)*s.stream.SampleRateHz + largest(c.RX.DelaySamples) + float64(largest(c.RX.LossSamples)) + lookahead
 	return int(math.Ceil((trailer+atInput+atOutput*s.step)/blockSamples)) + 1
 }
 

@@ -33,7 +33,7 @@ func knotSpacing(c Config, rateHz float64) int64 {
 	case taps != nil && c.Glide:
 		// The common phase turns by at most π from one snapshot to the next.
 		spacing = min(spacing, radiansPerKnot/math.Pi*rateHz*taps.meanStepSeconds(c, rateHz))
-	case c.Custom != nil || c.Channel == Measured || c.Channel.fades() && c.DwellSamples > 0:
+	case c.Custom != nil || c.Channel.drawn() || c.Channel == Measured || c.Channel.fades() && c.DwellSamples > 0:
 		spacing = min(spacing, jumpSamples)
 	}
 	if math.IsInf(spacing, 1) {

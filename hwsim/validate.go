@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/cmplx"
+	"slices"
 )
 
 const (
@@ -61,8 +62,8 @@ func (c Config) Validate() error {
 	if len(c.Matrix)%2 == 1 {
 		k.failf("matrix", "has %d row(s); each receive antenna needs two, parted by a semicolon", len(c.Matrix))
 	}
-	if len(c.Matrix) > 0 && c.Channel != Fixed && c.Channel != Rician {
-		k.failf("matrix", "is not used by the %v channel; set sim.channel to fixed or rician", c.Channel)
+	if len(c.Matrix) > 0 && !takesMatrix(c.Channel.spec()) {
+		k.failf("matrix", "is not used by the %v channel; set sim.channel to one of %s", c.Channel, Models.Names(takesMatrix))
 	}
 	within(k, "rician_k_db", c.RicianKdB, -60, 60)
 	within(k, "nakagami_m", c.NakagamiM, 0.5, 50)
@@ -81,8 +82,8 @@ func (c Config) Validate() error {
 	within(k, "heading_deg", c.HeadingDeg, -360, 360)
 	allWithin(k, "band_hz", c.BandHz, 2, 0, 1e13)
 	within(k, "doppler_hz", c.DopplerHz, 0, maxHz)
-	if c.DopplerHz > 0 && !c.Channel.fades() {
-		k.failf("doppler_hz", "needs a fading channel; set sim.channel to rayleigh, rician, nakagami, keyhole, or a cdl or tdl model")
+	if c.DopplerHz > 0 && !takesDoppler(c.Channel.spec()) {
+		k.failf("doppler_hz", "needs a fading channel; set sim.channel to one of %s", Models.Names(takesDoppler))
 	}
 	if c.DwellSamples != 0 {
 		within(k, "dwell_samples", c.DwellSamples, minDwellSamples, maxEverySamples)
@@ -102,7 +103,7 @@ func (c Config) Validate() error {
 		k.failf("echo_delay_samples", "has %d values and sim.echo_gain_db has %d; give each echo a delay and a gain",
 			len(c.EchoDelaySamples), len(c.EchoGainDB))
 	}
-	if len(c.EchoGainDB) > 0 && (c.Channel.tabled() || c.playedTaps() != nil) {
+	if len(c.EchoGainDB) > 0 && (c.Channel.tabled() || c.Channel.drawn() || c.playedTaps() != nil) {
 		k.failf("echo_delay_samples", "adds echoes to a flat channel, and this %v channel has its own; empty it and sim.echo_gain_db", c.Channel)
 	}
 	within(k, "delay_samples", c.DelaySamples, 0, maxDelaySamples)
@@ -119,6 +120,9 @@ func (c Config) Validate() error {
 	within(k, "Amplitude", c.Amplitude, 0, maxGain)
 	return errors.Join(k.errs...)
 }
+
+func takesMatrix(m ModelSpec) bool  { return m.takesMatrix || m.Draw != nil }
+func takesDoppler(m ModelSpec) bool { return m.fades || m.Draw != nil }
 
 func (f Faults) check(k *checker, channels int) {
 	allWithin(k, "gain_db", f.GainDB, channels, -300, 100)
@@ -172,10 +176,18 @@ func checkMatrix(m [][2]complex128) error {
 	return nil
 }
 
-// ready is Validate, and a check of the measured matrices.
-func (c Config) ready() error {
-	if err := c.Validate(); err != nil || c.Channel != Measured {
+// ready is Validate, and a check of the paths that were drawn or measured.
+func (c Config) ready(channels int) error {
+	if err := c.Validate(); err != nil {
 		return err
+	}
+	if c.Channel.drawn() {
+		if paths := c.draw(channels); len(paths) == 0 || slices.ContainsFunc(paths, func(p Path) bool { return p.Channel == nil }) {
+			return fmt.Errorf("the Draw of the %v channel must return at least one path, each with a Channel", c.Channel)
+		}
+	}
+	if c.Channel != Measured {
+		return nil
 	}
 	if c.Taps != nil {
 		if err := c.Taps.check(); err != nil {
@@ -202,7 +214,7 @@ func (c Config) fits(s Stream) error {
 	within(k, "cfo_hz", c.CFOHz, -half, half)
 	within(k, "doppler_hz", c.DopplerHz, 0, half/10)
 	within(k, "spin_hz", c.SpinHz, -half/10, half/10)
-	if reach := c.reachSeconds() * s.SampleRateHz; reach > maxDelaySamples {
+	if reach := c.reachSeconds(s.Channels) * s.SampleRateHz; !(reach <= maxDelaySamples) {
 		k.failf("channel", "has an echo %.0f samples away, and the limit is %d; lower sim.delay_spread_s or the sample rate", reach, maxDelaySamples)
 	}
 	k.prefix = "sim.tx."

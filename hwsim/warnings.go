@@ -10,7 +10,7 @@ func (c Config) Warnings() (warnings []string) {
 			"with no Doppler the %v channel holds one draw and does not fade: set sim.doppler_hz or sim.dwell_samples to move it, or sim.seed for another draw", c.Channel))
 	}
 	unused := func(key string, set, used bool) {
-		if set && !used {
+		if set && !used && !c.Channel.drawn() {
 			warnings = append(warnings, fmt.Sprintf("sim.%s has no effect on the %v channel", key, c.Channel))
 		}
 	}

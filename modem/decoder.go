@@ -203,7 +203,7 @@ func (d *decoder) report(j *job) {
 		Sample:  max(0, int64(math.Round(j.sample+m.Start*j.ratio))),
 		Samples: int64(math.Round(2 * float64(j.header.Layout().Symbols()) * (1 + m.ClockOffset) * j.ratio)),
 		// No header decodes anywhere near this floor, which only keeps the logarithm finite.
-		SNRdB: decibels(max(snr, 1e-3)), EVMdB: math.NaN(),
+		SNRdB: simd.Decibels(max(snr, 1e-3)), EVMdB: math.NaN(),
 		CFOHz:    j.centreHz + m.Carrier*j.rateHz - d.cfg.OffsetHz,
 		ClockPPM: j.clockPPM(m),
 		H:        append(f.H[:0], m.H...), NoiseVar: append(f.NoiseVar[:0], m.NoiseVar...),
@@ -225,7 +225,7 @@ func (d *decoder) errorVectorDB(batch polarsk.Batch, c *polarsk.Constellation) f
 		sum += float64(simd.Power(got.V-want.V) + simd.Power(got.H-want.H))
 		count++
 	}
-	return decibels(sum / count)
+	return simd.Decibels(sum / count)
 }
 
 func hardBit(llr float32) byte {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // Frame is what the Receiver reports for each good header. It and its slices
@@ -77,9 +78,9 @@ func (f *Frame) ConditionNumber() float64 {
 func (f *Frame) XdB() float64 {
 	var co, cross float64
 	for r, h := range f.H {
-		co, cross = co+power(h[r%2]), cross+power(h[1-r%2])
+		co, cross = co+simd.Abs2(h[r%2]), cross+simd.Abs2(h[1-r%2])
 	}
-	return decibels(cross / co)
+	return simd.Decibels(cross / co)
 }
 
 // modeGains returns the squared singular values of h, with each row divided by
@@ -92,12 +93,9 @@ func modeGains(h [][2]complex128, noiseVar []float64) (strong, weak float64) {
 		if noiseVar != nil && noiseVar[r] > 0 {
 			weight = 1 / noiseVar[r]
 		}
-		vv, hh = vv+weight*power(row[0]), hh+weight*power(row[1])
+		vv, hh = vv+weight*simd.Abs2(row[0]), hh+weight*simd.Abs2(row[1])
 		vh += complex(weight, 0) * cmplx.Conj(row[0]) * row[1]
 	}
 	half := math.Hypot((vv-hh)/2, cmplx.Abs(vh))
 	return (vv+hh)/2 + half, max(0, (vv+hh)/2-half)
 }
-
-func power(z complex128) float64     { return real(z)*real(z) + imag(z)*imag(z) }
-func decibels(ratio float64) float64 { return 10 * math.Log10(ratio) }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/modem/diagnose"
 )
 
 // acquired is a frame whose header has been read.
@@ -52,9 +53,9 @@ type framer struct {
 	pending    []acquired
 	clock      clockHistory
 
-	activity                                activity
-	preambles, headersFailed, otherVersions int64
-	spent                                   time.Duration
+	activity activity
+	headers  diagnose.Headers
+	spent    time.Duration
 }
 
 func newFramer(channels int, rolloff float64, t *tuner, emit func(acquired, [][]complex64)) *framer {
@@ -169,11 +170,15 @@ func (f *framer) search() {
 	case errors.Is(err, estimate.ErrNoPreamble):
 		f.searchFrom = int(guess.Start) + 2
 	default:
-		f.preambles++
-		if errors.Is(err, frame.ErrVersion) {
-			f.otherVersions++
-		} else {
-			f.headersFailed++
+		f.headers.Preambles++
+		switch {
+		case errors.Is(err, frame.ErrVersion):
+			f.headers.OtherVersion++
+		case errors.Is(err, frame.ErrUnsupported):
+			f.headers.Unsupported++
+			f.headers.LastUnsupported = h
+		default:
+			f.headers.Damaged++
 		}
 		f.searchFrom = int(guess.Start) + frame.PreambleSymbols
 	}
@@ -192,7 +197,7 @@ func (f *framer) accept(lock estimate.Lock, h frame.Header) {
 	if f.far(lock) {
 		return
 	}
-	f.preambles++
+	f.headers.Preambles++
 	f.activity.frames = true
 	symbols := h.Layout().Symbols()
 	if lock.ClockKnown = f.clock.add(float64(f.dropped)+lock.Start, symbols); f.clock.spread > 0 {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/modem/diagnose"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -58,7 +59,7 @@ func (cfg *ReceiverConfig) complete() error {
 	}
 	cfg.Passes = cmp.Or(cfg.Passes, DefaultPasses)
 	if cfg.NewDetector == nil {
-		cfg.NewDetector = func(c *polarsk.Constellation) polarsk.Detector { return polarsk.NewDetector(polarsk.SD, c) }
+		cfg.NewDetector = polarsk.SD.New
 	}
 	if cfg.NewEstimator == nil {
 		cfg.NewEstimator = estimate.DD.New
@@ -88,7 +89,7 @@ type Receiver struct {
 	singlePass, detail bool
 	stages             Stages
 	meter              meter
-	recent, overall    tally
+	recent, overall    diagnose.Measurements
 }
 
 // NewReceiver returns a Receiver that calls handle for each frame. Close it
@@ -155,7 +156,7 @@ func (r *Receiver) survey() {
 	began := time.Now()
 	window, offsetHz, found := r.surveyor.finish(r.framer.takeActivity(), r.tuner.offsetHz)
 	r.stages.Search += time.Since(began)
-	r.recent.sighting.keep(r.surveyor.sighting)
+	r.noteSurvey()
 	if !found {
 		return
 	}
@@ -181,7 +182,7 @@ func (r *Receiver) deliver(j *job) {
 	r.stages.Detect += j.stages.Detect
 	r.stages.Decode += j.stages.Decode
 	if j.frame.OK || !j.cut { // a frame that was cut short says nothing about the link
-		r.recent.addFrame(&j.frame)
+		r.noteFrame(&j.frame)
 	}
 	r.handle(&j.frame)
 }

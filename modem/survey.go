@@ -1,6 +1,11 @@
 package modem
 
-import "math"
+import (
+	"math"
+
+	"github.com/polarsk/transceiver/modem/diagnose"
+	"github.com/polarsk/transceiver/modem/spectrum"
+)
 
 const (
 	// windowBlocks is the stretch of the stream that one survey looks at.
@@ -10,28 +15,18 @@ const (
 	maxRest = 15
 )
 
-// sighting is what a survey made of a band without frames.
-type sighting struct {
-	hump hump
-	// Frames could be read at this many samples a symbol, or with I and Q swapped.
-	samplesPerSymbol int
-	swapped          bool
-}
-
-func (s sighting) readable() bool { return s.swapped || s.samplesPerSymbol != 0 }
-
 // surveyor is the slow, wide search. When a window of the stream has held no
 // frame, it finds the energy in the band and tries to read frames there: as
 // they are, mirrored, and at the symbol rate that their width suggests.
 type surveyor struct {
 	waveform     Waveform
 	blockSamples int
-	spectrum     spectrum
+	finder       *spectrum.Finder
 	window       [][]complex64
 	blocks       int
 	collecting   bool
 	rest, rested int
-	sighting     sighting
+	survey       diagnose.Survey
 
 	trials         map[float64]*framer // by samples a symbol; they only read headers
 	block, flipped [][]complex64
@@ -39,7 +34,7 @@ type surveyor struct {
 
 func newSurveyor(w Waveform, channels, blockSamples int) *surveyor {
 	return &surveyor{
-		waveform: w, blockSamples: blockSamples, spectrum: newSpectrum(w.samplesPerSymbol()), collecting: true,
+		waveform: w, blockSamples: blockSamples, finder: spectrum.NewFinder(w.samplesPerSymbol()), collecting: true,
 		window: make([][]complex64, channels), block: make([][]complex64, channels), flipped: make([][]complex64, channels),
 		trials: map[float64]*framer{},
 	}
@@ -68,7 +63,7 @@ func (s *surveyor) finish(a activity, tunedHz float64) (window [][]complex64, of
 	s.blocks, s.collecting = 0, !a.frames
 	switch {
 	case a.frames:
-		s.rest, s.rested, s.sighting = 0, 0, sighting{}
+		s.rest, s.rested, s.survey = 0, 0, diagnose.Survey{}
 		return nil, 0, false
 	case a.header:
 		// The equalizer can read a header from the edge of its band, and its carrier is
@@ -92,32 +87,32 @@ func (s *surveyor) finish(a activity, tunedHz float64) (window [][]complex64, of
 }
 
 func (s *surveyor) look() (offsetHz float64, found bool) {
-	h, was := s.spectrum.find(s.window), s.sighting
-	s.sighting = sighting{hump: h}
-	if h.height == 0 || h.tone {
+	band, was := s.finder.Find(s.window), s.survey
+	s.survey = diagnose.Survey{Band: band}
+	if band.Height == 0 || band.Tone {
 		return 0, false
 	}
-	own, centreHz := s.waveform.samplesPerSymbol(), h.centre*s.waveform.SampleRateHz
+	own, centreHz := s.waveform.samplesPerSymbol(), band.Centre*s.waveform.SampleRateHz
 	if offsetHz, found = s.try(own, centreHz, false); found {
 		return offsetHz, true
 	}
-	if _, s.sighting.swapped = s.try(own, -centreHz, true); s.sighting.swapped {
+	if _, s.survey.Swapped = s.try(own, -centreHz, true); s.survey.Swapped {
 		return 0, false
 	}
 	const fewest, most = 2, 32
-	nearest := int(math.Round(1 / h.width))
+	nearest := int(math.Round(1 / band.Width))
 	for _, sps := range [...]int{nearest, nearest + 1, nearest - 1} {
 		if sps < fewest || sps > most || math.Abs(float64(sps)-own) < 0.01 {
 			continue
 		}
 		if _, ok := s.try(float64(sps), centreHz, false); ok {
-			s.sighting.samplesPerSymbol = sps
+			s.survey.SamplesPerSymbol = sps
 			return 0, false
 		}
 	}
 	// A window may fall between two preambles of the signal that was named before.
-	if math.Abs(h.width-was.hump.width) < 0.2*h.width {
-		s.sighting.samplesPerSymbol, s.sighting.swapped = was.samplesPerSymbol, was.swapped
+	if math.Abs(band.Width-was.Band.Width) < 0.2*band.Width {
+		s.survey.SamplesPerSymbol, s.survey.Swapped = was.SamplesPerSymbol, was.Swapped
 	}
 	return 0, false
 }

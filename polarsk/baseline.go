@@ -16,16 +16,16 @@ func NewBaseline(s Scheme, bits int) (*Constellation, error) {
 	if bits < MinBits || bits > MaxBits {
 		return nil, fmt.Errorf("%v carries %d to %d bits a symbol, not %d", s, MinBits, MaxBits, bits)
 	}
-	switch s {
-	case SchemeDPSMPSK:
-		return &Constellation{scheme: s, points: eitherFeed(psk(1 << (bits - 1)))}, nil
-	case SchemeDPSMQAM:
-		return &Constellation{scheme: s, points: eitherFeed(qam(bits - 1))}, nil
-	case SchemeDualQAM:
-		return &Constellation{scheme: s, points: bothFeeds(qam(bits-bits/2), qam(bits/2))}, nil
+	points := Schemes.Entry(s).Part
+	if points == nil {
+		return nil, fmt.Errorf("%v is not a baseline: use one of %s", s, Schemes.Names(func(points func(int) []Jones) bool { return points != nil }))
 	}
-	return nil, fmt.Errorf("%v is not a baseline: use %v, %v or %v", s, SchemeDPSMPSK, SchemeDPSMQAM, SchemeDualQAM)
+	return &Constellation{scheme: s, points: points(bits)}, nil
 }
+
+func dpsmPSK(bits int) []Jones { return eitherFeed(psk(1 << (bits - 1))) }
+func dpsmQAM(bits int) []Jones { return eitherFeed(qam(bits - 1)) }
+func dualQAM(bits int) []Jones { return bothFeeds(qam(bits-bits/2), qam(bits/2)) }
 
 // qam returns a grid with a mean energy of 1, indexed by Gray(I), Gray(Q).
 func qam(bits int) []complex128 {

@@ -8,6 +8,8 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // Label holds the bits of one symbol. Bit plane 0 is the most significant of
@@ -39,7 +41,7 @@ func NewConstellation(points []Jones) (*Constellation, error) {
 	}
 	var energy float64
 	for label, p := range points {
-		if !finite(p.energy()) {
+		if !simd.Finite(p.energy()) {
 			return nil, fmt.Errorf("the point with label %d is not a finite number", label)
 		}
 		energy += p.energy() / float64(n)
@@ -126,5 +128,3 @@ func gray(i int) int { return i ^ i>>1 }
 func log2(n int) int { return bits.Len(uint(n)) - 1 }
 
 func powerOfTwo(n, lo, hi int) bool { return n >= lo && n <= hi && n&(n-1) == 0 }
-
-func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }

@@ -42,20 +42,13 @@ type Detector interface {
 	Soft(llr []float32, b Batch)
 }
 
-// NewDetector returns a detector for c, which is a [PriorDetector] unless a is
-// [SIC]. It panics on an unknown algorithm.
+// NewDetector returns a detector for c. [SD], [ML] and [QRML] give a [PriorDetector].
+// It panics on an algorithm that is not in [Detectors].
 func NewDetector(a Algorithm, c *Constellation) Detector {
-	switch a {
-	case SD:
-		return newSphereDecoder(c)
-	case ML:
-		return newExhaustive(c, directDistances)
-	case QRML:
-		return newExhaustive(c, triangularDistances)
-	case SIC:
-		return newCanceller(c)
+	if !Detectors.Has(a) {
+		panic(fmt.Sprintf("polarsk: unknown %v", a))
 	}
-	panic(fmt.Sprintf("polarsk: unknown %v", a))
+	return Detectors.Entry(a).Part(c)
 }
 
 // symbols returns the length of b, after checking its shape and that an output

@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 var algorithms = []Algorithm{SD, ML, QRML, SIC}
@@ -85,7 +87,7 @@ func distance(b Batch, i int, p Jones) (d float64) {
 // rounding is how far float32 arithmetic may move a distance of symbol i.
 func rounding(b Batch, i int) (e float64) {
 	for r, y := range b.Y {
-		e += abs2(complex128(y[i])) + abs2(complex128(b.H[r][0][i])) + abs2(complex128(b.H[r][1][i]))
+		e += simd.Abs2(complex128(y[i])) + simd.Abs2(complex128(b.H[r][0][i])) + simd.Abs2(complex128(b.H[r][1][i]))
 	}
 	return 2e-6 * e
 }

@@ -1,6 +1,10 @@
 package polarsk
 
-import "math"
+import (
+	"math"
+
+	"github.com/polarsk/transceiver/internal/simd"
+)
 
 // exhaustive is ML and QRML: it measures the distance to every point.
 type exhaustive struct {
@@ -21,7 +25,7 @@ func directDistances(dst []float64, points []widePoint, o *observation) {
 		y, v, h := o.y[r], o.v[r], o.h[r]
 		for label := range points {
 			p := &points[label]
-			dst[label] += abs2(y - v*p.v - h*p.h)
+			dst[label] += simd.Abs2(y - v*p.v - h*p.h)
 		}
 	}
 }

@@ -3,6 +3,8 @@ package polarsk
 import (
 	"math"
 	"slices"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 func clipPrior(x float32) float64 {
@@ -70,8 +72,8 @@ func (d *exhaustive) Posterior(dst *SoftSymbols, priors []float32, b Batch) {
 		meanV, meanH = scaled(meanV, 1/total), scaled(meanH, 1/total)
 		for label, w := range weights {
 			v, h, p := d.points[label].v-meanV, d.points[label].h-meanH, w/total
-			varianceV += p * abs2(v)
-			varianceH += p * abs2(h)
+			varianceV += p * simd.Abs2(v)
+			varianceH += p * simd.Abs2(h)
 			cross += scaled(v*conj(h), p)
 		}
 		dst.Mean[0][i], dst.Mean[1][i], dst.Cross[i] = complex64(meanV), complex64(meanH), complex64(cross)

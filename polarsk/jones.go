@@ -1,5 +1,7 @@
 package polarsk
 
+import "github.com/polarsk/transceiver/internal/simd"
+
 // Jones is a polarization state with its amplitude and absolute phase: the
 // complex amplitudes on the vertical and the horizontal feed.
 type Jones struct{ V, H complex64 }
@@ -14,12 +16,10 @@ type Jones struct{ V, H complex64 }
 func (j Jones) Stokes() (s0, s1, s2, s3 float64) {
 	v, h := complex128(j.V), complex128(j.H)
 	cross := conj(v) * h
-	return abs2(v) + abs2(h), abs2(v) - abs2(h), 2 * real(cross), 2 * imag(cross)
+	return simd.Abs2(v) + simd.Abs2(h), simd.Abs2(v) - simd.Abs2(h), 2 * real(cross), 2 * imag(cross)
 }
 
-func (j Jones) energy() float64 { return abs2(complex128(j.V)) + abs2(complex128(j.H)) }
-
-func abs2(z complex128) float64 { return real(z)*real(z) + imag(z)*imag(z) }
+func (j Jones) energy() float64 { return simd.Abs2(complex128(j.V)) + simd.Abs2(complex128(j.H)) }
 
 func conj(z complex128) complex128 { return complex(real(z), -imag(z)) }
 

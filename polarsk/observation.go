@@ -1,6 +1,10 @@
 package polarsk
 
-import "math"
+import (
+	"math"
+
+	"github.com/polarsk/transceiver/internal/simd"
+)
 
 // observation is one symbol of a batch in float64: the samples, and the V and
 // H columns of the channel.
@@ -16,10 +20,10 @@ func (o *observation) load(b *Batch, i int) bool {
 	for r, y := range b.Y {
 		v, h := b.H[r][0], b.H[r][1]
 		o.y[r], o.v[r], o.h[r] = complex128(y[i]), complex128(v[min(i, len(v)-1)]), complex128(h[min(i, len(h)-1)])
-		gain += abs2(o.v[r]) + abs2(o.h[r])
-		power += abs2(o.y[r])
+		gain += simd.Abs2(o.v[r]) + simd.Abs2(o.h[r])
+		power += simd.Abs2(o.y[r])
 	}
-	return gain > 0 && finite(gain+power)
+	return gain > 0 && simd.Finite(gain+power)
 }
 
 // triangle is an observation after the factorization H = QR:
@@ -36,7 +40,7 @@ func (o *observation) factor() triangle {
 	var t triangle
 	var energy float64
 	for r, v := range o.v[:o.rows] {
-		energy += abs2(v)
+		energy += simd.Abs2(v)
 		t.r12 += conj(v) * o.h[r]
 		t.y1 += conj(v) * o.y[r]
 	}
@@ -50,11 +54,11 @@ func (o *observation) factor() triangle {
 	energy = 0
 	for r, v := range o.v[:o.rows] {
 		rest := o.h[r] - along*v
-		energy += abs2(rest)
+		energy += simd.Abs2(rest)
 		t.y2 += conj(rest) * o.y[r]
 	}
 	// Below this share of the column, what is left of it is rounding error.
-	if energy <= 1e-24*abs2(t.r12) {
+	if energy <= 1e-24*simd.Abs2(t.r12) {
 		t.y2 = 0
 		return t
 	}
@@ -64,11 +68,13 @@ func (o *observation) factor() triangle {
 }
 
 // lower returns the squared distance in the row that only the H feed reaches.
-func (t *triangle) lower(h complex128) float64 { return abs2(t.y2 - scaled(h, t.r2)) }
+func (t *triangle) lower(h complex128) float64 { return simd.Abs2(t.y2 - scaled(h, t.r2)) }
 
 // upper returns the squared distance in the other row. The two add up to
 // |y − Hx|², less a term that is the same for every point.
-func (t *triangle) upper(p *widePoint) float64 { return abs2(t.y1 - scaled(p.v, t.r1) - t.r12*p.h) }
+func (t *triangle) upper(p *widePoint) float64 {
+	return simd.Abs2(t.y1 - scaled(p.v, t.r1) - t.r12*p.h)
+}
 
 // widePoint is a Jones vector in float64.
 type widePoint struct{ v, h complex128 }

@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 var priorAlgorithms = []Algorithm{SD, ML, QRML}
@@ -71,7 +73,7 @@ func byDefinition(c *Constellation, priors []float32, n int, logLikelihood func(
 			vv, hh, vh = vv+w*xV*cmplx.Conj(xV), hh+w*xH*cmplx.Conj(xH), vh+w*xV*cmplx.Conj(xH)
 		}
 		want.Mean[0][i], want.Mean[1][i], want.Cross[i] = complex64(v), complex64(h), complex64(vh-v*cmplx.Conj(h))
-		want.Variance[0][i], want.Variance[1][i] = float32(real(vv)-abs2(v)), float32(real(hh)-abs2(h))
+		want.Variance[0][i], want.Variance[1][i] = float32(real(vv)-simd.Abs2(v)), float32(real(hh)-simd.Abs2(h))
 	}
 	return want
 }

@@ -2,9 +2,6 @@
 // them, and delivers their payloads once each and in order.
 package main
 
-import (
-	"github.com/polarsk/transceiver/internal/cli"
-	"github.com/polarsk/transceiver/internal/daemon/command"
-)
+import "github.com/polarsk/transceiver/app"
 
-func main() { cli.Main(command.NewRxd()) }
+func main() { app.Rxd() }

@@ -2,9 +2,6 @@
 // frames or a tone through two coherent channels.
 package main
 
-import (
-	"github.com/polarsk/transceiver/internal/cli"
-	"github.com/polarsk/transceiver/internal/daemon/command"
-)
+import "github.com/polarsk/transceiver/app"
 
-func main() { cli.Main(command.NewTxd()) }
+func main() { app.Txd() }

@@ -261,7 +261,7 @@ func (a *Acquirer) strip(from int) (total float64) {
 // power sums the correlation with one tone over channels and polarizations.
 func (a *Acquirer) power(tone int) (sum float64) {
 	for _, groups := range a.groups {
-		sum += algebra.Abs2(algebra.Dot(a.tones[tone][:], groups)) + algebra.Abs2(algebra.Dot(a.tones[tone][:], groups[halfGroups:]))
+		sum += simd.Abs2(algebra.Dot(a.tones[tone][:], groups)) + simd.Abs2(algebra.Dot(a.tones[tone][:], groups[halfGroups:]))
 	}
 	return sum
 }

@@ -119,7 +119,7 @@ func (l *ladder) plainlyStill() bool {
 		lever[i] = algebra.Real(float64(real(e)) * (w.at[i] - centre))
 	}
 	for _, values := range s.values {
-		explained += algebra.Abs2(algebra.Dot(lever, values)) / (second - first*centre)
+		explained += simd.Abs2(algebra.Dot(lever, values)) / (second - first*centre)
 	}
 	k := float64(len(s.values))
 	return explained < k || explained-k-k*math.Log(explained/k) < handicap-1

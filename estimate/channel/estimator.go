@@ -72,7 +72,7 @@ func (e *Estimator) Train(y [][]complex64, b *Belief, excess []float64) {
 	e.load(y, b)
 	copy(e.Excess[Lead/Run:], excess[:b.Len()/Run])
 	e.weigh()
-	e.learnVariance()
+	e.estimateNoise()
 	e.rough = true // until the training shows otherwise
 	looked, fall := false, 0.0
 	for round := range rounds {
@@ -92,7 +92,7 @@ func (e *Estimator) Train(y [][]complex64, b *Belief, excess []float64) {
 		if round > 0 {
 			e.followPhase()
 		}
-		if fall = e.learnVariance(); round > 0 {
+		if fall = e.estimateNoise(); round > 0 {
 			e.setOutliersAside(excess)
 		}
 	}
@@ -145,7 +145,7 @@ func (e *Estimator) Refine(y [][]complex64, b *Belief, effort Effort) {
 	}
 	e.load(y, b)
 	e.weigh()
-	e.learnExcess()
+	e.estimateBursts()
 	rounds := 1
 	if effort.Thorough {
 		rounds = 3
@@ -163,7 +163,7 @@ func (e *Estimator) Refine(y [][]complex64, b *Belief, effort Effort) {
 		}
 		e.sweep()
 		e.followPhase()
-		e.learnExcess()
+		e.estimateBursts()
 		if effort.Thorough && round == 0 && e.fading.rung > 0 {
 			e.centre()
 			e.load(y, b)

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/pulse"
 )
 
@@ -295,7 +296,7 @@ func TestWeightsCountUnknownSymbolsAtTheTapsPresentPower(t *testing.T) {
 	for n := 400; n < 2000; n += 100 {
 		noise := 1.0
 		for _, g := range l.gain[0] {
-			noise += algebra.Abs2(g[n]) / 4
+			noise += simd.Abs2(g[n]) / 4
 		}
 		if got := float64(real(weights[Lead+5+n])) * noise; !(math.Abs(got-1) < 0.15) {
 			t.Errorf("symbol %d has %.2f of its due weight", n, got)

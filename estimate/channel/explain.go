@@ -98,7 +98,7 @@ func (e *explanation) unwrap(soundings []Sounding, memorySNR float64) {
 	for _, s := range soundings {
 		power := real(algebra.Inner(reference, reference)) + algebra.Tiny
 		match := algebra.Inner(s.H, reference)
-		size := math.Sqrt(algebra.Abs2(match)) + algebra.Tiny
+		size := math.Sqrt(simd.Abs2(match)) + algebra.Tiny
 		phase := math.Atan2(imag(match), real(match))
 		phase += 2 * math.Pi * math.RoundToEven((expected-phase)/(2*math.Pi))
 		snr := s.Energy * size * size / power

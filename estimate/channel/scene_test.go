@@ -9,6 +9,7 @@ import (
 
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 const trainingSymbols = frame.PreambleSymbols + frame.HeaderSymbols
@@ -149,14 +150,14 @@ func (l *link) detect() *link {
 		for bits := range 16 {
 			xv, xh, distance := complex128(qpsk(bits)), complex128(qpsk(bits>>2)), 0.0
 			for r, row := range l.y {
-				distance += algebra.Abs2(complex128(row[l.lead+n]) - l.gain[0][2*r][n]*xv - l.gain[0][2*r+1][n]*xh)
+				distance += simd.Abs2(complex128(row[l.lead+n]) - l.gain[0][2*r][n]*xv - l.gain[0][2*r+1][n]*xh)
 			}
 			p := complex(math.Exp(-distance), 0)
 			total, v, h, cross = total+p, v+p*xv, h+p*xh, cross+p*xv*cmplx.Conj(xh)
 		}
 		v, h = v/total, h/total
 		b.Mean[0][n], b.Mean[1][n], b.Cross[n] = complex64(v), complex64(h), complex64(cross/total-v*cmplx.Conj(h))
-		b.Variance[0][n], b.Variance[1][n] = float32(max(0, 0.5-algebra.Abs2(v))), float32(max(0, 0.5-algebra.Abs2(h)))
+		b.Variance[0][n], b.Variance[1][n] = float32(max(0, 0.5-simd.Abs2(v))), float32(max(0, 0.5-simd.Abs2(h)))
 	}
 	return l
 }
@@ -186,8 +187,8 @@ func (l *link) bound() (sum float64) {
 type score struct{ squares, reported, bound, match, power float64 }
 
 func (s *score) add(got, want complex128, weight float64) {
-	s.squares += weight * algebra.Abs2(got-want)
-	s.match, s.power = s.match+weight*real(got*cmplx.Conj(want)), s.power+weight*algebra.Abs2(want)
+	s.squares += weight * simd.Abs2(got-want)
+	s.match, s.power = s.match+weight*real(got*cmplx.Conj(want)), s.power+weight*simd.Abs2(want)
 }
 
 // check wants the error at most so far above its bound, and that far from what was reported.

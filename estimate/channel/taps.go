@@ -116,7 +116,7 @@ func (e *Estimator) fitStill(t *Tap) {
 		pull := e.doubtSum.After(now)
 		step := solve.After([2]complex128{algebra.Dot(row, u[0]) - pull[0], algebra.Dot(row, u[1]) - pull[1]})
 		fitted[r] = [2]complex128{now[0] + step[0], now[1] + step[1]}
-		power += (algebra.Abs2(fitted[r][0]) + algebra.Abs2(fitted[r][1])) / e.Variance[r%len(e.Variance)]
+		power += (simd.Abs2(fitted[r][0]) + simd.Abs2(fitted[r][1])) / e.Variance[r%len(e.Variance)]
 	}
 	variance := e.level * (solve.V + solve.H) / 2
 	if t.Power = power/float64(2*e.Rows) - variance; !(t.Power > 0.1*variance) {

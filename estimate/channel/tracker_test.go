@@ -10,6 +10,7 @@ import (
 
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // observe sounds a link as the receiver does. A Whitener says how far the preamble's
@@ -120,7 +121,7 @@ func TestSmoothGoesAsFarAsTheChannelAllows(t *testing.T) {
 			tracker.Smooth(soundings)
 			for _, s := range soundings {
 				for k := range 4 {
-					sum += algebra.Abs2(s.H[k/2][k%2] - truth(s.At)[k/2][k%2])
+					sum += simd.Abs2(s.H[k/2][k%2] - truth(s.At)[k/2][k%2])
 				}
 			}
 		}

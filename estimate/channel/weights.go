@@ -98,9 +98,9 @@ func (e *Estimator) runWeight(from int) float64 {
 	return float64(real(sum)) / Run
 }
 
-// learnVariance measures each channel's noise where no unknown symbol reaches, and
+// estimateNoise measures each channel's noise where no unknown symbol reaches, and
 // returns the new variance over the old.
-func (e *Estimator) learnVariance() (fall float64) {
+func (e *Estimator) estimateNoise() (fall float64) {
 	total, _, _ := simd.Moments(e.weight)
 	samples, channels := float64(real(total)), len(e.Variance)
 	for c, was := range e.Variance {
@@ -138,10 +138,10 @@ func (e *Estimator) setOutliersAside(least []float64) {
 // Freedom returns how many numbers the last fit took from each row.
 func (e *Estimator) Freedom() float64 { return e.freedom }
 
-// learnExcess finds the runs whose residual is far from what the noise and the
+// estimateBursts finds the runs whose residual is far from what the noise and the
 // unknown symbols explain: those hit by a burst or decided wrongly, or all the
 // others if the training was hit.
-func (e *Estimator) learnExcess() {
+func (e *Estimator) estimateBursts() {
 	const louder, quieter = 2, 0.4
 	runs := len(e.Residual[0]) / Run
 	e.sums[0] = runPowers(e.sums[0], &e.sums[1], e.Residual)

@@ -65,7 +65,7 @@ func (w *Whitener) fitRuns(y [][]complex64, x [2][]complex64, first, run int) (n
 		for r, row := range y {
 			Unexplained(w.residual[r][at:][:run], row, h[r], x, first+at)
 			if at > 0 {
-				moved += algebra.Abs2(h[r][0]-before[r][0]) + algebra.Abs2(h[r][1]-before[r][1])
+				moved += simd.Abs2(h[r][0]-before[r][0]) + simd.Abs2(h[r][1]-before[r][1])
 			}
 			before[r] = h[r]
 		}
@@ -124,7 +124,7 @@ func (w *Whitener) Factor(residual [][]complex64, freedom float64) {
 		w.Variance[r] = algebra.Energy(row)/freedom + algebra.NoiseFloor
 		for c := range r {
 			w.root[r][c] = algebra.Scale(algebra.Dot(row, residual[c]), 1/freedom)
-			w.correlated = w.correlated || algebra.Abs2(w.root[r][c])*freedom > significance*w.Variance[r]*w.Variance[c]
+			w.correlated = w.correlated || simd.Abs2(w.root[r][c])*freedom > significance*w.Variance[r]*w.Variance[c]
 		}
 	}
 	for r := range residual {
@@ -138,7 +138,7 @@ func (w *Whitener) Factor(residual [][]complex64, freedom float64) {
 				w.root[r][c] -= w.root[r][k] * cmplx.Conj(w.root[c][k])
 			}
 			w.root[r][c] = algebra.Scale(w.root[r][c], 1/real(w.root[c][c]))
-			left -= algebra.Abs2(w.root[r][c])
+			left -= simd.Abs2(w.root[r][c])
 		}
 		w.root[r][r] = complex(math.Sqrt(max(left, algebra.NoiseFloor*(1+w.Variance[r]))), 0)
 	}

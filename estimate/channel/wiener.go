@@ -192,12 +192,12 @@ func (w *wiener) solve(v *window, from, to int, s *series, f fading, sums *fitSu
 				c[k] -= algebra.Scale(c[q], l)
 			}
 			simd.Axpy(left, v.atTimes[q][from-v.from:], complex64(-c[q]))
-			sums.penalty += algebra.Abs2(c[q]) / prior(q)
+			sums.penalty += simd.Abs2(c[q]) / prior(q)
 		}
 		simd.Product(scaled, left, energy)
 		sums.misfit += real(algebra.Dot(scaled, left))
 		for lag := 1; lag <= 2 && lag < len(left); lag++ {
-			sums.colour += algebra.Abs2(algebra.Dot(scaled[lag:], scaled))
+			sums.colour += simd.Abs2(algebra.Dot(scaled[lag:], scaled))
 		}
 	}
 	for lag := 1; lag <= 2 && lag < len(energy); lag++ {

@@ -65,7 +65,7 @@ func (f *Front) filterProbe(weight []complex64) {
 func (f *Front) regress(residual, weight []complex64) complex64 {
 	match, size := algebra.Dot(residual, f.weighted), real(algebra.Dot(f.probed, f.weighted))
 	noise, count := f.noise(residual, weight)
-	if size < 0.05*count || !(algebra.Abs2(match)/size > faultSignificance*(noise+10*algebra.NoiseFloor)) {
+	if size < 0.05*count || !(simd.Abs2(match)/size > faultSignificance*(noise+10*algebra.NoiseFloor)) {
 		return 0
 	}
 	amount := complex64(algebra.Scale(match, 1/size))

@@ -121,10 +121,10 @@ func Normalize(x []complex64) pulse.Correction {
 	n := float64(len(x))
 	mean, power := algebra.Scale(complex128(sum), 1/n), float64(total)/n
 	var c pulse.Correction
-	if algebra.Abs2(mean)*n/2 > 10*power {
+	if simd.Abs2(mean)*n/2 > 10*power {
 		c.DC = complex64(mean)
 		// What is left of a far stronger offset drowns in rounding.
-		power = max(power-algebra.Abs2(mean), 1e-6*power)
+		power = max(power-simd.Abs2(mean), 1e-6*power)
 	}
 	if power > 1e-36 {
 		c.Gain = algebra.Real(1 / math.Sqrt(power))

@@ -216,7 +216,7 @@ func TestExtremesStayInBounds(t *testing.T) {
 			f.RemoveImage(fit)
 			f.RefineGain(fit)
 			e := f.MeasureTiming(fit)
-			f.Retime(e.Late, e.Slope, e.Centre)
+			f.Retime(e.Offset, e.Slope, e.Centre)
 			f.FindClock(wide, slices.Repeat([]complex128{1}, c.channels), 160, 60e-6)
 			if lock := f.Lock(); !(math.Abs(lock.Start-float64(margin)) <= maxSlip && math.Abs(lock.ClockOffset) <= MaxClockOffset) {
 				t.Errorf("%v: lock %+v", c, lock)
@@ -242,7 +242,7 @@ func TestReuseLeavesNoTraceAndAllocatesNothing(t *testing.T) {
 			f.RemoveImage(work)
 			f.FollowGain(soundings, false)
 			f.RefineGain(work)
-			f.Retime(-f.MeasureTiming(work).Late, 0, 0)
+			f.Retime(-f.MeasureTiming(work).Offset, 0, 0)
 			f.Mix(n)
 			wide = f.SampleWide(wide, Padded(n))
 			f.FindClock(wide, ripples, 160, 60e-6)

@@ -127,7 +127,7 @@ func steady(soundings []channel.Sounding) bool {
 	for r := range soundings[0].H {
 		var energy, sum, squares float64
 		for _, s := range soundings {
-			power := algebra.Abs2(s.H[r][0]) + algebra.Abs2(s.H[r][1]) - 2/(s.Energy+algebra.Tiny)
+			power := simd.Abs2(s.H[r][0]) + simd.Abs2(s.H[r][1]) - 2/(s.Energy+algebra.Tiny)
 			energy, sum, squares = energy+s.Energy, sum+s.Energy*power, squares+s.Energy*power*power
 		}
 		if mean := sum / energy; squares-sum*mean > (2*float64(len(soundings))+30)*2*(mean+1) {
@@ -147,7 +147,7 @@ func weighGain(soundings []channel.Sounding, from, to int, logGains *kalman.Smoo
 	mean, total := store[:to-from], algebra.Tiny
 	for _, s := range soundings {
 		match := algebra.Inner(s.H[from:to], mean) + algebra.Tiny
-		back := algebra.Scale(cmplx.Conj(match), s.Energy/math.Sqrt(algebra.Abs2(match)))
+		back := algebra.Scale(cmplx.Conj(match), s.Energy/math.Sqrt(simd.Abs2(match)))
 		for r, row := range s.H[from:to] {
 			mean[r][0], mean[r][1] = mean[r][0]+row[0]*back, mean[r][1]+row[1]*back
 		}
@@ -160,7 +160,7 @@ func weighGain(soundings []channel.Sounding, from, to int, logGains *kalman.Smoo
 	}
 	for _, s := range soundings {
 		h := s.H[from:to]
-		onMean := algebra.Abs2(algebra.Inner(h, mean)) / norm
+		onMean := simd.Abs2(algebra.Inner(h, mean)) / norm
 		gain := math.Sqrt(onMean / power)
 		// The noise rises and falls with the gain.
 		e.along += 2 * s.Energy * power * (gain - 1) * (gain - 1) / max(1, gain)

@@ -10,11 +10,11 @@ import (
 	"github.com/polarsk/transceiver/pulse"
 )
 
-// TimingError is how late the samples are, in symbols: Late + Slope·(n − Centre).
+// TimingError is how late the samples are, in symbols: Offset + Slope·(n − Centre).
 type TimingError struct {
-	Centre, Late, Slope float64
-	// LateScore and SlopeScore are the squares of the two over their variances.
-	LateScore, SlopeScore float64
+	Centre, Offset, Slope float64
+	// OffsetScore and SlopeScore are the squares of the two over their variances.
+	OffsetScore, SlopeScore float64
 }
 
 // MeasureTiming regresses a fit's residual on the slope of its prediction, since a
@@ -36,10 +36,10 @@ func (f *Front) MeasureTiming(fit *Fit) TimingError {
 			weight, at, atAt, late, atLate = weight+w, at+w*t, atAt+w*t*t, late+m, atLate+m*t
 		}
 	}
-	e := TimingError{Centre: at / (weight + algebra.Tiny), Late: late / (weight + algebra.Tiny)}
+	e := TimingError{Centre: at / (weight + algebra.Tiny), Offset: late / (weight + algebra.Tiny)}
 	spread := max(0, atAt-at*e.Centre) + algebra.Tiny
 	e.Slope = (atLate - late*e.Centre) / spread
-	e.LateScore, e.SlopeScore = weight*e.Late*e.Late, spread*e.Slope*e.Slope
+	e.OffsetScore, e.SlopeScore = weight*e.Offset*e.Offset, spread*e.Slope*e.Slope
 	return e
 }
 
@@ -142,7 +142,7 @@ func (f *Front) FindClock(wide [][]complex64, ripples []complex128, pivot, sprea
 	}
 	count, power := float64(len(f.lines)), algebra.Tiny
 	for _, line := range f.lines {
-		power += algebra.Abs2(line)
+		power += simd.Abs2(line)
 	}
 	grid, drift, best := 0.1/float64(f.symbols), 0.0, math.Inf(-1)
 	for i := -math.Floor(reach / grid); i*grid <= reach; i++ {

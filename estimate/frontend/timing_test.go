@@ -21,10 +21,10 @@ func TestMeasureTiming(t *testing.T) {
 				s := newScene(1, link, 25, 320).load()
 				s.Retime(0.05+160*s.Clock, 0, 0)
 				e := s.MeasureTiming(s.fit())
-				airtest.Near(t, "lateness", e.Late+e.Slope*(160-e.Centre), 0.05, 0.015)
+				airtest.Near(t, "timing offset", e.Offset+e.Slope*(160-e.Centre), 0.05, 0.015)
 				airtest.Near(t, "slope, ppm", e.Slope*1e6, -ppm, 40+0.2*math.Abs(ppm))
 				for range 2 {
-					s.Retime(-e.Late, -e.Slope, e.Centre)
+					s.Retime(-e.Offset, -e.Slope, e.Centre)
 					e = s.MeasureTiming(s.fit())
 				}
 				airtest.Near(t, "clock's error, ppm", s.Lock().ClockOffset*1e6-ppm, 0, 40)
@@ -37,7 +37,7 @@ func TestMeasureTiming(t *testing.T) {
 func TestMeasureTimingOnAPathBetweenSymbols(t *testing.T) {
 	s := newScene(1, airtest.Link{Paths: airtest.Echo(airtest.Flat(airtest.Rand(1), 2), 3.5, 5)}, 30, 2048).load()
 	s.Retime(0.02, 0, 0)
-	airtest.Near(t, "lateness", s.MeasureTiming(s.fit()).Late, 0.02, 0.001)
+	airtest.Near(t, "timing offset", s.MeasureTiming(s.fit()).Offset, 0.02, 0.001)
 }
 
 // With nothing to find, each score is the square of a standard normal.
@@ -47,9 +47,9 @@ func TestTimingScoresAreCalibrated(t *testing.T) {
 	for seed := range trials {
 		s := newScene(seed, airtest.Link{}, 10, 320).load()
 		e := s.MeasureTiming(s.fit())
-		late, slope = late+e.LateScore/trials, slope+e.SlopeScore/trials
+		late, slope = late+e.OffsetScore/trials, slope+e.SlopeScore/trials
 	}
-	airtest.Near(t, "mean LateScore", late, 1, 0.35)
+	airtest.Near(t, "mean OffsetScore", late, 1, 0.35)
 	airtest.Near(t, "mean SlopeScore", slope, 1, 0.35)
 }
 

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/polarsk/transceiver/internal/textfile"
+	"github.com/polarsk/transceiver/internal/store/textfile"
 )
 
 // header is what the option line and the keywords say about the data.

@@ -10,7 +10,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/polarsk/transceiver/internal/textfile"
+	"github.com/polarsk/transceiver/internal/store/textfile"
 )
 
 type section uint8

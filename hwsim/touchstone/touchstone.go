@@ -15,7 +15,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/polarsk/transceiver/internal/textfile"
+	"github.com/polarsk/transceiver/internal/store/textfile"
 )
 
 // Limits on a file. A four-port sweep of 100,001 points fits.

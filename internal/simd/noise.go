@@ -69,3 +69,15 @@ func addNoiseGo(dst []complex64, state *NoiseState, sigma float32) {
 		}
 	}
 }
+
+// SplitMixStep is what the SplitMix64 generator adds to its state for each output.
+const SplitMixStep = 0x9e3779b97f4a7c15
+
+// SplitMix64 returns that generator's next output from a state (Steele, Lea and Flood, 2014).
+// It is a bijection that keeps neighbouring seeds apart.
+func SplitMix64(x uint64) uint64 {
+	x += SplitMixStep
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	return x ^ x>>31
+}

@@ -1,16 +1,5 @@
 package simd
 
-// Mul returns a·b in float32. The language's own product widens to float64.
-func Mul(a, b complex64) complex64 {
-	return complex(real(a)*real(b)-imag(a)*imag(b), real(a)*imag(b)+imag(a)*real(b))
-}
-
-// Conj returns the conjugate of a.
-func Conj(a complex64) complex64 { return complex(real(a), -imag(a)) }
-
-// Power returns |a|².
-func Power(a complex64) float32 { return real(a)*real(a) + imag(a)*imag(a) }
-
 // Scale sets dst[n] = a·src[n]. The slices may be the same.
 func Scale(dst, src []complex64, a complex64) {
 	src = src[:len(dst)]

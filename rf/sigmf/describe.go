@@ -27,7 +27,7 @@ type Description struct {
 // Describe reads a whole recording and checks its hashes. rawChannels is how
 // many channels are interleaved in a single headerless file.
 func (d *Device) Describe(ctx context.Context, rawChannels int) (*Description, error) {
-	rec, err := load(d.path, rawChannels, true)
+	rec, err := d.load(rawChannels, true)
 	if err != nil {
 		return nil, err
 	}

@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/polarsk/transceiver/internal/textfile"
+	"github.com/polarsk/transceiver/internal/store/textfile"
 )
 
 // count is a non-negative integer in any JSON spelling, 2.497536E+6 included.

@@ -6,6 +6,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/polarsk/transceiver/internal/store/textfile"
 )
 
 const (
@@ -48,7 +50,7 @@ func isFile(path string) bool {
 
 // Recognize reports whether path names, or looks like, something that a Source reads.
 func Recognize(path string) bool {
-	_, _, raw := headerless(path)
+	_, _, raw := headerless("", path)
 	return raw || hasMetadata(path)
 }
 
@@ -98,21 +100,22 @@ func findEntry(path string) (string, error) {
 }
 
 // headerless recognises [DATATYPE:]FILE[,FILE...], and returns a datatype for each file.
-func headerless(path string) (files []string, types []datatype, ok bool) {
-	if isFile(path + extMeta) {
+func headerless(dir, path string) (files []string, types []datatype, ok bool) {
+	if isFile(textfile.Locate(dir, path) + extMeta) {
 		return nil, nil, false
 	}
 	var stated datatype
-	if prefix, rest, found := strings.Cut(path, ":"); found && !isFile(path) {
+	if prefix, rest, found := strings.Cut(path, ":"); found && !isFile(textfile.Locate(dir, path)) {
 		if t, err := parseShortDatatype(prefix); err == nil {
 			stated, path = t, rest
 		}
 	}
 	files = []string{path}
-	if !isFile(path) {
+	if !isFile(textfile.Locate(dir, path)) {
 		files = strings.Split(path, ",")
 	}
-	for _, file := range files {
+	for i, file := range files {
+		files[i] = textfile.Locate(dir, file)
 		t := stated
 		if t == (datatype{}) {
 			if t, ok = rawExtensions[extensionOf(file)]; !ok {

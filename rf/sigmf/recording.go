@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/polarsk/transceiver/internal/store/textfile"
 	"github.com/polarsk/transceiver/rf"
 )
 
@@ -30,9 +31,9 @@ type recording struct {
 
 // load opens whatever path names. rawChannels is how many channels a single
 // headerless file holds.
-func load(path string, rawChannels int, thorough bool) (*recording, error) {
+func (d *Device) load(rawChannels int, thorough bool) (*recording, error) {
 	r := &recording{thorough: thorough}
-	err := r.addPath(path, rawChannels)
+	err := r.addPath(d.opts.Dir, d.path, rawChannels)
 	if err == nil {
 		err = r.join()
 	}
@@ -48,19 +49,19 @@ func (r *recording) warn(format string, args ...any) {
 	r.warnings = append(r.warnings, fmt.Sprintf(format, args...))
 }
 
-func (r *recording) addPath(path string, rawChannels int) error {
-	if files, types, ok := headerless(path); ok {
+func (r *recording) addPath(dir, path string, rawChannels int) error {
+	if files, types, ok := headerless(dir, path); ok {
 		return r.addHeaderless(files, types, rawChannels)
 	}
-	if list := strings.Split(path, ","); len(list) > 1 && len(list) <= maxChannels && !isFile(path) && Recognize(list[0]) {
+	if list := strings.Split(path, ","); len(list) > 1 && len(list) <= maxChannels && !isFile(textfile.Locate(dir, path)) && Recognize(textfile.Locate(dir, list[0])) {
 		for _, one := range list {
-			if err := r.addPath(one, 1); err != nil {
+			if err := r.addPath(dir, one, 1); err != nil {
 				return err
 			}
 		}
 		return nil
 	}
-	entry, err := findEntry(path)
+	entry, err := findEntry(textfile.Locate(dir, path))
 	if err != nil {
 		return err
 	}

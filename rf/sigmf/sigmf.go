@@ -53,6 +53,8 @@ type Options struct {
 	Split bool
 	// Recorder and Description are stored under the core keys of those names.
 	Recorder, Description string
+	// Dir is where a Source looks for relative paths, if not in the current directory.
+	Dir string
 }
 
 // Device is a recording as an rf.Device: a Source replays it and a Sink makes it.
@@ -78,7 +80,7 @@ func (d *Device) OpenSource(ctx context.Context, cfg rf.Config) (rf.Source, erro
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	rec, err := load(d.path, cfg.Channels, false)
+	rec, err := d.load(cfg.Channels, false)
 	if err != nil {
 		return nil, err
 	}
@@ -122,7 +124,7 @@ func (d *Device) Close() error { return nil }
 // InputFiles lists the files that a Source reads, so that a caller can hash
 // them or refuse to overwrite them.
 func (d *Device) InputFiles() ([]string, error) {
-	rec, err := load(d.path, 1, false)
+	rec, err := d.load(1, false)
 	if err != nil {
 		return nil, err
 	}

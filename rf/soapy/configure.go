@@ -88,7 +88,7 @@ func (p *port) configure(c *control) {
 	if p.stream, c.err = d.handle.setupStream(p.dir, cfg.Channels, d.args.stream); c.err != nil {
 		return
 	}
-	if d.manner.rateAfterSetup {
+	if d.quirks.rateAfterSetup {
 		p.setAll(c, sampleRate, cfg.SampleRateHz)
 	}
 	rate := p.getAll(c, sampleRate, 0)
@@ -148,7 +148,7 @@ func (p *port) setRate(c *control) {
 		c.fail(frontend.Ranges{{Min: rs.AtLeast(0), Max: rs.Nearest(1e12)}}.Check("radio.sample_rate", rate))
 	}
 	for _, dir := range []direction{receive, transmit} {
-		wanted := dir == p.dir || d.manner.clockFromRX && !d.inUse[dir]
+		wanted := dir == p.dir || d.quirks.clockFromRX && !d.inUse[dir]
 		if c.err == nil && wanted && d.asked[dir] != rate {
 			other := d.handle.control(dir)
 			if p.setAll(other, sampleRate, rate); other.err == nil {

@@ -17,8 +17,8 @@ import (
 // Available reports whether the backend is built in.
 const Available = true
 
-// manner is what a driver needs beyond the common sequence.
-type manner struct {
+// quirks are what a driver needs beyond the common sequence.
+type quirks struct {
 	// timedBursts: the channels are aligned only by a timestamp on the first
 	// write of a burst, and slip apart when it runs dry.
 	timedBursts bool
@@ -37,7 +37,7 @@ type manner struct {
 	oneChannel string
 }
 
-var manners = map[string]manner{
+var driverQuirks = map[string]quirks{
 	"uhd":     {timedBursts: true, rateAfterSetup: true},
 	"lime":    {clockFromRX: true},
 	"bladerf": {statusByClock: true, stormAdvice: "; a bladeRF does this with two channels on FPGA 0.12 to 0.15.0, so load 0.15.2 or later"},
@@ -78,7 +78,7 @@ func parseArguments(text string) (arguments, error) {
 // Device is one radio. It can run a Source and a Sink at the same time.
 type Device struct {
 	args   arguments
-	manner manner
+	quirks quirks
 	name   string
 
 	// mu guards the settings of the radio and the fields below.
@@ -97,9 +97,9 @@ func Open(args string) (*Device, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &Device{args: a, manner: manners[a.driver]}
-	if d.manner.oneChannel != "" {
-		return nil, frontend.Refuse("a %s radio has one channel, and V and H need two: %s", a.driver, d.manner.oneChannel)
+	d := &Device{args: a, quirks: driverQuirks[a.driver]}
+	if d.quirks.oneChannel != "" {
+		return nil, frontend.Refuse("a %s radio has one channel, and V and H need two: %s", a.driver, d.quirks.oneChannel)
 	}
 	if d.handle, err = makeDevice(a.device); err != nil {
 		return nil, fmt.Errorf("cannot open %s: %w (check that the radio is plugged in and not in use, and that its SoapySDR module is installed; `polarsk devices` lists what is found)", a.device, err)

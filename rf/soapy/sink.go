@@ -89,7 +89,7 @@ func (s *sink) Write(ctx context.Context, src [][]complex64) error {
 
 // prepare sees to it that a sound burst is under way.
 func (s *sink) prepare(ctx context.Context) error {
-	if s.inBurst && (s.unpolled >= slowPollSamples || s.unpolled >= pollSamples && !s.device.manner.statusByClock) {
+	if s.inBurst && (s.unpolled >= slowPollSamples || s.unpolled >= pollSamples && !s.device.quirks.statusByClock) {
 		s.poll()
 	}
 	if s.lateBursts > maxRestarts {
@@ -127,7 +127,7 @@ func (s *sink) begin(ctx context.Context) error {
 	for i := 0; i < maxEvents && !s.noStatus && s.event().code != codeTimeout; i++ {
 		continue
 	}
-	if s.device.manner.timedBursts {
+	if s.device.quirks.timedBursts {
 		now, err := s.device.handle.timeNs()
 		if err != nil {
 			return err
@@ -186,7 +186,7 @@ func (s *sink) sent(n int) {
 
 // event returns the next status event, or a timeout if there is none.
 func (s *sink) event() outcome {
-	if s.device.manner.statusByClock {
+	if s.device.quirks.statusByClock {
 		before, _ := s.device.handle.timeNs()
 		if after, err := s.device.handle.timeNs(); after == before || err != nil {
 			return outcome{code: codeTimeout}
@@ -207,7 +207,7 @@ func (s *sink) poll() {
 		if o.code == codeTimeout {
 			break
 		}
-		if stale := s.device.manner.timedBursts && o.flags&flagHasTime != 0 && o.timeNs < s.burstNs; !stale {
+		if stale := s.device.quirks.timedBursts && o.flags&flagHasTime != 0 && o.timeNs < s.burstNs; !stale {
 			dry, late = dry || o.code == codeUnderflow, late || o.code == codeTimeError
 		}
 	}
@@ -220,7 +220,7 @@ func (s *sink) poll() {
 }
 
 func (s *sink) note(code int) {
-	s.broken = s.device.manner.timedBursts
+	s.broken = s.device.quirks.timedBursts
 	if code == codeUnderflow {
 		s.underflows++
 		s.faults.Warn("the radio ran out of samples to send (underflow)")
@@ -288,7 +288,7 @@ func (s *sink) Flush(ctx context.Context) error {
 			s.event() // running dry is in order now
 		}
 		if over {
-			if s.device.manner.noPauses {
+			if s.device.quirks.noPauses {
 				return s.reset(false)
 			}
 			break

@@ -104,7 +104,7 @@ func (s *source) Read(ctx context.Context, dst [][]complex64) (int, rf.Gap, erro
 // fill makes one read, and deals with whatever it brings.
 func (s *source) fill() {
 	if s.losses >= stormLosses {
-		s.restart(fmt.Errorf("it overflows again and again with almost no samples between: lower radio.sample_rate, or give the radio a USB 3 port of its own%s", s.device.manner.stormAdvice))
+		s.restart(fmt.Errorf("it overflows again and again with almost no samples between: lower radio.sample_rate, or give the radio a USB 3 port of its own%s", s.device.quirks.stormAdvice))
 		return
 	}
 	switch o := s.stream.read(); {

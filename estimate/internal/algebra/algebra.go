@@ -57,9 +57,6 @@ func Fill[T any](x []T, v T) {
 	}
 }
 
-// Abs2 returns |z|².
-func Abs2(z complex128) float64 { return real(z)*real(z) + imag(z)*imag(z) }
-
 // Scale returns a·z.
 func Scale(z complex128, a float64) complex128 { return complex(real(z)*a, imag(z)*a) }
 

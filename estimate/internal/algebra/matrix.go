@@ -15,8 +15,8 @@ type Hermitian struct {
 
 // AddOuter adds weight·aᴴa for the row vector a.
 func (m *Hermitian) AddOuter(a [2]complex128, weight float64) {
-	m.V += weight * Abs2(a[0])
-	m.H += weight * Abs2(a[1])
+	m.V += weight * simd.Abs2(a[0])
+	m.H += weight * simd.Abs2(a[1])
 	m.Cross += Scale(cmplx.Conj(a[0])*a[1], weight)
 }
 
@@ -29,7 +29,7 @@ func (m Hermitian) Plus(a Hermitian, weight float64) Hermitian {
 func (m Hermitian) Scaled(a float64) Hermitian { return Hermitian{}.Plus(m, a) }
 
 // Det returns the determinant.
-func (m Hermitian) Det() float64 { return m.V*m.H - Abs2(m.Cross) }
+func (m Hermitian) Det() float64 { return m.V*m.H - simd.Abs2(m.Cross) }
 
 // Inverse returns m⁻¹.
 func (m Hermitian) Inverse() Hermitian {
@@ -45,7 +45,7 @@ func (m Hermitian) After(a [2]complex128) [2]complex128 {
 // AtLeast returns m with each eigenvalue raised to floor, and to a millionth of
 // the larger one.
 func (m Hermitian) AtLeast(floor float64) Hermitian {
-	mean, half := (m.V+m.H)/2, math.Sqrt((m.V-m.H)*(m.V-m.H)/4+Abs2(m.Cross))
+	mean, half := (m.V+m.H)/2, math.Sqrt((m.V-m.H)*(m.V-m.H)/4+simd.Abs2(m.Cross))
 	floor = max(floor, 1e-6*(mean+half))
 	switch {
 	case mean-half >= floor:
@@ -83,7 +83,7 @@ func (m Matrix) Times(a Matrix) Matrix {
 // Inverse returns m⁻¹.
 func (m Matrix) Inverse() Matrix {
 	det := m[0][0]*m[1][1] - m[0][1]*m[1][0]
-	d := Scale(cmplx.Conj(det), 1/Abs2(det))
+	d := Scale(cmplx.Conj(det), 1/simd.Abs2(det))
 	return Matrix{{m[1][1] * d, -m[0][1] * d}, {-m[1][0] * d, m[0][0] * d}}
 }
 

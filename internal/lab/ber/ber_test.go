@@ -17,7 +17,7 @@ func mergeFile(path string, table io.Writer) error {
 	if err != nil {
 		return err
 	}
-	return Merge(set, Outputs{Table: table})
+	return sweep.Merge[Spec](set, sweep.Outputs{Report: table})
 }
 
 // Both files come from: polarsk ber --snr 10,20 --symbols 20000
@@ -45,13 +45,13 @@ func TestConstellationFileSurvivesAShard(t *testing.T) {
 		t.Fatal(err)
 	}
 	var whole, merged strings.Builder
-	job := Job{Spec: golden.Spec, Outputs: Outputs{Table: &whole}}
-	job.Spec.Modulation = ModulationOf(c)
-	if err := job.Run(t.Context()); err != nil {
+	job := sweep.Job{Outputs: sweep.Outputs{Report: &whole}}
+	golden.Spec.Modulation = ModulationOf(c)
+	if err := Run(t.Context(), golden.Spec, job); err != nil {
 		t.Fatal(err)
 	}
 	job.Shard, job.ShardFile = sweep.Shard{Index: 1, Count: 1}, filepath.Join(t.TempDir(), "shard.json")
-	if err := job.Run(t.Context()); err != nil {
+	if err := Run(t.Context(), golden.Spec, job); err != nil {
 		t.Fatal(err)
 	}
 	if err := mergeFile(job.ShardFile, &merged); err != nil || merged.String() != whole.String() || !strings.Contains(whole.String(), " 40000 ") {

@@ -9,10 +9,10 @@ import (
 
 	"github.com/polarsk/transceiver/hwsim"
 	"github.com/polarsk/transceiver/internal/lab/figure"
-	"github.com/polarsk/transceiver/internal/lab/stats"
 	"github.com/polarsk/transceiver/internal/lab/sweep"
-	"github.com/polarsk/transceiver/internal/textfile"
+	"github.com/polarsk/transceiver/internal/store/textfile"
 	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/polarsk/stats"
 	"github.com/polarsk/transceiver/polarsk/theory"
 )
 

@@ -1,101 +1,47 @@
 package ber
 
 import (
+	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"io"
-	"slices"
 
 	"github.com/polarsk/transceiver/hwsim"
-	"github.com/polarsk/transceiver/internal/cli"
 	"github.com/polarsk/transceiver/internal/lab/figure"
 	"github.com/polarsk/transceiver/internal/lab/montecarlo"
-	"github.com/polarsk/transceiver/internal/lab/stats"
 	"github.com/polarsk/transceiver/internal/lab/sweep"
-	"github.com/polarsk/transceiver/internal/outfile"
-	"github.com/polarsk/transceiver/internal/run"
+	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/internal/store/run"
+	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
-// Outputs say where a curve goes. Empty paths are skipped.
-type Outputs struct {
-	Table io.Writer // unless CSV is "-"
-	CSV   string
-	Plots []string
+// Run simulates, and writes the job's outputs.
+func Run(ctx context.Context, s Spec, job sweep.Job) error {
+	c, err := s.Modulation.constellation()
+	if err == nil {
+		_, err = hwsim.NewDrawer(s.Channel.config(0), 2*s.Antennas)
+	}
+	if err != nil {
+		return &config.Error{Err: err}
+	}
+	job.Logf("%s", (&Curve{Spec: s, Shard: job.Shard, constellation: c}).Description())
+	return sweep.Execute(ctx, job, s)
 }
 
-// Job is one call of `polarsk ber`.
-type Job struct {
-	Spec Spec
-	Outputs
-	sweep.Job
+// Kind implements sweep.Experiment.
+func (Spec) Kind() sweep.Kind { return sweep.Kind{Command: run.BER, Plots: []string{""}} }
+
+// Plan has a point for each SNR.
+func (s Spec) Plan() (sweep.Plan[stats.Tally], error) {
+	c, err := s.Modulation.constellation()
+	if err := cmp.Or(err, s.Validate()); err != nil {
+		return sweep.Plan[stats.Tally]{}, err
+	}
+	return montecarlo.Plan(s.cases(c), s.Budget), nil
 }
 
-// Run simulates and writes the outputs. When ctx is done it writes what it has
-// and returns an error that wraps cli.ErrDataMissing.
-func (j Job) Run(ctx context.Context) error {
-	if err := j.Spec.Validate(); err != nil {
-		return cli.Usagef("%w", err)
-	}
-	if _, err := hwsim.NewDrawer(j.Spec.Channel.config(0), 2*j.Spec.Antennas); err != nil {
-		return cli.Usagef("%w", err)
-	}
-	if err := j.Check(sweep.KindBER, append([]string{j.CSV}, j.Plots...)); err != nil {
-		return err
-	}
-	c, err := j.Spec.Modulation.constellation()
-	if err != nil {
-		return err
-	}
-	curve := &Curve{Format: summaryVersion, Spec: j.Spec, Shard: j.Shard, constellation: c}
-	j.Logf("%s", curve.Description())
-	plan := montecarlo.Plan(j.Spec.cases(c), j.Spec.Budget)
-	return sweep.Execute(ctx, &j.Job, j.Spec, plan, func(result sweep.Result[stats.Tally], folder *run.Writer) (err error) {
-		curve.Points = montecarlo.Totals(result)
-		f := curve.Figure()
-		if j.Shard.IsWhole() {
-			err = j.write(f)
-		}
-		if folder != nil {
-			inFolder := Outputs{CSV: folder.Path("ber.csv"), Plots: []string{folder.Path("ber.svg")}}
-			err = errors.Join(err, folder.Summary(curve), inFolder.write(f))
-		}
-		return err
-	})
-}
-
-func (o Outputs) write(f *figure.Figure) error {
-	errs := []error{outfile.WriteFile(o.CSV, f.Table().CSV())}
-	for _, path := range o.Plots {
-		errs = append(errs, f.Save(path))
-	}
-	if o.Table != nil && o.CSV != "-" {
-		_, err := io.WriteString(o.Table, f.Table().String())
-		errs = append(errs, err)
-	}
-	return errors.Join(errs...)
-}
-
-// Merge writes the curve that the unsharded sweep would have given.
-func Merge(set *sweep.Set, out Outputs) error {
-	spec, err := sweep.Spec[Spec](set)
-	if err != nil {
-		return err
-	}
-	if err := spec.Validate(); err != nil {
-		return fmt.Errorf("the shards describe a sweep that cannot have run: %w", err)
-	}
-	c, err := spec.Modulation.constellation()
-	if err != nil {
-		return err
-	}
-	result, err := sweep.Merge(set, montecarlo.Plan(spec.cases(c), spec.Budget))
-	if err != nil {
-		return err
-	}
-	if slices.ContainsFunc(slices.Concat(result.Points...), func(t stats.Tally) bool { return !t.Valid() }) {
-		return errors.New("a shard holds impossible counts: run the shards again")
-	}
-	curve := Curve{Spec: spec, Points: montecarlo.Totals(result), constellation: c}
-	return out.write(curve.Figure())
+// Results gives the curve, also for a shard.
+func (s Spec) Results(result sweep.Result[stats.Tally], shard sweep.Shard) (sweep.Results, error) {
+	c, err := s.Modulation.constellation()
+	curve := &Curve{Format: summaryVersion, Spec: s, Shard: shard, Points: montecarlo.Totals(result), constellation: c}
+	f := curve.Figure()
+	return sweep.Results{Summary: curve, Text: f.Table().String(), Table: f.Table(), Figures: []*figure.Figure{f}}, err
 }

@@ -3,19 +3,18 @@
 package calibrate
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"log/slog"
 	"time"
 
-	"github.com/polarsk/transceiver/internal/calibration"
-	"github.com/polarsk/transceiver/internal/cli"
-	"github.com/polarsk/transceiver/internal/config"
-	"github.com/polarsk/transceiver/internal/outfile"
-	"github.com/polarsk/transceiver/internal/radio"
-	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/internal/link"
+	"github.com/polarsk/transceiver/internal/store/calibration"
+	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/internal/store/outfile"
+	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/rf"
 )
 
@@ -36,22 +35,22 @@ type Options struct {
 func (o Options) check(s config.Settings) error {
 	switch {
 	case o.End == 0:
-		return cli.Usagef("say which end to correct with --end tx or --end rx: one measurement cannot tell their faults apart")
+		return config.Errorf("say which end to correct with --end tx or --end rx: one measurement cannot tell their faults apart")
 	case o.Neutral && o.Output == "":
-		return cli.Usagef("--neutral needs --output FILE")
+		return config.Errorf("--neutral needs --output FILE")
 	case o.Frames < calibration.MinFrames || o.Frames > calibration.MaxFrames:
-		return cli.Usagef("--frames is %d: use %d to %d", o.Frames, calibration.MinFrames, calibration.MaxFrames)
+		return config.Errorf("--frames is %d: use %d to %d", o.Frames, calibration.MinFrames, calibration.MaxFrames)
 	case o.End == calibration.Receive && s.Radio.Channels%2 != 0:
-		return cli.Usagef("a calibration relates V to H, and radio.channels is %d: use both channels of each antenna", s.Radio.Channels)
+		return config.Errorf("a calibration relates V to H, and radio.channels is %d: use both channels of each antenna", s.Radio.Channels)
 	case o.Timeout <= 0:
-		return cli.Usagef("--timeout is %v: use more than 0", o.Timeout)
+		return config.Errorf("--timeout is %v: use more than 0", o.Timeout)
 	case o.Applied != "" && o.End == calibration.Receive:
-		return cli.Usagef("--applied goes with --end tx: a calibrated transmitter already counts as perfect for --end rx")
+		return config.Errorf("--applied goes with --end tx: a calibrated transmitter already counts as perfect for --end rx")
 	}
 	var recording []string
 	var err error
 	if !o.Neutral {
-		if recording, err = radio.FilesRead(s); err != nil {
+		if recording, err = s.FilesRead(); err != nil {
 			return err
 		}
 	}
@@ -112,10 +111,10 @@ func optional(path, name string, end calibration.End) (*calibration.Calibration,
 	}
 	c, err := calibration.Read(path)
 	if err != nil {
-		return nil, cli.Usagef("%s: %w", name, err)
+		return nil, config.Errorf("%s: %w", name, err)
 	}
 	if c.End != end {
-		return nil, cli.Usagef("%s: %s is for the %v end, not the %v end", name, path, c.End, end)
+		return nil, config.Errorf("%s: %s is for the %v end, not the %v end", name, path, c.End, end)
 	}
 	return c, nil
 }
@@ -144,39 +143,28 @@ func advice(o Options) string {
 		o.Output, daemon, calibration.PhaseWarning, daemon)
 }
 
-func measure(ctx context.Context, s config.Settings, setup calibration.Setup, timeout time.Duration, log *slog.Logger) (_ *calibration.Result, err error) {
-	device, err := radio.Open(s, modem.NominalAmplitude(s.Pulse.Rolloff), log)
-	if err != nil {
-		return nil, err
+func measure(ctx context.Context, s config.Settings, setup calibration.Setup, timeout time.Duration, log *slog.Logger) (*calibration.Result, error) {
+	listening, stop := context.WithCancel(ctx)
+	defer stop()
+	var meter *calibration.Meter
+	err := link.Listen(listening, s, log, func(info rf.Info) (_ link.Listener, err error) {
+		if setup.Receiver, err = s.ReceiverConfig(info); err != nil {
+			return nil, err
+		}
+		if meter, err = calibration.NewMeter(setup); err != nil {
+			return nil, config.Errorf("%w", err)
+		}
+		log.Info("listening for frames", "radio", info.Description)
+		if s.Radio.Is(config.BackendSigMF) {
+			return meter, nil // it is read on, since its last frames show the radio as it is now
+		}
+		time.AfterFunc(timeout, stop)
+		return untilFull{meter, setup.Frames, stop}, nil
+	})
+	if meter != nil {
+		defer meter.Close()
 	}
-	defer func() { err = errors.Join(err, device.Close()) }()
-	backend, _ := s.Radio.Backend()
-	live, listening := backend != config.BackendSigMF, ctx
-	if live {
-		var stop context.CancelFunc
-		listening, stop = context.WithTimeout(ctx, timeout)
-		defer stop()
-	}
-	source, err := device.OpenSource(ctx, radio.SourceConfig(s, log))
-	if err != nil {
-		return nil, err
-	}
-	defer func() { err = errors.Join(err, source.Close()) }()
-	if setup.Receiver, err = s.ReceiverConfig(source.Info()); err != nil {
-		return nil, err
-	}
-	meter, err := calibration.NewMeter(setup)
-	if err != nil {
-		return nil, cli.Usagef("%w", err)
-	}
-	defer meter.Close()
-	log.Info("listening for frames", "radio", source.Info().Description)
-	// A recording is read on, since its last frames show the radio as it is now.
-	err = listen(listening, source, meter, func() bool { return live && meter.Frames() == setup.Frames })
-	if ctx.Err() != nil {
-		return nil, ctx.Err()
-	}
-	if err != nil && !errors.Is(err, io.EOF) && listening.Err() == nil {
+	if err := cmp.Or(ctx.Err(), err); err != nil {
 		return nil, err
 	}
 	for _, f := range meter.Findings() {
@@ -184,30 +172,20 @@ func measure(ctx context.Context, s config.Settings, setup calibration.Setup, ti
 	}
 	if meter.Frames() < calibration.MinFrames {
 		return nil, fmt.Errorf("%w: %d usable frames arrived and %d are needed: run txd --test-frames 0 at the other end",
-			cli.ErrDataMissing, meter.Frames(), calibration.MinFrames)
+			run.ErrDataMissing, meter.Frames(), calibration.MinFrames)
 	}
 	return meter.Result()
 }
 
-func listen(ctx context.Context, source rf.Source, meter *calibration.Meter, enough func() bool) error {
-	defer meter.Gap()
-	const blockSamples = 16384
-	buffers, filled := make([][]complex64, source.Info().Channels), make([][]complex64, source.Info().Channels)
-	for ch := range buffers {
-		buffers[ch] = make([]complex64, blockSamples)
+// untilFull stops listening when its meter has so many frames.
+type untilFull struct {
+	*calibration.Meter
+	frames int
+	stop   context.CancelFunc
+}
+
+func (u untilFull) Write(samples [][]complex64) {
+	if u.Meter.Write(samples); u.Frames() == u.frames {
+		u.stop()
 	}
-	for !enough() {
-		n, gap, err := source.Read(ctx, buffers)
-		if err != nil {
-			return err
-		}
-		if gap.Lost {
-			meter.Gap()
-		}
-		for ch := range filled {
-			filled[ch] = buffers[ch][:n]
-		}
-		meter.Write(filled)
-	}
-	return nil
 }

@@ -8,11 +8,12 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
 
-	"github.com/polarsk/transceiver/internal/constellation"
+	"github.com/polarsk/transceiver/internal/store/constellation"
 	"github.com/polarsk/transceiver/polarsk"
 	"github.com/polarsk/transceiver/polarsk/theory"
 )
@@ -134,8 +135,8 @@ func (d Design) rivals() (rivals []*polarsk.Constellation, err error) {
 			rivals = append(rivals, c)
 		}
 	}
-	for _, scheme := range []polarsk.Scheme{polarsk.SchemeDualQAM, polarsk.SchemeDPSMQAM, polarsk.SchemeDPSMPSK} {
-		if scheme != own.Scheme() {
+	for _, scheme := range slices.Backward(polarsk.Schemes.Keys()) {
+		if baseline := polarsk.Schemes.Entry(scheme).Part != nil; baseline && scheme != own.Scheme() {
 			c, err := polarsk.NewBaseline(scheme, own.Bits())
 			if err != nil {
 				return nil, err

@@ -2,21 +2,19 @@
 package faults
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
-	"math"
 	"slices"
 	"strings"
+	"sync"
 
-	"github.com/polarsk/transceiver/hwsim"
-	"github.com/polarsk/transceiver/internal/cli"
-	"github.com/polarsk/transceiver/internal/config"
-	"github.com/polarsk/transceiver/internal/lab/figure"
 	"github.com/polarsk/transceiver/internal/lab/sweep"
 	"github.com/polarsk/transceiver/internal/lab/trial"
+	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/modem"
 )
 
@@ -36,24 +34,53 @@ type Job struct {
 	// Frames are sent at each size, rounded up to whole runs.
 	Frames int
 	// Share is the part of them that must arrive.
-	Share    float64
-	Workers  int
-	Progress io.Writer
+	Share float64
+	sweep.Job
 }
 
 // Step is the outcome at one size of a fault.
 type Step struct {
-	Size            float64
-	Settings        []string // as --set takes them
-	Sent, Delivered int      // none is sent if the settings do not allow the size
+	Size     float64  `json:"size"`
+	Settings []string `json:"settings"` // as --set takes them
+	// None is sent if the settings do not allow the size.
+	Sent      int `json:"frames"`
+	Delivered int `json:"frames_ok"`
 }
 
 // Limit is how far the link got with one fault.
 type Limit struct {
-	Key, Name, Unit string
+	Key string `json:"fault"`
 	// Survived is the last size before the first failure, and Failed is that
 	// failure. Either may be nil.
-	Survived, Failed *Step
+	Survived *Step `json:"survived"`
+	Failed   *Step `json:"failed"`
+	// Delivered counts the frames of every size.
+	Delivered int `json:"frames_ok"`
+}
+
+func (l Limit) valid() bool {
+	possible := func(s *Step) bool { return s == nil || s.Sent > 0 && s.Delivered >= 0 && s.Delivered <= s.Sent }
+	return slices.Contains(Keys(), l.Key) && possible(l.Survived) && possible(l.Failed)
+}
+
+// summary is the summary.json of a run folder.
+type summary struct {
+	Format    int         `json:"format_version"`
+	Shard     sweep.Shard `json:"shard,omitzero"`
+	Delivered int         `json:"frames_ok"`
+	Limits    []Limit     `json:"limits"`
+}
+
+// spec is everything that decides the limits. Settings is TOML, and Inputs a hash of the
+// files that it names.
+type spec struct {
+	Settings string   `json:"settings"`
+	Inputs   string   `json:"inputs"`
+	Faults   []string `json:"faults"`
+	Frames   int      `json:"frames"`
+	Share    float64  `json:"share"`
+
+	newWorker func() sweep.Worker[Limit] // nil in a merge
 }
 
 // Keys returns the names that Job.Only takes.
@@ -66,14 +93,14 @@ func Keys() (keys []string) {
 
 func (j Job) check() error {
 	if j.Frames < 1 || j.Frames > MaxFrames {
-		return cli.Usagef("--frames is %d; give 1 to %d", j.Frames, MaxFrames)
+		return config.Errorf("--frames is %d; give 1 to %d", j.Frames, MaxFrames)
 	}
 	if !(j.Share > 0 && j.Share <= 1) {
-		return cli.Usagef("--share is %g; give a value above 0 and up to 1, such as 0.9", j.Share)
+		return config.Errorf("--share is %g; give a value above 0 and up to 1, such as 0.9", j.Share)
 	}
 	for _, key := range j.Only {
 		if !slices.Contains(Keys(), key) {
-			return cli.Usagef("there is no fault %q; choose from %s", key, strings.Join(Keys(), ", "))
+			return config.Errorf("there is no fault %q; choose from %s", key, strings.Join(Keys(), ", "))
 		}
 	}
 	return nil
@@ -81,51 +108,71 @@ func (j Job) check() error {
 
 func (j Job) fails(s Step) bool { return float64(s.Delivered) < j.Share*float64(s.Sent)-1e-9 }
 
-var errInterrupted = fmt.Errorf("interrupted: %w", cli.ErrDataMissing)
-
-// Run climbs each fault's ladder until too few frames arrive. When ctx is done
-// it returns the faults that it finished, and an error.
-func (j Job) Run(ctx context.Context) ([]Limit, error) {
+// Run climbs each fault's ladder until too few frames arrive, and writes the outputs.
+func (j Job) Run(ctx context.Context) error {
 	if err := j.check(); err != nil {
-		return nil, err
+		return err
 	}
-	base, err := trial.New(j.Settings, slog.New(slog.DiscardHandler))
-	if err != nil {
-		return nil, err
+	base, errLink := trial.New(j.Settings, slog.New(slog.DiscardHandler))
+	settings, err := j.Settings.TOML()
+	if err := cmp.Or(errLink, err); err != nil {
+		return err
 	}
-	if plain, err := j.try(ctx, new(trial.Air), base, Step{}); ctx.Err() != nil {
-		return nil, errInterrupted
-	} else if err != nil {
-		return nil, err
-	} else if j.fails(plain) {
-		return nil, fmt.Errorf("only %d of %d frames arrive before any fault is added: raise sim.snr_db or choose a kinder channel",
-			plain.Delivered, plain.Sent)
-	}
-	all := slices.DeleteFunc(ladders(scale{
+	sp := spec{Settings: settings, Inputs: base.HashInputs(), Frames: j.Frames, Share: j.Share}
+	sp.Faults = slices.DeleteFunc(Keys(), func(key string) bool { return len(j.Only) > 0 && !slices.Contains(j.Only, key) })
+	size := scale{
 		symbolRateHz: base.Receiver.SymbolRateHz, samplesPerSymbol: base.SamplesPerSymbol(), feedRMS: base.Sim.Amplitude / 2,
 		frameSamples: float64(base.Header(0).Layout().Symbols()) * base.SamplesPerSymbol(),
-	}), func(l ladder) bool { return len(j.Only) > 0 && !slices.Contains(j.Only, l.key) })
-
-	plan := sweep.Plan[Limit]{Points: len(all), Blocks: 1, NewWorker: func() sweep.Worker[Limit] {
-		air := new(trial.Air)
-		return func(ctx context.Context, point, _ int) (Limit, error) { return j.climb(ctx, air, base, all[point]) }
-	}}
-	result, err := sweep.Run(ctx, plan, sweep.Options{Workers: j.Workers, Progress: sweep.NewProgress(j.Progress, "faults")})
-	if err == nil && result.Interrupted {
-		err = errInterrupted
 	}
-	return slices.Concat(result.Points...), err
+	sound := sync.OnceValue(func() error {
+		plain, err := j.try(ctx, new(trial.Air), base, Step{})
+		if err == nil && j.fails(plain) {
+			err = fmt.Errorf("only %d of %d frames arrive before any fault is added: raise sim.snr_db or choose a kinder channel", plain.Delivered, plain.Sent)
+		}
+		return err
+	})
+	sp.newWorker = func() sweep.Worker[Limit] {
+		air := new(trial.Air)
+		return func(ctx context.Context, point, _ int) (Limit, error) {
+			if err := sound(); err != nil {
+				return Limit{}, err
+			}
+			return j.climb(ctx, air, base, size.ladder(sp.Faults[point]))
+		}
+	}
+	return sweep.Execute(ctx, j.Job, sp)
+}
+
+// Merge writes what the unsharded sweep would have.
+func Merge(set *sweep.Set, out sweep.Outputs) error { return sweep.Merge[spec](set, out) }
+
+func (spec) Kind() sweep.Kind { return sweep.Kind{Command: run.Faults} }
+
+// Plan has a point for each fault.
+func (sp spec) Plan() (sweep.Plan[Limit], error) {
+	return sweep.Plan[Limit]{Points: len(sp.Faults), Blocks: 1, NewWorker: sp.newWorker, Valid: Limit.valid}, nil
+}
+
+func (sp spec) Results(result sweep.Result[Limit], shard sweep.Shard) (sweep.Results, error) {
+	s := summary{Format: 1, Shard: shard, Limits: slices.Concat(result.Points...)}
+	if len(s.Limits) == 0 {
+		return sweep.Results{}, nil
+	}
+	for _, l := range s.Limits {
+		s.Delivered += l.Delivered
+	}
+	return sweep.Results{Summary: s, Text: markdown(s.Limits), Table: table(s.Limits)}, nil
 }
 
 func (j Job) climb(ctx context.Context, air *trial.Air, base trial.Link, l ladder) (Limit, error) {
-	limit := Limit{Key: l.key, Name: l.name, Unit: l.unit}
+	limit := Limit{Key: l.key}
 	for _, size := range l.sizes {
 		step := Step{Size: size}
 		for _, s := range l.settings(size) {
 			step.Settings = append(step.Settings, "sim."+s)
 		}
 		step, err := j.try(ctx, air, base, step)
-		switch {
+		switch limit.Delivered += step.Delivered; {
 		case err != nil:
 			return limit, fmt.Errorf("with %s: %w", strings.Join(step.Settings, " "), err)
 		case step.Sent == 0:
@@ -150,8 +197,7 @@ func (j Job) try(ctx context.Context, air *trial.Air, link trial.Link, step Step
 		}
 	}
 	link.Sim = s.Sim
-	r := link.Receiver
-	if _, err := hwsim.NewSimulator(link.Sim, hwsim.Stream{Channels: r.Channels, SampleRateHz: r.SampleRateHz}); err != nil {
+	if _, err := link.NewSimulator(); err != nil {
 		return step, nil // the user's settings rule this size out
 	}
 	for run := range (j.Frames + runFrames - 1) / runFrames {
@@ -169,63 +215,4 @@ func (j Job) try(ctx context.Context, air *trial.Air, link trial.Link, step Step
 		}
 	}
 	return step, nil
-}
-
-// Table returns the limits for a terminal or a CSV file.
-func Table(limits []Limit) *figure.Table {
-	t := &figure.Table{Columns: []string{
-		"fault", "description", "unit", "survives", "delivered_share", "fails_at", "failed_delivered_share", "settings_that_survive",
-	}}
-	cells := func(s *Step) (size, share figure.Cell) {
-		if s == nil {
-			return figure.Float(math.NaN()), figure.Float(math.NaN())
-		}
-		return figure.Float(s.Size), figure.Float(float64(s.Delivered) / float64(s.Sent))
-	}
-	for _, l := range limits {
-		survives, delivered := cells(l.Survived)
-		fails, left := cells(l.Failed)
-		var settings []string
-		if l.Survived != nil {
-			settings = l.Survived.Settings
-		}
-		t.Add(figure.Text(l.Key), figure.Text(l.Name), figure.Text(l.Unit), survives, delivered, fails, left, figure.Text(strings.Join(settings, " ")))
-	}
-	return t
-}
-
-// Markdown returns the limits as a table that reads well as plain text too.
-func Markdown(limits []Limit) string {
-	describe := func(s *Step, none string) string {
-		if s == nil {
-			return none
-		}
-		return fmt.Sprintf("%s (%d%%)", number(s.Size), 100*s.Delivered/s.Sent)
-	}
-	rows := [][5]string{{"Fault", "--only", "Survives", "Fails at", "Unit"}}
-	for _, l := range limits {
-		failed := "none tried"
-		if l.Survived == nil {
-			failed = "ruled out"
-		}
-		rows = append(rows, [5]string{l.Name, l.Key, describe(l.Survived, "-"), describe(l.Failed, failed), l.Unit})
-	}
-	var widths [5]int
-	for _, row := range rows {
-		for c, cell := range row {
-			widths[c] = max(widths[c], len([]rune(cell)))
-		}
-	}
-	var rule [5]string
-	for c, width := range widths {
-		rule[c] = strings.Repeat("-", width)
-	}
-	var text strings.Builder
-	for _, row := range slices.Insert(rows, 1, rule) {
-		for c, cell := range row {
-			fmt.Fprintf(&text, "| %-*s ", widths[c], cell)
-		}
-		text.WriteString("|\n")
-	}
-	return text.String()
 }

@@ -1,12 +1,15 @@
 package faults
 
 import (
+	"errors"
+	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
 
 	"github.com/polarsk/transceiver/hwsim"
-	"github.com/polarsk/transceiver/internal/config"
+	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/internal/store/run"
 )
 
 func TestEverySizeIsAValidAndDifferentSetting(t *testing.T) {
@@ -36,7 +39,11 @@ func job(t *testing.T, sets ...string) Job {
 func TestAStrongerCodeSurvivesMoreNoise(t *testing.T) {
 	lowest := map[string]float64{}
 	for _, rate := range []string{"none", "1/2"} {
-		limits, err := job(t, "frame.code_rate="+rate).Run(t.Context())
+		j, stored := job(t, "frame.code_rate="+rate), summary{}
+		j.RunDir, j.RunSpec = filepath.Join(t.TempDir(), "run"), j.Settings.RunSpec(run.Faults, nil)
+		err := j.Run(t.Context())
+		err = errors.Join(err, (&run.Run{Dir: j.RunDir}).ReadSummary(&stored))
+		limits := stored.Limits
 		if err != nil || len(limits) != 1 || limits[0].Survived == nil || limits[0].Failed == nil {
 			t.Fatalf("got %+v, %v", limits, err)
 		}
@@ -44,8 +51,8 @@ func TestAStrongerCodeSurvivesMoreNoise(t *testing.T) {
 		if good.Delivered < 45 || bad.Delivered >= 45 || bad.Size >= good.Size {
 			t.Errorf("survived %+v and failed %+v", good, bad)
 		}
-		if setting := "sim.snr_db=" + number(good.Size); !strings.Contains(string(Table(limits).CSV()), setting) ||
-			!strings.Contains(Markdown(limits), "| "+number(good.Size)+" (") {
+		if setting := "sim.snr_db=" + number(good.Size); !strings.Contains(string(table(limits).CSV()), setting) ||
+			!strings.Contains(markdown(limits), "| "+number(good.Size)+" (") {
 			t.Errorf("the tables lack %s", setting)
 		}
 		lowest[rate] = good.Size
@@ -64,7 +71,7 @@ func TestBadJobsAreRefused(t *testing.T) {
 	} {
 		j := job(t)
 		change(&j)
-		if _, err := j.Run(t.Context()); err == nil || !strings.Contains(err.Error(), want) {
+		if err := j.Run(t.Context()); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

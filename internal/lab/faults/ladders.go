@@ -3,6 +3,7 @@ package faults
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 )
 
@@ -34,6 +35,11 @@ func set(convert func(float64) float64, first string, others ...string) func(flo
 }
 
 func times(k float64) func(float64) float64 { return func(v float64) float64 { return k * v } }
+
+func (s scale) ladder(key string) ladder {
+	all := ladders(s)
+	return all[slices.IndexFunc(all, func(l ladder) bool { return l.key == key })]
+}
 
 // ladders lists the faults. Sizes in Hz are those at a million symbols a second.
 func ladders(s scale) []ladder {

@@ -8,6 +8,8 @@ import (
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // The colours are dark enough to print, and their number shares no factor with
@@ -103,7 +105,7 @@ type curves struct{ *Figure }
 func (f curves) Plot(c draw.Canvas, p *plot.Plot) {
 	toX, toY := p.Transforms(&c)
 	place := func(x, y float64) (vg.Point, bool) {
-		if !finite(x) || !finite(y) || f.X.Log && x <= 0 || f.Y.Log && y <= 0 {
+		if !simd.Finite(x) || !simd.Finite(y) || f.X.Log && x <= 0 || f.Y.Log && y <= 0 {
 			return vg.Point{}, false
 		}
 		return vg.Point{X: toX(x), Y: toY(y)}, true

@@ -17,6 +17,8 @@ import (
 	"gonum.org/v1/plot/vg/vgimg"
 	"gonum.org/v1/plot/vg/vgpdf"
 	"gonum.org/v1/plot/vg/vgsvg"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // Sizes are in points.
@@ -107,7 +109,7 @@ func (f *Figure) extent(pick func(*Series) [][]float64) []float64 {
 	for i := range f.Series {
 		values = append(values, slices.Concat(pick(&f.Series[i])...)...)
 	}
-	return slices.DeleteFunc(values, func(x float64) bool { return !finite(x) })
+	return slices.DeleteFunc(values, func(x float64) bool { return !simd.Finite(x) })
 }
 
 func (a Axis) apply(axis *plot.Axis, values []float64) {

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/polarsk/transceiver/internal/outfile"
+	"github.com/polarsk/transceiver/internal/store/outfile"
 )
 
 // Figure is one plot.

@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // Table is rows of results, for a CSV file or a terminal.
@@ -35,7 +37,7 @@ func Int(n int64) Cell {
 // Float is a cell with a number. NaN and infinity mean unknown, and leave the
 // CSV field empty.
 func Float(x float64) Cell {
-	if !finite(x) {
+	if !simd.Finite(x) {
 		return Cell{"", "-"}
 	}
 	short := strconv.FormatFloat(x, 'g', 4, 64)
@@ -88,5 +90,3 @@ func (t *Table) String() string {
 	_ = w.Flush()
 	return out.String()
 }
-
-func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }

@@ -12,9 +12,9 @@ import (
 	"math/bits"
 
 	"github.com/polarsk/transceiver/hwsim"
-	"github.com/polarsk/transceiver/internal/lab/stats"
 	"github.com/polarsk/transceiver/internal/lab/sweep"
 	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 // Case is one point of a curve.
@@ -64,6 +64,7 @@ func Plan(cases []Case, budget Budget) sweep.Plan[stats.Tally] {
 	return sweep.Plan[stats.Tally]{
 		Points: len(cases), Blocks: len(sizes), Target: budget.Errors,
 		Count: func(t stats.Tally) int64 { return t.Errors },
+		Valid: stats.Tally.Valid,
 		Cost:  func(block int) int64 { return sizes[block] },
 		NewWorker: func() sweep.Worker[stats.Tally] {
 			w := &worker{links: make([]*link, len(cases))}

@@ -7,9 +7,9 @@ import (
 	"reflect"
 	"testing"
 
-	"github.com/polarsk/transceiver/internal/lab/stats"
 	"github.com/polarsk/transceiver/internal/lab/sweep"
 	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 func paperCase(t testing.TB, k, m int) Case {

@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"github.com/polarsk/transceiver/internal/lab/figure"
-	"github.com/polarsk/transceiver/internal/lab/stats"
-	"github.com/polarsk/transceiver/internal/textfile"
+	"github.com/polarsk/transceiver/internal/store/textfile"
+	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 const (

@@ -15,10 +15,10 @@ import (
 	"github.com/polarsk/transceiver/hwsim"
 	"github.com/polarsk/transceiver/internal/lab/figure"
 	"github.com/polarsk/transceiver/internal/lab/montecarlo"
-	"github.com/polarsk/transceiver/internal/lab/stats"
 	"github.com/polarsk/transceiver/internal/lab/sweep"
-	"github.com/polarsk/transceiver/internal/outfile"
+	"github.com/polarsk/transceiver/internal/store/outfile"
 	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 // Realizations a point: the paper's, those of a quick look, and the limit.

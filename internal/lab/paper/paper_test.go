@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/polarsk/transceiver/internal/lab/figure"
-	"github.com/polarsk/transceiver/internal/outfile"
+	"github.com/polarsk/transceiver/internal/store/outfile"
 )
 
 func readCSV(t *testing.T, path string) [][]string {

@@ -8,9 +8,9 @@ import (
 	"slices"
 
 	"github.com/polarsk/transceiver/internal/lab/figure"
-	"github.com/polarsk/transceiver/internal/lab/stats"
-	"github.com/polarsk/transceiver/internal/run"
+	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 // maxHistoryPoints keeps the page small however long the run.

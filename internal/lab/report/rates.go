@@ -11,9 +11,9 @@ import (
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/lab/figure"
 	"github.com/polarsk/transceiver/internal/lab/montecarlo"
-	"github.com/polarsk/transceiver/internal/lab/stats"
-	"github.com/polarsk/transceiver/internal/run"
+	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 const (

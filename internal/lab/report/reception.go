@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"path/filepath"
 
-	"github.com/polarsk/transceiver/internal/config"
-	"github.com/polarsk/transceiver/internal/constellation"
-	"github.com/polarsk/transceiver/internal/run"
+	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/internal/store/constellation"
+	"github.com/polarsk/transceiver/internal/store/run"
+	"github.com/polarsk/transceiver/internal/store/textfile"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -93,17 +93,9 @@ func constellationFiles(r *run.Run) (files []*polarsk.Constellation) {
 		if path == "-" {
 			continue
 		}
-		if c, err := constellation.Read(inputPath(r, path)); err == nil {
+		if c, err := constellation.Read(textfile.Locate(r.WorkDir, path)); err == nil {
 			files = append(files, c)
 		}
 	}
 	return files
-}
-
-// inputPath finds a file as the run named it.
-func inputPath(r *run.Run, path string) string {
-	if filepath.IsAbs(path) {
-		return path
-	}
-	return filepath.Join(r.WorkDir, path)
 }

@@ -16,12 +16,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/polarsk/transceiver/internal/cli"
 	"github.com/polarsk/transceiver/internal/lab/ber"
 	"github.com/polarsk/transceiver/internal/lab/figure"
-	"github.com/polarsk/transceiver/internal/outfile"
-	"github.com/polarsk/transceiver/internal/run"
-	"github.com/polarsk/transceiver/internal/textfile"
+	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/internal/store/outfile"
+	"github.com/polarsk/transceiver/internal/store/run"
+	"github.com/polarsk/transceiver/internal/store/textfile"
 )
 
 // MaxRuns is the most run folders in one report.
@@ -71,7 +71,7 @@ type picture struct {
 // Write reads the runs in dirs and writes their page to path.
 func Write(ctx context.Context, path string, dirs []string) error {
 	if path == "" {
-		return cli.Usagef("--out needs a file name, or - for standard output")
+		return config.Errorf("--out needs a file name, or - for standard output")
 	}
 	var runs []*run.Run
 	var inputs []string
@@ -82,7 +82,7 @@ func Write(ctx context.Context, path string, dirs []string) error {
 		}
 		runs = append(runs, r)
 		for _, in := range r.Inputs {
-			inputs = append(inputs, inputPath(r, in.Path))
+			inputs = append(inputs, textfile.Locate(r.WorkDir, in.Path))
 		}
 		for _, name := range filesIn(dir) {
 			if !strings.EqualFold(filepath.Ext(name), ".html") { // an earlier report may be replaced
@@ -94,7 +94,7 @@ func Write(ctx context.Context, path string, dirs []string) error {
 		return err
 	}
 
-	p := page{Version: cli.Version}
+	p := page{Version: run.Release}
 	comparison := figure.Figure{Title: "Measured error rate before decoding", X: measuredSNRAxis, Y: berAxis}
 	measuredRuns := 0
 	for _, r := range runs {
@@ -146,7 +146,7 @@ func newSection(ctx context.Context, r *run.Run) (*section, error) {
 	switch r.Command {
 	case run.BER:
 		err = s.addSimulation(r)
-	case run.Tune:
+	case run.Tune, run.Faults:
 		err = s.addStored(r)
 	default:
 		err = s.addReception(ctx, r)

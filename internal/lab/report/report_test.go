@@ -17,8 +17,8 @@ import (
 	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/hwsim"
 	"github.com/polarsk/transceiver/internal/lab/montecarlo"
-	"github.com/polarsk/transceiver/internal/outfile"
-	"github.com/polarsk/transceiver/internal/run"
+	"github.com/polarsk/transceiver/internal/store/outfile"
+	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/polarsk"
 	"github.com/polarsk/transceiver/polarsk/theory"
 )

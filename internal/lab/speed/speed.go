@@ -10,50 +10,61 @@ import (
 	"math"
 	"time"
 
-	"github.com/polarsk/transceiver/internal/config"
+	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/lab/trial"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/rf"
 )
 
-// maxDuration is the longest that one measurement may take.
-const maxDuration = 10 * time.Minute
+const (
+	// maxDuration is the longest that one measurement may take.
+	maxDuration = 10 * time.Minute
+	// blockSamples is about what one read from a radio brings.
+	blockSamples = 8192
+	// The frames of a measurement fill about streamSamples.
+	streamSamples = 1 << 20
+)
 
 // Measure runs each part of the link for about the given time.
 func Measure(ctx context.Context, s config.Settings, each time.Duration, log *slog.Logger) (Report, error) {
 	if each <= 0 || each > maxDuration {
 		return Report{}, config.Errorf("the duration of a measurement must be above 0 and at most %g seconds", maxDuration.Seconds())
 	}
-	l, err := newLink(s, log)
-	if err != nil {
+	l, errLink := trial.New(s, log)
+	cfg, err := s.ReceiverConfig(rf.Info{})
+	if err := cmp.Or(errLink, err); err != nil {
 		return Report{}, err
 	}
+	l.Kind = frame.Data // counting bit errors takes time
 	r := Report{
 		Format: formatVersion, Accelerated: simd.Accelerated(),
-		Modulation: l.header().Modulation.String(), CodeRate: l.mode.Rate, Detector: s.Receiver.Detector, Estimator: s.Receiver.Estimator,
-		Channels: l.receiver.Channels, Workers: l.receiver.Workers, SampleRateHz: l.receiver.SampleRateHz,
+		Modulation: l.Header(0).Modulation.String(), CodeRate: l.Mode.Rate, Detector: s.Receiver.Detector, Estimator: s.Receiver.Estimator,
+		Channels: cfg.Channels, Workers: cfg.Workers, SampleRateHz: l.Receiver.SampleRateHz,
 	}
-	sent, err := l.transmit()
-	if err != nil {
+	frames := max(1, int(streamSamples/l.SamplesPerSymbol())/l.Header(0).Layout().Symbols())
+	var air, noise trial.Air
+	silent := l
+	silent.LevelDB = math.Inf(-1)
+	if err := cmp.Or(air.Transmit(l, frames), noise.Transmit(silent, frames)); err != nil {
 		return r, err
 	}
-	received, err1 := l.simulate(sent)
-	noise, err2 := l.simulate(silence(len(sent), len(sent[0])))
-	if err := cmp.Or(err1, err2); err != nil {
-		return r, err
+	if len(air.Samples[0]) == 0 {
+		return r, config.Errorf("the simulator lost every sample: lower sim.rx.loss_samples")
 	}
 
 	m := meter{ctx: ctx, duration: each}
-	r.TransmitHz = m.rate(l.frameSamples, func() error { _, err := l.send(0); return err })
-	r.SimulateHz = m.simulate(l, sent)
-	one := m.receive(l.receiver, 1, received)
+	r.TransmitHz, r.SimulateHz = m.send(&air)
+	one := m.receive(l.Receiver, 1, air.Samples)
 	all := one
 	if r.Workers > 1 {
-		all = m.receive(l.receiver, r.Workers, received)
+		all = m.receive(l.Receiver, r.Workers, air.Samples)
 	}
-	r.SearchHz = m.receive(l.receiver, 1, noise).rateHz
+	r.SearchHz = m.receive(l.Receiver, 1, noise.Samples).rateHz
 	r.ReceiveOneHz, r.ReceiveHz, r.Stages = one.rateHz, all.rateHz, one.stages
-	r.DeliveredShare = float64(one.delivered) / float64(l.frames)
-	r.PayloadBitsPerS = all.rateHz / float64(len(received[0])) * float64(8*len(l.payload)*one.delivered)
+	r.DeliveredShare = float64(one.delivered) / float64(frames)
+	r.PayloadBitsPerS = all.rateHz / float64(len(air.Samples[0])) * float64(8*l.PayloadBytes*one.delivered)
 	return r, m.err
 }
 
@@ -76,17 +87,38 @@ func (m *meter) rate(samples int, work func() error) float64 {
 	return math.NaN()
 }
 
-func (m *meter) simulate(l *link, sent [][]complex64) float64 {
-	sim, err := l.newSimulator()
-	m.err = cmp.Or(m.err, err)
-	block := silence(l.receiver.Channels, blockSamples)
-	return m.rate(len(sent[0]), func() error {
+// send times the transmitter, and then the simulator on one of its frames.
+func (m *meter) send(air *trial.Air) (transmitHz, simulateHz float64) {
+	tx, errTx := modem.NewTransmitter(air.Receiver.Waveform, air.Mode)
+	sim, err := air.NewSimulator()
+	m.err = cmp.Or(errTx, err)
+	packet := modem.Packet{Kind: air.Kind, LevelDB: air.LevelDB, Payload: air.Payload(0)}
+	samples := int(float64(air.Header(0).Layout().Symbols()) * air.SamplesPerSymbol())
+	var sent [][]complex64
+	transmitHz = m.rate(samples, func() (err error) { sent, err = tx.Send(packet); return err })
+	block := make([][]complex64, len(air.Samples))
+	for c := range block {
+		block[c] = make([]complex64, blockSamples)
+	}
+	return transmitHz, m.rate(samples, func() error {
 		inBlocks(sent, func(x [][]complex64) {
 			sim.Write(x)
-			drain(sim, block, func(int) {})
+			for n := 1; n > 0; {
+				n, _ = sim.Read(block)
+			}
 		})
 		return nil
 	})
+}
+
+func inBlocks(samples [][]complex64, use func([][]complex64)) {
+	block := make([][]complex64, len(samples))
+	for at := 0; at < len(samples[0]); at += blockSamples {
+		for c, channel := range samples {
+			block[c] = channel[at:min(at+blockSamples, len(channel))]
+		}
+		use(block)
+	}
 }
 
 type reception struct {
@@ -110,7 +142,6 @@ func (m *meter) receive(cfg modem.ReceiverConfig, workers int, samples [][]compl
 		r.delivered = 0
 		inBlocks(samples, receiver.Write)
 		receiver.Gap()
-		receiver.Drain()
 		return nil
 	})
 

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/polarsk/transceiver/internal/config"
+	"github.com/polarsk/transceiver/internal/store/config"
 )
 
 func measure(ctx context.Context, t *testing.T, each time.Duration, sets ...string) (Report, error) {

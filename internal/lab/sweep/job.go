@@ -6,17 +6,17 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/polarsk/transceiver/internal/cli"
-	"github.com/polarsk/transceiver/internal/outfile"
-	"github.com/polarsk/transceiver/internal/run"
+	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/internal/store/outfile"
+	"github.com/polarsk/transceiver/internal/store/run"
 )
 
 // errInterrupted ends a job that was cut short and wrote what it had.
-var errInterrupted = fmt.Errorf("interrupted, and the counts so far are kept: %w", cli.ErrDataMissing)
+var errInterrupted = fmt.Errorf("interrupted, and the counts so far are kept: %w", run.ErrDataMissing)
 
-// Job is what the commands that shard have in common: where the work runs and
-// where it is stored. Call Check, then Execute.
+// Job says where a sweep runs and where its results go.
 type Job struct {
+	Outputs
 	Workers int
 	Shard   Shard
 	// ShardFile defaults to a name in the run folder or the current one.
@@ -25,28 +25,28 @@ type Job struct {
 	// RunSpec describes the run folder. Its Inputs are never overwritten.
 	RunSpec run.Spec
 	Log     io.Writer // may be nil
-
-	kind Kind
-	// paths are all the files to write, besides those of the run folder.
-	paths []string
 }
 
-// Check finds what would otherwise fail after the work is done. outputs are the
-// files for the results of a whole sweep, with "" for one that is not wanted.
-func (j *Job) Check(kind Kind, outputs []string) error {
+// check finds what would otherwise fail after the work is done, and returns the files
+// to write besides those of the run folder.
+func (j *Job) check(k Kind) ([]string, error) {
+	outputs, err := j.paths(k)
+	if err != nil {
+		return nil, err
+	}
 	if j.Shard.IsWhole() && j.ShardFile != "" {
-		return cli.Usagef("--shard-file needs --shard I/N")
+		return nil, config.Errorf("--shard-file needs --shard I/N")
 	}
 	for _, path := range outputs {
 		if path != "" && !j.Shard.IsWhole() {
-			return cli.Usagef("a shard is only part of a sweep: name its file with --shard-file, and have polarsk merge write %s", path)
+			return nil, config.Errorf("a shard is only part of a sweep: name its file with --shard-file, and have polarsk merge write %s", path)
 		}
 	}
 	if !j.Shard.IsWhole() && j.ShardFile == "" && j.RunDir == "" {
-		j.ShardFile = fmt.Sprintf("%s-%d-of-%d.json", kind, j.Shard.Index, j.Shard.Count)
+		j.ShardFile = fmt.Sprintf("%s-%d-of-%d.json", k.Command, j.Shard.Index, j.Shard.Count)
 	}
-	j.kind, j.paths = kind, append([]string{j.ShardFile}, outputs...)
-	return outfile.Distinct(j.RunSpec.Inputs, j.paths)
+	outputs = append(outputs, j.ShardFile)
+	return outputs, outfile.Distinct(j.RunSpec.Inputs, outputs)
 }
 
 // Logf writes a line to the log.
@@ -56,10 +56,18 @@ func (j *Job) Logf(format string, args ...any) {
 	}
 }
 
-// Execute runs the job's part of a plan, and writes the shard if it is one. It
-// then has finish write the other results; folder is nil without a RunDir. When
-// ctx is done it writes what it has, and its error wraps cli.ErrDataMissing.
-func Execute[S, T any](ctx context.Context, j *Job, spec S, plan Plan[T], finish func(result Result[T], folder *run.Writer) error) (err error) {
+// Execute runs the job's part of an experiment, and writes its shard or its results.
+// When ctx is done it writes what it has, and its error wraps run.ErrDataMissing.
+func Execute[T any](ctx context.Context, j Job, e Experiment[T]) error {
+	kind := e.Kind()
+	paths, err := j.check(kind)
+	if err != nil {
+		return err
+	}
+	plan, err := e.Plan()
+	if err != nil {
+		return &config.Error{Err: err}
+	}
 	var folder *run.Writer
 	if j.RunDir != "" {
 		if folder, err = run.Create(j.RunDir, j.RunSpec); err != nil {
@@ -68,23 +76,23 @@ func Execute[S, T any](ctx context.Context, j *Job, spec S, plan Plan[T], finish
 		defer folder.Abandon()
 	}
 	// The outputs may lie inside the run folder, which exists only now.
-	if err := outfile.Check(j.paths...); err != nil {
+	if err := outfile.Check(paths...); err != nil {
 		return err
 	}
-	result, err := Run(ctx, plan, Options{Workers: j.Workers, Shard: j.Shard, Progress: NewProgress(j.Log, string(j.kind))})
+	result, err := Run(ctx, plan, Options{Workers: j.Workers, Shard: j.Shard, Progress: NewProgress(j.Log, string(kind.Command))})
 	if err != nil {
 		return err
 	}
-	// One output that fails must not cost the others.
-	if !j.Shard.IsWhole() {
-		data, failed := Encode(j.kind, cli.Version, j.Shard, spec, result)
-		if err = failed; err == nil {
-			err = j.writeShard(data, folder)
-		}
+	results, err := e.Results(result, j.Shard)
+	if j.Shard.IsWhole() {
+		err = errors.Join(j.write(kind, results), err)
+	} else if data, failed := encode(kind.Command, run.Release, j.Shard, e, result); failed != nil {
+		err = errors.Join(failed, err)
+	} else {
+		err = errors.Join(j.writeShard(data, folder), err)
 	}
-	err = errors.Join(err, finish(result, folder))
 	if folder != nil {
-		err = errors.Join(err, folder.Close())
+		err = errors.Join(err, results.store(kind, folder), folder.Close())
 	}
 	if err == nil && result.Interrupted {
 		return errInterrupted

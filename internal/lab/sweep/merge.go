@@ -3,13 +3,15 @@ package sweep
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"reflect"
 	"slices"
 	"strings"
 
-	"github.com/polarsk/transceiver/internal/textfile"
+	"github.com/polarsk/transceiver/internal/store/run"
+	"github.com/polarsk/transceiver/internal/store/textfile"
 )
 
 // Set is all the shards of one sweep.
@@ -114,22 +116,32 @@ func decodeValue(raw json.RawMessage) (value any) {
 	return value
 }
 
-// Kind is the command that wrote the shards.
-func (s *Set) Kind() Kind { return s.files[0].Kind }
+// Command is the one that wrote the shards.
+func (s *Set) Command() run.Command { return s.files[0].Kind }
 
-// Spec returns the spec that the shards were encoded with. It comes from a
-// file, so validate it before use.
-func Spec[S any](s *Set) (S, error) {
-	var spec S
-	if err := json.Unmarshal(s.files[0].Spec, &spec); err != nil {
-		return spec, fmt.Errorf("%s has a damaged description of its sweep: %w", s.files[0].path, err)
+// Merge writes what the unsharded sweep would have. It reads no file but the shards.
+func Merge[E Experiment[T], T any](s *Set, out Outputs) error {
+	var e E
+	if err := json.Unmarshal(s.files[0].Spec, &e); err != nil {
+		return fmt.Errorf("%s has a damaged description of its sweep: %w", s.files[0].path, err)
 	}
-	return spec, nil
+	if _, err := out.paths(e.Kind()); err != nil {
+		return err
+	}
+	plan, err := e.Plan()
+	if err != nil {
+		return fmt.Errorf("the shards describe a sweep that cannot have run: %v", err)
+	}
+	result, err := join(s, plan)
+	if err != nil {
+		return err
+	}
+	results, err := e.Results(result, Shard{})
+	return errors.Join(out.write(e.Kind(), results), err)
 }
 
-// Merge returns what Run would have returned without shards. It does not use
-// the plan's NewWorker.
-func Merge[T any](s *Set, plan Plan[T]) (Result[T], error) {
+// join returns what Run would have returned without shards.
+func join[T any](s *Set, plan Plan[T]) (Result[T], error) {
 	damaged := func(f file) error {
 		return fmt.Errorf("%s does not hold the results that it should: run --shard %s again", f.path, f.Shard)
 	}
@@ -146,7 +158,7 @@ func Merge[T any](s *Set, plan Plan[T]) (Result[T], error) {
 		for block := range plan.Blocks {
 			owner := ((block-point)%n + n) % n
 			own := shards[owner][point]
-			if block/n >= len(own) {
+			if block/n >= len(own) || plan.Valid != nil && !plan.Valid(own[block/n]) {
 				return Result[T]{}, damaged(s.files[owner])
 			}
 			result.Points[point] = append(result.Points[point], own[block/n])

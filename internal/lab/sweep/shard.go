@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"github.com/polarsk/transceiver/internal/store/run"
 )
 
 const (
@@ -64,19 +66,10 @@ func (s Shard) firstBlock(point int) int {
 	return (s.Index - 1 + point) % s.Count
 }
 
-// Kind names the command that wrote a shard file.
-type Kind string
-
-// The commands that shard.
-const (
-	KindBER  Kind = "ber"
-	KindTune Kind = "tune"
-)
-
 type file struct {
 	Format      string          `json:"format"`
 	Version     int             `json:"version"`
-	Kind        Kind            `json:"kind"`
+	Kind        run.Command     `json:"kind"`
 	Program     string          `json:"program"`
 	Shard       Shard           `json:"shard"`
 	Interrupted bool            `json:"interrupted"`
@@ -86,11 +79,9 @@ type file struct {
 	path string
 }
 
-// Encode returns the contents of a shard's file. program is the version of the
-// running program. spec holds everything that decides the results, the hashes
-// of input files included: shards merge only if their specs are equal. Both
-// spec and T must survive JSON, so they hold no NaN.
-func Encode[S, T any](kind Kind, program string, shard Shard, spec S, result Result[T]) ([]byte, error) {
+// encode returns the contents of a shard's file. program is the version of the
+// running program.
+func encode[S, T any](kind run.Command, program string, shard Shard, spec S, result Result[T]) ([]byte, error) {
 	f := file{Format: fileFormat, Version: fileVersion, Kind: kind, Program: program, Shard: shard, Interrupted: result.Interrupted}
 	var err error
 	if f.Spec, err = json.Marshal(spec); err != nil {

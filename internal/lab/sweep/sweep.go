@@ -11,6 +11,8 @@ import (
 	"context"
 	"runtime"
 	"sync"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // Plan describes an experiment whose blocks each give a T.
@@ -24,6 +26,8 @@ type Plan[T any] struct {
 	Count  func(T) int64
 	// Cost weighs a block in the progress bar. Nil weighs all alike.
 	Cost func(block int) int64
+	// Valid, if set, tells whether a block that was read from a file is possible.
+	Valid func(T) bool
 }
 
 // Worker computes one block. When ctx is done it may return early with any
@@ -96,15 +100,9 @@ func Run[T any](ctx context.Context, plan Plan[T], opt Options) (Result[T], erro
 // Seed gives each place in an experiment, such as (point, block), a random
 // stream of its own.
 func Seed(seed uint64, place ...int) uint64 {
-	mix := func(x uint64) uint64 { // SplitMix64
-		x += 0x9e3779b97f4a7c15
-		x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
-		x = (x ^ x>>27) * 0x94d049bb133111eb
-		return x ^ x>>31
-	}
-	seed = mix(seed)
+	seed = simd.SplitMix64(seed)
 	for _, p := range place {
-		seed = mix(seed ^ uint64(p))
+		seed = simd.SplitMix64(seed ^ uint64(p))
 	}
 	return seed
 }

@@ -2,6 +2,7 @@ package sweep
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -10,6 +11,8 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+
+	"github.com/polarsk/transceiver/internal/store/run"
 )
 
 type testSpec struct {
@@ -48,7 +51,7 @@ func writeShard(t *testing.T, plan Plan[int64], shard Shard, seed uint64, edits 
 	if err != nil {
 		t.Fatal(err)
 	}
-	data, err := Encode(KindBER, "0.1.0", shard, testSpec{seed}, result)
+	data, err := encode(run.BER, "0.1.0", shard, testSpec{seed}, result)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -64,7 +67,7 @@ func merge(paths []string, plan Plan[int64]) (Result[int64], error) {
 	if err != nil {
 		return Result[int64]{}, err
 	}
-	return Merge(set, plan)
+	return join(set, plan)
 }
 
 func TestWorkersAndShardsChangeNothing(t *testing.T) {
@@ -165,9 +168,10 @@ func TestGoldenShard(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	spec, errSpec := Spec[testSpec](set)
-	got, err := Merge(set, Plan[int64]{Points: 2, Blocks: 2})
-	if errSpec != nil || err != nil || set.Kind() != KindBER || spec.Seed != 7 || !reflect.DeepEqual(got.Points, [][]int64{{1, 2}, {3, 4}}) {
+	var spec testSpec
+	errSpec := json.Unmarshal(set.files[0].Spec, &spec)
+	got, err := join(set, Plan[int64]{Points: 2, Blocks: 2})
+	if errSpec != nil || err != nil || set.Command() != run.BER || spec.Seed != 7 || !reflect.DeepEqual(got.Points, [][]int64{{1, 2}, {3, 4}}) {
 		t.Errorf("got %v, %v, %v, %v", spec, errSpec, got, err)
 	}
 }

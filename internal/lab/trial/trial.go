@@ -4,6 +4,8 @@ package trial
 
 import (
 	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
 	"fmt"
 	"log/slog"
 	"math"
@@ -11,7 +13,7 @@ import (
 
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/hwsim"
-	"github.com/polarsk/transceiver/internal/config"
+	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/pulse"
 	"github.com/polarsk/transceiver/rf"
@@ -26,6 +28,8 @@ const (
 
 // Link is both ends and what lies between them.
 type Link struct {
+	// Kind is frame.Test, whose bit errors are counted, or frame.Data.
+	Kind         frame.Kind
 	Mode         modem.Mode
 	PayloadBytes int
 	LevelDB      float64
@@ -38,7 +42,7 @@ type Link struct {
 // New returns the link that the settings describe.
 func New(s config.Settings, log *slog.Logger) (l Link, err error) {
 	s.Radio.PPM = 0 // both ends would make the same correction
-	l = Link{PayloadBytes: s.Frame.PayloadBytes, LevelDB: s.Transmitter.LevelDB}
+	l = Link{Kind: frame.Test, PayloadBytes: s.Frame.PayloadBytes, LevelDB: s.Transmitter.LevelDB}
 	if l.Mode, err = s.Mode(); err != nil {
 		return l, err
 	}
@@ -54,11 +58,22 @@ func New(s config.Settings, log *slog.Logger) (l Link, err error) {
 		return l, err
 	}
 	l.Sim.Amplitude = tx.Amplitude()
-	_, err = l.simulator()
+	_, err = l.NewSimulator()
 	return l, err
 }
 
-func (l Link) simulator() (*hwsim.Simulator, error) {
+// HashInputs stands for the files that the link was read from.
+func (l Link) HashInputs() string {
+	hash := sha256.New()
+	fmt.Fprint(hash, l.Sim.Matrices, l.Mode.Constellation.Hash())
+	if l.Sim.Taps != nil {
+		fmt.Fprint(hash, *l.Sim.Taps)
+	}
+	return hex.EncodeToString(hash.Sum(nil))
+}
+
+// NewSimulator returns what lies between the ends.
+func (l Link) NewSimulator() (*hwsim.Simulator, error) {
 	r := l.Receiver
 	return hwsim.NewSimulator(l.Sim, hwsim.Stream{Channels: r.Channels, SampleRateHz: r.SampleRateHz, SymbolRateHz: r.SymbolRateHz})
 }
@@ -66,7 +81,7 @@ func (l Link) simulator() (*hwsim.Simulator, error) {
 // Header returns the header of a frame of the run.
 func (l Link) Header(number int) frame.Header {
 	return frame.Header{
-		Kind: frame.Test, Number: uint32(number), Length: l.PayloadBytes,
+		Kind: l.Kind, Number: uint32(number), Length: l.PayloadBytes,
 		Modulation: frame.Describe(l.Mode.Constellation), Rate: l.Mode.Rate, Pilots: l.Mode.Pilots,
 	}
 }
@@ -90,7 +105,7 @@ type Air struct {
 	payload []byte
 }
 
-// Transmit sends test frames 0 to frames-1 back to back.
+// Transmit sends frames 0 to frames-1 back to back.
 func (a *Air) Transmit(l Link, frames int) error {
 	symbols := frames * l.Header(0).Layout().Symbols()
 	if n := float64(symbols) * l.SamplesPerSymbol() * float64(l.Receiver.Channels); n > maxSamples {
@@ -101,7 +116,7 @@ func (a *Air) Transmit(l Link, frames int) error {
 	if err != nil {
 		return err
 	}
-	if a.Truth, err = l.simulator(); err != nil {
+	if a.Truth, err = l.NewSimulator(); err != nil {
 		return err
 	}
 	a.Link, a.Frames, a.Gain, a.gaps = l, frames, tx.Amplitude()*math.Pow(10, l.LevelDB/20), a.gaps[:0]
@@ -111,7 +126,7 @@ func (a *Air) Transmit(l Link, frames int) error {
 	}
 	a.Truth.Write(tx.Idle(leadSymbols))
 	for number := range frames {
-		x, err := tx.Send(modem.Packet{Kind: frame.Test, Number: uint32(number), LevelDB: l.LevelDB, Payload: a.Payload(number)})
+		x, err := tx.Send(modem.Packet{Kind: l.Kind, Number: uint32(number), LevelDB: l.LevelDB, Payload: a.Payload(number)})
 		if err != nil {
 			return err
 		}

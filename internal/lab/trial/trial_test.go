@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/polarsk/transceiver/internal/config"
+	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/modem"
 )
 

@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/hwsim"
 	"github.com/polarsk/transceiver/internal/lab/trial"
 	"github.com/polarsk/transceiver/pulse"
 )
@@ -31,7 +32,7 @@ const maxRays = 256
 func newBound(air *trial.Air) bound {
 	c, layout := air.Sim, air.Header(0).Layout()
 	// Each feed carries half of a symbol's energy.
-	snr := air.Gain * air.Gain / noiseAtSymbols(c) / 2
+	snr := air.Gain * air.Gain / trial.NoiseAtSymbols(c) / 2
 	all := make([]float64, layout.Symbols())
 	for n := range all {
 		all[n] = snr
@@ -45,6 +46,9 @@ func newBound(air *trial.Air) bound {
 	}
 
 	doppler := c.DopplerHz / air.Receiver.SymbolRateHz
+	if hwsim.Models.Entry(c.Channel).Part.Draw != nil {
+		doppler = 0 // its spectrum is not known, and the bound of a constant holds for any
+	}
 	modes := delayModes(air, doppler > 0)
 	return bound{leastError(pilots, layout, doppler, modes), leastError(all, layout, doppler, modes)}
 }
@@ -60,7 +64,7 @@ type mode struct {
 // and R the overlap of their pulses, they are the eigenvectors of √P·R·√P. If fading
 // is set, only what fades is counted.
 func delayModes(air *trial.Air, fading bool) (modes []mode) {
-	delays, profile, rolloff := trueDelays(air), air.Truth.TrueProfile(), air.Receiver.Rolloff
+	delays, profile, rolloff := air.TrueDelays(), air.Truth.TrueProfile(), air.Receiver.Rolloff
 	n, channels := len(delays), len(air.Samples)
 	// The error is summed over the matched filter's output at every half symbol, or for
 	// a flat channel taken at its peak.

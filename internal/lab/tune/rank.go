@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/polarsk/transceiver/frame"
-	"github.com/polarsk/transceiver/internal/cli"
-	"github.com/polarsk/transceiver/internal/lab/stats"
 	"github.com/polarsk/transceiver/internal/lab/sweep"
+	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/store/run"
+	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 // score is one receiver's totals. Rates that are unknown are NaN.
@@ -70,11 +70,9 @@ func (s *score) clearlyBeats(o *score) bool {
 	return lo > 0 && lead.Value() > s.resolution()
 }
 
-func decibels(ratio float64) float64 { return 10 * math.Log10(ratio) }
-
-func (s *score) evmDB() float64   { return decibels(s.total.EVM / float64(s.total.EVMFrames)) }
-func (s *score) errorDB() float64 { return decibels(s.total.ChannelError / s.total.ChannelPower) }
-func (s *score) boundDB() float64 { return decibels(s.total.ChannelBound / s.total.ChannelPower) }
+func (s *score) evmDB() float64   { return simd.Decibels(s.total.EVM / float64(s.total.EVMFrames)) }
+func (s *score) errorDB() float64 { return simd.Decibels(s.total.ChannelError / s.total.ChannelPower) }
+func (s *score) boundDB() float64 { return simd.Decibels(s.total.ChannelBound / s.total.ChannelPower) }
 
 // candidate is one choice of everything, with how it did.
 type candidate struct {
@@ -93,16 +91,7 @@ type ranking struct {
 	candidates []candidate
 }
 
-var errDamaged = errors.New("a shard holds impossible counts: run the shards again")
-
 func rank(sp spec, result sweep.Result[[]counts]) (*ranking, error) {
-	for _, blocks := range result.Points {
-		for _, block := range blocks {
-			if !sp.recorded() && len(block) != len(sp.Receivers)+1 || slices.ContainsFunc(block, func(c counts) bool { return !c.valid() }) {
-				return nil, errDamaged
-			}
-		}
-	}
 	r := &ranking{spec: sp}
 	if sp.recorded() {
 		for i, groups := range result.Points[0] {
@@ -113,9 +102,9 @@ func rank(sp spec, result sweep.Result[[]counts]) (*ranking, error) {
 	}
 	switch {
 	case len(r.candidates) == 0:
-		return nil, fmt.Errorf("interrupted before every candidate had been tried: %w", cli.ErrDataMissing)
+		return nil, fmt.Errorf("interrupted before every candidate had been tried: %w", run.ErrDataMissing)
 	case len(r.candidates[0].blocks) == 0:
-		return nil, fmt.Errorf("the recording holds no frame; rxd will say why: %w", cli.ErrDataMissing)
+		return nil, fmt.Errorf("the recording holds no frame; rxd will say why: %w", run.ErrDataMissing)
 	case slices.ContainsFunc(r.candidates, func(c candidate) bool { return len(c.blocks) != len(r.candidates[0].blocks) }):
 		return nil, errors.New("the receivers saw different numbers of frames: is the recording still being written?")
 	}

@@ -7,8 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/polarsk/transceiver/internal/config"
 	"github.com/polarsk/transceiver/internal/lab/figure"
+	"github.com/polarsk/transceiver/internal/lab/trial"
+	"github.com/polarsk/transceiver/internal/store/config"
 )
 
 // shownRows is how many of the best candidates the terminal gets.
@@ -113,7 +114,7 @@ func (r *ranking) text(s config.Settings) string {
 	b.WriteString("\n* the settings in force    ~ within the noise of the winner    goodput in bit/s\n")
 	if !r.spec.recorded() {
 		b.WriteString("perfect: the column before it, for a receiver given hwsim's true timing, carrier and channel\n")
-		if _, changed := perfectlyCorrected(s.Sim); changed {
+		if _, changed := trial.PerfectlyCorrected(s.Sim); changed {
 			b.WriteString("         and spared the faults of the front ends\n")
 		}
 		if hasTruth(s.Sim) {
@@ -172,7 +173,7 @@ func (r *ranking) winningSettings(s config.Settings) ([]byte, error) {
 	s.Receiver.Estimator, s.Receiver.Detector = best.receiver.Estimator, best.receiver.Detector
 	if r.spec.recorded() {
 		// Given a file that named a recording, txd would write over it.
-		if s.Radio.URI = r.spec.WinnerURI; s.Radio.URI == "" || isRecording(s) {
+		if s.Radio.URI = r.spec.WinnerURI; s.Radio.URI == "" || s.Radio.Is(config.BackendSigMF) {
 			s.Radio.URI = config.Default().Radio.URI
 		}
 	} else {

@@ -48,7 +48,7 @@ func (s *simulation) link(point int) trial.Link {
 
 func (s *simulation) newWorker() sweep.Worker[[]counts] {
 	var air trial.Air
-	var perfect perfectReceiver
+	var perfect trial.PerfectReceiver
 	return func(ctx context.Context, point, block int) ([]counts, error) {
 		link := s.link(point)
 		link.Sim.Seed = sweep.Seed(s.base.Sim.Seed, block)
@@ -73,14 +73,7 @@ func (s *simulation) newWorker() sweep.Worker[[]counts] {
 				return nil, err
 			}
 		}
-
-		if kind, changed := perfectlyCorrected(link.Sim); changed {
-			link.Sim = kind
-			if err := air.Transmit(link, frames); err != nil {
-				return nil, err
-			}
-		}
-		return all, perfect.receive(&air, all[len(all)-1].add)
+		return all, perfect.Receive(&air, all[len(all)-1].add)
 	}
 }
 
@@ -115,7 +108,7 @@ func scoreEstimate(c *counts, air *trial.Air, f *modem.Frame, b bound) {
 	if d == nil {
 		return
 	}
-	delays, channels := trueDelays(air), len(air.Samples)
+	delays, channels := air.TrueDelays(), len(air.Samples)
 	paths := make([]hwsim.Matrix, len(delays))
 	for i := range paths {
 		paths[i] = make(hwsim.Matrix, channels)
@@ -140,8 +133,8 @@ func scoreEstimate(c *counts, air *trial.Air, f *modem.Frame, b bound) {
 			for r, response := range shot.Response {
 				weight := 1 / powerGain(air.Sim.RX.GainDB, r)
 				for feed, h := range truth[r] {
-					signal += weight * power(h)
-					wrong += weight * power(complex128(response[feed][tap])*complex(1/air.Gain, 0)-h)
+					signal += weight * simd.Abs2(h)
+					wrong += weight * simd.Abs2(complex128(response[feed][tap])*complex(1/air.Gain, 0)-h)
 				}
 			}
 		}
@@ -152,5 +145,3 @@ func scoreEstimate(c *counts, air *trial.Air, f *modem.Frame, b bound) {
 		c.ChannelBound += float64(2*channels*len(d.Snapshots)) * b.knowing(d.DataShare)
 	}
 }
-
-func power(z complex128) float64 { return real(z)*real(z) + imag(z)*imag(z) }

@@ -13,7 +13,8 @@ import (
 
 	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/frame"
-	"github.com/polarsk/transceiver/internal/config"
+	"github.com/polarsk/transceiver/internal/lab/sweep"
+	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk"
 )
@@ -38,7 +39,7 @@ func (r Receiver) String() string { return fmt.Sprintf("%v, %v", r.Estimator, r.
 
 func (r Receiver) configure(cfg modem.ReceiverConfig) modem.ReceiverConfig {
 	cfg.Workers, cfg.NewEstimator = 1, r.Estimator.New
-	cfg.NewDetector = func(c *polarsk.Constellation) polarsk.Detector { return polarsk.NewDetector(r.Detector, c) }
+	cfg.NewDetector = r.Detector.New
 	return cfg
 }
 
@@ -55,7 +56,7 @@ type Grid struct {
 func DefaultGrid() Grid {
 	return Grid{
 		Spacings: []int{8, 16, 32, 64, 128, 256}, PowersDB: []int{0, 3}, TrainingSymbols: []int{0, 64},
-		Estimators: []estimate.Method{estimate.Turbo, estimate.DD, estimate.LMMSE, estimate.LS},
+		Estimators: estimate.Methods.Keys(),
 		Detectors:  []polarsk.Algorithm{polarsk.SD, polarsk.SIC},
 		Frames:     120,
 	}
@@ -72,6 +73,8 @@ type spec struct {
 	Layouts   []frame.Pilots `json:"layouts"`
 	Receivers []Receiver     `json:"receivers"`
 	Blocks    int            `json:"blocks"`
+
+	newWorker func() sweep.Worker[[]counts] // nil in a merge
 }
 
 func currentLayout(s config.Settings) frame.Pilots {
@@ -80,11 +83,6 @@ func currentLayout(s config.Settings) frame.Pilots {
 
 func currentReceiver(s config.Settings) Receiver {
 	return Receiver{s.Receiver.Estimator, s.Receiver.Detector}
-}
-
-func isRecording(s config.Settings) bool {
-	backend, _ := s.Radio.Backend()
-	return backend == config.BackendSigMF
 }
 
 func appendNew[T comparable](list []T, v T) []T {
@@ -110,7 +108,7 @@ func (g Grid) candidates(s config.Settings) (spec, error) {
 			sp.Receivers = appendNew(sp.Receivers, Receiver{e, d})
 		}
 	}
-	if isRecording(s) {
+	if s.Radio.Is(config.BackendSigMF) {
 		return sp, nil
 	}
 	if g.Frames < 2*blockFrames || g.Frames > MaxFrames {

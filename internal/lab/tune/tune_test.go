@@ -17,13 +17,14 @@ import (
 	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/frame"
-	"github.com/polarsk/transceiver/internal/cli"
-	"github.com/polarsk/transceiver/internal/config"
 	"github.com/polarsk/transceiver/internal/lab/sweep"
 	"github.com/polarsk/transceiver/internal/lab/trial"
-	"github.com/polarsk/transceiver/internal/radio"
+	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/internal/store/outfile"
+	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/rf"
 )
 
 var quiet = slog.New(slog.DiscardHandler)
@@ -45,11 +46,11 @@ func small(sets string, spacings ...int) Job {
 
 func ranked(t *testing.T, j Job) *ranking {
 	t.Helper()
-	sp, plan, err := j.prepare(nil)
+	sp, err := j.prepare(nil)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return must(rank(sp, must(sweep.Run(t.Context(), plan, sweep.Options{}))))
+	return must(rank(sp, must(sweep.Run(t.Context(), must(sp.Plan()), sweep.Options{}))))
 }
 
 func TestAFastChannelWantsDenserPilotsAndTheWinnerHoldsOnAFreshSeed(t *testing.T) {
@@ -225,11 +226,11 @@ func TestNoiseIsToldFromALead(t *testing.T) {
 }
 
 // outputs runs do with a fresh set of outputs and returns what it wrote.
-func outputs(t *testing.T, do func(Outputs) error) string {
+func outputs(t *testing.T, do func(sweep.Outputs) error) string {
 	t.Helper()
 	var report bytes.Buffer
 	dir := t.TempDir()
-	out := Outputs{Report: &report, CSV: filepath.Join(dir, "t.csv"), TOML: filepath.Join(dir, "t.toml")}
+	out := sweep.Outputs{Report: &report, CSV: filepath.Join(dir, "t.csv"), TOML: filepath.Join(dir, "t.toml")}
 	if err := do(out); err != nil {
 		t.Fatal(err)
 	}
@@ -238,7 +239,7 @@ func outputs(t *testing.T, do func(Outputs) error) string {
 
 func checkShards(t *testing.T, j Job) (whole string) {
 	t.Helper()
-	whole = outputs(t, func(out Outputs) error {
+	whole = outputs(t, func(out sweep.Outputs) error {
 		j := j
 		j.Outputs, j.Workers = out, 3
 		return j.Run(t.Context())
@@ -251,7 +252,7 @@ func checkShards(t *testing.T, j Job) (whole string) {
 		}
 		files = append(files, j.ShardFile)
 	}
-	if merged := outputs(t, func(out Outputs) error { return Merge(must(sweep.Load(files)), out) }); merged != whole {
+	if merged := outputs(t, func(out sweep.Outputs) error { return Merge(must(sweep.Load(files)), out) }); merged != whole {
 		t.Errorf("merged:\n%s\nwhole:\n%s", merged, whole)
 	}
 	return whole
@@ -262,7 +263,9 @@ func TestShardsMergeToTheWholeSweep(t *testing.T) {
 }
 
 func TestGoldenShardStillMerges(t *testing.T) {
-	got := outputs(t, func(out Outputs) error { return Merge(must(sweep.Load([]string{"testdata/tune-1-of-1.json"})), out) })
+	got := outputs(t, func(out sweep.Outputs) error {
+		return Merge(must(sweep.Load([]string{"testdata/tune-1-of-1.json"})), out)
+	})
 	if !strings.Contains(got, "Best of 2: pilot spacing 128,") || !strings.Contains(got, "\npilot_spacing = 128\n") {
 		t.Error(got)
 	}
@@ -273,7 +276,7 @@ func record(t *testing.T, sets string, frames int) (uri string, delivered int) {
 	s := must(config.Load("", append(strings.Fields(sets), "radio.uri="+uri)))
 	var air trial.Air
 	link := must(trial.New(s, quiet))
-	sink := must(must(radio.Open(s, 0, quiet)).OpenSink(t.Context(), radio.SinkConfig(s, quiet)))
+	sink := must(must(s.OpenRadio(0, false, quiet)).OpenSink(t.Context(), s.SinkConfig(quiet)))
 	if err := errors.Join(air.Transmit(link, frames), sink.Write(t.Context(), air.Samples), sink.Close(),
 		air.Receive(link.Receiver, false, func(f *modem.Frame) {
 			if f.OK {
@@ -300,11 +303,11 @@ func TestARecordingComparesReceivers(t *testing.T) {
 	must(r.goodputFigure().Render("svg"))
 
 	j.Settings.Radio.URI, _ = record(t, "", 0)
-	if err := j.Run(t.Context()); !errors.Is(err, cli.ErrDataMissing) || !strings.Contains(err.Error(), "no frame") {
+	if err := j.Run(t.Context()); !errors.Is(err, run.ErrDataMissing) || !strings.Contains(err.Error(), "no frame") {
 		t.Errorf("a recording of noise gives %v", err)
 	}
 	j.CSV = strings.TrimPrefix(j.Settings.Radio.URI, "sigmf:") + ".sigmf-data"
-	if err := j.Run(t.Context()); cli.Status(err) != cli.StatusUsage {
+	if err := j.Run(t.Context()); !errors.Is(err, outfile.ErrClash) {
 		t.Errorf("writing over the recording gives %v", err)
 	}
 }
@@ -332,7 +335,7 @@ func TestWithoutAWinnerNoSettingsAreWritten(t *testing.T) {
 		j := small(sets)
 		j.TOML, j.Plots = filepath.Join(t.TempDir(), "best.toml"), []string{filepath.Join(t.TempDir(), "t.svg")}
 		err := j.Run(ctx)
-		if _, absent := os.Stat(j.TOML); !errors.Is(err, cli.ErrDataMissing) || absent == nil {
+		if _, absent := os.Stat(j.TOML); !errors.Is(err, run.ErrDataMissing) || absent == nil {
 			t.Errorf("%q gives %v, and the file %v", sets, err, absent)
 		}
 	}
@@ -349,7 +352,7 @@ func TestBadSweepsAreRefused(t *testing.T) {
 	} {
 		j := small("", 8)
 		change(&j)
-		if err := j.Run(t.Context()); cli.Status(err) != cli.StatusUsage || !strings.Contains(fmt.Sprint(err), want) {
+		if err := j.Run(t.Context()); !errors.As(err, new(*config.Error)) && !errors.Is(err, rf.ErrConfig) || !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

@@ -19,7 +19,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/polarsk/transceiver/internal/run"
+	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/rf/internal/emulator"
 )
 

@@ -1,0 +1,135 @@
+package cli
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/polarsk/transceiver/internal/store/config"
+)
+
+// WithSettings gives cmd the flags --config, --set and --print-config, and makes
+// it call run with the settings in force.
+func WithSettings(cmd *cobra.Command, run func(ctx context.Context, s config.Settings, args []string) error) {
+	flags := cmd.Flags()
+	file := flags.String("config", "", "read settings from a TOML `FILE`")
+	sets := flags.StringArray("set", nil, "override a setting, as `section.key=value` (repeatable)")
+	printOnly := flags.Bool("print-config", false, "print the settings in force as TOML and exit")
+	dir := flags.String("work-dir", "", "for polarsk repeat: the `DIR` from which the stored run named its inputs")
+	flags.Lookup("work-dir").Hidden = true
+	_ = cmd.MarkFlagFilename("config", "toml")
+	_ = cmd.RegisterFlagCompletionFunc("set", completeKeys)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		all := slices.Clone(*sets)
+		flags.Visit(func(f *pflag.Flag) {
+			if a, ok := f.Value.(*alias); ok {
+				all = append(all, a.key+"="+a.text)
+			}
+		})
+		base, err := config.Load("", strings.Fields(cmd.Annotations[defaultsKey]))
+		if err != nil {
+			return err
+		}
+		s, err := base.Load(*file, all)
+		if err != nil {
+			return err
+		}
+		if s.Dir = *dir; *printOnly {
+			return s.Print(cmd.OutOrStdout())
+		}
+		return run(cmd.Context(), s, args)
+	}
+}
+
+const defaultsKey = "polarsk.defaults"
+
+// Defaults gives cmd defaults of its own, each "section.key=value" without
+// spaces. Files and flags override them.
+func Defaults(cmd *cobra.Command, sets ...string) {
+	if cmd.Annotations == nil {
+		cmd.Annotations = map[string]string{}
+	}
+	cmd.Annotations[defaultsKey] += " " + strings.Join(sets, " ")
+}
+
+// ConfigFile returns the path given to --config, an input like any other.
+func ConfigFile(cmd *cobra.Command) string {
+	file, _ := cmd.Flags().GetString("config")
+	return file
+}
+
+// Alias adds the flag --name, which sets key and wins over --config and --set.
+// Its help is the setting's comment.
+func Alias(cmd *cobra.Command, name, key string) {
+	keys := config.Keys()
+	i := slices.IndexFunc(keys, func(k config.Key) bool { return k.Name == key })
+	if i < 0 {
+		panic("cli: no setting " + key)
+	}
+	help, _, _ := strings.Cut(keys[i].Comment, "\n")
+	cmd.Flags().Var(&alias{key: key, text: keys[i].Default}, name, key+": "+help)
+	OfferChoices(cmd, name, key)
+}
+
+// OfferChoices adds the names that a setting takes, if any, to a flag's help and completion.
+func OfferChoices(cmd *cobra.Command, name, key string) {
+	choices := config.Choices(key)
+	if choices == nil {
+		return
+	}
+	cmd.Flags().Lookup(name).Usage += ": " + choices.String()
+	_ = cmd.RegisterFlagCompletionFunc(name, func(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
+		return completeChoices(typed[:strings.LastIndex(typed, ",")+1], choices)
+	})
+}
+
+// completeChoices stops at a radio's colon, where its address is still to come.
+func completeChoices(prefix string, choices config.ChoiceList) (words []string, directive cobra.ShellCompDirective) {
+	for _, c := range choices {
+		name, _, more := strings.Cut(c.Name, ":")
+		if more {
+			name, directive = name+":", cobra.ShellCompDirectiveNoSpace
+		}
+		words = append(words, cobra.CompletionWithDesc(prefix+name, c.Summary))
+	}
+	return words, directive | cobra.ShellCompDirectiveNoFileComp
+}
+
+// ModeFlags adds the named flags for the modulation and the code.
+func ModeFlags(cmd *cobra.Command) {
+	Alias(cmd, "scheme", "modulation.scheme")
+	Alias(cmd, "k", "modulation.k")
+	Alias(cmd, "m", "modulation.m")
+	Alias(cmd, "code-rate", "frame.code_rate")
+	Alias(cmd, "payload-bytes", "frame.payload_bytes")
+}
+
+// RadioFlags adds the named flags that every user of a radio needs.
+func RadioFlags(cmd *cobra.Command) {
+	Alias(cmd, "radio", "radio.uri")
+	Alias(cmd, "frequency", "radio.frequency")
+	Alias(cmd, "sample-rate", "radio.sample_rate")
+	Alias(cmd, "symbol-rate", "pulse.symbol_rate")
+	Alias(cmd, "ppm", "radio.ppm")
+}
+
+// alias keeps its text for config.Load, which knows how to read it.
+type alias struct{ key, text string }
+
+func (a *alias) String() string        { return a.text }
+func (a *alias) Set(text string) error { a.text = text; return nil }
+func (a *alias) Type() string          { return "VALUE" }
+
+func completeKeys(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
+	if key, _, ok := strings.Cut(typed, "="); ok && config.Choices(key) != nil {
+		return completeChoices(key+"=", config.Choices(key))
+	}
+	var names []string
+	for _, k := range config.Keys() {
+		names = append(names, k.Name+"=")
+	}
+	return names, cobra.ShellCompDirectiveNoSpace | cobra.ShellCompDirectiveNoFileComp
+}

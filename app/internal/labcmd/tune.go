@@ -1,0 +1,67 @@
+package labcmd
+
+import (
+	"context"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/polarsk/transceiver/app/internal/cli"
+	"github.com/polarsk/transceiver/internal/lab/tune"
+	"github.com/polarsk/transceiver/internal/store/config"
+)
+
+func newTuneCommand() *cobra.Command {
+	job := tune.Job{Grid: tune.DefaultGrid()}
+	cmd := &cobra.Command{
+		Use:   "tune [RECORDING]",
+		Short: "Find the pilots, estimator and detector with the best goodput",
+		Long: `Tune sends test frames through the real transmitter, hwsim and the real receiver
+with every combination of the listed values, each on the same channel and noise.
+It ranks them by goodput, beside a receiver with perfect knowledge, and says
+which differences are within the noise. The settings in force always take part.
+
+Given a recording, it compares the estimators and detectors on those samples.`,
+		Example: `  polarsk tune --channel rician --doppler 28kHz --snr 22 --toml best.toml --plot tune.pdf
+  polarsk tune --config configs/sim-hackrf.toml --spacing 16:16:128 --training 0
+  polarsk tune capture.sigmf-meta --detector sd,sic
+  polarsk tune --frames 20000 --shard 3/8`,
+		Args: cobra.MaximumNArgs(1),
+	}
+	withSweep(cmd, &job.Job, func(ctx context.Context, s config.Settings, args []string) error {
+		flags := cmd.Flags()
+		job.WinnerURI = s.Radio.URI
+		if len(args) > 0 {
+			s.Radio.UseRecording(strings.TrimPrefix(args[0], "sigmf:"))
+		}
+		if backend, _ := s.Radio.Backend(); backend == config.BackendSigMF {
+			for _, name := range []string{"spacing", "pilot-power", "training", "frames", "channel", "doppler", "snr", "seed"} {
+				if flags.Changed(name) {
+					return config.Errorf("--%s is for simulation; on a recording only --estimator and --detector can vary", name)
+				}
+			}
+		} else if backend != config.BackendSim && flags.Changed("radio") {
+			return config.Errorf("tune cannot give candidates the same channel on a live radio; record with rxd --record, and tune on the recording")
+		}
+		job.Settings = s
+		return job.Run(ctx)
+	})
+	cli.ModeFlags(cmd)
+	for name, key := range map[string]string{
+		"radio": "radio.uri", "channel": "sim.channel", "doppler": "sim.doppler_hz", "snr": "sim.snr_db",
+	} {
+		cli.Alias(cmd, name, key)
+	}
+	flags := cmd.Flags()
+	flags.Var(listFlag(&job.Spacings, parseWholeNumbers), "spacing", "pilot spacings to try, as a list or START:STEP:STOP")
+	flags.Var(listFlag(&job.PowersDB, parseWholeNumbers), "pilot-power", "pilot powers to try, in dB")
+	flags.Var(listFlag(&job.TrainingSymbols, parseWholeNumbers), "training", "lengths of extra training to try, in symbols")
+	flags.Var(listFlag(&job.Estimators, parseNames), "estimator", "estimators to try")
+	cli.OfferChoices(cmd, "estimator", "receiver.estimator")
+	flags.Var(listFlag(&job.Detectors, parseNames), "detector", "detectors to try")
+	cli.OfferChoices(cmd, "detector", "receiver.detector")
+	flags.Var(countValue{&job.Frames}, "frames", "the least frames that each candidate sends")
+	flags.StringVar(&job.TOML, "toml", "", "write the settings, with the winner's choices, to a `FILE`")
+	plotFlag(cmd, &job.Plots, "the goodput, with the estimate's error in NAME-estimate beside it,")
+	return cmd
+}

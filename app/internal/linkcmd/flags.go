@@ -1,0 +1,105 @@
+// Package linkcmd is the command lines of txd, rxd and polarsk loopback.
+package linkcmd
+
+import (
+	"context"
+	"log/slog"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/polarsk/transceiver/app/internal/cli"
+	"github.com/polarsk/transceiver/internal/link"
+	"github.com/polarsk/transceiver/internal/link/monitor"
+	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/internal/store/run"
+)
+
+// runWith gives cmd the flags of every daemon, and makes it call start. Without
+// --quiet or --verbose, messages from level up are logged.
+func runWith(cmd *cobra.Command, level slog.Level, start func(context.Context, config.Settings, link.Common) error) {
+	cli.RadioFlags(cmd)
+	flags := cmd.Flags()
+	http := flags.String("http", "", "serve /metrics, /healthz and a receiver's live page at `ADDR`, such as :8080 (loopback) or 0.0.0.0:8080")
+	quiet := flags.BoolP("quiet", "q", false, "log only warnings")
+	verbose := flags.BoolP("verbose", "v", false, "log everything")
+	cli.WithSettings(cmd, func(ctx context.Context, s config.Settings, _ []string) (err error) {
+		switch {
+		case *verbose:
+			level = slog.LevelDebug
+		case *quiet:
+			level = slog.LevelWarn
+		}
+		log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level, ReplaceAttr: shortTime}))
+		ctx, reload, release := cli.AsDaemon(ctx)
+		defer release()
+		c := link.Common{Log: log, ConfigFile: cli.ConfigFile(cmd), Reload: reload}
+		if *http != "" {
+			if c.Monitor, err = monitor.Listen(*http, monitor.Config{Program: cmd.Name(), Version: run.Release}); err != nil {
+				return err
+			}
+			defer func() { _ = c.Monitor.Close() }() // it holds no data
+			cmd.PrintErrln("Monitor at", c.Monitor.URL())
+		}
+		return start(ctx, s, c)
+	})
+}
+
+// shortTime leaves room on the line for the status.
+func shortTime(groups []string, a slog.Attr) slog.Attr {
+	if len(groups) == 0 && a.Key == slog.TimeKey && a.Value.Kind() == slog.KindTime {
+		return slog.String(a.Key, a.Value.Time().Format("15:04:05"))
+	}
+	return a
+}
+
+// payloadFlags adds the flags that say what to send and how. Call the result once
+// they are parsed.
+func payloadFlags(cmd *cobra.Command) func() link.Payload {
+	var p link.Payload
+	flags := cmd.Flags()
+	flags.StringVarP(&p.Input, "input", "i", "", "send a `FILE`, standard input (-), or the datagrams that arrive at udp:HOST:PORT")
+	flags.Var((*count)(&p.TestFrames), "test-frames", "send `N` test frames, whose bit errors the receiver counts; 0 is endless")
+	cli.ModeFlags(cmd)
+	cli.Alias(cmd, "repeat", "transmitter.repeat")
+	cli.Alias(cmd, "level", "transmitter.level_db")
+	cli.Alias(cmd, "sweep", "test.levels_db")
+	cli.Alias(cmd, "modes", "test.modes")
+	return func() link.Payload {
+		p.Test = flags.Changed("test-frames")
+		return p
+	}
+}
+
+// count is a flag that is read as settings are: 1e4 is a number, and 010 is ten.
+type count int64
+
+func (c *count) String() string { return strconv.FormatInt(int64(*c), 10) }
+func (c *count) Type() string   { return "N" }
+
+func (c *count) Set(text string) error {
+	n, err := config.ParseInteger(text)
+	*c = count(n)
+	return err
+}
+
+// outputFlags adds the flags that say what a receiver writes. Call the result once
+// they are parsed.
+func outputFlags(cmd *cobra.Command) func() link.Outputs {
+	var o link.Outputs
+	flags := cmd.Flags()
+	flags.StringVarP(&o.Output, "output", "o", "", "write payloads to a `FILE`, standard output (-), or as datagrams to udp:HOST:PORT")
+	flags.StringVar(&o.Summary, "summary", "", "write the result to a `FILE` as one JSON object")
+	flags.StringVar(&o.FrameLog, "log", "", "write a line of JSON for each frame to a `FILE`")
+	flags.StringVar(&o.Record, "record", "", "record the received samples as SigMF at `PATH`")
+	flags.StringVar(&o.Run, "run", "", "store the settings, log and summary in the new folder `DIR`")
+	flags.BoolVar(&o.Samples, "samples", false, "store the samples in the --run folder too")
+	flags.BoolVar(&o.Split, "split", false, "record one file for each polarization")
+	cli.Alias(cmd, "channels", "radio.channels")
+	cli.Alias(cmd, "detector", "receiver.detector")
+	cli.Alias(cmd, "estimator", "receiver.estimator")
+	return func() link.Outputs {
+		o.Args = run.Args(flags, "output", "summary", "log", "record", "http", "samples", "split", "replay")
+		return o
+	}
+}

@@ -1,0 +1,84 @@
+package link
+
+import (
+	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/link/transfer"
+	"github.com/polarsk/transceiver/internal/store/run"
+	"github.com/polarsk/transceiver/modem"
+)
+
+// handle takes each frame from the modem.
+func (r *receiver) handle(f *modem.Frame) {
+	h := f.Header
+	if r.cutoff.giveUpIf(r.cutoff.silentAt(f.Sample)); r.cutoff.done || r.err != nil {
+		return
+	}
+	r.cutoff.heard(f, r.info.SampleRateHz)
+	stream := h.Datagram || h.Kind == frame.Test
+	if stream && !f.OK && r.cutting && f.Sample+f.Samples > r.written {
+		return // the host cut it short, so its errors are not the link's
+	}
+	r.fail(r.assembler.Add(transfer.Frame{
+		Transfer: h.Transfer, Number: h.Number, End: h.Kind == frame.End, Last: h.Last, MorePasses: h.MorePasses,
+		Stream: stream, Discard: h.Kind == frame.Test, OK: f.OK, Payload: f.Payload,
+	}))
+	if r.cutoff.done && h.Transfer != r.ledger.firstTransfer {
+		return
+	}
+	if h.Kind == frame.End {
+		r.ledger.ends.add(f)
+		return
+	}
+	if c := r.calibration.corrector; c != nil && len(f.H) == r.info.Channels && len(f.NoiseVar) == len(f.H) {
+		c.CorrectChannel(f.H, f.NoiseVar, f.CFOHz) // the samples stay raw, so that a replay is exact
+	}
+	line := r.line.describe(f, float64(f.Sample+r.ledger.summary.SamplesLost)/r.info.SampleRateHz)
+	r.ledger.frame(f, line)
+	r.status.frame(f, line)
+	r.fail(r.store.frame(line))
+	r.monitor.Frame(line, f)
+}
+
+func (r *receiver) finished(t transfer.Report) {
+	r.cutoff.done = r.cutoff.enabled
+	r.status.forgetLost() // the ledger names them all
+	r.ledger.finished(t)
+}
+
+func (r *receiver) deliver(payload []byte) error {
+	if r.delivered != nil {
+		r.delivered(payload)
+	}
+	_, err := r.store.payloads.Write(payload)
+	return err
+}
+
+// logLine is the latest frame as the log has it. Its memory is reused.
+type logLine struct {
+	run.Frame
+	errors run.Errors
+}
+
+func (l *logLine) describe(f *modem.Frame, timeS float64) *run.Frame {
+	h, m := f.Header, f.Header.Modulation
+	mode := run.Mode{Name: l.Mode.Name, Scheme: m.Scheme, K: m.K, M: m.M, Bits: m.Bits, Code: m.Code, Rate: h.Rate}
+	if mode != l.Mode || mode.Name == "" {
+		mode.Name = m.String()
+	}
+	l.Frame = run.Frame{
+		Number: h.Number, Transfer: h.Transfer, Sample: f.Sample, Samples: f.Samples,
+		TimeS: run.Float(timeS),
+		OK:    f.OK, Bytes: h.Length, Mode: mode, Step: int(h.Step),
+		SNRdB: run.Float(f.SNRdB), EVMdB: run.Float(f.EVMdB), CFOHz: run.Float(f.CFOHz), ClockPPM: run.Float(f.ClockPPM),
+		H: run.AppendMatrix(l.H[:0], f.H), NoiseVar: l.NoiseVar[:0], Equalized: f.Equalized, Passes: f.Passes,
+	}
+	for _, v := range f.NoiseVar {
+		l.NoiseVar = append(l.NoiseVar, run.Float(v))
+	}
+	if h.Kind == frame.Test {
+		e := f.Errors
+		l.errors = run.Errors{Bits: int64(e.Bits), BitErrors: int64(e.BitErrors), RawBits: int64(e.RawBits), RawErrors: int64(e.RawErrors)}
+		l.Errors = &l.errors
+	}
+	return &l.Frame
+}

@@ -1,0 +1,165 @@
+package link
+
+import (
+	"fmt"
+	"log/slog"
+
+	"github.com/polarsk/transceiver/internal/link/transfer"
+	"github.com/polarsk/transceiver/internal/store/run"
+	"github.com/polarsk/transceiver/modem"
+)
+
+const (
+	// maxNamed bounds the ranges of frames that one line of text names.
+	maxNamed = 20
+	// maxIncomplete bounds the incomplete transfers that the summary names.
+	maxIncomplete = 100
+)
+
+// quality averages what the modem measured on some frames.
+type quality struct{ snrDB, evmDB, cfoHz, clockPPM mean }
+
+func (q *quality) add(f *modem.Frame) {
+	q.snrDB.add(f.SNRdB)
+	q.evmDB.add(f.EVMdB)
+	q.cfoHz.add(f.CFOHz)
+	q.clockPPM.add(f.ClockPPM)
+}
+
+// ledger is a receiver's account of its whole run.
+type ledger struct {
+	log     *slog.Logger
+	summary run.Summary
+	// The run was ended by a signal, or by a failure.
+	stopped, failed bool
+
+	overall, ends quality // End frames count only if there are no others
+	tally         run.Tally
+	dropped       int64 // samples
+	firstTransfer uint32
+	incomplete    []transfer.Report
+}
+
+func (l *ledger) samples(n int, singlePass bool) {
+	if l.summary.Samples += int64(n); singlePass {
+		l.summary.SinglePassSamples += int64(n)
+	}
+}
+
+func (l *ledger) gap(lost int64) {
+	l.summary.Gaps++
+	l.summary.SamplesLost += lost
+}
+
+func (l *ledger) event(e run.Event) {
+	if e.Kind == run.Dropped {
+		l.summary.Overruns++
+		l.dropped += e.Samples
+	}
+}
+
+func (l *ledger) frame(f *modem.Frame, line *run.Frame) {
+	l.overall.add(f)
+	l.tally.Add(line)
+}
+
+func (l *ledger) began(id uint32) {
+	if l.summary.Transfers++; l.summary.Transfers == 1 {
+		l.firstTransfer = id
+	}
+	l.log.Info("transfer begins", "transfer", transferName(id))
+}
+
+func (l *ledger) finished(t transfer.Report) {
+	attrs := []any{"transfer", transferName(t.ID), "frames", t.Frames, "bytes", t.Bytes}
+	// Test frames and datagrams have no end to wait for when the user stops rxd.
+	t.Ended = t.Ended || t.Stream && l.stopped
+	if t.Complete() {
+		l.log.Info("transfer complete", attrs...)
+		return
+	}
+	l.log.Warn("transfer incomplete", append(attrs, "missing", t.MissingText(maxNamed))...)
+	if len(l.incomplete) < maxIncomplete {
+		l.incomplete = append(l.incomplete, t)
+	}
+}
+
+// update brings the summary up to date, and returns it with the latest findings.
+func (l *ledger) update(assembler *transfer.Assembler, rx *modem.Receiver) (run.Summary, []modem.Finding) {
+	s, n, status := &l.summary, assembler.Counts(), rx.Status()
+	s.FramesOK, s.FramesBad, s.FramesMissed, s.Bytes = n.OK, n.Bad, n.Missed, n.Bytes
+	s.FramesMissedAtStart, s.FramesMissedInGaps = n.MissedAtStart, n.MissedInGaps
+	s.FramesRecovered, s.FramesRepeated = n.Recovered, n.Repeated
+	s.Complete = s.Transfers > 0 && len(l.incomplete) == 0 && !assembler.Active() && !l.failed
+	s.Missing = l.missing()
+
+	q := l.overall
+	if q.snrDB.n == 0 {
+		q = l.ends
+	}
+	s.SNRdB, s.EVMdB = run.Float(q.snrDB.value()), run.Float(q.evmDB.value())
+	s.CFOHz, s.ClockPPM = run.Float(q.cfoHz.value()), run.Float(q.clockPPM.value())
+	s.HeadersFailed, s.HeadersUnsupported = status.HeadersFailed, status.HeadersUnsupported
+	l.tally.Fill(s)
+
+	recent, overall := rx.Diagnose()
+	s.Diagnosis, s.Causes = []string{}, []string{}
+	note := func(cause, text string) { s.Causes, s.Diagnosis = append(s.Causes, cause), append(s.Diagnosis, text) }
+	for _, f := range overall {
+		note(f.Cause.String(), f.Text)
+	}
+	if s.Overruns > 0 {
+		note("overload", fmt.Sprintf("this computer fell behind the radio and dropped %d samples in %d places: %s", l.dropped, s.Overruns, overloadCure))
+	}
+	if gaps := s.Gaps - s.Overruns; gaps > 0 {
+		note("gaps", fmt.Sprintf("the stream has %d gaps where the radio or its driver lost samples or restarted: %s", gaps, gapCure))
+	}
+	return *s, recent
+}
+
+const (
+	overloadCure = "lower radio.sample_rate, free a core, or make sure that the output is read promptly"
+	gapCure      = "if they recur, check the USB link or lower radio.sample_rate"
+)
+
+func (l *ledger) missing() (ranges []string) {
+	for _, t := range l.incomplete {
+		prefix := ""
+		if l.summary.Transfers > 1 {
+			prefix = transferName(t.ID) + ":"
+		}
+		for _, m := range t.Missing {
+			ranges = append(ranges, prefix+m.String())
+		}
+		if !t.Ended {
+			ranges = append(ranges, fmt.Sprintf("%s%d-", prefix, t.Frames))
+		}
+	}
+	return ranges
+}
+
+// close logs the result, and says what data is missing.
+func (l *ledger) close() error {
+	s := l.summary
+	for i, text := range s.Diagnosis {
+		l.log.Warn(text, "diagnosis", s.Causes[i])
+	}
+	attrs := []any{"ok", s.FramesOK, "bad", s.FramesBad, "missed", s.FramesMissed, "bytes", s.Bytes, "snr_db", rounded(float64(s.SNRdB), 1)}
+	if s.Bits > 0 {
+		attrs = append(attrs, "bits", s.Bits, "bit_errors", s.BitErrors, "raw_ber", fmt.Sprintf("%.2e", s.RawBER))
+	}
+	l.log.Info("finished", attrs...)
+
+	switch {
+	case s.Transfers == 0:
+		return fmt.Errorf("%w: no frame was found", run.ErrDataMissing)
+	case len(l.incomplete) > 0:
+		t := l.incomplete[0]
+		text := fmt.Sprintf("transfer %s lacks frames %s", transferName(t.ID), t.MissingText(maxNamed))
+		if len(l.incomplete) > 1 {
+			text += "; later transfers are incomplete too"
+		}
+		return fmt.Errorf("%w: %s", run.ErrDataMissing, text)
+	}
+	return nil
+}

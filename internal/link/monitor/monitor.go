@@ -1,0 +1,234 @@
+// Package monitor serves a daemon's live page, /metrics and /healthz.
+//
+// The daemon hands over what it sees, and the monitor copies a bounded amount
+// under a lock. Everything else happens on the HTTP side, which holds the lock
+// only to copy, so no client can stall reception. With nobody watching, neither
+// samples nor symbols are copied.
+package monitor
+
+import (
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/polarsk/transceiver/internal/store/run"
+	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/rf"
+)
+
+const (
+	maxSymbols = 1200 // shown of one frame
+	maxHistory = 600  // points, one for each call of Receiving
+	// refresh is the shortest time between two pictures.
+	refresh = 150 * time.Millisecond
+	// watchedFor is how long after a page's last request it counts as open.
+	watchedFor = 3 * time.Second
+)
+
+// Config names the daemon.
+type Config struct{ Program, Version string }
+
+// Sent is a transmitter's totals.
+type Sent struct {
+	Frames  int64 `json:"frames"`
+	Bytes   int64 `json:"bytes"`
+	Samples int64 `json:"samples"`
+	// Underflows counts the times the radio ran dry, and Refused oversized datagrams.
+	Underflows int64 `json:"underflows"`
+	Refused    int64 `json:"refused"`
+}
+
+// Monitor observes a daemon. Its methods may be called from any goroutine, keep
+// none of their arguments, and do nothing on a nil Monitor.
+type Monitor struct {
+	cfg    Config
+	url    string
+	server *http.Server
+	served chan struct{}
+	now    func() time.Time
+
+	mu      sync.Mutex
+	seen    observed
+	samples [][]complex64 // being collected for the spectrum
+	second  interval      // since the last call of Receiving
+	polled  time.Time
+
+	view view
+}
+
+// observed is everything that the page and the metrics show.
+type observed struct {
+	started, heartbeat, lastSamples time.Time
+	stream                          rf.Info
+
+	sent     *Sent
+	summary  *run.Summary
+	levels   []modem.Level
+	findings []modem.Finding
+	history  []moment
+
+	latest    latestFrame
+	symbols   symbols
+	symbolsAt time.Time
+}
+
+type latestFrame struct {
+	at                            time.Time
+	mode                          run.Mode
+	snrDB, evmDB, cfoHz, clockPPM float64
+	xDB, condition                float64
+	h                             [][2]complex128
+}
+
+// symbols are from one frame. Received is at the first antenna.
+type symbols struct {
+	mode                run.Mode
+	received, equalized []polarsk.Jones
+}
+
+func newMonitor(cfg Config, now func() time.Time) *Monitor {
+	start := now()
+	return &Monitor{cfg: cfg, now: now, seen: observed{started: start, heartbeat: start, lastSamples: start}}
+}
+
+// SetStream describes the stream that has been opened.
+func (m *Monitor) SetStream(info rf.Info, symbolRateHz float64) {
+	if m == nil {
+		return
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	info.SymbolRateHz = symbolRateHz
+	m.seen.stream, m.seen.lastSamples = info, m.now()
+}
+
+// Samples takes each block that the receiver is given.
+func (m *Monitor) Samples(block [][]complex64) {
+	if m == nil || len(block) == 0 {
+		return
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.seen.lastSamples = m.now()
+	if m.seen.lastSamples.Sub(m.polled) > watchedFor {
+		m.samples = nil
+		return
+	}
+	if len(m.samples) != len(block) {
+		m.samples = make([][]complex64, len(block))
+		for c := range m.samples {
+			m.samples[c] = make([]complex64, 0, spectrumSamples)
+		}
+	}
+	n := min(len(block[0]), spectrumSamples-len(m.samples[0]))
+	for c := range block {
+		m.samples[c] = append(m.samples[c], block[c][:n]...)
+	}
+}
+
+// WantsDetail reports whether a page is waiting for a frame's symbols.
+func (m *Monitor) WantsDetail() bool {
+	if m == nil {
+		return false
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	now := m.now()
+	return now.Sub(m.polled) <= watchedFor && now.Sub(m.seen.symbolsAt) >= refresh
+}
+
+// Frame takes each frame, with its line in the log.
+func (m *Monitor) Frame(line *run.Frame, f *modem.Frame) {
+	if m == nil {
+		return
+	}
+	xDB, condition := f.XdB(), f.ConditionNumber()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	now := m.now()
+	m.seen.latest = latestFrame{
+		at: now, mode: line.Mode, snrDB: f.SNRdB, evmDB: f.EVMdB, cfoHz: f.CFOHz, clockPPM: f.ClockPPM,
+		xDB: xDB, condition: condition, h: append(m.seen.latest.h[:0], f.H...),
+	}
+	m.second.add(line, xDB, condition)
+	if d := f.Detail; d != nil && len(d.Equalized) > 0 && now.Sub(m.seen.symbolsAt) >= refresh {
+		m.seen.symbolsAt = now
+		m.seen.symbols.take(line.Mode, d)
+	}
+}
+
+// take keeps symbols from all through the frame.
+func (s *symbols) take(mode run.Mode, d *modem.Detail) {
+	s.mode, s.received, s.equalized = mode, s.received[:0], s.equalized[:0]
+	n := min(len(d.Equalized), maxSymbols)
+	for k := range n {
+		i := k * len(d.Equalized) / n
+		s.equalized = append(s.equalized, d.Equalized[i])
+		if len(d.Received) >= 2 && i < len(d.Received[0]) {
+			s.received = append(s.received, polarsk.Jones{V: d.Received[0][i], H: d.Received[1][i]})
+		}
+	}
+}
+
+// Receiving takes the receiver's totals, levels and recent findings. Call it
+// once a second, also while no samples arrive: /healthz takes it as a heartbeat.
+func (m *Monitor) Receiving(summary run.Summary, levels []modem.Level, recent []modem.Finding) {
+	if m == nil {
+		return
+	}
+	summary.Missing, summary.Diagnosis, summary.Causes, summary.Counts = nil, nil, nil, nil
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	s := &m.seen
+	var before run.Summary
+	if s.summary != nil {
+		before = *s.summary
+	}
+	s.heartbeat = m.now()
+	if len(s.history) == maxHistory {
+		s.history = append(s.history[:0], s.history[1:]...)
+	}
+	s.history = append(s.history, m.second.end(s.heartbeat.Sub(s.started), &before, &summary, s.stream.SampleRateHz))
+	s.summary, s.levels, s.findings = &summary, append(s.levels[:0], levels...), append(s.findings[:0], recent...)
+}
+
+// Transmitting takes the transmitter's totals. Like Receiving it is a heartbeat.
+func (m *Monitor) Transmitting(sent Sent) {
+	if m == nil {
+		return
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.seen.sent = &sent
+	if m.seen.summary == nil { // in a loopback the receiver's counts
+		m.seen.heartbeat = m.now()
+	}
+}
+
+// snapshot returns a copy that shares nothing that will change.
+func (m *Monitor) snapshot() observed {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	s := m.seen
+	s.levels, s.findings, s.history = slices.Clone(s.levels), slices.Clone(s.findings), slices.Clone(s.history)
+	s.latest.h = slices.Clone(s.latest.h)
+	s.symbols.received, s.symbols.equalized = slices.Clone(s.symbols.received), slices.Clone(s.symbols.equalized)
+	return s
+}
+
+// poll notes that a page is open, and returns a full buffer of samples if there is one.
+func (m *Monitor) poll() [][]complex64 {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.polled = m.now()
+	if len(m.samples) == 0 || len(m.samples[0]) < spectrumSamples {
+		return nil
+	}
+	full := make([][]complex64, len(m.samples))
+	for c := range full {
+		full[c], m.samples[c] = slices.Clone(m.samples[c]), m.samples[c][:0]
+	}
+	return full
+}

@@ -1,0 +1,146 @@
+package monitor
+
+import (
+	"encoding/json"
+	"math"
+	"sync"
+	"time"
+
+	"github.com/polarsk/transceiver/internal/store/run"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+// state is what the page fetches. It is not a stable format.
+type state struct {
+	Program      string    `json:"program"`
+	Version      string    `json:"version"`
+	UptimeS      run.Float `json:"uptime_s"`
+	Fault        string    `json:"fault"`
+	Radio        string    `json:"radio"`
+	SampleRateHz run.Float `json:"sample_rate"`
+	SymbolRateHz run.Float `json:"symbol_rate"`
+	FrequencyHz  run.Float `json:"frequency_hz"`
+
+	Sent      *Sent         `json:"sent"`
+	Totals    *run.Summary  `json:"totals"`
+	Levels    []levelState  `json:"levels"`
+	Diagnosis []string      `json:"diagnosis"`
+	History   []moment      `json:"history"`
+	Spectrum  [][]run.Float `json:"spectrum"`
+	Frame     *frameState   `json:"frame"`
+
+	SymbolsMode string `json:"symbols_mode"`
+	Received    cloud  `json:"received"`
+	Equalized   cloud  `json:"equalized"`
+}
+
+type levelState struct {
+	PowerDBFS run.Float `json:"power_dbfs"`
+	PeakDBFS  run.Float `json:"peak_dbfs"`
+	Clipped   run.Float `json:"clipped"`
+}
+
+type frameState struct {
+	AgeS      run.Float  `json:"age_s"`
+	Mode      string     `json:"mode"`
+	SNRdB     run.Float  `json:"snr_db"`
+	EVMdB     run.Float  `json:"evm_db"`
+	CFOHz     run.Float  `json:"cfo_hz"`
+	ClockPPM  run.Float  `json:"clock_ppm"`
+	XdB       run.Float  `json:"x_db"`
+	Condition run.Float  `json:"condition"`
+	H         run.Matrix `json:"h"`
+}
+
+// cloud holds symbols in thousandths, as flat lists: re, im of each feed at unit
+// mean energy, and S1, S2, S3 on the unit sphere.
+type cloud struct {
+	V      []int32 `json:"v"`
+	H      []int32 `json:"h"`
+	Stokes []int32 `json:"stokes"`
+}
+
+func newCloud(points []polarsk.Jones, normalize bool) cloud {
+	c := cloud{[]int32{}, []int32{}, []int32{}}
+	var energy mean
+	for _, p := range points {
+		s0, _, _, _ := p.Stokes()
+		energy.add(run.Float(s0))
+	}
+	scale := 1.0
+	if normalize {
+		scale = 1 / math.Sqrt(float64(energy.value()))
+	}
+	milli := func(x float64) int32 { return int32(math.Round(1000 * min(max(x, -1e3), 1e3))) }
+	for _, p := range points {
+		s0, s1, s2, s3 := p.Stokes()
+		if !run.Float(s0).Known() || s0 == 0 {
+			continue
+		}
+		c.V = append(c.V, milli(float64(real(p.V))*scale), milli(float64(imag(p.V))*scale))
+		c.H = append(c.H, milli(float64(real(p.H))*scale), milli(float64(imag(p.H))*scale))
+		c.Stokes = append(c.Stokes, milli(s1/s0), milli(s2/s0), milli(s3/s0))
+	}
+	return c
+}
+
+// view is the encoded state, shared so that many browsers cost no more than one.
+type view struct {
+	mu       sync.Mutex
+	made     time.Time
+	json     []byte
+	spectrum [][]run.Float
+}
+
+func (m *Monitor) stateJSON() ([]byte, error) {
+	v := &m.view
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	now := m.now()
+	if now.Sub(v.made) < refresh {
+		return v.json, nil
+	}
+	if samples := m.poll(); samples != nil {
+		v.spectrum = nil
+		for _, channel := range samples {
+			v.spectrum = append(v.spectrum, spectrumDB(channel))
+		}
+	}
+	seen := m.snapshot()
+	if now.Sub(seen.lastSamples) > watchedFor {
+		v.spectrum = nil
+	}
+	s := seen.state(now)
+	s.Program, s.Version, s.Spectrum = m.cfg.Program, m.cfg.Version, v.spectrum
+	data, err := json.Marshal(s)
+	if err == nil {
+		v.made, v.json = now, data
+	}
+	return data, err
+}
+
+func (o *observed) state(now time.Time) state {
+	s := state{
+		UptimeS: run.Float(now.Sub(o.started).Seconds()), Fault: o.fault(now), Radio: o.stream.Description,
+		SampleRateHz: run.Float(o.stream.SampleRateHz), SymbolRateHz: run.Float(o.stream.SymbolRateHz), FrequencyHz: run.Float(o.stream.FrequencyHz),
+		Sent: o.sent, Totals: o.summary, History: o.history,
+		Received: newCloud(o.symbols.received, true), Equalized: newCloud(o.symbols.equalized, false),
+	}
+	if len(o.symbols.equalized) > 0 {
+		s.SymbolsMode = o.symbols.mode.String()
+	}
+	for _, l := range o.levels {
+		s.Levels = append(s.Levels, levelState{run.Float(l.PowerDBFS), run.Float(l.PeakDBFS), run.Float(l.ClippedShare)})
+	}
+	for _, f := range o.findings {
+		s.Diagnosis = append(s.Diagnosis, f.Text)
+	}
+	if f := o.latest; !f.at.IsZero() {
+		s.Frame = &frameState{
+			AgeS: run.Float(now.Sub(f.at).Seconds()), Mode: f.mode.String(), SNRdB: run.Float(f.snrDB), EVMdB: run.Float(f.evmDB),
+			CFOHz: run.Float(f.cfoHz), ClockPPM: run.Float(f.clockPPM), XdB: run.Float(f.xDB), Condition: run.Float(f.condition),
+			H: run.AppendMatrix(nil, f.h),
+		}
+	}
+	return s
+}

@@ -1,0 +1,91 @@
+package link
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/internal/store/outfile"
+	"github.com/polarsk/transceiver/internal/store/run"
+	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/rf/sigmf"
+)
+
+// Outputs names what a receiver writes. Any may be empty.
+type Outputs struct {
+	// Output is a file, "-" or udp:HOST:PORT.
+	Output, Summary, FrameLog string
+	// Record is a recording's base name.
+	Record string
+	// Run is a run folder. Samples adds a recording to it, and Args goes into its
+	// manifest.
+	Run     string
+	Samples bool
+	Args    []string
+	// Split records one file for each channel.
+	Split bool
+}
+
+// UsesStdout reports whether any output goes to standard output.
+func (o Outputs) UsesStdout() bool { return o.Output == "-" || o.Summary == "-" || o.FrameLog == "-" }
+
+// check refuses, before anything is opened, outputs that cannot all be written.
+func (o Outputs) check(inputs []string) error {
+	switch {
+	case o.Samples && o.Run == "":
+		return config.Errorf("--samples stores the samples in a run folder: add --run DIR, or use --record PATH")
+	case o.Split && !o.Samples && o.Record == "":
+		return config.Errorf("--split shapes a recording: add --record PATH, or --run DIR --samples")
+	case filePath(o.FrameLog) != o.FrameLog || filePath(o.Summary) != o.Summary:
+		return config.Errorf("only --output can be a socket")
+	}
+	files := []string{filePath(o.Output), o.Summary, o.FrameLog}
+	if o.Record != "" {
+		d, err := sigmf.Open(o.Record, sigmf.Options{Split: o.Split})
+		if err != nil {
+			return err
+		}
+		files = append(append(files, d.OutputFiles(polarsk.MaxRows)...), eventsPath(o.Record))
+	}
+	if o.Run != "" {
+		if err := run.Check(o.Run); err != nil {
+			return err
+		}
+		files = append(files, runFiles(o.Run)...)
+	}
+	return outfile.Distinct(inputs, files)
+}
+
+func runFiles(dir string) []string {
+	files := []string{run.ManifestFile, run.SettingsFile, run.FramesFile, run.EventsFile, run.SummaryFile,
+		run.SamplesBase + ".sigmf-data", run.SamplesBase + ".sigmf-meta"}
+	for i, name := range files {
+		files[i] = filepath.Join(dir, name)
+	}
+	return files
+}
+
+// eventsPath is where the work shed while a recording was made is kept.
+func eventsPath(recording string) string {
+	if recording == "" {
+		return ""
+	}
+	for _, ext := range []string{".sigmf-meta", ".sigmf-data", ".sigmf-collection"} {
+		recording = strings.TrimSuffix(recording, ext)
+	}
+	dir, base := filepath.Split(recording)
+	if _, err := os.Stat(filepath.Join(dir, run.ManifestFile)); err == nil && base == run.SamplesBase {
+		return filepath.Join(dir, run.EventsFile)
+	}
+	return recording + "." + run.EventsFile
+}
+
+func removeIfAny(path string) error {
+	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}

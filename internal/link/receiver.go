@@ -1,0 +1,238 @@
+package link
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"os"
+	"time"
+
+	"github.com/polarsk/transceiver/internal/link/monitor"
+	"github.com/polarsk/transceiver/internal/link/transfer"
+	"github.com/polarsk/transceiver/internal/store/calibration"
+	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/internal/store/run"
+	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/rf"
+)
+
+// chorePeriod is how often outputs are flushed and the clock is checked while the
+// source keeps the receiver busy.
+const chorePeriod = 100 * time.Millisecond
+
+// receiver joins the parts that turn a source into payloads, logs and a summary:
+//
+//	reader → modem → assembler → store
+//
+// The shedder and the cutoff steer that flow, and the ledger and the status log watch
+// it. Apart from the reader, all of it runs on one goroutine.
+type receiver struct {
+	settings config.Settings
+	log      *slog.Logger
+	monitor  *monitor.Monitor
+	// delivered, if set, sees each payload too.
+	delivered func([]byte)
+
+	reader      *reader
+	modem       *modem.Receiver
+	assembler   *transfer.Assembler
+	store       *store
+	calibration calibrator
+	shedder     shedder
+	cutoff      cutoff
+	ledger      ledger
+	status      statusLog
+
+	info    rf.Info
+	began   time.Time
+	written int64 // samples given to the modem
+	cutting bool  // the modem is being told of a gap or the end
+	part    [][]complex64
+	line    logLine
+	err     error // the first failure
+}
+
+// newReceiver does all that can fail before the radio is opened. The caller adds
+// the inputs that the settings do not name.
+func newReceiver(ctx context.Context, s config.Settings, o Outputs, c Common, command run.Command, inputs []string) (_ *receiver, err error) {
+	spec := s.RunSpec(command, o.Args, inputs...)
+	if err := o.check(append([]string{c.ConfigFile}, spec.Inputs...)); err != nil {
+		return nil, err
+	}
+	r := &receiver{
+		settings: s, log: c.Log, monitor: c.Monitor,
+		calibration: calibrator{end: calibration.Receive, path: s.Path(s.Radio.RxCalibration), log: c.Log},
+		cutoff:      cutoff{timeout: s.Receiver.Timeout, log: c.Log},
+		ledger:      ledger{summary: run.NewSummary(), log: c.Log},
+		status:      statusLog{said: map[modem.Cause]time.Time{}, log: c.Log},
+	}
+	r.shedder.carryOut = r.shed
+	if err := r.calibration.check(); err != nil {
+		return nil, err
+	}
+	r.store, err = openStore(ctx, o, spec, c.Log)
+	return r, err
+}
+
+func (r *receiver) close() error {
+	if r.modem != nil {
+		r.modem.Close()
+	}
+	return r.store.close()
+}
+
+// start builds the modem for the source, and begins the outputs.
+func (r *receiver) start(source rf.Source) error {
+	r.info = source.Info()
+	cfg, err := r.settings.ReceiverConfig(r.info)
+	if err != nil {
+		return err
+	}
+	if r.modem, err = modem.NewReceiver(cfg, r.handle); err != nil {
+		return &config.Error{Err: err}
+	}
+	if err := r.calibration.start(r.info, cfg.Waveform); err != nil {
+		return err
+	}
+	r.reader, r.part = newReader(source), make([][]complex64, r.info.Channels)
+	r.assembler = transfer.NewAssembler(transfer.Config{
+		Deliver: r.deliver, Began: r.ledger.began, Lost: r.status.lost, Finished: r.finished, Once: r.cutoff.enabled,
+		SpoolFull: func() {
+			r.log.Warn("frames that wait for a later pass have reached receiver.spool_limit_mb: further ones must arrive again")
+		},
+		SpoolDir: r.settings.Path(r.settings.Receiver.SpoolDir), SpoolLimitBytes: int64(r.settings.Receiver.SpoolLimitMB) << 20,
+	})
+	r.cutoff.active, r.ledger.summary.SampleRateHz = r.assembler.Active, run.Float(r.info.SampleRateHz)
+	if err := r.store.start(r.info, cfg.Waveform, cfg.FullScale, r.log); err != nil {
+		return err
+	}
+	r.monitor.SetStream(r.info, cfg.SymbolRateHz)
+	logStream(r.log, "receiving", r.settings, r.info, cfg.Waveform)
+	return nil
+}
+
+func (r *receiver) fail(err error) { r.err = cmp.Or(r.err, err) }
+
+// run receives until the stream or ctx ends, and writes the summary.
+func (r *receiver) run(ctx context.Context, reload <-chan os.Signal) error {
+	stop := r.reader.start(ctx)
+	chores := time.NewTicker(chorePeriod)
+	defer chores.Stop()
+	r.began, r.status.at = time.Now(), time.Now()
+
+	for open := true; open && r.err == nil && !r.cutoff.done; {
+		var b *block
+		select {
+		case b, open = <-r.reader.full:
+			if open {
+				r.take(b)
+			}
+		case now := <-chores.C:
+			r.doChores(now)
+		case <-reload:
+			r.calibration.reload()
+		}
+	}
+	failure := stop()
+	if n := r.shedder.droppedLast(r.written); n > 0 {
+		r.interrupt(streamBreak{lost: n, dropped: n})
+	}
+	r.cutting = true
+	r.modem.Flush()
+	if !r.cutoff.done { // last, or frames still in the modem would be ignored
+		r.fail(failure)
+	}
+	return r.conclude(ctx.Err() != nil)
+}
+
+func (r *receiver) take(b *block) {
+	if r.info.RealTime {
+		r.shedder.react(r.written, r.reader.backlog())
+	}
+	r.reader.play(b, r.feed, r.interrupt)
+	if r.cutoff.lastBlock = time.Now(); r.cutoff.silentAt(r.written) {
+		r.modem.Drain() // a frame that is being decoded would break the silence
+		r.cutoff.giveUpIf(r.cutoff.silentAt(r.written))
+	}
+	if len(r.reader.full) == 0 && r.info.RealTime {
+		r.catchUp()
+	}
+}
+
+// catchUp passes on everything that has been received.
+func (r *receiver) catchUp() {
+	r.modem.Drain()
+	r.fail(r.store.flush())
+}
+
+// feed gives the modem a continuous part of the stream.
+func (r *receiver) feed(samples [][]complex64) {
+	for from, n := 0, 0; from < len(samples[0]) && r.err == nil; from += n {
+		r.shedder.repeat(r.written, true)
+		n = r.shedder.room(r.written, len(samples[0])-from)
+		part := window(r.part, samples, from, from+n)
+		r.fail(r.store.samples(part))
+		r.monitor.Samples(part)
+		r.modem.SetDetail(r.monitor.WantsDetail())
+		r.modem.Write(part)
+		r.written += int64(n)
+		r.ledger.samples(n, r.shedder.singlePass)
+	}
+}
+
+// interrupt deals with a place where samples are missing.
+func (r *receiver) interrupt(br streamBreak) {
+	if r.written == 0 {
+		return
+	}
+	r.shedder.repeat(r.written, false)
+	r.cutting = true
+	r.modem.Gap() // frames before the gap keep their own time and blame
+	r.cutting = false
+	r.store.gap(br.lost)
+	// How far --once reads past its transfer depends on timing, so that part is not counted.
+	if r.cutoff.giveUpIf(r.cutoff.silentAt(r.written)); r.cutoff.done {
+		return
+	}
+	r.assembler.Gap()
+	r.ledger.gap(br.lost)
+	if br.dropped > 0 {
+		r.shedder.shed(run.Event{Sample: r.written, Kind: run.Dropped, Samples: br.dropped})
+	}
+}
+
+// shed carries out and logs a decision on overload.
+func (r *receiver) shed(e run.Event) {
+	if !r.cutoff.done {
+		r.modem.SetSinglePass(r.shedder.singlePass)
+		r.ledger.event(e)
+		r.fail(r.store.event(e))
+	}
+}
+
+func (r *receiver) doChores(now time.Time) {
+	if len(r.reader.full) == 0 {
+		r.catchUp()
+		r.cutoff.giveUpIf(r.cutoff.stalledAt(now))
+	} else {
+		r.fail(r.store.flush())
+	}
+	if now.Sub(r.status.at) >= statusPeriod-chorePeriod/2 {
+		levels := r.modem.Status().Levels
+		summary, findings := r.ledger.update(r.assembler, r.modem)
+		r.status.report(now, summary, levels, findings, r.assembler.Waiting(), r.ledger.dropped)
+		r.monitor.Receiving(summary, levels, findings)
+		r.fail(r.store.checkpoint(summary))
+	}
+}
+
+// conclude settles the last transfer and writes the summary, also after a failure.
+func (r *receiver) conclude(stopped bool) error {
+	r.ledger.stopped = stopped
+	r.fail(r.assembler.Close())
+	r.fail(r.store.flush())
+	r.ledger.failed = r.err != nil
+	summary, _ := r.ledger.update(r.assembler, r.modem)
+	r.fail(r.store.finish(summary))
+	return cmp.Or(r.err, r.ledger.close())
+}

@@ -1,0 +1,51 @@
+package link
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+	"time"
+)
+
+// writeReport tells people how a loopback went.
+func writeReport(w io.Writer, r *receiver, test, intact bool) error {
+	s := r.ledger.summary
+	airTime := float64(s.Samples) / r.info.SampleRateHz
+	var text strings.Builder
+	row := func(name, format string, args ...any) {
+		text.WriteString(name + "\t" + fmt.Sprintf(format, args...) + "\n")
+	}
+	row("Radio", "%s", r.info.Description)
+	if !test && r.line.Mode.Name != "" {
+		row("Mode", "%v", r.line.Mode)
+	}
+	row("Frames", "%d good, %d bad, %d missed", s.FramesOK, s.FramesBad, s.FramesMissed)
+	if s.SNRdB.Known() {
+		row("Measured", "SNR %s dB, carrier offset %s Hz, clock offset %s ppm",
+			rounded(float64(s.SNRdB), 1), rounded(float64(s.CFOHz), 0), rounded(float64(s.ClockPPM), 1))
+	}
+	row("Time", "%.2f s on the air, %.2f s to run", airTime, time.Since(r.began).Seconds())
+	for _, finding := range s.Diagnosis {
+		row("Diagnosis", "%s", finding)
+	}
+	switch {
+	case test:
+		row("Result", "%d errors in %d bits after decoding, %d in %d before", s.BitErrors, s.Bits, s.RawErrors, s.RawBits)
+	case intact:
+		row("Result", "all %d bytes arrived intact (SHA-256 matches), at %.2f Mbit/s", s.Bytes, float64(s.Bytes)*8e-6/airTime)
+	default:
+		row("Result", "incomplete: %d bytes arrived", s.Bytes)
+	}
+	if len(s.Counts) > 1 {
+		text.WriteString("\nMode\tSNR dB\tFrames\tBad\tBER\tRaw BER\n")
+		for _, b := range s.Counts {
+			row(b.Mode.String(), "%s\t%d\t%d\t%.1e\t%.1e", rounded(float64(b.SNRdB), 0), b.Frames, b.FramesBad, b.BER(), b.RawBER())
+		}
+	}
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	if _, err := io.WriteString(table, text.String()); err != nil {
+		return err
+	}
+	return table.Flush()
+}

@@ -1,0 +1,119 @@
+package link
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"syscall"
+	"time"
+
+	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/internal/store/run"
+	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/rf"
+)
+
+// echoTime is how long a real radio is listened to after the last sample left.
+const echoTime = time.Second
+
+// station is one radio and the ends that use it. Either end may be nil.
+type station struct {
+	tx *transmitter
+	rx receivingEnd
+}
+
+type receivingEnd interface {
+	start(rf.Source) error
+	run(ctx context.Context, reload <-chan os.Signal) error
+}
+
+// operate opens the radio and its streams, runs the ends, and closes all that it opened.
+func (st station) operate(ctx context.Context, s config.Settings, c Common) (err error) {
+	closing := func(c io.Closer) { err = firstError(err, c.Close()) }
+	amplitude := modem.NominalAmplitude(s.Pulse.Rolloff)
+	if st.tx != nil {
+		amplitude = st.tx.modem.Amplitude()
+	}
+	device, err := s.OpenRadio(amplitude, st.tx != nil && st.rx != nil, c.Log)
+	if err != nil {
+		return err
+	}
+	defer closing(device)
+	var source rf.Source
+	if st.rx != nil {
+		if source, err = device.OpenSource(ctx, s.SourceConfig(c.Log)); err != nil {
+			return err
+		}
+		defer closing(source)
+	}
+	if st.tx != nil {
+		sink, err := device.OpenSink(ctx, s.SinkConfig(c.Log))
+		if err != nil {
+			return err
+		}
+		defer closing(sink)
+		if err := st.tx.start(sink); err != nil {
+			return err
+		}
+	}
+	if st.rx == nil {
+		return st.tx.run(ctx, c.Reload)
+	}
+	// Last, since it replaces the outputs.
+	if err := st.rx.start(source); err != nil {
+		return err
+	}
+	if st.tx == nil {
+		return st.rx.run(ctx, c.Reload)
+	}
+	return st.runBoth(ctx, c.Reload, s.Radio.Is(config.BackendSim))
+}
+
+// runBoth lets ctx stop the transmitter, and the receiver stop when it has heard the rest.
+func (st station) runBoth(ctx context.Context, reload <-chan os.Signal, sourceEndsWithSink bool) error {
+	sending, stopSending := context.WithCancel(ctx)
+	defer stopSending()
+	listening, stopListening := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopListening()
+	reloadTx, reloadRx := make(chan os.Signal, 1), make(chan os.Signal, 1)
+	go relay(listening, reload, reloadTx, reloadRx)
+	sent := make(chan error, 1)
+	go func() {
+		err := st.tx.run(sending, reloadTx)
+		if !sourceEndsWithSink || err != nil {
+			time.AfterFunc(echoTime, stopListening)
+		}
+		sent <- err
+	}()
+	err := st.rx.run(listening, reloadRx)
+	stopSending()
+	return firstError(err, <-sent)
+}
+
+func relay(ctx context.Context, from <-chan os.Signal, to ...chan os.Signal) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-from:
+		}
+		for _, c := range to {
+			select {
+			case c <- syscall.SIGHUP:
+			default:
+			}
+		}
+	}
+}
+
+// firstError keeps the earliest failure, which is the cause of the others. Missing
+// data yields to a failure.
+func firstError(errs ...error) (first error) {
+	for _, err := range errs {
+		if err != nil && (first == nil || errors.Is(first, run.ErrDataMissing)) {
+			first = err
+		}
+	}
+	return first
+}

@@ -1,0 +1,56 @@
+package config
+
+import (
+	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/hwsim"
+	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/polarsk/catalog"
+)
+
+// Choice is one name that a setting may take.
+type Choice struct{ Name, Summary string }
+
+// ChoiceList prints as "a, b or c".
+type ChoiceList []Choice
+
+func (l ChoiceList) String() (text string) {
+	for i, c := range l {
+		switch i {
+		case 0:
+		case len(l) - 1:
+			text += " or "
+		default:
+			text += ", "
+		}
+		text += c.Name
+	}
+	return text
+}
+
+// Choices lists what a setting may be if it names a part, and is otherwise empty.
+func Choices(key string) ChoiceList {
+	switch key {
+	case "radio.uri":
+		list := choicesIn(Backends)
+		for i, b := range Backends.Keys() {
+			list[i].Name += ":" + Backends.Entry(b).Part.Address
+		}
+		return list
+	case "modulation.scheme":
+		return choicesIn(polarsk.Schemes)
+	case "receiver.detector":
+		return choicesIn(polarsk.Detectors)
+	case "receiver.estimator":
+		return choicesIn(estimate.Methods)
+	case "sim.channel":
+		return choicesIn(hwsim.Models)
+	}
+	return nil
+}
+
+func choicesIn[K ~uint8, T any](table *catalog.Table[K, T]) (list ChoiceList) {
+	for _, key := range table.Keys() {
+		list = append(list, Choice{table.Entry(key).Name, table.Entry(key).Summary})
+	}
+	return list
+}

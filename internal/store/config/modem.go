@@ -1,0 +1,74 @@
+package config
+
+import (
+	"cmp"
+	"runtime"
+
+	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/store/constellation"
+	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/rf"
+)
+
+// autoWorkers is the most workers that a receiver takes unasked.
+const autoWorkers = 8
+
+// Mode returns the modulation, code and pilots to send with.
+func (s Settings) Mode() (modem.Mode, error) {
+	c, err := s.Constellation()
+	f := s.Frame
+	pilots := frame.Pilots{Spacing: f.PilotSpacing, PowerDB: f.PilotPowerDB, TrainingSymbols: f.TrainingSymbols}
+	return modem.Mode{Constellation: c, Rate: f.CodeRate, Pilots: pilots}, err
+}
+
+// Waveform returns the waveform on an open stream. With the zero Info it is the
+// one that the settings ask for.
+//
+// The symbol rate is pulse.symbol_rate, or else the one that a recording names,
+// or else a sample rate over pulse.samples_per_symbol: a recording's own, but
+// never a radio's coerced one, which the other end would not know.
+func (s Settings) Waveform(info rf.Info) (modem.Waveform, error) {
+	rate := cmp.Or(info.SampleRateHz, float64(s.Radio.SampleRate))
+	nominal := float64(s.Radio.SampleRate)
+	if s.Radio.Is(BackendSigMF) {
+		nominal = rate
+	}
+	symbolRate := cmp.Or(float64(s.Pulse.SymbolRate), info.SymbolRateHz, nominal/float64(s.Pulse.SamplesPerSymbol))
+	if ratio := rate / symbolRate; !(ratio >= 2-1e-4 && ratio <= maxSamplesPerSymbol) {
+		return modem.Waveform{}, Errorf("a sample rate of %v gives %.4g samples a symbol at %.10g symbols a second, and the link needs 2 to %d: change radio.sample_rate or pulse.symbol_rate",
+			Hz(rate), ratio, symbolRate, maxSamplesPerSymbol)
+	}
+	// One oscillator drives both the converter and the mixer.
+	fast := s.Radio.PPM * 1e-6
+	return modem.Waveform{
+		SampleRateHz: rate * (1 + fast), SymbolRateHz: symbolRate, Rolloff: s.Pulse.Rolloff,
+		OffsetHz: -fast * cmp.Or(info.FrequencyHz, float64(s.Radio.Frequency)),
+	}, nil
+}
+
+// ReceiverConfig returns the receiver for an open stream, or with the zero Info
+// for the one that the settings ask for.
+func (s Settings) ReceiverConfig(info rf.Info) (modem.ReceiverConfig, error) {
+	w, err := s.Waveform(info)
+	cfg := modem.ReceiverConfig{
+		Waveform:     w,
+		Channels:     cmp.Or(info.Channels, s.Radio.Channels),
+		FullScale:    cmp.Or(s.Radio.FullScale, info.FullScale),
+		FrequencyHz:  cmp.Or(info.FrequencyHz, float64(s.Radio.Frequency)),
+		NewDetector:  s.Receiver.Detector.New,
+		NewEstimator: s.Receiver.Estimator.New,
+		Passes:       s.Receiver.Passes,
+		Workers:      cmp.Or(s.Receiver.Workers, min(runtime.GOMAXPROCS(0), autoWorkers)),
+	}
+	if err != nil {
+		return cfg, err
+	}
+	for _, file := range s.ConstellationFiles() {
+		c, err := constellation.Read(file)
+		if err != nil {
+			return cfg, &Error{err}
+		}
+		cfg.Constellations = append(cfg.Constellations, c)
+	}
+	return cfg, nil
+}

@@ -1,0 +1,95 @@
+package run
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"math"
+	"os"
+
+	"github.com/polarsk/transceiver/internal/store/textfile"
+)
+
+// Limits on a log. Its length has none, since it is read a line at a time.
+const (
+	maxLineBytes = 64 << 10
+	maxRows      = 8
+	maxEvents    = 1 << 22
+)
+
+// Log writes JSON Lines. Each line is a single Write, so a killed run keeps
+// every frame that it had logged.
+type Log struct{ enc *json.Encoder }
+
+// NewLog returns a log that writes to w.
+func NewLog(w io.Writer) *Log { return &Log{json.NewEncoder(w)} }
+
+// Write adds a line.
+func (l *Log) Write(f *Frame) error { return l.enc.Encode(f) }
+
+// ReadLog yields the frames of a log file and ends after the first error. A last
+// line that was cut short is left out.
+func ReadLog(path string) iter.Seq2[Frame, error] {
+	return readLines(path, func(line []byte) (Frame, error) {
+		u := Unknown()
+		f := Frame{Sample: math.MinInt64, TimeS: u, SNRdB: u, EVMdB: u, CFOHz: u, ClockPPM: u}
+		if err := json.Unmarshal(line, &f); err != nil {
+			return f, err
+		}
+		return f, f.check()
+	})
+}
+
+func (f *Frame) check() error {
+	switch e := f.Errors; {
+	case f.Sample == math.MinInt64:
+		return errors.New(`there is no "sample", so this is not a frame from rxd --log`)
+	case len(f.H) > maxRows || len(f.NoiseVar) > maxRows:
+		return fmt.Errorf("the frame has more receive channels than the limit of %d", maxRows)
+	case e != nil && (e.BitErrors < 0 || e.BitErrors > e.Bits || e.RawErrors < 0 || e.RawErrors > e.RawBits):
+		return errors.New("the error counts are not between 0 and the bit counts")
+	}
+	return nil
+}
+
+func readLines[T any](path string, parse func([]byte) (T, error)) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		var none T
+		file, err := os.Open(path)
+		if err != nil {
+			yield(none, err)
+			return
+		}
+		defer func() { _ = file.Close() }()
+		lines := bufio.NewReaderSize(textfile.NewReader(file), maxLineBytes)
+		for number := 1; ; number++ {
+			line, err := lines.ReadSlice('\n')
+			last := err == io.EOF
+			if errors.Is(err, bufio.ErrBufferFull) {
+				err = fmt.Errorf("longer than the limit of %s, so this is not a log", textfile.Size(maxLineBytes))
+			}
+			item := none
+			line = bytes.TrimSpace(line)
+			if err == nil || last {
+				if len(line) == 0 && !last {
+					continue
+				}
+				if last && (len(line) == 0 || line[0] == '{' && !json.Valid(line)) {
+					return
+				}
+				item, err = parse(line)
+			}
+			if err != nil {
+				yield(none, fmt.Errorf("%s: line %d: %w", path, number, err))
+				return
+			}
+			if !yield(item, nil) || last {
+				return
+			}
+		}
+	}
+}
