@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -13,6 +12,8 @@ import (
 	"regexp"
 	"strconv"
 
+	"github.com/polarsk/transceiver/hwsim"
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/rf"
 	"github.com/polarsk/transceiver/rf/sigmf"
@@ -32,21 +33,10 @@ func (b *bench) writePayload(size int) error {
 	return cmp.Or(err, f.Close())
 }
 
-func digest(path string) (string, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return "", err
-	}
-	h := sha256.New()
-	_, err = io.Copy(h, f)
-	return string(h.Sum(nil)), cmp.Or(err, f.Close())
-}
-
 // delivered returns an error unless the output equals the payload.
 func (b *bench) delivered() error {
-	sent, err1 := digest(b.path("payload"))
-	got, err2 := digest(b.path("output"))
-	if err := cmp.Or(err1, err2); err != nil || got == sent {
+	files, err := run.HashInputs([]string{b.path("payload"), b.path("output")})
+	if err != nil || files[0].SHA256 == files[1].SHA256 {
 		return err
 	}
 	return errors.New("the payload did not arrive intact")
@@ -138,14 +128,10 @@ func (b *bench) recordNoise() error {
 	if err != nil {
 		return err
 	}
-	rng := rand.New(rand.NewPCG(1, 1))
-	block := [][]complex64{make([]complex64, 1<<14), make([]complex64, 1<<14)}
+	noise, block := hwsim.NewNoise(1, 0), simd.Rows[complex64](nil, 2, 1<<14)
 	for n := 0; n < int(msamples*1e6) && err == nil; n += len(block[0]) {
-		for _, channel := range block {
-			for i := range channel {
-				channel[i] = complex64(complex(0.05*rng.NormFloat64(), 0.05*rng.NormFloat64()))
-			}
-		}
+		noise.Fill(block[0], 0.005)
+		noise.Fill(block[1], 0.005)
 		err = w.Write(b.ctx, block)
 	}
 	return cmp.Or(err, w.Close())

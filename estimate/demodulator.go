@@ -9,6 +9,7 @@ import (
 	"github.com/polarsk/transceiver/estimate/frontend"
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -173,7 +174,7 @@ func (d *Demodulator) sample() {
 		d.rows = d.front.SampleWide(d.rows, n)
 		w.Apply(d.rows[d.channels:], d.rows[d.channels:])
 	} else {
-		d.rows = algebra.Rows(d.rows, d.channels, n)
+		d.rows = simd.Rows(d.rows, d.channels, n)
 		d.front.Sample(d.rows, 0)
 	}
 	w.Apply(d.rows[:d.channels], d.rows[:d.channels])

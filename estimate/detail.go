@@ -62,10 +62,10 @@ func (d *Demodulator) Describe(dst *Detail) {
 	}
 
 	// The first rows take the matched filter's output, and the others what undoes the front.
-	d.scratch = algebra.Rows(d.scratch, 2*d.channels, s.Len())
+	d.scratch = simd.Rows(d.scratch, 2*d.channels, s.Len())
 	rows, undo := d.scratch[:d.channels], d.scratch[d.channels:]
 	d.front.Sample(rows, 0)
-	dst.Received = algebra.Rows(dst.Received, d.channels, n)
+	dst.Received = simd.Rows(dst.Received, d.channels, n)
 	for r, row := range rows {
 		d.front.Undo(undo[r], r)
 		simd.Product(row, row, undo[r])
@@ -105,7 +105,7 @@ func (d *Demodulator) Describe(dst *Detail) {
 // snapEchoes sets dst to the response at a symbol of the frame.
 func (d *Demodulator) snapEchoes(dst [][2][]complex64, at int, undo [][]complex64) {
 	e, s := &d.echoes, d.shapes()
-	s.taps = algebra.Rows(s.taps, 2*e.Rows, responseTaps/2)
+	s.taps = simd.Rows(s.taps, 2*e.Rows, responseTaps/2)
 	e.At(s.taps, float64(at))
 	// After the linear equalizer, the estimator's track is what the frozen response missed.
 	missed := algebra.Hermitian{V: 1, H: 1}.Matrix()

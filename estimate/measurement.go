@@ -7,6 +7,7 @@ import (
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // Measurement is what a frame's training and pilots say about the link. It uses
@@ -35,7 +36,7 @@ func (d *Demodulator) measure() {
 	middle := d.symbols.layout.TrainingSymbols() / 2
 	for r, h := range t.track.H {
 		unit := d.front.Unit(r, middle)
-		m.H[r] = [2]complex128{algebra.Scale(complex128(h[0][middle]), unit), algebra.Scale(complex128(h[1][middle]), unit)}
+		m.H[r] = [2]complex128{simd.Scaled(complex128(h[0][middle]), unit), simd.Scaled(complex128(h[1][middle]), unit)}
 		m.NoiseVar[r], m.SNR[r] = t.whitener.Variance[r]*unit*unit, t.snr[r]
 	}
 }
@@ -107,7 +108,7 @@ func (t *training) turning() float64 {
 	var residual [run]complex64
 	var alike, power, noise float64
 	for i, s := range o.Soundings[1:] {
-		alike, power = alike+cmplx.Abs(algebra.Inner(s.H, o.Soundings[i].H)), power+real(algebra.Inner(s.H, s.H))
+		alike, power = alike+cmplx.Abs(simd.Inner(s.H, o.Soundings[i].H)), power+real(simd.Inner(s.H, s.H))
 		for r, h := range s.H {
 			channel.Unexplained(residual[:], o.Y[r], h, t.known.Mean, frame.PreambleSymbols+(i+1)*run)
 			noise += algebra.Energy(residual[:])

@@ -64,7 +64,7 @@ func (o *output) scale() {
 		}
 		o.gain[i] = gain
 	}
-	o.scaled = polarsk.Batch{Y: algebra.Rows(o.scaled.Y, rows, n), H: algebra.Paths(o.scaled.H, rows, n), NoiseVar: 1}
+	o.scaled = polarsk.Batch{Y: simd.Rows(o.scaled.Y, rows, n), H: algebra.Paths(o.scaled.H, rows, n), NoiseVar: 1}
 	for r, y := range o.view.Y {
 		simd.Product(o.scaled.Y[r], y, o.gain)
 		simd.Product(o.scaled.H[r][0], o.view.H[r][0], o.gain)
@@ -75,7 +75,7 @@ func (o *output) scale() {
 
 func (o *output) gather(s *symbols) {
 	b, rows, n := &o.batch, len(o.seen.Y), s.layout.DataSymbols()
-	b.Y, b.H, b.NoiseVar = algebra.Rows(b.Y, rows, n), algebra.Paths(b.H, rows, n), o.seen.NoiseVar
+	b.Y, b.H, b.NoiseVar = simd.Rows(b.Y, rows, n), algebra.Paths(b.H, rows, n), o.seen.NoiseVar
 	for r, y := range b.Y {
 		s.gather(y, o.seen.Y[r])
 		s.gather(b.H[r][0], o.seen.H[r][0])

@@ -115,7 +115,7 @@ func (t *training) meanSNR() (mean float64) {
 
 func (t *training) fitFlat() {
 	n, o, w := t.known.Len(), &t.observed, &t.whitener
-	t.rows, t.white = algebra.Rows(t.rows, t.channels, n), algebra.Rows(t.white, t.channels, n)
+	t.rows, t.white = simd.Rows(t.rows, t.channels, n), simd.Rows(t.white, t.channels, n)
 	t.front.Sample(t.rows, 0)
 	algebra.Fill(t.excess, 1)
 	w.Measure(t.rows, t.known.Mean, t.excess)
@@ -162,7 +162,7 @@ func restore(part [][]complex64, w *channel.Whitener, h [][2][]complex64) [][]co
 
 // resized returns fit, with room for so many rows and symbols.
 func resized(fit *frontend.Fit, channels, predictions, symbols int) *frontend.Fit {
-	fit.Residual, fit.Prediction = algebra.Rows(fit.Residual, channels, symbols), algebra.Rows(fit.Prediction, predictions, symbols)
+	fit.Residual, fit.Prediction = simd.Rows(fit.Residual, channels, symbols), simd.Rows(fit.Prediction, predictions, symbols)
 	fit.Weight = simd.Resized(fit.Weight, symbols)
 	return fit
 }
@@ -171,7 +171,7 @@ func resized(fit *frontend.Fit, channels, predictions, symbols int) *frontend.Fi
 func (t *training) echoScore() float64 {
 	// An echo below this share of the signal is no worse than the pulse's own tails.
 	const negligible = 3e-5
-	t.steady = algebra.Rows(t.steady, t.channels, t.known.Len())
+	t.steady = simd.Rows(t.steady, t.channels, t.known.Len())
 	signal := 0.0
 	for r, residual := range t.fit.Residual {
 		simd.Product(t.steady[r], residual, t.fit.Weight)
@@ -257,7 +257,7 @@ func (t *training) removeLeakage() bool {
 		h, weighted := t.track.H[r], t.fit.Prediction[r] // which is no longer needed
 		simd.Product(weighted, residual, t.fit.Weight)
 		trust := 1 / (algebra.Energy(weighted)/float64(real(weights)) + 10*algebra.NoiseFloor)
-		match[0], match[1] = match[0]+algebra.Scale(algebra.Dot(h[0], weighted), trust), match[1]+algebra.Scale(algebra.Dot(h[1], weighted), trust)
+		match[0], match[1] = match[0]+simd.Scaled(algebra.Dot(h[0], weighted), trust), match[1]+simd.Scaled(algebra.Dot(h[1], weighted), trust)
 		gram = gram.Plus(algebra.Hermitian{V: algebra.Energy(h[0]), H: algebra.Energy(h[1]), Cross: algebra.Dot(h[1], h[0])}, trust)
 	}
 	leak := gram.Inverse().After(match)
@@ -273,16 +273,16 @@ func (t *training) removeLeakage() bool {
 func (t *training) ripples() []complex128 {
 	const span = channel.LatestTap - channel.EarliestTap + 2
 	if t.dispersive {
-		t.taps = algebra.Rows(t.taps, 2*t.echoes.Rows, span)
+		t.taps = simd.Rows(t.taps, 2*t.echoes.Rows, span)
 		t.echoes.At(t.taps, float64(t.known.Len())/2)
 	}
 	for r, snr := range t.snr[:t.channels] {
 		ripple := complex(1, 0)
 		if t.dispersive {
 			onTime, late := t.taps[2*r:], t.taps[2*(t.channels+r):]
-			ripple = algebra.Scale(frontend.Ripple(onTime[0], late[0])+frontend.Ripple(onTime[1], late[1]), 1/(snr*t.whitener.Variance[r]+algebra.Tiny))
+			ripple = simd.Scaled(frontend.Ripple(onTime[0], late[0])+frontend.Ripple(onTime[1], late[1]), 1/(snr*t.whitener.Variance[r]+algebra.Tiny))
 		}
-		t.ripple[r] = algebra.Scale(ripple, snr/(1+snr))
+		t.ripple[r] = simd.Scaled(ripple, snr/(1+snr))
 	}
 	return t.ripple[:t.channels]
 }

@@ -5,8 +5,8 @@ import (
 
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/estimate/equalize"
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -38,16 +38,16 @@ func (d *Demodulator) Assume(x [][]complex64, lock Lock, h frame.Header, truth *
 		first, step, times = -channel.Lead, channel.Knot, len(d.rows[0])/channel.Knot+1
 	}
 	a := &d.assumed
-	a.paths, a.gains = algebra.Rows(a.paths, len(truth.Delays), d.channels), algebra.Rows(a.gains, len(truth.Delays), 2*d.channels)
+	a.paths, a.gains = simd.Rows(a.paths, len(truth.Delays), d.channels), simd.Rows(a.gains, len(truth.Delays), 2*d.channels)
 	for p := range a.gains {
-		a.gains[p] = algebra.Rows(a.gains[p], 2*d.channels, times)
+		a.gains[p] = simd.Rows(a.gains[p], 2*d.channels, times)
 	}
 	for i := range times {
 		truth.Paths(a.paths, float64(first+i*step))
 		for p, path := range a.paths {
 			for r, row := range path {
 				unit := 1 / math.Sqrt(truth.NoiseVar[r])
-				a.gains[p][2*r][i], a.gains[p][2*r+1][i] = complex64(algebra.Scale(row[0], unit)), complex64(algebra.Scale(row[1], unit))
+				a.gains[p][2*r][i], a.gains[p][2*r+1][i] = complex64(simd.Scaled(row[0], unit)), complex64(simd.Scaled(row[1], unit))
 			}
 		}
 	}

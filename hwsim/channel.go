@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"math/cmplx"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // Channel is a flat channel that moves in time. Implement it, and set
@@ -180,7 +182,7 @@ func newPlayback(c Config, rateHz float64) *playback {
 		p.align = make([]complex128, len(c.Matrices))
 		p.align[0] = 1
 		for i := 1; i < len(p.align); i++ {
-			p.align[i] = cmplx.Rect(1, cmplx.Phase(p.align[i-1]*inner(c.Matrices[i-1], c.Matrices[i])))
+			p.align[i] = cmplx.Rect(1, cmplx.Phase(p.align[i-1]*simd.Inner(c.Matrices[i-1], c.Matrices[i])))
 		}
 	}
 	return p
@@ -204,7 +206,7 @@ func (p *playback) At(h Matrix, seconds float64) {
 		a, b := p.matrices[i], p.matrices[j]
 		wa, wb := complex128(1), complex128(0)
 		if p.align != nil {
-			if lift := glideLift(real(inner(a, a)), real(inner(b, b)), cmplx.Abs(inner(a, b)), part); lift > 0 {
+			if lift := glideLift(real(simd.Inner(a, a)), real(simd.Inner(b, b)), cmplx.Abs(simd.Inner(a, b)), part); lift > 0 {
 				wa, wb = p.align[i]*complex(lift*(1-part), 0), p.align[j]*complex(lift*part, 0)
 			}
 		}
@@ -223,14 +225,6 @@ func glideLift(pa, pb, overlap, part float64) float64 {
 		return 0
 	}
 	return math.Sqrt(((1-part)*pa + part*pb) / line)
-}
-
-// inner returns the sum of a·conj(b) over all entries.
-func inner(a, b Matrix) (sum complex128) {
-	for r, row := range a {
-		sum += row[0]*cmplx.Conj(b[r][0]) + row[1]*cmplx.Conj(b[r][1])
-	}
-	return sum
 }
 
 func phasor(cycles float64) complex128 {

@@ -69,20 +69,9 @@ func newDelayFilter(delaySamples float64) delayFilter {
 	f := delayFilter{first: -int(math.Floor(delaySamples)) - half, taps: make([]float32, 2*half)}
 	for k := range f.taps {
 		t := float64(f.first+k) + delaySamples
-		window := besselI0(beta*math.Sqrt(1-t*t/(half*half))) / besselI0(beta)
-		f.taps[k] = float32(window * math.Sin(math.Pi*t) / (math.Pi * t))
+		f.taps[k] = float32(simd.Kaiser(t/half, beta) * math.Sin(math.Pi*t) / (math.Pi * t))
 	}
 	return f
-}
-
-// besselI0 is (1/π)∫exp(x·cos θ)dθ over half a turn. The midpoint rule is exact
-// to rounding for a periodic function as smooth as this.
-func besselI0(x float64) (mean float64) {
-	const nodes = 12
-	for k := range nodes {
-		mean += math.Exp(x*math.Cos(math.Pi*(float64(k)+0.5)/nodes)) / nodes
-	}
-	return mean
 }
 
 func newDelayLine(delaySamples []float64) *delayLine {
@@ -92,9 +81,7 @@ func newDelayLine(delaySamples []float64) *delayLine {
 		l.filters = append(l.filters, f)
 		l.behind, l.ahead = max(l.behind, -f.first), max(l.ahead, f.first+max(len(f.taps)-1, 0))
 	}
-	for feed := range l.history.buf {
-		l.history.buf[feed] = make([]complex64, l.behind)
-	}
+	l.history.buf = simd.Rows[complex64](nil, 2, l.behind)
 	return l
 }
 

@@ -3,6 +3,8 @@ package hwsim
 import (
 	"math"
 	"slices"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // path is one term of the channel: a flat matrix at one delay.
@@ -102,7 +104,7 @@ func (c Config) echoPaths(at sampling) []path {
 		} else {
 			h := make(Matrix, at.rows)
 			first.channel.At(h, 0)
-			echo = stillPath(randomUnitary(at.seed.index(i+1), at.rows, math.Sqrt(real(inner(h, h))/float64(at.rows))))
+			echo = stillPath(randomUnitary(at.seed.index(i+1), at.rows, math.Sqrt(real(simd.Inner(h, h))/float64(at.rows))))
 		}
 		echo.weight, echo.delaySamples = math.Sqrt(powerOf(dB)/total), c.EchoDelaySamples[i]
 		paths = append(paths, echo)

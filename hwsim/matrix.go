@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"github.com/polarsk/transceiver/internal/store/textfile"
 )
 
 // Matrix is a flat channel, indexed [receive][transmit] with V before H. As
@@ -40,11 +42,7 @@ func (m *Matrix) UnmarshalText(text []byte) error {
 		}
 		var row [2]complex128
 		for t, entry := range strings.Split(line, ",") {
-			number := strings.ReplaceAll(entry, "j", "i")
-			if number == "i" || strings.HasSuffix(number, "+i") || strings.HasSuffix(number, "-i") {
-				number = strings.TrimSuffix(number, "i") + "1i"
-			}
-			v, err := strconv.ParseComplex(number, 128)
+			v, err := textfile.ParseComplex(entry)
 			if err != nil {
 				return fmt.Errorf("%.40q in the matrix is not a complex number; %s", entry, example)
 			}

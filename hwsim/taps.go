@@ -7,6 +7,8 @@ import (
 	"math"
 	"math/cmplx"
 	"slices"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // Taps is a measured wideband channel: snapshots of paths at fixed delays,
@@ -82,8 +84,8 @@ func (t *Taps) paths(c Config, rateHz float64) []path {
 	var paths []path
 	for p, snapshots := range t.Gains {
 		for i, m := range snapshots {
-			line.powers[i] += real(inner(m, m))
-			line.overlaps[i] += inner(snapshots[(i+1)%n], m)
+			line.powers[i] += real(simd.Inner(m, m))
+			line.overlaps[i] += simd.Inner(snapshots[(i+1)%n], m)
 		}
 		tap := playedTap{line, snapshots}
 		paths = append(paths, path{channel: tap, steady: tap, steadySeconds: line.startsS[n], weight: 1, delaySamples: t.DelaysS[p] * rateHz})

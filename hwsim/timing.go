@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/pulse"
 	"github.com/polarsk/transceiver/rf"
 )
@@ -39,9 +40,7 @@ func (q *queues) take(limit int) [][]complex64 {
 	for _, b := range q.buf {
 		limit = min(limit, len(b)-q.taken)
 	}
-	for c, b := range q.buf {
-		q.views[c] = b[q.taken : q.taken+limit]
-	}
+	q.views = simd.Slice(q.views, q.buf, q.taken, q.taken+limit)
 	q.taken += limit
 	return q.views
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/modem/diagnose"
 )
 
@@ -74,9 +75,7 @@ func (f *framer) restart(origin int64) {
 	// A frame may start a little before the first sample and still be readable.
 	const headStart = 32
 	f.tuner.tune(f.tuner.offsetHz)
-	for c := range f.samples {
-		f.samples[c] = f.samples[c][:0]
-	}
+	f.samples = simd.Slice(f.samples, f.samples, 0, 0)
 	f.pad(f.margin + headStart)
 	f.origin, f.dropped, f.searchFrom = origin, -int64(f.margin+headStart), f.margin
 	f.expecting, f.pending, f.clock = false, f.pending[:0], clockHistory{}

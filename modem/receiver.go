@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/modem/diagnose"
 	"github.com/polarsk/transceiver/polarsk"
 )
@@ -163,10 +164,7 @@ func (r *Receiver) survey() {
 	r.tuner.tune(offsetHz)
 	r.framer.restart(r.written - int64(len(window[0])))
 	for at := 0; at < len(window[0]); at += r.blockSamples {
-		for c, channel := range window {
-			r.block[c] = channel[at:min(len(channel), at+r.blockSamples)]
-		}
-		r.framer.write(r.block)
+		r.framer.write(simd.Slice(r.block, window, at, min(len(window[0]), at+r.blockSamples)))
 	}
 }
 

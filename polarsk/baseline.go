@@ -3,6 +3,8 @@ package polarsk
 import (
 	"fmt"
 	"math"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // NewBaseline returns a rival of C_K with the given bits a symbol, from
@@ -53,7 +55,7 @@ func bothFeeds(onV, onH []complex128) []Jones {
 	points := make([]Jones, 0, len(onV)*len(onH))
 	for _, v := range onV {
 		for _, h := range onH {
-			points = append(points, Jones{complex64(scaled(v, math.Sqrt2/2)), complex64(scaled(h, math.Sqrt2/2))})
+			points = append(points, Jones{complex64(simd.Scaled(v, math.Sqrt2/2)), complex64(simd.Scaled(h, math.Sqrt2/2))})
 		}
 	}
 	return points

@@ -3,6 +3,8 @@ package polarsk
 import (
 	"fmt"
 	"math"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // PaperXdB is the cross-polar power ratio X that the paper measured in a
@@ -41,7 +43,7 @@ func NewCK(k, m int, deltaEpsRad float64) (*Constellation, error) {
 		ampV, ampH := c.ringAmplitudes(ring)
 		for labelV, v := range phases {
 			for labelH, h := range phases {
-				c.points[(gray(ring)*m+labelV)*m+labelH] = Jones{complex64(scaled(v, ampV)), complex64(scaled(h, ampH))}
+				c.points[(gray(ring)*m+labelV)*m+labelH] = Jones{complex64(simd.Scaled(v, ampV)), complex64(simd.Scaled(h, ampH))}
 			}
 		}
 	}

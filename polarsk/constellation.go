@@ -57,7 +57,7 @@ func NewConstellation(points []Jones) (*Constellation, error) {
 	c := &Constellation{scheme: SchemeFile, points: make([]Jones, n)}
 	seen := make(map[Jones]int, n)
 	for label, p := range points {
-		p = Jones{complex64(scaled(complex128(p.V), gain)), complex64(scaled(complex128(p.H), gain))}
+		p = Jones{complex64(simd.Scaled(complex128(p.V), gain)), complex64(simd.Scaled(complex128(p.H), gain))}
 		if other, ok := seen[p]; ok {
 			return nil, fmt.Errorf("labels %d and %d have the same point, so no receiver can tell them apart", other, label)
 		}

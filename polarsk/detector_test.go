@@ -54,7 +54,7 @@ func assorted(t testing.TB) []*Constellation {
 }
 
 func gaussian(rng *rand.Rand, variance float64) complex64 {
-	return complex64(scaled(complex(rng.NormFloat64(), rng.NormFloat64()), math.Sqrt(variance/2)))
+	return complex64(simd.Scaled(complex(rng.NormFloat64(), rng.NormFloat64()), math.Sqrt(variance/2)))
 }
 
 // transmit sends n random symbols, each over a fresh draw of the paper's channel.

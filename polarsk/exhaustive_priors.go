@@ -2,6 +2,7 @@ package polarsk
 
 import (
 	"math"
+	"math/cmplx"
 	"slices"
 
 	"github.com/polarsk/transceiver/internal/simd"
@@ -66,15 +67,15 @@ func (d *exhaustive) Posterior(dst *SoftSymbols, priors []float32, b Batch) {
 		var meanV, meanH, cross complex128
 		for label, w := range weights {
 			total += w
-			meanV += scaled(d.points[label].v, w)
-			meanH += scaled(d.points[label].h, w)
+			meanV += simd.Scaled(d.points[label].v, w)
+			meanH += simd.Scaled(d.points[label].h, w)
 		}
-		meanV, meanH = scaled(meanV, 1/total), scaled(meanH, 1/total)
+		meanV, meanH = simd.Scaled(meanV, 1/total), simd.Scaled(meanH, 1/total)
 		for label, w := range weights {
 			v, h, p := d.points[label].v-meanV, d.points[label].h-meanH, w/total
 			varianceV += p * simd.Abs2(v)
 			varianceH += p * simd.Abs2(h)
-			cross += scaled(v*conj(h), p)
+			cross += simd.Scaled(v*cmplx.Conj(h), p)
 		}
 		dst.Mean[0][i], dst.Mean[1][i], dst.Cross[i] = complex64(meanV), complex64(meanH), complex64(cross)
 		dst.Variance[0][i], dst.Variance[1][i] = float32(varianceV), float32(varianceH)

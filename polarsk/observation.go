@@ -2,6 +2,7 @@ package polarsk
 
 import (
 	"math"
+	"math/cmplx"
 
 	"github.com/polarsk/transceiver/internal/simd"
 )
@@ -41,21 +42,21 @@ func (o *observation) factor() triangle {
 	var energy float64
 	for r, v := range o.v[:o.rows] {
 		energy += simd.Abs2(v)
-		t.r12 += conj(v) * o.h[r]
-		t.y1 += conj(v) * o.y[r]
+		t.r12 += cmplx.Conj(v) * o.h[r]
+		t.y1 += cmplx.Conj(v) * o.y[r]
 	}
 	var along complex128
 	if energy > 0 {
 		t.r1 = math.Sqrt(energy)
 		inverse := 1 / t.r1
-		t.r12, t.y1 = scaled(t.r12, inverse), scaled(t.y1, inverse)
-		along = scaled(t.r12, inverse)
+		t.r12, t.y1 = simd.Scaled(t.r12, inverse), simd.Scaled(t.y1, inverse)
+		along = simd.Scaled(t.r12, inverse)
 	}
 	energy = 0
 	for r, v := range o.v[:o.rows] {
 		rest := o.h[r] - along*v
 		energy += simd.Abs2(rest)
-		t.y2 += conj(rest) * o.y[r]
+		t.y2 += cmplx.Conj(rest) * o.y[r]
 	}
 	// Below this share of the column, what is left of it is rounding error.
 	if energy <= 1e-24*simd.Abs2(t.r12) {
@@ -63,17 +64,17 @@ func (o *observation) factor() triangle {
 		return t
 	}
 	t.r2 = math.Sqrt(energy)
-	t.y2 = scaled(t.y2, 1/t.r2)
+	t.y2 = simd.Scaled(t.y2, 1/t.r2)
 	return t
 }
 
 // lower returns the squared distance in the row that only the H feed reaches.
-func (t *triangle) lower(h complex128) float64 { return simd.Abs2(t.y2 - scaled(h, t.r2)) }
+func (t *triangle) lower(h complex128) float64 { return simd.Abs2(t.y2 - simd.Scaled(h, t.r2)) }
 
 // upper returns the squared distance in the other row. The two add up to
 // |y − Hx|², less a term that is the same for every point.
 func (t *triangle) upper(p *widePoint) float64 {
-	return simd.Abs2(t.y1 - scaled(p.v, t.r1) - t.r12*p.h)
+	return simd.Abs2(t.y1 - simd.Scaled(p.v, t.r1) - t.r12*p.h)
 }
 
 // widePoint is a Jones vector in float64.

@@ -6,7 +6,7 @@ import "github.com/polarsk/transceiver/internal/simd"
 type SoftSymbols struct {
 	Mean     [2][]complex64 // V, then H
 	Variance [2][]float32   // E|x − mean|² of each feed, never negative
-	Cross    []complex64    // E[(xV − meanV)·conj(xH − meanH)]
+	Cross    []complex64    // E[(xV − meanV)·cmplx.Conj(xH − meanH)]
 }
 
 func (s *SoftSymbols) resize(n int) {

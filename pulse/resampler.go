@@ -68,20 +68,8 @@ func NewRetimer(step, delay float64) *Resampler {
 func lowPass(width float64) bank {
 	const beta = 7
 	half := 4 * max(3, int(math.Ceil(2*width)))
-	shape := func(t float64) float64 {
-		u := t / float64(half)
-		return sinc(t/width) / width * besselI0(beta*math.Sqrt(max(0, 1-u*u))) / besselI0(beta)
-	}
+	shape := func(t float64) float64 { return sinc(t/width) / width * simd.Kaiser(t/float64(half), beta) }
 	return newBank(shape, half, int(math.Ceil(1024/width)))
-}
-
-func besselI0(x float64) float64 {
-	sum, term := 1.0, 1.0
-	for k := 1.0; term > 1e-10*sum; k++ {
-		term *= x * x / (4 * k * k)
-		sum += term
-	}
-	return sum
 }
 
 // Reset starts a new stream, which was silent until now.

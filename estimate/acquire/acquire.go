@@ -163,7 +163,7 @@ func (a *Acquirer) readHeader() (frame.Header, error) {
 }
 
 func (a *Acquirer) sample(symbols int, offsetSymbols float64) {
-	a.y = algebra.Rows(a.y, len(a.y), symbols)
+	a.y = simd.Rows(a.y, len(a.y), symbols)
 	a.front.Sample(a.y, offsetSymbols)
 }
 
@@ -244,7 +244,7 @@ func (a *Acquirer) trimCarrier() {
 // strip takes the preamble's symbols off the samples from a place on, sums what is left in
 // groups, and returns the energy received.
 func (a *Acquirer) strip(from int) (total float64) {
-	a.groups = algebra.Rows(a.groups, len(a.y), 2*halfGroups)
+	a.groups = simd.Rows(a.groups, len(a.y), 2*halfGroups)
 	for r, y := range a.y {
 		y = y[from:][:frame.PreambleSymbols]
 		total += algebra.Energy(y)

@@ -7,7 +7,6 @@ import (
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/estimate/equalize"
 	"github.com/polarsk/transceiver/estimate/frontend"
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
@@ -33,7 +32,7 @@ func (e *echoReader) read(f *frontend.Front, header *headerReader, preamble fram
 	channels := len(e.wide) / 2
 	e.belief.Resize(frame.PreambleSymbols)
 	e.belief.Know(0, preamble)
-	e.part = algebra.Slice(e.part, e.wide, 0, channel.Lead+frame.PreambleSymbols+channel.Trail)
+	e.part = simd.Slice(e.part, e.wide, 0, channel.Lead+frame.PreambleSymbols+channel.Trail)
 	e.estimator.Reset(channels)
 	e.estimator.Train(e.part, &e.belief, steady[:])
 

@@ -41,7 +41,7 @@ func (hr *headerReader) read(y [][]complex64, preamble frame.Symbols) (frame.Hea
 		channel.Unexplained(hr.residual[:], row, h[r], preamble, 0)
 		weight := 1 / (algebra.Energy(hr.residual[:])/frame.PreambleSymbols + algebra.NoiseFloor)
 		for t := range hr.matched {
-			simd.Axpy(hr.matched[t][:], row[frame.PreambleSymbols:], complex64(algebra.Scale(cmplx.Conj(h[r][t]), weight)))
+			simd.Axpy(hr.matched[t][:], row[frame.PreambleSymbols:], complex64(simd.Scaled(cmplx.Conj(h[r][t]), weight)))
 		}
 	}
 	for run := range driftRuns {
@@ -88,8 +88,8 @@ func (hr *headerReader) followChannel(y [][]complex64, preamble frame.Symbols) {
 		channel.Unexplained(hr.residual[:channel.TrainingRun], row, h[r], preamble, last)
 		weight[r] = 1 / (algebra.Energy(hr.residual[:channel.TrainingRun])/channel.TrainingRun + algebra.NoiseFloor)
 		for t := range h[r] {
-			slope[r][t] = algebra.Scale(h[r][t]-slope[r][t], 2.0/channel.TrainingRun)
-			h[r][t] += algebra.Scale(slope[r][t], channel.TrainingRun/4)
+			slope[r][t] = simd.Scaled(h[r][t]-slope[r][t], 2.0/channel.TrainingRun)
+			h[r][t] += simd.Scaled(slope[r][t], channel.TrainingRun/4)
 		}
 	}
 	decide := func(s complex128) complex128 {
@@ -99,8 +99,8 @@ func (hr *headerReader) followChannel(y [][]complex64, preamble frame.Symbols) {
 		var u, w complex128
 		for r, row := range y {
 			first, second := complex128(row[frame.PreambleSymbols+n]), cmplx.Conj(complex128(row[frame.PreambleSymbols+n+1]))
-			u += algebra.Scale(cmplx.Conj(h[r][0])*first+h[r][1]*second, weight[r])
-			w += algebra.Scale(cmplx.Conj(h[r][1])*first-h[r][0]*second, weight[r])
+			u += simd.Scaled(cmplx.Conj(h[r][0])*first+h[r][1]*second, weight[r])
+			w += simd.Scaled(cmplx.Conj(h[r][1])*first-h[r][0]*second, weight[r])
 		}
 		hr.symbols[n], hr.symbols[n+1] = complex64(u), complex64(w)
 		u, w = decide(u), decide(w)
@@ -108,8 +108,8 @@ func (hr *headerReader) followChannel(y [][]complex64, preamble frame.Symbols) {
 			first, second := complex128(row[frame.PreambleSymbols+n]), complex128(row[frame.PreambleSymbols+n+1])
 			for t, seen := range [2]complex128{first*cmplx.Conj(u) - second*w, first*cmplx.Conj(w) + second*u} {
 				miss := seen - h[r][t]
-				slope[r][t] += algebra.Scale(miss, beta)
-				h[r][t] += algebra.Scale(miss, alpha) + slope[r][t]
+				slope[r][t] += simd.Scaled(miss, beta)
+				h[r][t] += simd.Scaled(miss, alpha) + slope[r][t]
 			}
 		}
 	}

@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // Doppler shifts are tried on a ladder with four rungs to the octave. Rung 0 is a
@@ -80,7 +80,7 @@ func newClarkeBasis(cycles float64) *clarkeBasis {
 		b.power = append(b.power, values[q])
 	}
 	points := 129 + int(pointsPerCycle*cycles)
-	b.points, b.functions = points, algebra.Rows(b.functions, len(b.power), points)
+	b.points, b.functions = points, simd.Rows(b.functions, len(b.power), points)
 	waves := make([]float64, 2*rays)
 	for p := range points {
 		for i := 0; i < len(waves); i += 2 {

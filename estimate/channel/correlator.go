@@ -1,7 +1,6 @@
 package channel
 
 import (
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
 )
 
@@ -23,7 +22,7 @@ func (c *correlator) correlate(y, x [][]complex64, first, lags int) {
 	if c.fft == nil {
 		c.fft = simd.NewFFT(correlatorBins)
 	}
-	c.sums, c.spectra = algebra.Rows(c.sums, len(y)*len(x), correlatorBins), algebra.Rows(c.spectra, len(x)+1, correlatorBins)
+	c.sums, c.spectra = simd.Rows(c.sums, len(y)*len(x), correlatorBins), simd.Rows(c.spectra, len(x)+1, correlatorBins)
 	for _, sum := range c.sums {
 		clear(sum)
 	}

@@ -186,7 +186,7 @@ func (e *Estimator) load(y [][]complex64, b *Belief) {
 	for len(e.Excess) < n/Run {
 		e.Excess = append(e.Excess, 1)
 	}
-	e.Residual = algebra.Rows(e.Residual, e.Rows, n)
+	e.Residual = simd.Rows(e.Residual, e.Rows, n)
 	for _, row := range e.Residual {
 		clear(row)
 	}

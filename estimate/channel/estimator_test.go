@@ -17,7 +17,7 @@ const heldSymbol = trainingSymbols - TrainingRun
 func (l *link) train(e *Estimator) *Estimator {
 	known := l.known.Prefix(trainingSymbols)
 	e.Reset(l.channels)
-	e.Train(algebra.Slice(nil, l.y, 0, Lead+trainingSymbols+Trail), &known, ones(trainingSymbols/Run))
+	e.Train(simd.Slice(nil, l.y, 0, Lead+trainingSymbols+Trail), &known, ones(trainingSymbols/Run))
 	return e
 }
 
@@ -40,7 +40,7 @@ func (l *link) fit(e *Estimator) *Estimator {
 // addResponse scores every delay, over the symbols [from, to).
 func (s *score) addResponse(l *link, e *Estimator, from, to int) *score {
 	const stride = 23
-	got, count := algebra.Rows[complex64](nil, 2*e.Rows, taps), float64((to-from+stride-1)/stride)
+	got, count := simd.Rows[complex64](nil, 2*e.Rows, taps), float64((to-from+stride-1)/stride)
 	for n := from; n < to; n += stride {
 		e.At(got, float64(n))
 		for i := range taps {
@@ -136,7 +136,7 @@ func TestTrainDiscountsTheExcessThatItIsGiven(t *testing.T) {
 func TestExtendHoldsTheTapsAndRefineResumesThem(t *testing.T) {
 	l := scene{snrDB: 30, echoes: room, doppler: 1e-3}.draw(1)
 	e := l.train(new(Estimator))
-	want, got := algebra.Rows[complex64](nil, 8, taps), algebra.Rows[complex64](nil, 8, taps)
+	want, got := simd.Rows[complex64](nil, 8, taps), algebra.Rows[complex64](nil, 8, taps)
 	e.At(want, heldSymbol)
 	var w Whitener
 	w.SetVariance([]float64{1, 4})
@@ -308,7 +308,7 @@ func TestAssumeSamplesThePulse(t *testing.T) {
 	const symbols, delay, rolloff = 512, 2.3, 0.35
 	for _, shift := range []float64{0, 1e-3} {
 		gain := func(entry int, at float64) complex128 { return cmplx.Rect(float64(1+entry), 2*math.Pi*shift*at) }
-		path := algebra.Rows[complex64](nil, 2, (Lead+symbols+Trail)/Knot+1)
+		path := simd.Rows[complex64](nil, 2, (Lead+symbols+Trail)/Knot+1)
 		for entry, knots := range path {
 			for k := range knots {
 				knots[k] = complex64(gain(entry, float64(k*Knot-Lead)))
@@ -317,12 +317,12 @@ func TestAssumeSamplesThePulse(t *testing.T) {
 		var e Estimator
 		e.Assume([]float64{delay}, [][][]complex64{path}, rolloff)
 		within(t, "Doppler", e.Doppler, 1.4*shift, 1.42*shift)
-		got, worst := algebra.Rows[complex64](nil, 4, taps), e.ErrorAt(100)
+		got, worst := simd.Rows[complex64](nil, 4, taps), e.ErrorAt(100)
 		e.At(got, 100)
 		for entry, row := range got {
 			for i, g := range row {
 				k := float64(i + EarliestTap)
-				want := algebra.Scale(gain(entry%2, 100+k), pulse.RaisedCosine(k+float64(entry/2)/2-delay, rolloff))
+				want := simd.Scaled(gain(entry%2, 100+k), pulse.RaisedCosine(k+float64(entry/2)/2-delay, rolloff))
 				worst = max(worst, cmplx.Abs(complex128(g)-want))
 			}
 		}

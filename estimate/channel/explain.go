@@ -96,8 +96,8 @@ func (e *explanation) unwrap(soundings []Sounding, memorySNR float64) {
 	reference := store[:copy(store[:], soundings[0].H)]
 	weight, expected := 0.0, 0.0
 	for _, s := range soundings {
-		power := real(algebra.Inner(reference, reference)) + algebra.Tiny
-		match := algebra.Inner(s.H, reference)
+		power := real(simd.Inner(reference, reference)) + algebra.Tiny
+		match := simd.Inner(s.H, reference)
 		size := math.Sqrt(simd.Abs2(match)) + algebra.Tiny
 		phase := math.Atan2(imag(match), real(match))
 		phase += 2 * math.Pi * math.RoundToEven((expected-phase)/(2*math.Pi))
@@ -107,10 +107,10 @@ func (e *explanation) unwrap(soundings []Sounding, memorySNR float64) {
 
 		weight = min(weight, memorySNR/power) + s.Energy
 		share := s.Energy / (weight + algebra.Tiny)
-		back := algebra.Scale(cmplx.Conj(match), share/size)
+		back := simd.Scaled(cmplx.Conj(match), share/size)
 		for r, row := range s.H {
 			for feed, h := range row {
-				reference[r][feed] = algebra.Scale(reference[r][feed], 1-share) + h*back
+				reference[r][feed] = simd.Scaled(reference[r][feed], 1-share) + h*back
 			}
 		}
 	}
@@ -121,7 +121,7 @@ func (e *explanation) unwrap(soundings []Sounding, memorySNR float64) {
 func (t *Tracker) weigh(e *explanation, soundings []Sounding, method phaseMethod, s search) {
 	e.findPhase(soundings, method)
 	m := &e.matrix[0]
-	m.values, m.energy = algebra.Rows(m.values, 2*len(soundings[0].H), len(soundings)), simd.Resized(m.energy, len(soundings))
+	m.values, m.energy = simd.Rows(m.values, 2*len(soundings[0].H), len(soundings)), simd.Resized(m.energy, len(soundings))
 	t.phasors = simd.Resized(t.phasors, len(soundings))
 	algebra.Phasors(t.phasors, e.phase.Value, -1)
 	var energy, power float64
@@ -130,7 +130,7 @@ func (t *Tracker) weigh(e *explanation, soundings []Sounding, method phaseMethod
 		for r, row := range s.H {
 			m.values[2*r][i], m.values[2*r+1][i] = complex64(row[0]), complex64(row[1])
 		}
-		energy, power = energy+s.Energy, power+s.Energy*real(algebra.Inner(s.H, s.H))
+		energy, power = energy+s.Energy, power+s.Energy*real(simd.Inner(s.H, s.H))
 	}
 	for _, row := range m.values {
 		simd.Product(row, row, t.phasors)

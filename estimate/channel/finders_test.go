@@ -4,7 +4,7 @@ import (
 	"math/cmplx"
 	"testing"
 
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 func TestCorrelatorMatchesBruteForce(t *testing.T) {
@@ -32,7 +32,7 @@ func TestEchoFinder(t *testing.T) {
 	var f EchoFinder
 	find := func(seed int, echoes ...echo) (Echo, float64) {
 		l := scene{symbols: 4096, echoes: echoes}.draw(seed)
-		return f.Strongest(algebra.Slice(nil, l.y, Lead, Lead+4096), l.x, EarliestTap, LatestTap)
+		return f.Strongest(simd.Slice(nil, l.y, Lead, Lead+4096), l.x, EarliestTap, LatestTap)
 	}
 	for _, delay := range []int{EarliestTap, 7, LatestTap} {
 		got, total := find(1, echo{delay, -10}, echo{3, -13})

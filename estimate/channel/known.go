@@ -29,7 +29,7 @@ func (e *Estimator) Assume(delays []float64, gains [][][]complex64, rolloff floa
 	e.sums[0] = simd.Resized(e.sums[0], len(gains[0][0]))
 	for delay := EarliestTap; delay <= LatestTap; delay++ {
 		t := &e.slots[delay-EarliestTap]
-		t.Delay, t.Power, t.Gain = delay, 0, algebra.Rows(t.Gain, 2*e.Rows, knots)
+		t.Delay, t.Power, t.Gain = delay, 0, simd.Rows(t.Gain, 2*e.Rows, knots)
 		for entry, gain := range t.Gain {
 			sum := e.sums[0]
 			clear(sum)

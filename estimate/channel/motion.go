@@ -44,7 +44,7 @@ func (e *Estimator) timeRuns() {
 func (e *Estimator) sound(s *series, t *Tap) {
 	e.timeRuns()
 	x, runs := e.belief.Mean, len(e.at)
-	s.values, s.energy, s.power = algebra.Rows(s.values, len(t.Gain), runs), simd.Resized(s.energy, runs), t.Power
+	s.values, s.energy, s.power = simd.Rows(s.values, len(t.Gain), runs), simd.Resized(s.energy, runs), t.Power
 	e.weighSymbols(t.Delay)
 	e.sums[0] = simd.Resized(e.sums[0], runs)
 	simd.RunDots(s.energy, e.weighted[0], x[0], Run)
@@ -123,7 +123,7 @@ func (e *Estimator) setFading(chosen fading, symbols int) {
 func (e *Estimator) fitMoving(t *Tap) {
 	s, knots := &e.strongest[0], len(t.Gain[0])
 	e.sound(s, t)
-	e.step, e.tapVar = algebra.Rows(e.step, len(t.Gain), knots), simd.Resized(e.tapVar, knots)
+	e.step, e.tapVar = simd.Rows(e.step, len(t.Gain), knots), simd.Resized(e.tapVar, knots)
 	clear(e.tapVar)
 	for entry, row := range e.step {
 		copy(row, t.Gain[entry])

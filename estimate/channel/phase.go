@@ -62,7 +62,7 @@ func (e *Estimator) turn() {
 }
 
 func (e *Estimator) derotate(y [][]complex64) {
-	e.Turned, e.phasors = algebra.Rows(e.Turned, e.Rows, len(y[0])), simd.Resized(e.phasors, len(y[0])/Knot+1)
+	e.Turned, e.phasors = simd.Rows(e.Turned, e.Rows, len(y[0])), simd.Resized(e.phasors, len(y[0])/Knot+1)
 	algebra.Phasors(e.phasors, e.Phase, -1)
 	for r, row := range e.Turned {
 		simd.MulInterpolated(row, y[r], e.phasors)

@@ -67,7 +67,7 @@ func (s scene) draw(seed int) *link {
 	for n := range turn {
 		turn[n], phase = cmplx.Rect(1, phase), phase+s.carrier+math.Sqrt(s.walk)*l.rng.NormFloat64()
 	}
-	y := algebra.Rows[complex128](nil, rows, length)
+	y := simd.Rows[complex128](nil, rows, length)
 	for _, tap := range l.taps {
 		var gains [][]complex128
 		for entry := range 2 * rows {
@@ -80,7 +80,7 @@ func (s scene) draw(seed int) *link {
 		}
 		l.gain = append(l.gain, gains)
 	}
-	l.y = algebra.Rows(l.y, rows, length)
+	l.y = simd.Rows(l.y, rows, length)
 	for r, row := range y {
 		for n, v := range row {
 			l.y[r][n] = complex64(v + gauss(l.rng))
@@ -135,7 +135,7 @@ func (l *link) path(power float64) []complex128 {
 func (l *link) jam(from, to int, variance float64) *link {
 	for _, row := range l.y {
 		for n := from; n < to; n++ {
-			row[l.lead+n] += complex64(algebra.Scale(gauss(l.rng), math.Sqrt(variance)))
+			row[l.lead+n] += complex64(simd.Scaled(gauss(l.rng), math.Sqrt(variance)))
 		}
 	}
 	return l

@@ -87,7 +87,7 @@ func fitFlat(h [][2]complex128, y [][]complex64, x [2][]complex64, from, to int,
 	const ridge = 1e-6
 	v, w := x[0][from:to], x[1][from:to]
 	gram = gram.Plus(algebra.Hermitian{V: real(dot(v, v)), H: real(dot(w, w)), Cross: dot(v, w)}, 1)
-	solve := algebra.Hermitian{V: gram.V + ridge, H: gram.H + ridge, Cross: algebra.Scale(gram.Cross, 1-ridge)}.Inverse()
+	solve := algebra.Hermitian{V: gram.V + ridge, H: gram.H + ridge, Cross: simd.Scaled(gram.Cross, 1-ridge)}.Inverse()
 	for r := range h {
 		row := y[r][from:to]
 		h[r] = solve.After([2]complex128{dot(row, v), dot(row, w)})
@@ -118,7 +118,7 @@ func centroid(soundings []Sounding, spacing float64) float64 {
 	for i, s := range soundings[1:] {
 		if before := soundings[i]; math.Abs(s.At-before.At-spacing) < 0.4*spacing {
 			weight := min(s.Energy, before.Energy)
-			sum, weights, times = sum+algebra.Scale(algebra.Inner(s.H, before.H), weight), weights+weight, times+weight*(s.At-before.At)
+			sum, weights, times = sum+simd.Scaled(simd.Inner(s.H, before.H), weight), weights+weight, times+weight*(s.At-before.At)
 		}
 	}
 	return cmplx.Phase(sum) * weights / times

@@ -28,7 +28,7 @@ func (e *Estimator) weighSymbols(delay int) {
 // search adds the taps that show in the residual.
 func (e *Estimator) search() {
 	x, n := e.belief.Mean, len(e.weight)
-	e.step = algebra.Rows(e.step, e.Rows, n)
+	e.step = simd.Rows(e.step, e.Rows, n)
 	for r, row := range e.step {
 		simd.Product(row, e.Residual[r], e.weight)
 	}
@@ -68,7 +68,7 @@ func (e *Estimator) addTap(delay int, power float64) {
 	if e.fading.rung > 0 {
 		knots = e.belief.Len()/Knot + 1
 	}
-	t.Delay, t.Power, t.envelope, t.Gain = delay, power, t.envelope[:0], algebra.Rows(t.Gain, 2*e.Rows, knots)
+	t.Delay, t.Power, t.envelope, t.Gain = delay, power, t.envelope[:0], simd.Rows(t.Gain, 2*e.Rows, knots)
 	for _, row := range t.Gain {
 		clear(row)
 	}
@@ -105,7 +105,7 @@ func (e *Estimator) fitStill(t *Tap) {
 	x, u := e.belief.Mean, &e.weighted
 	e.weighSymbols(t.Delay)
 	gram := e.doubtSum.Plus(algebra.Hermitian{V: real(algebra.Dot(x[0], u[0])) + ridge, H: real(algebra.Dot(x[1], u[1])) + ridge, Cross: algebra.Dot(x[0], u[1])}, 1)
-	gram.Cross = algebra.Scale(gram.Cross, 1-ridge)
+	gram.Cross = simd.Scaled(gram.Cross, 1-ridge)
 	solve := gram.Inverse()
 
 	var fitted [2 * polarsk.MaxRows][2]complex128
@@ -126,7 +126,7 @@ func (e *Estimator) fitStill(t *Tap) {
 	for entry, knots := range t.Gain {
 		var gain complex64
 		if t.Power > 0 {
-			gain = complex64(algebra.Scale(fitted[entry/2][entry%2], shrink))
+			gain = complex64(simd.Scaled(fitted[entry/2][entry%2], shrink))
 		}
 		simd.Axpy(e.Residual[entry/2][Lead+t.Delay:][:len(x[0])], x[entry%2], knots[0]-gain)
 		knots[0] = gain

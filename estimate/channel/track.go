@@ -44,8 +44,8 @@ func (t *Track) Join(soundings []Sounding) {
 		step := 1 / (next.At - s.At)
 		for r, row := range s.H {
 			for feed, h := range row {
-				slope := algebra.Scale(next.H[r][feed]-h, step)
-				simd.Ramp(t.H[r][feed][from:to], complex64(h+algebra.Scale(slope, float64(from)-s.At)), complex64(slope))
+				slope := simd.Scaled(next.H[r][feed]-h, step)
+				simd.Ramp(t.H[r][feed][from:to], complex64(h+simd.Scaled(slope, float64(from)-s.At)), complex64(slope))
 			}
 		}
 		from = to

@@ -110,7 +110,7 @@ func (t *Tracker) estimate(withError bool) {
 		t.wiener.setStep(1)
 	}
 	n := t.wiener.knots()
-	t.knots, t.errorVar = algebra.Rows(t.knots, len(e.matrix[0].values), n), simd.Resized(t.errorVar, n)
+	t.knots, t.errorVar = simd.Rows(t.knots, len(e.matrix[0].values), n), simd.Resized(t.errorVar, n)
 	t.phase, t.phaseVar, t.phasors = simd.Resized(t.phase, n), simd.Resized(t.phaseVar, n), simd.Resized(t.phasors, n)
 	var errorVar []complex64
 	if clear(t.errorVar); withError {
@@ -180,7 +180,7 @@ func (t *Tracker) blur() float64 {
 // the gradient of the fit.
 func (t *Tracker) soundResidual(track *Track, o *Observation) {
 	x, f := o.Belief.Mean, &t.finer
-	t.residual = algebra.Rows(t.residual, len(o.Y), o.Belief.Len())
+	t.residual = simd.Rows(t.residual, len(o.Y), o.Belief.Len())
 	track.Residual(t.residual, o.Y, x)
 	length := Knot
 	if track.Doppler*Knot > 0.1 {
@@ -200,8 +200,8 @@ func (t *Tracker) soundResidual(track *Track, o *Observation) {
 			for r, residual := range t.residual {
 				now := [2]complex128{t.entryAt(2*r, s.At), t.entryAt(2*r+1, s.At)}
 				pull := doubt.After(now)
-				s.H[r][0] = now[0] + algebra.Scale(dot(residual[from:to], v)-pull[0], 1/energy)
-				s.H[r][1] = now[1] + algebra.Scale(dot(residual[from:to], h)-pull[1], 1/energy)
+				s.H[r][0] = now[0] + simd.Scaled(dot(residual[from:to], v)-pull[0], 1/energy)
+				s.H[r][1] = now[1] + simd.Scaled(dot(residual[from:to], h)-pull[1], 1/energy)
 			}
 			s.Energy, from = energy/o.noiseIn(from, to), to
 		}

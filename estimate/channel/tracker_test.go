@@ -114,7 +114,7 @@ func TestSmoothGoesAsFarAsTheChannelAllows(t *testing.T) {
 			for i := range soundings {
 				h := truth(34 * float64(i))
 				for k := range 4 {
-					h[k/2][k%2] += algebra.Scale(gauss(rng), 1/math.Sqrt(c.energy))
+					h[k/2][k%2] += simd.Scaled(gauss(rng), 1/math.Sqrt(c.energy))
 				}
 				soundings[i] = Sounding{34 * float64(i), c.energy, h[:]}
 			}
@@ -182,7 +182,7 @@ func TestFrequencyAndSteady(t *testing.T) {
 	within(t, "the centroid", centroid(o.Soundings[4:], o.Soundings[5].At-o.Soundings[4].At), 2.9e-3, 3.1e-3)
 	within(t, "Frequency from the phase", got.Frequency(320), 2.95e-3, 3.05e-3)
 	within(t, "Frequency from H", (&Track{H: got.H}).Frequency(320), 2.95e-3, 3.05e-3)
-	residual := algebra.Rows[complex64](nil, 2, l.symbols)
+	residual := simd.Rows[complex64](nil, 2, l.symbols)
 	got.Residual(residual, l.y, l.x)
 	within(t, "the residual's power", algebra.Energy(residual[1])/2048, 0.9, 1.1)
 	h := got.H[0][0]

@@ -59,7 +59,7 @@ func (w *Whitener) Measure(y [][]complex64, x [2][]complex64, excess []float64) 
 func (w *Whitener) fitRuns(y [][]complex64, x [2][]complex64, first, run int) (noise, moved float64) {
 	var store, before [polarsk.MaxRows][2]complex128
 	h, n := store[:len(y)], len(x[0])-first
-	w.residual = algebra.Rows(w.residual, len(y), n)
+	w.residual = simd.Rows(w.residual, len(y), n)
 	for at := 0; at < n; at += run {
 		FitFlat(h, y, x, first+at, first+at+run)
 		for r, row := range y {
@@ -123,7 +123,7 @@ func (w *Whitener) Factor(residual [][]complex64, freedom float64) {
 	for r, row := range residual {
 		w.Variance[r] = algebra.Energy(row)/freedom + algebra.NoiseFloor
 		for c := range r {
-			w.root[r][c] = algebra.Scale(algebra.Dot(row, residual[c]), 1/freedom)
+			w.root[r][c] = simd.Scaled(algebra.Dot(row, residual[c]), 1/freedom)
 			w.correlated = w.correlated || simd.Abs2(w.root[r][c])*freedom > significance*w.Variance[r]*w.Variance[c]
 		}
 	}
@@ -137,7 +137,7 @@ func (w *Whitener) Factor(residual [][]complex64, freedom float64) {
 			for k := range c {
 				w.root[r][c] -= w.root[r][k] * cmplx.Conj(w.root[c][k])
 			}
-			w.root[r][c] = algebra.Scale(w.root[r][c], 1/real(w.root[c][c]))
+			w.root[r][c] = simd.Scaled(w.root[r][c], 1/real(w.root[c][c]))
 			left -= simd.Abs2(w.root[r][c])
 		}
 		w.root[r][r] = complex(math.Sqrt(max(left, algebra.NoiseFloor*(1+w.Variance[r]))), 0)
@@ -150,7 +150,7 @@ func (w *Whitener) Apply(dst, y [][]complex64) {
 		gain := 1 / real(w.root[r][r])
 		simd.Scale(out, y[r], algebra.Real(gain))
 		for c := 0; c < r && w.correlated; c++ {
-			simd.Axpy(out, dst[c], complex64(algebra.Scale(w.root[r][c], -gain)))
+			simd.Axpy(out, dst[c], complex64(simd.Scaled(w.root[r][c], -gain)))
 		}
 	}
 }
@@ -177,7 +177,7 @@ func (w *Whitener) SetVariance(variance []float64) {
 func (w *Whitener) Rescale(variance []float64) {
 	for r, v := range variance {
 		for c := range r + 1 {
-			w.root[r][c] = algebra.Scale(w.root[r][c], math.Sqrt(v/w.Variance[r]))
+			w.root[r][c] = simd.Scaled(w.root[r][c], math.Sqrt(v/w.Variance[r]))
 		}
 		w.Variance[r] = v
 	}

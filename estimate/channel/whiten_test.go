@@ -28,7 +28,7 @@ func TestWhitenerMakesNoiseWhite(t *testing.T) {
 	w, _ := measure(l)
 	within(t, "the second row's variance", w.Variance[1], 12, 14)
 
-	noise, white := mix(scene{symbols: n, channels: 3, snrDB: -200}.draw(2).y), algebra.Rows[complex64](nil, 3, n)
+	noise, white := mix(scene{symbols: n, channels: 3, snrDB: -200}.draw(2).y), simd.Rows[complex64](nil, 3, n)
 	check := func(variance complex128) {
 		w.Apply(white, noise)
 		for k := range 9 {

@@ -144,7 +144,7 @@ func (w *wiener) solve(v *window, from, to int, s *series, f fading, sums *fitSu
 		}
 	}
 	v.atTimes = w.sampled(v.atTimes, v, w.at[v.from:v.to])
-	w.weighted = algebra.Rows(w.weighted, w.terms, len(energy))
+	w.weighted = simd.Rows(w.weighted, w.terms, len(energy))
 	prior := func(q int) float64 {
 		if q == 0 {
 			return steady
@@ -182,14 +182,14 @@ func (w *wiener) solve(v *window, from, to int, s *series, f fading, sums *fitSu
 		for q := range c {
 			c[q] = algebra.Dot(left, w.weighted[q])
 			for k, l := range w.factor[q][:q] {
-				c[q] -= algebra.Scale(c[k], l)
+				c[q] -= simd.Scaled(c[k], l)
 			}
-			c[q] = algebra.Scale(c[q], w.inverse[q])
+			c[q] = simd.Scaled(c[q], w.inverse[q])
 		}
 		for q := len(c) - 1; q >= 0; q-- {
-			c[q] = algebra.Scale(c[q], w.inverse[q])
+			c[q] = simd.Scaled(c[q], w.inverse[q])
 			for k, l := range w.factor[q][:q] {
-				c[k] -= algebra.Scale(c[q], l)
+				c[k] -= simd.Scaled(c[q], l)
 			}
 			simd.Axpy(left, v.atTimes[q][from-v.from:], complex64(-c[q]))
 			sums.penalty += simd.Abs2(c[q]) / prior(q)
@@ -285,7 +285,7 @@ func (w *wiener) smooth(dst [][]complex64, errorVar []complex64, s *series, f fa
 			continue
 		}
 		clear(sum)
-		w.weighted = algebra.Rows(w.weighted, w.terms, n)
+		w.weighted = simd.Rows(w.weighted, w.terms, n)
 		for q, u := range w.weighted {
 			l := &w.factor[q]
 			simd.Scale(u, v.atKnots[q], algebra.Real(1/l[q]))

@@ -15,7 +15,7 @@ func TestClarkeBasisHasTheCorrelationJ0(t *testing.T) {
 	at := []float64{0, 0.013, 0.2, 0.47, 0.5, 0.811, 1}
 	for rung := 1; rung <= widestRung; rung++ {
 		b := clarkeBases[rung]()
-		functions := algebra.Rows[complex64](nil, len(b.power), len(at))
+		functions := simd.Rows[complex64](nil, len(b.power), len(at))
 		for q, f := range functions {
 			b.sample(f, q, b.locate(nil, at, 0, 1))
 		}
@@ -72,7 +72,7 @@ func TestWienerMatchesDirectConditioning(t *testing.T) {
 
 		var w wiener
 		w.reset(at, symbols, 1)
-		got, errorVar := algebra.Rows[complex64](nil, 1, w.knots()), make([]complex64, w.knots())
+		got, errorVar := simd.Rows[complex64](nil, 1, w.knots()), make([]complex64, w.knots())
 		w.smooth(got, errorVar, &s, f)
 		// Windows see less of the frame, and each has a mean of its own.
 		tolerance := 1.0
@@ -100,7 +100,7 @@ func TestWienerGivesThePriorWhereWindowsAreEmpty(t *testing.T) {
 	var w wiener
 	w.reset([]float64{10, 30}, 8000, 1)
 	s, f := series{values: [][]complex64{{1, 1}}, energy: []complex64{100, 100}, power: 2}, fading{widestRung + 12, 1}
-	got, errorVar := algebra.Rows[complex64](nil, 1, w.knots()), make([]complex64, w.knots())
+	got, errorVar := simd.Rows[complex64](nil, 1, w.knots()), make([]complex64, w.knots())
 	w.smooth(got, errorVar, &s, f)
 	within(t, "the far value", cmplx.Abs(complex128(got[0][600])), 0, 0)
 	within(t, "its variance", float64(real(errorVar[600])), 0, 2.2)

@@ -106,7 +106,7 @@ func (e *Equalizer) filterFor(r *channel.Response) (f *filter, block int) {
 // noise of unit variance. With a nil prior it is the linear equalizer.
 func (e *Equalizer) Equalize(dst *polarsk.Batch, in Input, prior *Prior) {
 	n, r := in.symbols(), in.Response
-	dst.Y, dst.H, dst.NoiseVar = algebra.Rows(dst.Y, 2, n), algebra.Paths(dst.H, 2, n), 1
+	dst.Y, dst.H, dst.NoiseVar = simd.Rows(dst.Y, 2, n), algebra.Paths(dst.H, 2, n), 1
 	f, block := e.filterFor(r)
 	y := in.Y
 	if prior != nil {
@@ -158,7 +158,7 @@ func (e *Equalizer) Equalize(dst *polarsk.Batch, in Input, prior *Prior) {
 
 // subtract returns the rows less what the response makes of the prior's means.
 func (e *Equalizer) subtract(in Input, prior *Prior) [][]complex64 {
-	e.residual = algebra.Rows(e.residual, len(in.Y), len(in.Y[0]))
+	e.residual = simd.Rows(e.residual, len(in.Y), len(in.Y[0]))
 	for r, row := range e.residual {
 		simd.Scale(row, in.Y[r], -1)
 	}

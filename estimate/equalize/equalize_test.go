@@ -37,7 +37,7 @@ func newScene(paths []airtest.Path, rolloff, snr, doppler float64, n int) *scene
 		knots = n/channel.Knot + 1
 	}
 	for delay := channel.EarliestTap; delay <= channel.LatestTap; delay++ {
-		tap := &channel.Tap{Delay: delay, Gain: algebra.Rows[complex64](nil, 4*channels, knots)}
+		tap := &channel.Tap{Delay: delay, Gain: simd.Rows[complex64](nil, 4*channels, knots)}
 		for entry, gain := range tap.Gain {
 			for _, p := range paths {
 				pulse := airtest.RaisedCosine(float64(delay)+float64(entry/2/channels)/2-p.Delay, rolloff)

@@ -59,7 +59,7 @@ func newFilter(size int, rolloff float64) *filter {
 // match freezes a response at a time.
 func (f *filter) match(r *channel.Response, symbol float64) {
 	const taps = channel.LatestTap - channel.EarliestTap + 1
-	f.response, f.matched = algebra.Rows(f.response, 2*r.Rows, f.size), algebra.Rows(f.matched, 2*r.Rows, f.size)
+	f.response, f.matched = simd.Rows(f.response, 2*r.Rows, f.size), simd.Rows(f.matched, 2*r.Rows, f.size)
 	r.At(f.response, symbol)
 	f.power = algebra.Hermitian{}
 	for entry := 0; entry < len(f.response); entry += 2 {

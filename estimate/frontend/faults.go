@@ -68,7 +68,7 @@ func (f *Front) regress(residual, weight []complex64) complex64 {
 	if size < 0.05*count || !(simd.Abs2(match)/size > faultSignificance*(noise+10*algebra.NoiseFloor)) {
 		return 0
 	}
-	amount := complex64(algebra.Scale(match, 1/size))
+	amount := complex64(simd.Scaled(match, 1/size))
 	simd.Axpy(residual, f.probed, -amount)
 	return amount
 }

@@ -119,7 +119,7 @@ func (f *Front) Lock() Lock {
 func Normalize(x []complex64) pulse.Correction {
 	sum, total, _ := simd.Moments(x)
 	n := float64(len(x))
-	mean, power := algebra.Scale(complex128(sum), 1/n), float64(total)/n
+	mean, power := simd.Scaled(complex128(sum), 1/n), float64(total)/n
 	var c pulse.Correction
 	if simd.Abs2(mean)*n/2 > 10*power {
 		c.DC = complex64(mean)
@@ -150,7 +150,7 @@ func (f *Front) Retune(radiansPerSymbol float64) {
 
 // Mix corrects the first symbols of the frame, and prepares them for Sample.
 func (f *Front) Mix(symbols int) {
-	f.mixed = algebra.Rows(f.mixed, len(f.raw), f.margin+Span(symbols, f.rolloff))
+	f.mixed = simd.Rows(f.mixed, len(f.raw), f.margin+Span(symbols, f.rolloff))
 	for r, dst := range f.mixed {
 		f.correct(dst, r, f.fixes[r])
 	}
@@ -174,7 +174,7 @@ func (f *Front) Sample(dst [][]complex64, first float64) {
 
 // SampleWide returns dst with the rows that a channel.Estimator takes for so many symbols.
 func (f *Front) SampleWide(dst [][]complex64, symbols int) [][]complex64 {
-	dst = algebra.Rows(dst, 2*len(f.raw), channel.Lead+symbols+channel.Trail)
+	dst = simd.Rows(dst, 2*len(f.raw), channel.Lead+symbols+channel.Trail)
 	f.Sample(dst[:len(f.raw)], -channel.Lead)
 	f.Sample(dst[len(f.raw):], 0.5-channel.Lead)
 	return dst

@@ -11,6 +11,7 @@ import (
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/estimate/internal/airtest"
 	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 const rolloff = 0.35
@@ -67,11 +68,11 @@ func (s *scene) wide() [][]complex64 {
 
 // fit explains the front's output by the true paths, times one factor for each channel.
 func (s *scene) fit() *Fit {
-	rows, channels := algebra.Slice(nil, s.wide(), channel.Lead, channel.Lead+s.n), len(s.x)
+	rows, channels := simd.Slice(nil, s.wide(), channel.Lead, channel.Lead+s.n), len(s.x)
 	fit := &Fit{Residual: rows[:channels], Prediction: s.Rows(s.sent, 0, s.n), Weight: slices.Repeat([]complex64{1}, s.n)}
 	for r, row := range fit.Residual {
 		onTime, late := fit.Prediction[r], fit.Prediction[channels+r]
-		factor := complex64(algebra.Scale(algebra.Dot(row, onTime), 1/algebra.Energy(onTime)))
+		factor := complex64(simd.Scaled(algebra.Dot(row, onTime), 1/algebra.Energy(onTime)))
 		for n := range row {
 			onTime[n], late[n] = onTime[n]*factor, late[n]*factor
 			row[n] -= onTime[n]
@@ -99,7 +100,7 @@ func (s *scene) power() float64 {
 
 // soundings fits each run of symbols, in rows whose noise has been brought to unit variance.
 func (s *scene) soundings(snr float64) []channel.Sounding {
-	o := channel.Observation{Y: algebra.Slice(nil, s.wide()[:len(s.x)], channel.Lead, channel.Lead+s.n), Belief: new(channel.Belief), Noise: slices.Repeat([]float64{1}, s.n)}
+	o := channel.Observation{Y: simd.Slice(nil, s.wide()[:len(s.x)], channel.Lead, channel.Lead+s.n), Belief: new(channel.Belief), Noise: slices.Repeat([]float64{1}, s.n)}
 	for r, row := range o.Y {
 		for n := range row {
 			row[n] *= algebra.Real(s.Unit(r, 0) * math.Pow(10, snr/20))
@@ -210,7 +211,7 @@ func TestExtremesStayInBounds(t *testing.T) {
 			f.Mix(c.symbols)
 			wide := f.SampleWide(nil, Padded(c.symbols))
 			f.Undo(make([]complex64, Padded(c.symbols)), 0)
-			rows := algebra.Slice(nil, wide, 0, Padded(c.symbols))
+			rows := simd.Slice(nil, wide, 0, Padded(c.symbols))
 			fit := &Fit{Residual: rows[:c.channels], Prediction: rows, Weight: slices.Repeat([]complex64{1}, len(rows[0]))}
 			f.RemoveDC(fit)
 			f.RemoveImage(fit)

@@ -76,7 +76,7 @@ func (f *Front) RefineGain(fit *Fit) (found bool) {
 	// Fading puts less than this share of a residual into the gain.
 	const leastShare = 0.3
 	runs := len(fit.Weight) / channel.Run
-	f.runs, f.weighted = algebra.Rows(f.runs, 2, runs), simd.Resized(f.weighted, len(fit.Weight))
+	f.runs, f.weighted = simd.Rows(f.runs, 2, runs), simd.Resized(f.weighted, len(fit.Weight))
 	for r, residual := range fit.Residual {
 		simd.Product(f.weighted, fit.Prediction[r], fit.Weight)
 		simd.RunDots(f.runs[0], residual, f.weighted, channel.Run)
@@ -146,25 +146,25 @@ func weighGain(soundings []channel.Sounding, from, to int, logGains *kalman.Smoo
 	var store [polarsk.MaxRows][2]complex128
 	mean, total := store[:to-from], algebra.Tiny
 	for _, s := range soundings {
-		match := algebra.Inner(s.H[from:to], mean) + algebra.Tiny
-		back := algebra.Scale(cmplx.Conj(match), s.Energy/math.Sqrt(simd.Abs2(match)))
+		match := simd.Inner(s.H[from:to], mean) + algebra.Tiny
+		back := simd.Scaled(cmplx.Conj(match), s.Energy/math.Sqrt(simd.Abs2(match)))
 		for r, row := range s.H[from:to] {
 			mean[r][0], mean[r][1] = mean[r][0]+row[0]*back, mean[r][1]+row[1]*back
 		}
 		total += s.Energy
 	}
-	norm := real(algebra.Inner(mean, mean)) + algebra.Tiny
+	norm := real(simd.Inner(mean, mean)) + algebra.Tiny
 	power, count := norm/(total*total), float64(len(soundings))
 	if logGains != nil {
 		logGains.Reset()
 	}
 	for _, s := range soundings {
 		h := s.H[from:to]
-		onMean := simd.Abs2(algebra.Inner(h, mean)) / norm
+		onMean := simd.Abs2(simd.Inner(h, mean)) / norm
 		gain := math.Sqrt(onMean / power)
 		// The noise rises and falls with the gain.
 		e.along += 2 * s.Energy * power * (gain - 1) * (gain - 1) / max(1, gain)
-		e.across += 2 * s.Energy * (real(algebra.Inner(h, h)) - onMean) / max(1, gain*gain)
+		e.across += 2 * s.Energy * (real(simd.Inner(h, h)) - onMean) / max(1, gain*gain)
 		if logGains != nil && gain > 1e-4 { // and so not zeros, where samples were lost
 			logGains.Add(s.At, math.Log(gain), 0.5/(s.Energy*power+1e-3))
 		}

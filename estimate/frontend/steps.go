@@ -27,7 +27,7 @@ func (f *Front) RemoveSteps() (found bool) {
 			simd.Axpy(f.scratch, x, 1)
 			x = f.scratch
 		}
-		f.runs = algebra.Rows(f.runs, 1, len(x)/stepWindow)
+		f.runs = simd.Rows(f.runs, 1, len(x)/stepWindow)
 		simd.RunDots(f.runs[0], x, x, stepWindow)
 		for i := 3; i+3 < len(f.runs[0]); i++ {
 			if at, ratio := stepAt(x, f.runs[0], i); ratio != 1 {
@@ -128,7 +128,7 @@ func stepAt(x, energies []complex64, i int) (at int, ratio float64) {
 // leaves that as it is, and a burst of noise does not.
 func sameBandwidth(a, b []complex64) bool {
 	likeness := func(x []complex64) complex128 {
-		return algebra.Scale(algebra.Dot(x[1:], x), 1/(algebra.Energy(x)+1e-36))
+		return simd.Scaled(algebra.Dot(x[1:], x), 1/(algebra.Energy(x)+1e-36))
 	}
 	return cmplx.Abs(likeness(a)-likeness(b)) < 0.25
 }

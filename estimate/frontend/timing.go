@@ -22,7 +22,7 @@ type TimingError struct {
 func (f *Front) MeasureTiming(fit *Fit) TimingError {
 	n := len(fit.Weight)
 	f.probed, f.weighted = simd.Resized(f.probed, n), simd.Resized(f.weighted, n)
-	f.runs = algebra.Rows(f.runs, 2, n/channel.Run)
+	f.runs = simd.Rows(f.runs, 2, n/channel.Run)
 	var weight, at, atAt, late, atLate float64
 	for r, residual := range fit.Residual {
 		f.differentiate(f.probed, fit, r)
@@ -127,7 +127,7 @@ func (f *Front) FindClock(wide [][]complex64, ripples []complex128, pivot, sprea
 			from := channel.Lead + i*segment
 			onTime, late := wide[r][from:][:segment+1], wide[channels+r][from:][:segment+1]
 			// Bursts must not outvote the rest of the frame.
-			line += algebra.Scale(Ripple(onTime, late)*cmplx.Conj(ripple), 1/(algebra.Energy(onTime)+algebra.Energy(late)+algebra.Tiny))
+			line += simd.Scaled(Ripple(onTime, late)*cmplx.Conj(ripple), 1/(algebra.Energy(onTime)+algebra.Energy(late)+algebra.Tiny))
 		}
 		f.lines[i] = line
 	}

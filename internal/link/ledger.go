@@ -7,6 +7,7 @@ import (
 	"github.com/polarsk/transceiver/internal/link/transfer"
 	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 const (
@@ -17,13 +18,13 @@ const (
 )
 
 // quality averages what the modem measured on some frames.
-type quality struct{ snrDB, evmDB, cfoHz, clockPPM mean }
+type quality struct{ snrDB, evmDB, cfoHz, clockPPM stats.Mean }
 
 func (q *quality) add(f *modem.Frame) {
-	q.snrDB.add(f.SNRdB)
-	q.evmDB.add(f.EVMdB)
-	q.cfoHz.add(f.CFOHz)
-	q.clockPPM.add(f.ClockPPM)
+	q.snrDB.AddFinite(f.SNRdB)
+	q.evmDB.AddFinite(f.EVMdB)
+	q.cfoHz.AddFinite(f.CFOHz)
+	q.clockPPM.AddFinite(f.ClockPPM)
 }
 
 // ledger is a receiver's account of its whole run.
@@ -94,11 +95,11 @@ func (l *ledger) update(assembler *transfer.Assembler, rx *modem.Receiver) (run.
 	s.Missing = l.missing()
 
 	q := l.overall
-	if q.snrDB.n == 0 {
+	if q.snrDB.N == 0 {
 		q = l.ends
 	}
-	s.SNRdB, s.EVMdB = run.Float(q.snrDB.value()), run.Float(q.evmDB.value())
-	s.CFOHz, s.ClockPPM = run.Float(q.cfoHz.value()), run.Float(q.clockPPM.value())
+	s.SNRdB, s.EVMdB = run.Float(q.snrDB.Value()), run.Float(q.evmDB.Value())
+	s.CFOHz, s.ClockPPM = run.Float(q.cfoHz.Value()), run.Float(q.clockPPM.Value())
 	s.HeadersFailed, s.HeadersUnsupported = status.HeadersFailed, status.HeadersUnsupported
 	l.tally.Fill(s)
 

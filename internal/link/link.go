@@ -104,19 +104,3 @@ func rounded(v float64, decimals int) string {
 	}
 	return fmt.Sprintf("%.*f", decimals, v)
 }
-
-// mean averages the finite values that it is given.
-type mean struct {
-	sum float64
-	n   int64
-}
-
-func (m *mean) add(v float64) {
-	if v-v == 0 {
-		m.sum += v
-		m.n++
-	}
-}
-
-// value is NaN for no values.
-func (m mean) value() float64 { return m.sum / float64(m.n) }

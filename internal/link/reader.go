@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/rf"
 )
 
@@ -65,11 +66,7 @@ func newReader(source rf.Source) *reader {
 }
 
 func newBlock(channels int) *block {
-	b := &block{samples: make([][]complex64, channels), breaks: make([]streamBreak, 0, maxBreaks)}
-	for c := range b.samples {
-		b.samples[c] = make([]complex64, blockSamples)
-	}
-	return b
+	return &block{samples: simd.Rows[complex64](nil, channels, blockSamples), breaks: make([]streamBreak, 0, maxBreaks)}
 }
 
 // backlog is the share of the queue that is waiting.
@@ -95,21 +92,13 @@ func (r *reader) start(ctx context.Context) (stop func() error) {
 func (r *reader) play(b *block, write func([][]complex64), interrupt func(streamBreak)) {
 	from := 0
 	for _, br := range b.breaks {
-		write(window(r.part, b.samples, from, br.at))
+		write(simd.Slice(r.part, b.samples, from, br.at))
 		interrupt(br)
 		from = br.at
 	}
-	write(window(r.part, b.samples, from, b.n))
+	write(simd.Slice(r.part, b.samples, from, b.n))
 	b.n, b.breaks = 0, b.breaks[:0]
 	r.free <- b
-}
-
-// window points dst at a range of each channel.
-func window(dst, samples [][]complex64, from, to int) [][]complex64 {
-	for c, x := range samples {
-		dst[c] = x[from:to]
-	}
-	return dst
 }
 
 func (r *reader) run(ctx context.Context) {
@@ -176,5 +165,5 @@ func (r *reader) read(ctx context.Context, b *block) (int, rf.Gap, error) {
 	if err := ctx.Err(); err != nil {
 		return 0, rf.Gap{}, err
 	}
-	return r.source.Read(ctx, window(r.view, b.samples, b.n, blockSamples))
+	return r.source.Read(ctx, simd.Slice(r.view, b.samples, b.n, blockSamples))
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/polarsk/transceiver/internal/link/monitor"
 	"github.com/polarsk/transceiver/internal/link/transfer"
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/internal/store/calibration"
 	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/internal/store/run"
@@ -170,7 +171,7 @@ func (r *receiver) feed(samples [][]complex64) {
 	for from, n := 0, 0; from < len(samples[0]) && r.err == nil; from += n {
 		r.shedder.repeat(r.written, true)
 		n = r.shedder.room(r.written, len(samples[0])-from)
-		part := window(r.part, samples, from, from+n)
+		part := simd.Slice(r.part, samples, from, from+n)
 		r.fail(r.store.samples(part))
 		r.monitor.Samples(part)
 		r.modem.SetDetail(r.monitor.WantsDetail())

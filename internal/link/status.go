@@ -10,6 +10,7 @@ import (
 	"github.com/polarsk/transceiver/internal/link/transfer"
 	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 // remindPeriod is how long a diagnosis is not repeated in the log.
@@ -18,7 +19,7 @@ const remindPeriod = 30 * time.Second
 // interval is what has happened since the last status line.
 type interval struct {
 	quality
-	xDB, condition mean
+	xDB, condition stats.Mean
 	errors         run.Errors
 	lost           []transfer.Range
 	lostUnnamed    int64
@@ -35,8 +36,8 @@ type statusLog struct {
 
 func (l *statusLog) frame(f *modem.Frame, line *run.Frame) {
 	l.recent.add(f)
-	l.recent.xDB.add(f.XdB())
-	l.recent.condition.add(f.ConditionNumber())
+	l.recent.xDB.AddFinite(f.XdB())
+	l.recent.condition.AddFinite(f.ConditionNumber())
 	if line.Errors != nil {
 		l.recent.errors.Add(*line.Errors)
 	}
@@ -68,9 +69,9 @@ func (l *statusLog) report(now time.Time, s run.Summary, channels []modem.Level,
 	if waiting > 0 {
 		attrs = append(attrs, "waiting", waiting)
 	}
-	if recent.snrDB.n > 0 {
-		attrs = append(attrs, "snr_db", rounded(recent.snrDB.value(), 1), "x_db", rounded(recent.xDB.value(), 1),
-			"cond", rounded(recent.condition.value(), 1), "cfo_hz", rounded(recent.cfoHz.value(), 0))
+	if recent.snrDB.N > 0 {
+		attrs = append(attrs, "snr_db", rounded(recent.snrDB.Value(), 1), "x_db", rounded(recent.xDB.Value(), 1),
+			"cond", rounded(recent.condition.Value(), 1), "cfo_hz", rounded(recent.cfoHz.Value(), 0))
 	}
 	if s.Samples > was.Samples {
 		attrs = append(attrs, "level_dbfs", strings.Join(levels, "/"), "peak_dbfs", rounded(peak, 1))

@@ -4,11 +4,11 @@ import (
 	"context"
 	"math"
 	"math/cmplx"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/internal/store/textfile"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -25,8 +25,8 @@ func parseTone(text string) (polarsk.Jones, error) {
 	j, ok := namedTones[clean]
 	if parts := strings.Split(clean, ","); len(parts) == 2 {
 		var errV, errH error
-		j[0], errV = parseComplex(parts[0])
-		j[1], errH = parseComplex(parts[1])
+		j[0], errV = textfile.ParseComplex(parts[0])
+		j[1], errH = textfile.ParseComplex(parts[1])
 		ok = errV == nil && errH == nil
 	}
 	norm := math.Hypot(cmplx.Abs(j[0]), cmplx.Abs(j[1]))
@@ -34,16 +34,6 @@ func parseTone(text string) (polarsk.Jones, error) {
 		return polarsk.Jones{}, config.Errorf("--tone %s: write v, h, slant, -slant, rhc, lhc, or a Jones vector V,H such as 1,0.5-0.2j", text)
 	}
 	return polarsk.Jones{V: complex64(j[0] / complex(norm, 0)), H: complex64(j[1] / complex(norm, 0))}, nil
-}
-
-func parseComplex(text string) (complex128, error) {
-	if rest, ok := strings.CutSuffix(text, "j"); ok {
-		if rest == "" || strings.HasSuffix(rest, "+") || strings.HasSuffix(rest, "-") {
-			rest += "1"
-		}
-		text = rest + "i"
-	}
-	return strconv.ParseComplex(text, 128)
 }
 
 // sendTone holds one polarization until ctx ends, or for duration if that is not 0.

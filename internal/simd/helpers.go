@@ -2,6 +2,7 @@ package simd
 
 import (
 	"math"
+	"math/cmplx"
 	"slices"
 )
 
@@ -34,3 +35,45 @@ func Decibels(ratio float64) float64 { return 10 * math.Log10(ratio) }
 
 // Finite reports whether x is neither NaN nor infinite.
 func Finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
+
+// Rows returns count sequences of length n, with undefined contents. It allocates
+// only to grow x.
+func Rows[T any](x [][]T, count, n int) [][]T {
+	x = Resized(x, count)
+	for r := range x {
+		x[r] = Resized(x[r], n)
+	}
+	return x
+}
+
+// Slice sets dst to the part [from, to) of each row of x.
+func Slice(dst, x [][]complex64, from, to int) [][]complex64 {
+	dst = dst[:0]
+	for _, row := range x {
+		dst = append(dst, row[from:to])
+	}
+	return dst
+}
+
+// Inner returns the sum of a·conj(b) over two channel matrices.
+func Inner(a, b [][2]complex128) (sum complex128) {
+	for r := range a {
+		sum += a[r][0]*cmplx.Conj(b[r][0]) + a[r][1]*cmplx.Conj(b[r][1])
+	}
+	return sum
+}
+
+// Scaled returns a·z.
+func Scaled(z complex128, a float64) complex128 { return complex(real(z)*a, imag(z)*a) }
+
+// Kaiser returns that window at u from -1 to 1: I₀(β·√(1 − u²)) / I₀(β).
+func Kaiser(u, beta float64) float64 { return besselI0(beta*math.Sqrt(max(0, 1-u*u))) / besselI0(beta) }
+
+func besselI0(x float64) float64 {
+	sum, term := 1.0, 1.0
+	for k := 1.0; term > 1e-10*sum; k++ {
+		term *= x * x / (4 * k * k)
+		sum += term
+	}
+	return sum
+}

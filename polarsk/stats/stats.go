@@ -155,6 +155,13 @@ type Mean struct {
 // Add counts one value.
 func (m *Mean) Add(x float64) { m.Merge(Mean{1, x, x * x}) }
 
+// AddFinite counts x unless it is NaN or infinite, as an unknown measurement is.
+func (m *Mean) AddFinite(x float64) {
+	if x-x == 0 {
+		m.Add(x)
+	}
+}
+
 // Merge adds the values of o.
 func (m *Mean) Merge(o Mean) {
 	m.N += o.N

@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/rf"
 )
 
@@ -21,13 +22,7 @@ const markSamples = 64
 // quiet is well under the envelope of a signal at the lowest gain allowed.
 const quiet = 0.015
 
-func planes(channels, samples int) [][]complex64 {
-	p := make([][]complex64, channels)
-	for c := range p {
-		p[c] = make([]complex64, samples)
-	}
-	return p
-}
+func planes(channels, samples int) [][]complex64 { return simd.Rows[complex64](nil, channels, samples) }
 
 // signal has a constant envelope and a random phase, so that a slip by one
 // sample or a swap of channels leaves no correlation.

@@ -4,6 +4,8 @@ import (
 	"context"
 	"io"
 	"math"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // Description is what Describe finds. A rate or frequency of zero is unknown.
@@ -47,10 +49,7 @@ func (r *recording) describe(ctx context.Context) (*Description, error) {
 		r.warn("the sample rate is not stated: set radio.sample_rate to decode this recording")
 	}
 	src := newSource(r, info)
-	buf := make([][]complex64, info.Channels)
-	for c := range buf {
-		buf[c] = make([]complex64, src.chunk)
-	}
+	buf := simd.Rows[complex64](nil, info.Channels, int(src.chunk))
 	var peakPower float64
 	var notFinite int64
 	finite := make([]int64, info.Channels)

@@ -22,8 +22,7 @@ func execute(result error, args ...string) (status int, output string) {
 		cmd.Printf("m=%d", s.Modulation.M)
 		return result
 	})
-	ModeFlags(cmd)
-	RadioFlags(cmd)
+	Aliases(cmd, append(ModeFlags, RadioFlags...)...)
 	Defaults(cmd, "modulation.m=2")
 	var b strings.Builder
 	cmd.SetOut(&b)

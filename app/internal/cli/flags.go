@@ -98,22 +98,30 @@ func completeChoices(prefix string, choices config.ChoiceList) (words []string, 
 	return words, directive | cobra.ShellCompDirectiveNoFileComp
 }
 
-// ModeFlags adds the named flags for the modulation and the code.
-func ModeFlags(cmd *cobra.Command) {
-	Alias(cmd, "scheme", "modulation.scheme")
-	Alias(cmd, "k", "modulation.k")
-	Alias(cmd, "m", "modulation.m")
-	Alias(cmd, "code-rate", "frame.code_rate")
-	Alias(cmd, "payload-bytes", "frame.payload_bytes")
+// aliases are the flags that mean one setting in every command that has them.
+var aliases = map[string]string{
+	"radio": "radio.uri", "frequency": "radio.frequency", "sample-rate": "radio.sample_rate", "ppm": "radio.ppm",
+	"channels": "radio.channels", "tx-gain": "radio.tx_gain_db", "rx-gain": "radio.rx_gain_db", "symbol-rate": "pulse.symbol_rate",
+	"scheme": "modulation.scheme", "k": "modulation.k", "m": "modulation.m", "code-rate": "frame.code_rate", "payload-bytes": "frame.payload_bytes",
+	"repeat": "transmitter.repeat", "level": "transmitter.level_db", "sweep": "test.levels_db", "modes": "test.modes",
+	"detector": "receiver.detector", "estimator": "receiver.estimator", "timeout": "receiver.timeout",
+	"snr": "sim.snr_db", "seed": "sim.seed", "channel": "sim.channel", "doppler": "sim.doppler_hz",
+	"channel-file": "sim.file", "ports": "sim.ports", "band": "sim.band_hz",
 }
 
-// RadioFlags adds the named flags that every user of a radio needs.
-func RadioFlags(cmd *cobra.Command) {
-	Alias(cmd, "radio", "radio.uri")
-	Alias(cmd, "frequency", "radio.frequency")
-	Alias(cmd, "sample-rate", "radio.sample_rate")
-	Alias(cmd, "symbol-rate", "pulse.symbol_rate")
-	Alias(cmd, "ppm", "radio.ppm")
+// Sets of aliases: for the modulation and the code, for every user of a radio, and for
+// reading a Touchstone file.
+var (
+	ModeFlags       = []string{"scheme", "k", "m", "code-rate", "payload-bytes"}
+	RadioFlags      = []string{"radio", "frequency", "sample-rate", "symbol-rate", "ppm"}
+	TouchstoneFlags = []string{"ports", "band"}
+)
+
+// Aliases calls Alias for each of the named flags.
+func Aliases(cmd *cobra.Command, names ...string) {
+	for _, name := range names {
+		Alias(cmd, name, aliases[name])
+	}
 }
 
 // alias keeps its text for config.Load, which knows how to read it.

@@ -28,14 +28,9 @@ Times are by the wall clock, so stop other work first.`,
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print the figures as JSON")
 	duration := config.Seconds(1)
-	secondsFlag(cmd, &duration, "duration", "run each measurement for so many `SECONDS`")
-	cli.ModeFlags(cmd)
-	for name, key := range map[string]string{
-		"sample-rate": "radio.sample_rate", "channels": "radio.channels", "snr": "sim.snr_db",
-		"detector": "receiver.detector", "estimator": "receiver.estimator", "workers": "receiver.workers",
-	} {
-		cli.Alias(cmd, name, key)
-	}
+	cmd.Flags().Var(&duration, "duration", "run each measurement for so many `SECONDS`")
+	cli.Aliases(cmd, append(cli.ModeFlags, "sample-rate", "channels", "snr", "detector", "estimator")...)
+	cli.Alias(cmd, "workers", "receiver.workers")
 	cli.WithSettings(cmd, func(ctx context.Context, s config.Settings, _ []string) error {
 		report, err := speed.Measure(ctx, s, duration.Duration(), slog.Default())
 		if err != nil {

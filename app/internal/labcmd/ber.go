@@ -53,13 +53,8 @@ exactly that many. Ctrl-C keeps the counts so far.`,
 		return ber.Run(ctx, f.spec, f.job)
 	})
 	cli.Defaults(cmd, "sim.channel=rayleigh")
-	for name, key := range map[string]string{
-		"scheme": "modulation.scheme", "k": "modulation.k", "m": "modulation.m", "detector": "receiver.detector",
-		"channel": "sim.channel", "channel-file": "sim.file", "x-db": "sim.x_db",
-	} {
-		cli.Alias(cmd, name, key)
-	}
-	touchstoneFlags(cmd)
+	cli.Aliases(cmd, append(cli.TouchstoneFlags, "scheme", "k", "m", "detector", "channel", "channel-file")...)
+	cli.Alias(cmd, "x-db", "sim.x_db")
 	flags, spec := cmd.Flags(), &f.spec
 	flags.Lookup("channel").DefValue = hwsim.Rayleigh.String()
 	flags.StringVar(&f.snr, "snr", "0:2:30", "SNRs in dB, as `START:STEP:STOP` or a list")

@@ -35,7 +35,7 @@ each start and retune: leave the daemon running, and send it SIGHUP.`,
 	flags.StringVar(&o.Output, "output", "", "write the calibration to `FILE`")
 	flags.IntVar(&o.Frames, "frames", 100, "frames to average, 5 to 500; in a recording, the last ones")
 	timeout := config.Seconds(30)
-	secondsFlag(cmd, &timeout, "timeout", "on a radio, wait so many `SECONDS` for those frames")
+	cmd.Flags().Var(&timeout, "timeout", "on a radio, wait so many `SECONDS` for those frames")
 	flags.StringVar(&o.Applied, "applied", "", "with --end tx: the calibration `FILE` that txd is applying now")
 	flags.BoolVar(&o.Neutral, "neutral", false, "measure nothing, and write a calibration that changes nothing")
 	cli.WithSettings(cmd, func(ctx context.Context, s config.Settings, _ []string) error {
@@ -46,6 +46,6 @@ each start and retune: leave the daemon running, and send it SIGHUP.`,
 		}
 		return calibrate.Run(ctx, s, o, report, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
 	})
-	cli.RadioFlags(cmd)
+	cli.Aliases(cmd, cli.RadioFlags...)
 	return cmd
 }

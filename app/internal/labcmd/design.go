@@ -82,9 +82,7 @@ The link and ber take the JSON with --scheme file --set modulation.file=FILE.`,
 		}
 		return cmp.Or(failed, keptIfInterrupted(cmp.Or(err, ctx.Err()), "the constellation so far is"))
 	})
-	cli.Alias(cmd, "scheme", "modulation.scheme")
-	cli.Alias(cmd, "k", "modulation.k")
-	cli.Alias(cmd, "m", "modulation.m")
+	cli.Aliases(cmd, "scheme", "k", "m")
 	cli.Alias(cmd, "x-db", "modulation.x_db")
 	return cmd
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/polarsk/transceiver/app/internal/cli"
 	"github.com/polarsk/transceiver/internal/lab/devices"
 	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/internal/store/outfile"
 )
 
 func newDevicesCommand() *cobra.Command {
@@ -30,7 +31,7 @@ Each is opened for a moment, and none transmits. The network is never searched, 
 			return err
 		}
 		if *asJSON {
-			return report.WriteJSON(cmd.OutOrStdout())
+			return outfile.JSON(cmd.OutOrStdout(), report)
 		}
 		return report.WriteText(cmd.OutOrStdout())
 	})

@@ -30,8 +30,7 @@ a second, and are scaled to the symbol rate in force.`,
 		job.Settings = s
 		return job.Run(ctx)
 	})
-	cli.ModeFlags(cmd)
-	cli.Alias(cmd, "snr", "sim.snr_db")
+	cli.Aliases(cmd, append(cli.ModeFlags, "snr")...)
 	flags := cmd.Flags()
 	flags.StringSliceVar(&job.Only, "only", nil, "try just these `FAULTS`: "+strings.Join(faults.Keys(), ", "))
 	flags.Var(countValue{&job.Frames}, "frames", "frames at each size, rounded up to runs of 50")

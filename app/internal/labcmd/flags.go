@@ -52,7 +52,7 @@ func withSweep(cmd *cobra.Command, job *sweep.Job, do func(ctx context.Context, 
 	flags.Var(&job.Shard, "shard", "run only this part of the sweep, for polarsk merge")
 	flags.StringVar(&job.ShardFile, "shard-file", "", "write the shard to `FILE` (default: "+cmd.Name()+"-I-of-N.json)")
 	workersFlag(cmd, &job.Workers)
-	cli.Alias(cmd, "seed", "sim.seed")
+	cli.Aliases(cmd, "seed")
 	cli.WithSettings(cmd, func(ctx context.Context, s config.Settings, args []string) error {
 		warnOfUnusedConstellation(cmd, s)
 		job.Report, job.Log = cmd.OutOrStdout(), cmd.ErrOrStderr()
@@ -81,11 +81,6 @@ func (c countValue) Set(text string) error {
 	err := count.Set(text)
 	*c.n = int(min(count, math.MaxInt32))
 	return err
-}
-
-// secondsFlag adds a flag that takes 30, 30s or 2m.
-func secondsFlag(cmd *cobra.Command, s *config.Seconds, name, usage string) {
-	cmd.Flags().Func(name, fmt.Sprintf("%s (default %g)", usage, *s), func(text string) error { return s.UnmarshalText([]byte(text)) })
 }
 
 // listValue is a flag whose value replaces a default list.

@@ -9,6 +9,7 @@ import (
 	"github.com/polarsk/transceiver/internal/lab/inspect"
 	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/internal/store/measured"
+	"github.com/polarsk/transceiver/internal/store/outfile"
 )
 
 func newInspectCommand() *cobra.Command {
@@ -35,11 +36,10 @@ run folder or log. Hashes are checked, and anything odd is a warning.`,
 		}
 		inspect.WriteWarnings(cmd.ErrOrStderr(), report)
 		if *asJSON {
-			return inspect.WriteJSON(cmd.OutOrStdout(), report)
+			return outfile.JSON(cmd.OutOrStdout(), report)
 		}
 		return inspect.WriteText(cmd.OutOrStdout(), report)
 	})
-	touchstoneFlags(cmd)
-	cli.Alias(cmd, "channels", "radio.channels")
+	cli.Aliases(cmd, append(cli.TouchstoneFlags, "channels")...)
 	return cmd
 }

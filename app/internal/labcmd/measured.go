@@ -8,15 +8,9 @@ import (
 	"github.com/polarsk/transceiver/internal/store/measured"
 )
 
-// touchstoneFlags adds the flags that say how to read a Touchstone file.
-func touchstoneFlags(cmd *cobra.Command) {
-	cli.Alias(cmd, "ports", "sim.ports")
-	cli.Alias(cmd, "band", "sim.band_hz")
-}
-
 // refuseTouchstoneFlags is for a run without the flag that names measurements.
 func refuseTouchstoneFlags(cmd *cobra.Command, fileFlag string) error {
-	for _, name := range []string{"ports", "band"} {
+	for _, name := range cli.TouchstoneFlags {
 		if cmd.Flags().Changed(name) {
 			return config.Errorf("--%s is for measured channels: name them with %s PATH", name, fileFlag)
 		}

@@ -49,8 +49,7 @@ a number means that the run saw too few errors to tell.`,
 		}
 		return keptIfInterrupted(err, "the finished figures are")
 	})
-	cli.Alias(cmd, "seed", "sim.seed")
-	touchstoneFlags(cmd)
+	cli.Aliases(cmd, append(cli.TouchstoneFlags, "seed")...)
 	flags := cmd.Flags()
 	flags.StringVar(&f.opt.Dir, "out", "figures", "write into the folder `DIR`")
 	flags.BoolVar(&f.quick, "quick", false, fmt.Sprintf("simulate %d symbols a point", paper.QuickSymbols))

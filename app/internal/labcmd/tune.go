@@ -46,12 +46,7 @@ Given a recording, it compares the estimators and detectors on those samples.`,
 		job.Settings = s
 		return job.Run(ctx)
 	})
-	cli.ModeFlags(cmd)
-	for name, key := range map[string]string{
-		"radio": "radio.uri", "channel": "sim.channel", "doppler": "sim.doppler_hz", "snr": "sim.snr_db",
-	} {
-		cli.Alias(cmd, name, key)
-	}
+	cli.Aliases(cmd, append(cli.ModeFlags, "radio", "channel", "doppler", "snr")...)
 	flags := cmd.Flags()
 	flags.Var(listFlag(&job.Spacings, parseWholeNumbers), "spacing", "pilot spacings to try, as a list or START:STEP:STOP")
 	flags.Var(listFlag(&job.PowersDB, parseWholeNumbers), "pilot-power", "pilot powers to try, in dB")

@@ -18,7 +18,7 @@ import (
 // runWith gives cmd the flags of every daemon, and makes it call start. Without
 // --quiet or --verbose, messages from level up are logged.
 func runWith(cmd *cobra.Command, level slog.Level, start func(context.Context, config.Settings, link.Common) error) {
-	cli.RadioFlags(cmd)
+	cli.Aliases(cmd, cli.RadioFlags...)
 	flags := cmd.Flags()
 	http := flags.String("http", "", "serve /metrics, /healthz and a receiver's live page at `ADDR`, such as :8080 (loopback) or 0.0.0.0:8080")
 	quiet := flags.BoolP("quiet", "q", false, "log only warnings")
@@ -60,11 +60,7 @@ func payloadFlags(cmd *cobra.Command) func() link.Payload {
 	flags := cmd.Flags()
 	flags.StringVarP(&p.Input, "input", "i", "", "send a `FILE`, standard input (-), or the datagrams that arrive at udp:HOST:PORT")
 	flags.Var((*count)(&p.TestFrames), "test-frames", "send `N` test frames, whose bit errors the receiver counts; 0 is endless")
-	cli.ModeFlags(cmd)
-	cli.Alias(cmd, "repeat", "transmitter.repeat")
-	cli.Alias(cmd, "level", "transmitter.level_db")
-	cli.Alias(cmd, "sweep", "test.levels_db")
-	cli.Alias(cmd, "modes", "test.modes")
+	cli.Aliases(cmd, append(cli.ModeFlags, "repeat", "level", "sweep", "modes")...)
 	return func() link.Payload {
 		p.Test = flags.Changed("test-frames")
 		return p
@@ -95,9 +91,7 @@ func outputFlags(cmd *cobra.Command) func() link.Outputs {
 	flags.StringVar(&o.Run, "run", "", "store the settings, log and summary in the new folder `DIR`")
 	flags.BoolVar(&o.Samples, "samples", false, "store the samples in the --run folder too")
 	flags.BoolVar(&o.Split, "split", false, "record one file for each polarization")
-	cli.Alias(cmd, "channels", "radio.channels")
-	cli.Alias(cmd, "detector", "receiver.detector")
-	cli.Alias(cmd, "estimator", "receiver.estimator")
+	cli.Aliases(cmd, "channels", "detector", "estimator")
 	return func() link.Outputs {
 		o.Args = run.Args(flags, "output", "summary", "log", "record", "http", "samples", "split", "replay")
 		return o

@@ -29,10 +29,7 @@ test frames until it is stopped.`,
 		Args: cobra.NoArgs,
 	}
 	payload, outputs := payloadFlags(cmd), outputFlags(cmd)
-	cli.Alias(cmd, "snr", "sim.snr_db")
-	cli.Alias(cmd, "seed", "sim.seed")
-	cli.Alias(cmd, "tx-gain", "radio.tx_gain_db")
-	cli.Alias(cmd, "rx-gain", "radio.rx_gain_db")
+	cli.Aliases(cmd, "snr", "seed", "tx-gain", "rx-gain")
 	runWith(cmd, slog.LevelWarn, func(ctx context.Context, s config.Settings, c link.Common) error {
 		o, report := outputs(), cmd.OutOrStdout()
 		if o.UsesStdout() {

@@ -31,7 +31,7 @@ Exit status: 0 success, 1 failure, 2 bad flags or settings, 3 data is missing.`,
 	var o link.Reception
 	cmd.Flags().BoolVar(&o.Once, "once", false, "stop when the first transfer is complete, has ended, or has been silent for --timeout")
 	cmd.Flags().StringVar(&o.Replay, "replay", "", "receive the samples of the run folder `DIR` in place of the radio")
-	cli.Alias(cmd, "timeout", "receiver.timeout")
+	cli.Aliases(cmd, "timeout")
 	cli.Alias(cmd, "gain", "radio.rx_gain_db")
 	cli.Alias(cmd, "calibration", "radio.rx_calibration")
 	runWith(cmd, slog.LevelInfo, func(ctx context.Context, s config.Settings, c link.Common) error {

@@ -2,9 +2,7 @@ package linkcmd
 
 import (
 	"context"
-	"errors"
 	"log/slog"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -32,24 +30,16 @@ Exit status: 0 success, 1 failure, 2 bad flags or settings, 3 stopped with data 
 	}
 	payload := payloadFlags(cmd)
 	tone := cmd.Flags().String("tone", "", "send a steady tone in a `POLARIZATION`: v, h, slant, -slant, rhc, lhc, or V,H such as 1,0.5j")
-	var duration time.Duration
-	cmd.Flags().Func("duration", "hold the tone for so many `SECONDS` (default: until a signal, or 1 into a recording)",
-		func(text string) error {
-			var s config.Seconds
-			if err := s.UnmarshalText([]byte(text)); err != nil {
-				return err
-			}
-			if s < 1e-6 || s > 1e7 {
-				return errors.New("it must be from 1us to 1e7 seconds")
-			}
-			duration = s.Duration()
-			return nil
-		})
+	var duration config.Seconds
+	cmd.Flags().Var(&duration, "duration", "hold the tone for so many `SECONDS` (default: until a signal, or 1 into a recording)")
 	cli.Alias(cmd, "gain", "radio.tx_gain_db")
 	cli.Alias(cmd, "calibration", "radio.tx_calibration")
 	runWith(cmd, slog.LevelInfo, func(ctx context.Context, s config.Settings, c link.Common) error {
+		if cmd.Flags().Changed("duration") && (duration < 1e-6 || duration > 1e7) {
+			return config.Errorf("--duration must be from 1us to 1e7 seconds")
+		}
 		p := payload()
-		p.Tone, p.Duration = *tone, duration
+		p.Tone, p.Duration = *tone, duration.Duration()
 		return link.Transmit(ctx, s, p, c)
 	})
 	return cmd

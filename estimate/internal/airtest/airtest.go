@@ -7,6 +7,8 @@ import (
 	"math/cmplx"
 	"math/rand/v2"
 	"testing"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // Path is one echo. Its entries are indexed by receive channel and feed.
@@ -149,10 +151,7 @@ func tabulate(kept map[float64]*table, pulse func(t, rolloff float64) float64, r
 
 // receive returns each channel's signal at the times first + i·step, in symbols.
 func (l Link) receive(pulse *table, x [2][]complex64, first, step float64, n int) [][]complex64 {
-	y := make([][]complex64, len(l.Paths[0].Gain))
-	for r := range y {
-		y[r] = make([]complex64, n)
-	}
+	y := simd.Rows[complex64](nil, len(l.Paths[0].Gain), n)
 	for _, p := range l.Paths {
 		for i := range n {
 			t := first + float64(i)*step - p.Delay

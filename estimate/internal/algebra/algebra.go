@@ -18,16 +18,6 @@ const (
 	NoiseFloor = 1e-6
 )
 
-// Rows returns count sequences of length n, with undefined contents. It allocates
-// only to grow x.
-func Rows[T any](x [][]T, count, n int) [][]T {
-	x = simd.Resized(x, count)
-	for r := range x {
-		x[r] = simd.Resized(x[r], n)
-	}
-	return x
-}
-
 // Paths is Rows for a channel matrix, indexed by row, feed and symbol.
 func Paths(h [][2][]complex64, rows, n int) [][2][]complex64 {
 	h = simd.Resized(h, rows)
@@ -35,15 +25,6 @@ func Paths(h [][2][]complex64, rows, n int) [][2][]complex64 {
 		h[r] = [2][]complex64{simd.Resized(h[r][0], n), simd.Resized(h[r][1], n)}
 	}
 	return h
-}
-
-// Slice sets dst to the part [from, to) of each row of x.
-func Slice(dst, x [][]complex64, from, to int) [][]complex64 {
-	dst = dst[:0]
-	for _, row := range x {
-		dst = append(dst, row[from:to])
-	}
-	return dst
 }
 
 // Fill sets every element of x to v.
@@ -57,9 +38,6 @@ func Fill[T any](x []T, v T) {
 	}
 }
 
-// Scale returns a·z.
-func Scale(z complex128, a float64) complex128 { return complex(real(z)*a, imag(z)*a) }
-
 // Real returns a as a factor for the vector kernels.
 func Real(a float64) complex64 { return complex(float32(a), 0) }
 
@@ -68,14 +46,6 @@ func Dot(a, b []complex64) complex128 { return complex128(simd.DotConj(a, b)) }
 
 // Energy returns the sum of |x|².
 func Energy(x []complex64) float64 { return float64(real(simd.DotConj(x, x))) }
-
-// Inner returns the sum of a·conj(b) over two channel matrices.
-func Inner(a, b [][2]complex128) (sum complex128) {
-	for r := range a {
-		sum += a[r][0]*cmplx.Conj(b[r][0]) + a[r][1]*cmplx.Conj(b[r][1])
-	}
-	return sum
-}
 
 // Clamp limits x to ±limit, and takes NaN for zero.
 func Clamp(x, limit float64) float64 {

@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 var identity = Matrix{{1, 0}, {0, 1}}
@@ -50,7 +52,7 @@ func TestMatrixIdentities(t *testing.T) {
 		near(t, "Hermitian.Inverse", gram.Inverse().Matrix().Times(full), identity, 1e-9)
 		near(t, "After", Matrix{gram.After(b[0]), gram.After(b[1])}, b.Times(full), 1e-12)
 		near(t, "Root", root.Adjoint().Times(root), full, 1e-9)
-		near(t, "Inner", Matrix{{Inner(a[:], b[:])}}, Matrix{{trace}}, 1e-12)
+		near(t, "Inner", Matrix{{simd.Inner(a[:], b[:])}}, Matrix{{trace}}, 1e-12)
 
 		dst, src := [2][]complex64{{7, 0, 0}, {7, 0, 0}}, [2][]complex64{{1, 0}, {0, 1}}
 		a.AddTo(Part(dst, 1, 3), src)
@@ -97,15 +99,15 @@ func TestVectors(t *testing.T) {
 	if Dot(a, b) != -1i || Energy(a) != 5 {
 		t.Errorf("Dot is %v and Energy %v", Dot(a, b), Energy(a))
 	}
-	if got := Slice([][]complex64{a}, [][]complex64{b}, 1, 3); len(got) != 1 || !slices.Equal(got[0], b[1:]) {
+	if got := simd.Slice([][]complex64{a}, [][]complex64{b}, 1, 3); len(got) != 1 || !slices.Equal(got[0], b[1:]) {
 		t.Errorf("Slice gave %v", got)
 	}
 }
 
 func TestBuffersAllocateOnlyToGrow(t *testing.T) {
-	rows, paths := Rows[int](nil, 4, 50), Paths(nil, 4, 50)
+	rows, paths := simd.Rows[int](nil, 4, 50), Paths(nil, 4, 50)
 	allocations := testing.AllocsPerRun(3, func() {
-		rows, paths = Rows(Rows(rows, 1, 5), 4, 50), Paths(Paths(paths, 1, 5), 4, 50)
+		rows, paths = simd.Rows(simd.Rows(rows, 1, 5), 4, 50), Paths(Paths(paths, 1, 5), 4, 50)
 	})
 	if allocations > 0 || len(rows[3]) != 50 || len(paths[3][1]) != 50 {
 		t.Errorf("%v allocations for rows of %d and %d", allocations, len(rows[3]), len(paths[3][1]))

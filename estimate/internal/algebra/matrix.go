@@ -17,12 +17,12 @@ type Hermitian struct {
 func (m *Hermitian) AddOuter(a [2]complex128, weight float64) {
 	m.V += weight * simd.Abs2(a[0])
 	m.H += weight * simd.Abs2(a[1])
-	m.Cross += Scale(cmplx.Conj(a[0])*a[1], weight)
+	m.Cross += simd.Scaled(cmplx.Conj(a[0])*a[1], weight)
 }
 
 // Plus returns m + weight·a.
 func (m Hermitian) Plus(a Hermitian, weight float64) Hermitian {
-	return Hermitian{m.V + weight*a.V, m.H + weight*a.H, m.Cross + Scale(a.Cross, weight)}
+	return Hermitian{m.V + weight*a.V, m.H + weight*a.H, m.Cross + simd.Scaled(a.Cross, weight)}
 }
 
 // Scaled returns a·m.
@@ -34,12 +34,12 @@ func (m Hermitian) Det() float64 { return m.V*m.H - simd.Abs2(m.Cross) }
 // Inverse returns m⁻¹.
 func (m Hermitian) Inverse() Hermitian {
 	d := 1 / m.Det()
-	return Hermitian{m.H * d, m.V * d, Scale(m.Cross, -d)}
+	return Hermitian{m.H * d, m.V * d, simd.Scaled(m.Cross, -d)}
 }
 
 // After returns a·m for the row vector a.
 func (m Hermitian) After(a [2]complex128) [2]complex128 {
-	return [2]complex128{Scale(a[0], m.V) + a[1]*cmplx.Conj(m.Cross), a[0]*m.Cross + Scale(a[1], m.H)}
+	return [2]complex128{simd.Scaled(a[0], m.V) + a[1]*cmplx.Conj(m.Cross), a[0]*m.Cross + simd.Scaled(a[1], m.H)}
 }
 
 // AtLeast returns m with each eigenvalue raised to floor, and to a millionth of
@@ -61,7 +61,7 @@ func (m Hermitian) AtLeast(floor float64) Hermitian {
 // Root returns the upper triangular R with RᴴR = m, which must be positive definite.
 func (m Hermitian) Root() Matrix {
 	v := math.Sqrt(m.V)
-	return Matrix{{complex(v, 0), Scale(m.Cross, 1/v)}, {0, complex(math.Sqrt(m.Det()/m.V), 0)}}
+	return Matrix{{complex(v, 0), simd.Scaled(m.Cross, 1/v)}, {0, complex(math.Sqrt(m.Det()/m.V), 0)}}
 }
 
 // Matrix returns m in full.
@@ -83,7 +83,7 @@ func (m Matrix) Times(a Matrix) Matrix {
 // Inverse returns m⁻¹.
 func (m Matrix) Inverse() Matrix {
 	det := m[0][0]*m[1][1] - m[0][1]*m[1][0]
-	d := Scale(cmplx.Conj(det), 1/simd.Abs2(det))
+	d := simd.Scaled(cmplx.Conj(det), 1/simd.Abs2(det))
 	return Matrix{{m[1][1] * d, -m[0][1] * d}, {-m[1][0] * d, m[0][0] * d}}
 }
 
@@ -94,7 +94,7 @@ func (m Matrix) Adjoint() Matrix {
 
 // Hermitian returns (m + mᴴ)/2.
 func (m Matrix) Hermitian() Hermitian {
-	return Hermitian{real(m[0][0]), real(m[1][1]), Scale(m[0][1]+cmplx.Conj(m[1][0]), 0.5)}
+	return Hermitian{real(m[0][0]), real(m[1][1]), simd.Scaled(m[0][1]+cmplx.Conj(m[1][0]), 0.5)}
 }
 
 // AddTo adds m·src to dst, at each place of two pairs of sequences.

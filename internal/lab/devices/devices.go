@@ -2,7 +2,6 @@
 package devices
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -119,11 +118,4 @@ func (r Report) WriteText(w io.Writer) error {
 	}
 	_, err := io.WriteString(w, text.String())
 	return err
-}
-
-// WriteJSON writes the report as one object.
-func (r Report) WriteJSON(w io.Writer) error {
-	e := json.NewEncoder(w)
-	e.SetIndent("", "  ")
-	return e.Encode(r)
 }

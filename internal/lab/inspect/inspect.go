@@ -4,7 +4,6 @@ package inspect
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -65,13 +64,6 @@ func File(ctx context.Context, path string, opts Options) (Report, error) {
 		return describeNetwork(path, opts)
 	}
 	return describeChannels(path, opts)
-}
-
-// WriteJSON prints the report for a script.
-func WriteJSON(w io.Writer, r Report) error {
-	enc := json.NewEncoder(w)
-	enc.SetIndent("", "  ")
-	return enc.Encode(r)
 }
 
 // WriteText prints the report for a person.

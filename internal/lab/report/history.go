@@ -48,9 +48,7 @@ func newHistory() *history {
 // count sees every frame before add sees any.
 func (h *history) count(f *run.Frame) {
 	h.frames[stepOf(f)]++
-	if f.SNRdB.Known() {
-		h.snrDB[stepOf(f)].Add(float64(f.SNRdB))
-	}
+	h.snrDB[stepOf(f)].AddFinite(float64(f.SNRdB))
 }
 
 func (h *history) add(f *run.Frame) {

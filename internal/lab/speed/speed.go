@@ -96,10 +96,7 @@ func (m *meter) send(air *trial.Air) (transmitHz, simulateHz float64) {
 	samples := int(float64(air.Header(0).Layout().Symbols()) * air.SamplesPerSymbol())
 	var sent [][]complex64
 	transmitHz = m.rate(samples, func() (err error) { sent, err = tx.Send(packet); return err })
-	block := make([][]complex64, len(air.Samples))
-	for c := range block {
-		block[c] = make([]complex64, blockSamples)
-	}
+	block := simd.Rows[complex64](nil, len(air.Samples), blockSamples)
 	return transmitHz, m.rate(samples, func() error {
 		inBlocks(sent, func(x [][]complex64) {
 			sim.Write(x)
@@ -114,10 +111,7 @@ func (m *meter) send(air *trial.Air) (transmitHz, simulateHz float64) {
 func inBlocks(samples [][]complex64, use func([][]complex64)) {
 	block := make([][]complex64, len(samples))
 	for at := 0; at < len(samples[0]); at += blockSamples {
-		for c, channel := range samples {
-			block[c] = channel[at:min(at+blockSamples, len(channel))]
-		}
-		use(block)
+		use(simd.Slice(block, samples, at, min(at+blockSamples, len(samples[0]))))
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/hwsim"
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/pulse"
@@ -120,10 +121,7 @@ func (a *Air) Transmit(l Link, frames int) error {
 		return err
 	}
 	a.Link, a.Frames, a.Gain, a.gaps = l, frames, tx.Amplitude()*math.Pow(10, l.LevelDB/20), a.gaps[:0]
-	a.Samples = slices.Grow(a.Samples[:0], l.Receiver.Channels)[:l.Receiver.Channels]
-	for c := range a.Samples {
-		a.Samples[c] = a.Samples[c][:0]
-	}
+	a.Samples = simd.Rows(a.Samples, l.Receiver.Channels, 0)
 	a.Truth.Write(tx.Idle(leadSymbols))
 	for number := range frames {
 		x, err := tx.Send(modem.Packet{Kind: l.Kind, Number: uint32(number), LevelDB: l.LevelDB, Payload: a.Payload(number)})
@@ -152,15 +150,13 @@ func (a *Air) collect() {
 		if n, gap = a.Truth.Read(room); gap.Lost {
 			a.gaps = append(a.gaps, at)
 		}
-		for c, x := range a.Samples {
-			a.Samples[c] = x[:at+n]
-		}
+		a.Samples = simd.Slice(a.Samples, a.Samples, 0, at+n)
 	}
 }
 
 // Payload returns what a frame carried. It is valid until the next call.
 func (a *Air) Payload(number int) []byte {
-	a.payload = slices.Grow(a.payload[:0], a.PayloadBytes)[:a.PayloadBytes]
+	a.payload = simd.Resized(a.payload, a.PayloadBytes)
 	frame.TestPayload(a.payload, uint32(number))
 	return a.payload
 }
@@ -199,10 +195,7 @@ func (a *Air) Receive(cfg modem.ReceiverConfig, detail bool, handle func(*modem.
 	rx.SetDetail(detail)
 	from, part := 0, make([][]complex64, len(a.Samples))
 	for _, to := range append(slices.Clip(a.gaps), len(a.Samples[0])) {
-		for c, x := range a.Samples {
-			part[c] = x[from:to]
-		}
-		rx.Write(part)
+		rx.Write(simd.Slice(part, a.Samples, from, to))
 		rx.Flush()
 		from = to
 	}

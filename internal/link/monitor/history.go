@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/polarsk/transceiver/internal/store/run"
+	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 // moment is one point of the charts.
@@ -22,7 +23,7 @@ type moment struct {
 
 // interval sums the frames between two points.
 type interval struct {
-	snrDB, xDB, condition mean
+	snrDB, xDB, condition stats.Mean
 	good, bad, goodBytes  int64
 	errors                run.Errors
 	// The interval runs from one sample to another, and frames fill onAir of them.
@@ -30,9 +31,9 @@ type interval struct {
 }
 
 func (v *interval) add(f *run.Frame, xDB, condition float64) {
-	v.snrDB.add(f.SNRdB)
-	v.xDB.add(run.Float(xDB))
-	v.condition.add(run.Float(condition))
+	v.snrDB.AddFinite(float64(f.SNRdB))
+	v.xDB.AddFinite(xDB)
+	v.condition.AddFinite(condition)
 	v.to, v.onAir = f.Sample+f.Samples, v.onAir+f.Samples
 	if f.OK {
 		v.good++
@@ -50,7 +51,7 @@ func (v *interval) end(at time.Duration, before, after *run.Summary, sampleRateH
 	// A later pass can bring the count of missed frames down.
 	lost := v.bad + max(after.FramesMissed-before.FramesMissed, 0)
 	m := moment{
-		TimeS: run.Float(at.Seconds()), SNRdB: v.snrDB.value(), XdB: v.xDB.value(), Condition: v.condition.value(),
+		TimeS: run.Float(at.Seconds()), SNRdB: run.Float(v.snrDB.Value()), XdB: run.Float(v.xDB.Value()), Condition: run.Float(v.condition.Value()),
 		FER: run.Float(lost) / run.Float(lost+v.good), BER: v.errors.BER(), RawBER: v.errors.RawBER(),
 	}
 	// Frames still being decoded would make the count of samples jitter, so the
@@ -64,15 +65,3 @@ func (v *interval) end(at time.Duration, before, after *run.Summary, sampleRateH
 	*v = interval{from: v.to}
 	return m
 }
-
-// mean averages the values that are known.
-type mean struct{ sum, count run.Float }
-
-func (m *mean) add(x run.Float) {
-	if x.Known() {
-		m.sum += x
-		m.count++
-	}
-}
-
-func (m mean) value() run.Float { return m.sum / m.count }

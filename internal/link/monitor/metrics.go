@@ -36,15 +36,15 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		e.totals(seen.summary)
 		e.gauge("rx_goodput_bits_per_second", "Payload bits of good frames, over the last second.", float64(seen.history[len(seen.history)-1].Goodput))
 	}
-	if f := seen.latest; !f.at.IsZero() {
-		age := c.m.now().Sub(f.at)
+	if f := seen.latest; !seen.latestAt.IsZero() {
+		age := c.m.now().Sub(seen.latestAt)
 		e.gauge("rx_last_frame_age_seconds", "Time since the last good header.", age.Seconds())
 		if age < staleAfter {
-			e.gauge("rx_snr_db", "Measured SNR of the last frame.", f.snrDB)
-			e.gauge("rx_evm_db", "Error vector magnitude of the last frame.", f.evmDB)
-			e.gauge("rx_cfo_hertz", "Carrier offset of the last frame.", f.cfoHz)
-			e.gauge("rx_x_db", "Cross-polar over co-polar power of the last frame's channel.", f.xDB)
-			e.gauge("rx_condition_number", "Condition number of the last frame's channel.", f.condition)
+			e.gauge("rx_snr_db", "Measured SNR of the last frame.", float64(f.SNRdB))
+			e.gauge("rx_evm_db", "Error vector magnitude of the last frame.", float64(f.EVMdB))
+			e.gauge("rx_cfo_hertz", "Carrier offset of the last frame.", float64(f.CFOHz))
+			e.gauge("rx_x_db", "Cross-polar over co-polar power of the last frame's channel.", float64(f.XdB))
+			e.gauge("rx_condition_number", "Condition number of the last frame's channel.", float64(f.Condition))
 		}
 	}
 	for i, l := range seen.levels {

@@ -69,17 +69,11 @@ type observed struct {
 	findings []modem.Finding
 	history  []moment
 
-	latest    latestFrame
-	symbols   symbols
-	symbolsAt time.Time
-}
-
-type latestFrame struct {
-	at                            time.Time
-	mode                          run.Mode
-	snrDB, evmDB, cfoHz, clockPPM float64
-	xDB, condition                float64
-	h                             [][2]complex128
+	latest     frameState
+	latestMode run.Mode
+	latestAt   time.Time
+	symbols    symbols
+	symbolsAt  time.Time
 }
 
 // symbols are from one frame. Received is at the first antenna.
@@ -148,9 +142,9 @@ func (m *Monitor) Frame(line *run.Frame, f *modem.Frame) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	now := m.now()
-	m.seen.latest = latestFrame{
-		at: now, mode: line.Mode, snrDB: f.SNRdB, evmDB: f.EVMdB, cfoHz: f.CFOHz, clockPPM: f.ClockPPM,
-		xDB: xDB, condition: condition, h: append(m.seen.latest.h[:0], f.H...),
+	m.seen.latestAt, m.seen.latestMode, m.seen.latest = now, line.Mode, frameState{
+		SNRdB: run.Float(f.SNRdB), EVMdB: run.Float(f.EVMdB), CFOHz: run.Float(f.CFOHz), ClockPPM: run.Float(f.ClockPPM),
+		XdB: run.Float(xDB), Condition: run.Float(condition), H: run.AppendMatrix(m.seen.latest.H[:0], f.H),
 	}
 	m.second.add(line, xDB, condition)
 	if d := f.Detail; d != nil && len(d.Equalized) > 0 && now.Sub(m.seen.symbolsAt) >= refresh {
@@ -213,7 +207,7 @@ func (m *Monitor) snapshot() observed {
 	defer m.mu.Unlock()
 	s := m.seen
 	s.levels, s.findings, s.history = slices.Clone(s.levels), slices.Clone(s.findings), slices.Clone(s.history)
-	s.latest.h = slices.Clone(s.latest.h)
+	s.latest.H = slices.Clone(s.latest.H)
 	s.symbols.received, s.symbols.equalized = slices.Clone(s.symbols.received), slices.Clone(s.symbols.equalized)
 	return s
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 // state is what the page fetches. It is not a stable format.
@@ -62,14 +63,14 @@ type cloud struct {
 
 func newCloud(points []polarsk.Jones, normalize bool) cloud {
 	c := cloud{[]int32{}, []int32{}, []int32{}}
-	var energy mean
+	var energy stats.Mean
 	for _, p := range points {
 		s0, _, _, _ := p.Stokes()
-		energy.add(run.Float(s0))
+		energy.AddFinite(s0)
 	}
 	scale := 1.0
 	if normalize {
-		scale = 1 / math.Sqrt(float64(energy.value()))
+		scale = 1 / math.Sqrt(energy.Value())
 	}
 	milli := func(x float64) int32 { return int32(math.Round(1000 * min(max(x, -1e3), 1e3))) }
 	for _, p := range points {
@@ -135,12 +136,9 @@ func (o *observed) state(now time.Time) state {
 	for _, f := range o.findings {
 		s.Diagnosis = append(s.Diagnosis, f.Text)
 	}
-	if f := o.latest; !f.at.IsZero() {
-		s.Frame = &frameState{
-			AgeS: run.Float(now.Sub(f.at).Seconds()), Mode: f.mode.String(), SNRdB: run.Float(f.snrDB), EVMdB: run.Float(f.evmDB),
-			CFOHz: run.Float(f.cfoHz), ClockPPM: run.Float(f.clockPPM), XdB: run.Float(f.xDB), Condition: run.Float(f.condition),
-			H: run.AppendMatrix(nil, f.h),
-		}
+	if f := o.latest; !o.latestAt.IsZero() {
+		f.AgeS, f.Mode = run.Float(now.Sub(o.latestAt).Seconds()), o.latestMode.String()
+		s.Frame = &f
 	}
 	return s
 }

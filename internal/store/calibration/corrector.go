@@ -150,9 +150,7 @@ func (c *Corrector) reset() {
 
 func (c *Corrector) drain() [][]complex64 {
 	n := max(0, len(c.held[0])-2*lookahead)
-	for ch := range c.out {
-		c.out[ch] = simd.Resized(c.out[ch], n)
-	}
+	c.out = simd.Rows(c.out, len(c.out), n)
 	if n == 0 {
 		return c.out
 	}

@@ -7,6 +7,7 @@ import (
 	"io"
 	"strings"
 
+	"github.com/polarsk/transceiver/internal/store/outfile"
 	"github.com/polarsk/transceiver/internal/store/textfile"
 )
 
@@ -70,7 +71,5 @@ func (c *Calibration) Write(w io.Writer) error {
 	if err := c.validate(); err != nil {
 		return err
 	}
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(file{fileHeader{format, version}, *c})
+	return outfile.JSON(w, file{fileHeader{format, version}, *c})
 }

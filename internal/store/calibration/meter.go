@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/pulse"
 )
@@ -119,9 +120,7 @@ func (m *Meter) Write(samples [][]complex64) {
 // Gap says that the stream breaks or ends here.
 func (m *Meter) Gap() {
 	m.receiver.Flush()
-	for ch := range m.history {
-		m.history[ch] = m.history[ch][:0]
-	}
+	m.history = simd.Slice(m.history, m.history, 0, 0)
 }
 
 // Frames returns how many frames a Result would rest on.

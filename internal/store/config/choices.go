@@ -1,6 +1,8 @@
 package config
 
 import (
+	"strings"
+
 	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/hwsim"
 	"github.com/polarsk/transceiver/polarsk"
@@ -13,18 +15,12 @@ type Choice struct{ Name, Summary string }
 // ChoiceList prints as "a, b or c".
 type ChoiceList []Choice
 
-func (l ChoiceList) String() (text string) {
-	for i, c := range l {
-		switch i {
-		case 0:
-		case len(l) - 1:
-			text += " or "
-		default:
-			text += ", "
-		}
-		text += c.Name
+func (l ChoiceList) String() string {
+	var names []string
+	for _, c := range l {
+		names = append(names, c.Name)
 	}
-	return text
+	return strings.Join(names[:len(l)-1], ", ") + " or " + names[len(l)-1]
 }
 
 // Choices lists what a setting may be if it names a part, and is otherwise empty.

@@ -55,15 +55,21 @@ func (f Hz) String() string {
 type Seconds float64
 
 // UnmarshalText reads a number of seconds or a duration with a unit.
-func (s *Seconds) UnmarshalText(text []byte) error {
-	if d, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(string(text), " ", ""))); err == nil {
+func (s *Seconds) UnmarshalText(text []byte) error { return s.Set(string(text)) }
+
+// Set is UnmarshalText for a command-line flag.
+func (s *Seconds) Set(text string) error {
+	if d, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(text, " ", ""))); err == nil {
 		*s = Seconds(d.Seconds())
 		return nil
 	}
-	v, err := parseNumber(string(text))
+	v, err := parseNumber(text)
 	*s = Seconds(v)
 	return err
 }
+
+func (s *Seconds) String() string { return fmt.Sprint(float64(*s)) }
+func (s *Seconds) Type() string   { return "SECONDS" }
 
 // Duration converts s.
 func (s Seconds) Duration() time.Duration { return time.Duration(float64(s) * float64(time.Second)) }

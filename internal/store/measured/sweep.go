@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/polarsk/transceiver/hwsim/touchstone"
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // FromNetwork is Load for a Touchstone file that has been read already.
@@ -139,14 +140,6 @@ func scale(h Matrix, by complex128) {
 	}
 }
 
-// inner returns the sum of a·conj(b) over all entries.
-func inner(a, b Matrix) (sum complex128) {
-	for r, row := range a {
-		sum += row[0]*cmplx.Conj(b[r][0]) + row[1]*cmplx.Conj(b[r][1])
-	}
-	return sum
-}
-
 // phaseSlope returns the radians per hertz that best fit some sweeps of the tones
 // f, or zero if none does.
 func phaseSlope(f []float64, sweeps ...[]Matrix) float64 {
@@ -155,7 +148,7 @@ func phaseSlope(f []float64, sweeps ...[]Matrix) float64 {
 	finest := math.Inf(1)
 	for i := range turns {
 		for _, sweep := range sweeps {
-			turns[i] += inner(sweep[i+1], sweep[i])
+			turns[i] += simd.Inner(sweep[i+1], sweep[i])
 		}
 		if step := f[i+1] - f[i]; step > 0 {
 			finest = min(finest, step)

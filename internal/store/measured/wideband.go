@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/polarsk/transceiver/hwsim"
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // Signal describes the link that a wideband channel will carry.
@@ -102,7 +103,7 @@ func (s *Set) centreHz(first, last float64) (float64, error) {
 func (w sweeps) turn(snapshot int) float64 {
 	var sum complex128
 	for tone, h := range w.matrices[snapshot] {
-		sum += inner(h, w.matrices[snapshot-1][tone])
+		sum += simd.Inner(h, w.matrices[snapshot-1][tone])
 	}
 	return cmplx.Phase(sum)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/polarsk/catalog"
 )
 
 // Float is a measurement that may be unknown: NaN in Go and null in JSON.
@@ -154,26 +155,13 @@ const (
 	Dropped
 )
 
-var eventNames = [...]string{"single_pass", "all_passes", "dropped"}
+var eventKinds = catalog.New[EventKind]("event", []catalog.Entry[struct{}]{{Name: "single_pass"}, {Name: "all_passes"}, {Name: "dropped"}})
 
 // MarshalText returns the kind's name in the log.
-func (k EventKind) MarshalText() ([]byte, error) {
-	if int(k) >= len(eventNames) {
-		return nil, fmt.Errorf("unknown event kind %d", k)
-	}
-	return []byte(eventNames[k]), nil
-}
+func (k EventKind) MarshalText() ([]byte, error) { return eventKinds.Marshal(k) }
 
 // UnmarshalText is the inverse of MarshalText.
-func (k *EventKind) UnmarshalText(text []byte) error {
-	for i, name := range eventNames {
-		if name == string(text) {
-			*k = EventKind(i)
-			return nil
-		}
-	}
-	return fmt.Errorf("unknown event %.40q", text)
-}
+func (k *EventKind) UnmarshalText(text []byte) error { return eventKinds.Unmarshal(k, text) }
 
 // Event is work shed under overload. A replay that does the same after the same
 // number of samples gets the same counts.

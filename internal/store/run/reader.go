@@ -74,9 +74,6 @@ func (r *Run) Frames() iter.Seq2[Frame, error] {
 	return ReadLog(r.Path(FramesFile))
 }
 
-// Events returns the shed work in order.
-func (r *Run) Events() ([]Event, error) { return ReadEvents(r.Path(EventsFile)) }
-
 // ReadEvents reads a file of events. One that does not exist has none.
 func ReadEvents(path string) ([]Event, error) {
 	if !exists(path) {

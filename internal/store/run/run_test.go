@@ -48,7 +48,7 @@ func TestGoldenRun(t *testing.T) {
 		!slices.Equal(f.H.Complex(), [][2]complex128{{1, 0.5i}, {0.25, -1i}}) {
 		t.Errorf("got %+v with %+v", r, f)
 	}
-	events, err := r.Events()
+	events, err := ReadEvents(r.Path(EventsFile))
 	if want := []Event{{50, SinglePass, 0}, {6000, Dropped, 4096}, {9000, AllPasses, 0}}; err != nil || !slices.Equal(events, want) {
 		t.Errorf("events %v, %v", events, err)
 	}
@@ -86,7 +86,7 @@ func TestKilledRunIsReadable(t *testing.T) {
 
 	r, err := Open(dir)
 	must(t, err)
-	events, err := r.Events()
+	events, err := ReadEvents(r.Path(EventsFile))
 	must(t, err)
 	if got := frames(t, r); len(got) != 2 || got[0].SNRdB.Known() || got[0].Errors != nil || len(events) != 1 || !r.Finished.IsZero() {
 		t.Errorf("got %+v and %v", got, events)

@@ -173,12 +173,7 @@ func (w *Writer) Abandon() {
 
 // WriteJSON replaces path, or writes to standard output for "-".
 func WriteJSON(path string, value any) error {
-	return outfile.Write(path, func(w io.Writer) error {
-		enc := json.NewEncoder(w)
-		enc.SetIndent("", "  ")
-		enc.SetEscapeHTML(false)
-		return enc.Encode(value)
-	})
+	return outfile.Write(path, func(w io.Writer) error { return outfile.JSON(w, value) })
 }
 
 // lineFile is JSON Lines in a file that the first line creates.

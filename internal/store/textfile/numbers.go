@@ -126,3 +126,12 @@ func (n *Numbers) Ambiguous() string {
 	}
 	return n.comma
 }
+
+// ParseComplex reads a number such as 0.5-0.2j, with i or j in any case and any spaces.
+func ParseComplex(text string) (complex128, error) {
+	text = strings.ReplaceAll(strings.Join(strings.Fields(strings.ToLower(text)), ""), "j", "i")
+	if text == "i" || strings.HasSuffix(text, "+i") || strings.HasSuffix(text, "-i") {
+		text = strings.TrimSuffix(text, "i") + "1i"
+	}
+	return strconv.ParseComplex(text, 128)
+}

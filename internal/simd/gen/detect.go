@@ -1,52 +1,27 @@
-// Command detect writes the kernels of symbol detection. Each lane of a vector
-// is one symbol. The offsets below follow the structs of detect.go,
-// detect_rings.go and detect_priors.go, whose twins define the results.
 package main
-
-//go:generate go run . -out ../../detect_amd64.s -stubs ../../detect_amd64.go -pkg simd
 
 import (
 	"math"
-	"slices"
 
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
 )
 
+// The kernels of symbol detection. Each lane of a vector is one symbol. The offsets follow
+// the structs of detect.go, detect_rings.go and detect_priors.go.
+
 const (
-	vector = 32     // bytes
-	array  = 64 * 4 // bytes in one field of a Gram, and in one plane of ratios
+	array = 64 * 4 // bytes in one field of a Gram, and in one plane of ratios
 
 	feedGain, feedRe, feedIm = 0, array, 2 * array
 
 	lessOrEqual, greater = 0x12, 0x1e // comparisons that are false for NaN
 )
 
-var (
-	constants                               Mem
-	pool                                    [][8]uint32
-	magnitudeMask, minusInfinity, gramLimit Mem
-)
+var magnitudeMask, minusInfinity, gramLimit Mem
 
-// constant returns a vector in memory, so that it takes up no register.
-func constant(lanes [8]uint32) Mem {
-	if !slices.Contains(pool, lanes) {
-		for i := 0; i < len(lanes); i += 2 {
-			DATA(vector*len(pool)+4*i, U64(uint64(lanes[i+1])<<32|uint64(lanes[i])))
-		}
-		pool = append(pool, lanes)
-	}
-	return constants.Offset(vector * slices.Index(pool, lanes))
-}
-
-func integer(x uint32) Mem { return constant([8]uint32{x, x, x, x, x, x, x, x}) }
-
-func number(x float64) Mem { return integer(math.Float32bits(float32(x))) }
-
-func main() {
-	ConstraintExpr("amd64,!purego")
-	constants = GLOBL("detectConstants", RODATA|NOPTR)
+func detect() {
 	magnitudeMask, minusInfinity, gramLimit = integer(0x7fffffff), number(math.Inf(-1)), number(1e33)
 	gram()
 	pointsHard()
@@ -57,66 +32,9 @@ func main() {
 	}
 	priorsExtrinsic()
 	priorsMoments()
-	Generate()
 }
 
-func kernel(name, params, doc string) {
-	TEXT(name, NOSPLIT, "func("+params+")")
-	Pragma("noescape")
-	Doc(name + " " + doc)
-}
-
-func finish() {
-	VZEROUPPER()
-	RET()
-}
-
-func at(base reg.Register, offset int) Mem { return Mem{Base: base, Disp: offset} }
-
-func argument(name string) reg.Register { return Load(Param(name), GP64()) }
-
-func clone(r reg.Register) reg.Register {
-	c := GP64()
-	MOVQ(r, c)
-	return c
-}
-
-// op emits an instruction into a fresh register, and returns that.
-func op(instruction func(...Op), sources ...Op) reg.VecVirtual {
-	r := YMM()
-	instruction(append(sources, r)...)
-	return r
-}
-
-func broadcast(m Mem) reg.VecVirtual { return op(VBROADCASTSS, m) }
-
-func broadcastArgument(name string) reg.VecVirtual {
-	p, err := Param(name).Resolve()
-	if err != nil {
-		panic(err)
-	}
-	return broadcast(p.Addr)
-}
-
-func zero() reg.VecVirtual {
-	r := YMM()
-	VXORPS(r, r, r)
-	return r
-}
-
-// repeat runs body count times, at least once, and uses count up.
-func repeat(label string, count reg.Register, body func()) {
-	Label(label)
-	body()
-	DECQ(count)
-	JNZ(LabelRef(label))
-}
-
-func advance(bytes int, pointers ...reg.Register) {
-	for _, p := range pointers {
-		ADDQ(U32(bytes), p)
-	}
-}
+func detector(name, params, doc string) { kernel(name, "("+params+")", doc) }
 
 // dot returns a·b + c·d.
 func dot(a, b, c, d Op) reg.VecVirtual {
@@ -126,7 +44,7 @@ func dot(a, b, c, d Op) reg.VecVirtual {
 }
 
 func gram() {
-	kernel("gramAVX2", "gram *float32, rows **[64]complex64, count, vectors int", "is gramGo.")
+	detector("gramAVX2", "gram *float32, rows **[64]complex64, count, vectors int", "is gramGo.")
 	g, rows, count, vectors, offset := argument("gram"), argument("rows"), argument("count"), argument("vectors"), GP64()
 	XORQ(offset, offset)
 	repeat("vector", vectors, func() {
@@ -241,7 +159,7 @@ func scorePoints(g reg.Register, use func(score reg.VecVirtual)) {
 const pointsParams = "gram *float32, vectors int, weights *float32, points int, "
 
 func pointsHard() {
-	kernel("pointsHardAVX2", pointsParams+"labels *uint16", "is PointSet.hardGo.")
+	detector("pointsHardAVX2", pointsParams+"labels *uint16", "is PointSet.hardGo.")
 	g, labels := argument("gram"), argument("labels")
 	repeat("vector", argument("vectors"), func() {
 		best, bestLabel, label, minusOne := op(VMOVUPS, minusInfinity), zero(), zero(), zero()
@@ -256,7 +174,7 @@ func pointsHard() {
 }
 
 func pointsSoft() {
-	kernel("pointsSoftAVX2", pointsParams+softParams, "is PointSet.softGo.")
+	detector("pointsSoftAVX2", pointsParams+softParams, "is PointSet.softGo.")
 	g, llr, pairs := argument("gram"), argument("lastPlane"), argument("points")
 	SHRQ(U8(1), pairs)
 	repeat("vector", argument("vectors"), func() {

@@ -1,8 +1,4 @@
-// Command fft writes the passes of the FFT. A vector holds four samples, and the
-// twins in fft.go define the results.
 package main
-
-//go:generate go run . -out ../../fft_amd64.s -stubs ../../fft_amd64.go -pkg simd
 
 import (
 	. "github.com/mmcloughlin/avo/build"
@@ -10,9 +6,9 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-const vector = 32 // bytes
+// The passes of the FFT. A vector holds four samples.
 
-type quartet = [4]reg.VecVirtual
+type four = [4]reg.VecVirtual
 
 // direction is one of the two transforms.
 type direction struct {
@@ -20,37 +16,18 @@ type direction struct {
 	inverse bool
 }
 
-var signs Mem // 1 − j
-
-func main() {
-	ConstraintExpr("amd64,!purego")
-	signs = GLOBL("fftSigns", RODATA|NOPTR)
-	DATA(0, F32(1))
-	DATA(4, F32(-1))
+func fft() {
 	for _, d := range []direction{{"Forward", false}, {"Inverse", true}} {
 		d.radix2()
 		d.radix4()
 		d.leaves()
 	}
-	Generate()
 }
-
-// op emits an instruction into a fresh register, and returns that.
-func op(instruction func(...Op), sources ...Op) reg.VecVirtual {
-	r := YMM()
-	instruction(append(sources, r)...)
-	return r
-}
-
-func swap(v reg.VecVirtual) reg.VecVirtual { return op(VPERMILPS, U8(0xb1), v) }
 
 // kernel begins a pass, and returns the start and end of x.
 func (d direction) kernel(name, params, doc string) (x, end reg.Register) {
-	name += d.name + "AVX2"
-	TEXT(name, NOSPLIT, "func(x []complex64, twiddles *complex64"+params+")")
-	Pragma("noescape")
-	Doc(name + " " + doc)
-	x, end = Load(Param("x").Base(), GP64()), Load(Param("x").Len(), GP64())
+	kernel(name+d.name+"AVX2", "(x []complex64, twiddles *complex64"+params+")", doc)
+	x, end = base("x"), length("x")
 	LEAQ(Mem{Base: x, Index: end, Scale: 8}, end)
 	return x, end
 }
@@ -60,18 +37,10 @@ func loopWhileBelow(label string, pointer, end reg.Register) {
 	JB(LabelRef(label))
 }
 
-func finish() {
-	VZEROUPPER()
-	RET()
-}
+func twiddle(base reg.Register, k int) factor { return split(at(base, k*vector)) }
 
-// factor is a vector of twiddles with the real and imaginary parts each in every float.
-type factor struct{ re, im reg.VecVirtual }
-
-func twiddle(base reg.Register, k int) factor {
-	at := Mem{Base: base, Disp: k * vector}
-	return factor{op(VMOVSLDUP, at), op(VMOVSHDUP, at)}
-}
+// signs is 1 − j in every sample.
+func signs() Mem { return floats(func(i int) float32 { return float32(1 - i%2*2) }) }
 
 // rotate multiplies v by w, or in the inverse by its conjugate.
 func (d direction) rotate(v reg.VecVirtual, w factor) reg.VecVirtual {
@@ -84,7 +53,7 @@ func (d direction) rotate(v reg.VecVirtual, w factor) reg.VecVirtual {
 	return p
 }
 
-func (d direction) butterfly(x quartet, sign reg.VecVirtual) quartet {
+func (d direction) butterfly(x four, sign reg.VecVirtual) four {
 	if d.inverse {
 		x[1], x[3] = x[3], x[1]
 	}
@@ -93,11 +62,11 @@ func (d direction) butterfly(x quartet, sign reg.VecVirtual) quartet {
 	first := op(VMOVAPS, difference)
 	VFMADD231PS(sign, swapped, first)
 	VFNMADD231PS(sign, swapped, difference)
-	return quartet{op(VADDPS, odd, even), first, op(VSUBPS, odd, even), difference}
+	return four{op(VADDPS, odd, even), first, op(VSUBPS, odd, even), difference}
 }
 
 // twiddled is a butterfly with its twiddles, which the inverse applies first.
-func (d direction) twiddled(x quartet, sign reg.VecVirtual, w func(k int) factor) quartet {
+func (d direction) twiddled(x four, sign reg.VecVirtual, w func(k int) factor) four {
 	if !d.inverse {
 		x = d.butterfly(x, sign)
 	}
@@ -110,10 +79,10 @@ func (d direction) twiddled(x quartet, sign reg.VecVirtual, w func(k int) factor
 	return x
 }
 
-func transpose(x quartet) quartet {
+func transpose(x four) four {
 	even01, odd01 := op(VUNPCKLPD, x[1], x[0]), op(VUNPCKHPD, x[1], x[0])
 	even23, odd23 := op(VUNPCKLPD, x[3], x[2]), op(VUNPCKHPD, x[3], x[2])
-	t := quartet{YMM(), YMM(), YMM(), YMM()}
+	t := four{YMM(), YMM(), YMM(), YMM()}
 	VINSERTF128(U8(1), even23.AsX(), even01, t[0])
 	VINSERTF128(U8(1), odd23.AsX(), odd01, t[1])
 	VPERM2F128(U8(0x31), even23, even01, t[2])
@@ -122,8 +91,8 @@ func transpose(x quartet) quartet {
 }
 
 // update replaces four vectors in memory with what f makes of them.
-func update(at [4]Mem, f func(quartet) quartet) {
-	var x quartet
+func update(at [4]Mem, f func(four) four) {
+	var x four
 	for i := range x {
 		x[i] = op(VMOVUPS, at[i])
 	}
@@ -157,7 +126,7 @@ func (d direction) radix2() {
 
 func (d direction) radix4() {
 	x, end := d.kernel("radix4", ", vectors int", "is the pass over blocks that have this many vectors in each quarter.")
-	sign, quarter, three := op(VBROADCASTSD, signs), Load(Param("vectors"), GP64()), GP64()
+	sign, quarter, three := op(VBROADCASTSD, signs()), Load(Param("vectors"), GP64()), GP64()
 	SHLQ(U8(5), quarter)
 	LEAQ(Mem{Base: quarter, Index: quarter, Scale: 2}, three)
 	Label("block")
@@ -165,7 +134,7 @@ func (d direction) radix4() {
 	LEAQ(Mem{Base: x, Index: quarter, Scale: 1}, quarterEnd)
 	Label("loop")
 	at := Mem{Base: x}
-	update([4]Mem{at, at.Idx(quarter, 1), at.Idx(quarter, 2), at.Idx(three, 1)}, func(v quartet) quartet {
+	update([4]Mem{at, at.Idx(quarter, 1), at.Idx(quarter, 2), at.Idx(three, 1)}, func(v four) four {
 		return d.twiddled(v, sign, func(k int) factor { return twiddle(w, k) })
 	})
 	ADDQ(U8(vector), x)
@@ -178,12 +147,12 @@ func (d direction) radix4() {
 
 func (d direction) leaves() {
 	x, end := d.kernel("leaves", "", "is the two passes within each block of 16 samples.")
-	sign, table := op(VBROADCASTSD, signs), Load(Param("twiddles"), GP64())
+	sign, table := op(VBROADCASTSD, signs()), Load(Param("twiddles"), GP64())
 	factors := [3]factor{twiddle(table, 0), twiddle(table, 1), twiddle(table, 2)}
 	w := func(k int) factor { return factors[k] }
 	Label("loop")
 	at := Mem{Base: x}
-	update([4]Mem{at, at.Offset(vector), at.Offset(2 * vector), at.Offset(3 * vector)}, func(v quartet) quartet {
+	update([4]Mem{at, at.Offset(vector), at.Offset(2 * vector), at.Offset(3 * vector)}, func(v four) four {
 		if d.inverse {
 			return d.twiddled(transpose(d.butterfly(v, sign)), sign, w)
 		}

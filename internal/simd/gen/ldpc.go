@@ -1,8 +1,4 @@
-// Command ldpc writes the AVX2 twins of LDPCGraph.iterateGo and satisfiedGo.
-// A vector holds 32 of a row's checks.
 package main
-
-//go:generate go run . -out ../../ldpc_amd64.s -stubs ../../ldpc_amd64.go -pkg simd
 
 import (
 	"fmt"
@@ -12,35 +8,23 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
+// The twins of LDPCGraph.iterateGo and satisfiedGo. A vector holds 32 of a row's checks.
+
 // These mirror ldpcEdge, ldpcLanes and ldpcConstants.
 const (
 	edgeRead, edgeWrite, edgeCheck, edgeSize = 0, 2, 4, 8
 
-	lanes = 96
+	rowLanes = 96
 
 	// So many edges of a row are unrolled. Every row has more.
 	peeled = 3
 
-	correction, one, fifteen, limit, largest, nearSmallest = 0, 32, 64, 96, 128, 160
+	correction, one, fifteen, limit, ceiling, nearSmallest = 0, 32, 64, 96, 128, 160
 )
 
-func main() {
-	ConstraintExpr("amd64,!purego")
+func ldpc() {
 	iterate()
 	satisfied()
-	Generate()
-}
-
-func copyOf(r reg.Register) reg.Register {
-	c := GP64()
-	MOVQ(r, c)
-	return c
-}
-
-func loadVector(m Mem) reg.VecVirtual {
-	y := YMM()
-	VMOVDQU(m, y)
-	return y
 }
 
 // rowEnd returns the address after the last edge of the row.
@@ -53,7 +37,7 @@ func rowEnd(edges, degrees reg.Register) reg.Register {
 
 func edgeField(edge reg.Register, field int) reg.Register {
 	offset := GP64()
-	MOVWQZX(Mem{Base: edge, Disp: field}, offset)
+	MOVWQZX(at(edge, field), offset)
 	return offset
 }
 
@@ -86,10 +70,10 @@ func (c *rowCode) forEdges(name string, first int, body func(edge reg.Register, 
 	label := fmt.Sprint(name, c.vectors)
 	edge, message := GP64(), GP64()
 	LEAQ(Mem{Base: c.edges, Disp: first * edgeSize}, edge)
-	LEAQ(Mem{Base: c.messages, Disp: first * lanes}, message)
+	LEAQ(Mem{Base: c.messages, Disp: first * rowLanes}, message)
 	Label(label)
 	body(edge, Mem{Base: message})
-	ADDQ(Imm(lanes), message)
+	ADDQ(Imm(rowLanes), message)
 	ADDQ(Imm(edgeSize), edge)
 	CMPQ(edge, c.rowEnd)
 	JB(LabelRef(label))
@@ -122,8 +106,8 @@ func (c *rowCode) gather() (least [4][]reg.VecVirtual) {
 	for known := range peeled {
 		offset := edgeField(c.edges, known*edgeSize+edgeRead)
 		least[known] = c.each(func(v int) reg.VecVirtual {
-			x, top := magnitude(offset, Mem{Base: c.messages, Disp: known * lanes}, v), YMM()
-			VPMINUB(c.constants.Offset(largest), x, x)
+			x, top := magnitude(offset, Mem{Base: c.messages, Disp: known * rowLanes}, v), YMM()
+			VPMINUB(c.constants.Offset(ceiling), x, x)
 			if known == 0 {
 				return x
 			}
@@ -133,7 +117,7 @@ func (c *rowCode) gather() (least [4][]reg.VecVirtual) {
 		})
 	}
 	for i := peeled; i < len(least); i++ {
-		least[i] = c.each(func(int) reg.VecVirtual { return loadVector(c.constants.Offset(largest)) })
+		least[i] = c.each(func(int) reg.VecVirtual { return loadVector(c.constants.Offset(ceiling)) })
 	}
 	c.forEdges("gather", peeled, func(edge reg.Register, message Mem) {
 		offset := edgeField(edge, edgeRead)
@@ -151,10 +135,7 @@ func (c *rowCode) gather() (least [4][]reg.VecVirtual) {
 // boxPlus is octet.boxPlus for each vector.
 func (c *rowCode) boxPlus(table reg.VecVirtual, a, b []reg.VecVirtual) []reg.VecVirtual {
 	return c.each(func(v int) reg.VecVirtual {
-		low, difference, sum := YMM(), YMM(), YMM()
-		VPMINUB(a[v], b[v], low)
-		VPMAXUB(a[v], b[v], difference)
-		VPADDB(a[v], b[v], sum)
+		low, difference, sum := op(VPMINUB, a[v], b[v]), op(VPMAXUB, a[v], b[v]), op(VPADDB, a[v], b[v])
 		VPSUBB(low, difference, difference)
 		for _, x := range []reg.VecVirtual{sum, difference} {
 			VPMINUB(c.constants.Offset(fifteen), x, x)
@@ -202,26 +183,23 @@ func (c *rowCode) scatter(weakest, toWeakest, toOthers []reg.VecVirtual) {
 }
 
 func iterate() {
-	TEXT("ldpcIterateAVX2", NOSPLIT, "func(posterior, messages *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte, constants *int8)")
-	Pragma("noescape")
+	kernel("ldpcIterateAVX2", "(posterior, messages *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte, constants *int8)", "")
 	c := rowCode{
-		posterior: Load(Param("posterior"), GP64()),
-		messages:  Load(Param("messages"), GP64()),
-		edges:     Load(Param("edges"), GP64()),
-		constants: Mem{Base: Load(Param("constants"), GP64())},
-		inUse:     Mem{Base: Load(Param("inUse"), GP64())},
-		parities:  AllocLocal(lanes),
+		posterior: argument("posterior"),
+		messages:  argument("messages"),
+		edges:     argument("edges"),
+		constants: Mem{Base: argument("constants")},
+		inUse:     Mem{Base: argument("inUse")},
+		parities:  AllocLocal(rowLanes),
 	}
-	degrees := Load(Param("degrees").Base(), GP64())
-	rows := Load(Param("degrees").Len(), GP64())
-	z := Load(Param("z"), GP64())
-	c.wrapped = copyOf(c.posterior)
+	degrees, rows, z := base("degrees"), length("degrees"), argument("z")
+	c.wrapped = clone(c.posterior)
 	SUBQ(z, c.wrapped)
-	for vectors := 1; vectors < lanes/32; vectors++ {
+	for vectors := 1; vectors < rowLanes/32; vectors++ {
 		CMPQ(z, Imm(uint64(32*vectors)))
 		JBE(LabelRef(fmt.Sprint("row", vectors)))
 	}
-	for c.vectors = lanes / 32; c.vectors > 0; c.vectors-- {
+	for c.vectors = rowLanes / 32; c.vectors > 0; c.vectors-- {
 		label := fmt.Sprint("row", c.vectors)
 		Label(label)
 		c.rowEnd = rowEnd(c.edges, degrees)
@@ -233,26 +211,21 @@ func iterate() {
 		INCQ(degrees)
 		DECQ(rows)
 		JNZ(LabelRef(label))
-		VZEROUPPER()
-		RET()
+		finish()
 	}
 }
 
 func satisfied() {
-	TEXT("ldpcSatisfiedAVX2", NOSPLIT, "func(posterior *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte) bool")
-	Pragma("noescape")
-	posterior := Load(Param("posterior"), GP64())
-	edges := Load(Param("edges"), GP64())
-	degrees := Load(Param("degrees").Base(), GP64())
-	rows := Load(Param("degrees").Len(), GP64())
-	inUse := Mem{Base: Load(Param("inUse"), GP64())}
-	wrapped, ok := copyOf(posterior), GP8()
-	SUBQ(Load(Param("z"), GP64()), wrapped)
+	kernel("ldpcSatisfiedAVX2", "(posterior *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte) bool", "")
+	posterior, edges, degrees, rows := argument("posterior"), argument("edges"), base("degrees"), length("degrees")
+	inUse := Mem{Base: argument("inUse")}
+	wrapped, ok := clone(posterior), GP8()
+	SUBQ(argument("z"), wrapped)
 
 	Comment("A product of signs that starts at -1 ends there only if its check holds.")
 	Label("row")
-	end, edge := rowEnd(edges, degrees), copyOf(edges)
-	var products [lanes / 32]reg.VecVirtual
+	end, edge := rowEnd(edges, degrees), clone(edges)
+	var products [rowLanes / 32]reg.VecVirtual
 	for v := range products {
 		products[v] = loadVector(inUse.Offset(32 * v))
 	}
@@ -279,6 +252,5 @@ func satisfied() {
 	Label("done")
 	SETEQ(ok)
 	Store(ok, ReturnIndex(0))
-	VZEROUPPER()
-	RET()
+	finish()
 }

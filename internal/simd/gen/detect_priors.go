@@ -214,7 +214,7 @@ func logRatio(a, b reg.VecVirtual) reg.VecVirtual {
 }
 
 func priorsExtrinsic() {
-	kernel("priorsExtrinsicAVX2", priorsParams, "is PriorSearch.extrinsicGo, with out at the last plane.")
+	detector("priorsExtrinsicAVX2", priorsParams, "is PriorSearch.extrinsicGo, with out at the last plane.")
 	g, lastPrior, out := argument("gram"), argument("lastPrior"), argument("out")
 	repeat("vector", argument("vectors"), func() {
 		exp2 := weigh(g, lastPrior, ratioFloor)
@@ -312,7 +312,7 @@ func storeComplex(dst Mem, re, im reg.VecVirtual) {
 }
 
 func priorsMoments() {
-	kernel("priorsMomentsAVX2", priorsParams, "is PriorSearch.momentsGo, with out at the start of a SymbolMoments.")
+	detector("priorsMomentsAVX2", priorsParams, "is PriorSearch.momentsGo, with out at the start of a SymbolMoments.")
 	g, lastPrior, complexes, variances := argument("gram"), argument("lastPrior"), argument("out"), argument("out")
 	advance(6*array, variances)
 	repeat("vector", argument("vectors"), func() {

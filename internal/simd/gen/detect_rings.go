@@ -140,7 +140,7 @@ func (t tree) slice(ring, outerLabel reg.VecVirtual) reg.VecVirtual {
 }
 
 func ringsHard(m int) {
-	kernel(fmt.Sprintf("ringsHard%dAVX2", m), ringsParams+"labels *uint16",
+	detector(fmt.Sprintf("ringsHard%dAVX2", m), ringsParams+"labels *uint16",
 		fmt.Sprintf("decides as ringTree.hardGo does for M=%d, but enters every branch.", m))
 	t, labels := newTree(m), argument("labels")
 	repeat("vector", argument("vectors"), func() {
@@ -166,7 +166,7 @@ func ringsHard(m int) {
 }
 
 func ringsSoft(m int) {
-	kernel(fmt.Sprintf("ringsSoft%dAVX2", m), ringsParams+"ringPairs int, "+softParams, fmt.Sprintf("is ringTree.softGo for M=%d.", m))
+	detector(fmt.Sprintf("ringsSoft%dAVX2", m), ringsParams+"ringPairs int, "+softParams, fmt.Sprintf("is ringTree.softGo for M=%d.", m))
 	t, llr, byRing := newTree(m), argument("lastPlane"), argument("scores")
 	byPhase := GP64()
 	LEAQ(at(byRing, 8*vector), byPhase)

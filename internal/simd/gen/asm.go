@@ -1,0 +1,175 @@
+package main
+
+import (
+	"flag"
+	"math"
+	"slices"
+
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// The idioms that the families share.
+
+const vector = 32 // bytes
+
+// kernel begins a function. signature follows the name, as in Go.
+func kernel(name, signature, doc string) {
+	TEXT(name, NOSPLIT, "func"+signature)
+	Pragma("noescape")
+	if doc != "" {
+		Doc(name + " " + doc)
+	}
+}
+
+func finish() {
+	VZEROUPPER()
+	RET()
+}
+
+var (
+	constants Mem
+	pool      [][8]uint32
+)
+
+// constant returns a vector in memory, so that it takes up no register.
+func constant(lanes [8]uint32) Mem {
+	if pool == nil {
+		constants = GLOBL(flag.Arg(0)+"Constants", RODATA|NOPTR)
+	}
+	if !slices.Contains(pool, lanes) {
+		for i := 0; i < len(lanes); i += 2 {
+			DATA(vector*len(pool)+4*i, U64(uint64(lanes[i+1])<<32|uint64(lanes[i])))
+		}
+		pool = append(pool, lanes)
+	}
+	return constants.Offset(vector * slices.Index(pool, lanes))
+}
+
+func integer(x uint32) Mem { return constant([8]uint32{x, x, x, x, x, x, x, x}) }
+
+func number(x float64) Mem { return integer(math.Float32bits(float32(x))) }
+
+func at(base reg.Register, offset int) Mem { return Mem{Base: base, Disp: offset} }
+
+func argument(name string) reg.Register { return Load(Param(name), GP64()) }
+
+func clone(r reg.Register) reg.Register {
+	c := GP64()
+	MOVQ(r, c)
+	return c
+}
+
+// op emits an instruction into a fresh register, and returns that.
+func op(instruction func(...Op), sources ...Op) reg.VecVirtual {
+	r := YMM()
+	instruction(append(sources, r)...)
+	return r
+}
+
+// avo gives a few instructions a fixed number of operands, which op cannot call.
+func with3(instruction func(a, b, c Op)) func(...Op) {
+	return func(o ...Op) { instruction(o[0], o[1], o[2]) }
+}
+
+func with4(instruction func(a, b, c, d Op)) func(...Op) {
+	return func(o ...Op) { instruction(o[0], o[1], o[2], o[3]) }
+}
+
+func broadcast(m Mem) reg.VecVirtual { return op(VBROADCASTSS, m) }
+
+func broadcastArgument(name string) reg.VecVirtual {
+	p, err := Param(name).Resolve()
+	if err != nil {
+		panic(err)
+	}
+	return broadcast(p.Addr)
+}
+
+func zero() reg.VecVirtual {
+	r := YMM()
+	VXORPS(r, r, r)
+	return r
+}
+
+// repeat runs body count times, at least once, and uses count up.
+func repeat(label string, count reg.Register, body func()) {
+	Label(label)
+	body()
+	DECQ(count)
+	JNZ(LabelRef(label))
+}
+
+func advance(bytes int, pointers ...reg.Register) {
+	for _, p := range pointers {
+		ADDQ(U32(bytes), p)
+	}
+}
+
+// floats returns a constant with f of each lane.
+func floats(f func(lane int) float32) Mem {
+	var lanes [8]uint32
+	for i := range lanes {
+		lanes[i] = math.Float32bits(f(i))
+	}
+	return constant(lanes)
+}
+
+func base(slice string) reg.Register   { return Load(Param(slice).Base(), GP64()) }
+func length(slice string) reg.Register { return Load(Param(slice).Len(), GP64()) }
+
+func counter() reg.Register {
+	i := GP64()
+	XORQ(i, i)
+	return i
+}
+
+// loopWhileLess ends a loop by adding step to i.
+func loopWhileLess(label string, i reg.Register, step int, end reg.Register) {
+	advance(step, i)
+	CMPQ(i, end)
+	JL(LabelRef(label))
+}
+
+func loadVector(m Mem) reg.VecVirtual {
+	v := YMM()
+	VMOVDQU(m, v)
+	return v
+}
+
+// loadSamples loads a vector of complex64, or with single only the first.
+func loadSamples(m Mem, single bool) reg.VecVirtual {
+	if !single {
+		return op(VMOVUPS, m)
+	}
+	v := YMM()
+	VMOVQ(m, v.AsX())
+	return v
+}
+
+func storeSamples(v reg.VecVirtual, m Mem, single bool) {
+	if single {
+		VMOVQ(v.AsX(), m)
+	} else {
+		VMOVUPS(v, m)
+	}
+}
+
+// swap exchanges the real and imaginary parts.
+func swap(v reg.VecVirtual) reg.VecVirtual { return op(VPERMILPS, U8(0xb1), v) }
+
+// factor is a complex multiplier with its real and imaginary parts each in every float.
+type factor struct{ re, im reg.VecVirtual }
+
+func split(v Op) factor { return factor{op(VMOVSLDUP, v), op(VMOVSHDUP, v)} }
+
+// fold combines the four samples of v into its lowest.
+func fold(v reg.VecVirtual, instruction func(...Op)) reg.Register {
+	t, u := XMM(), XMM()
+	VEXTRACTF128(U8(1), v, t)
+	instruction(t, v.AsX(), t)
+	VMOVHLPS(t, t, u)
+	instruction(u, t, t)
+	return t
+}
