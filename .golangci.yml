@@ -25,37 +25,40 @@ linters:
         - github.com/mmcloughlin/avo/reg
     depguard:
       # Imports point one way:
-      #   cmd -> internal/daemon, internal/lab -> modem, hwsim, rf/* -> signal packages -> internal/simd
-      # and among the signal packages estimate -> frame -> fec, polarsk.
-      # Each rule denies the whole module and then allows what lies below. A
+      #   cmd -> app -> internal/lab -> internal/link -> internal/store -> modem, hwsim, rf/*
+      #   -> estimate/* -> frame -> fec, polarsk, pulse -> internal/simd
+      # Two packages import nothing of the module, and serve several layers: polarsk/catalog
+      # and internal/store/textfile.
+      # The lower layers deny the whole module and then allow what lies below. A
       # trailing $ leaves out subpackages. Tests may import anything.
       rules:
         leaves:
           list-mode: lax
-          files: ["${config-path}/internal/simd/*.go", "${config-path}/internal/textfile/*.go", "${config-path}/rf/*.go", "!$test"]
+          files: ["${config-path}/internal/simd/*.go", "${config-path}/internal/store/textfile/**", "${config-path}/polarsk/catalog/**", "${config-path}/polarsk/stats/**", "${config-path}/rf/*.go", "!$test"]
           deny: &module
             - pkg: github.com/polarsk/transceiver/
               desc: this package is not below the importer; see .golangci.yml
         base:
           list-mode: lax
-          files: ["${config-path}/fec/*.go", "${config-path}/polarsk/*.go", "${config-path}/pulse/*.go", "!$test"]
+          files: ["${config-path}/fec/**", "${config-path}/internal/simd/algebra/**", "${config-path}/polarsk/*.go", "${config-path}/pulse/**", "!$test"]
           deny: *module
           allow:
             - github.com/polarsk/transceiver/internal/simd
+            - github.com/polarsk/transceiver/polarsk/catalog
         theory:
           list-mode: lax
-          files: ["${config-path}/polarsk/theory/*.go", "!$test"]
+          files: ["${config-path}/polarsk/theory/**", "!$test"]
           deny: *module
           allow:
             - github.com/polarsk/transceiver/internal/simd
             - github.com/polarsk/transceiver/polarsk$
         frame:
           list-mode: lax
-          files: ["${config-path}/frame/*.go", "!$test"]
+          files: ["${config-path}/frame/**", "!$test"]
           deny: *module
           allow:
-            - github.com/polarsk/transceiver/internal/simd
             - github.com/polarsk/transceiver/fec
+            - github.com/polarsk/transceiver/internal/simd
             - github.com/polarsk/transceiver/polarsk$
             - github.com/polarsk/transceiver/pulse
         estimate:
@@ -64,31 +67,35 @@ linters:
           deny: *module
           allow:
             - github.com/polarsk/transceiver/estimate/
-            - github.com/polarsk/transceiver/internal/simd
             - github.com/polarsk/transceiver/fec
             - github.com/polarsk/transceiver/frame
+            - github.com/polarsk/transceiver/internal/simd
             - github.com/polarsk/transceiver/polarsk$
+            - github.com/polarsk/transceiver/polarsk/catalog
             - github.com/polarsk/transceiver/pulse
         modem:
           list-mode: lax
-          files: ["${config-path}/modem/*.go", "!$test"]
+          files: ["${config-path}/modem/**", "!$test"]
           deny: *module
           allow:
-            - github.com/polarsk/transceiver/internal/simd
             - github.com/polarsk/transceiver/estimate
             - github.com/polarsk/transceiver/fec
             - github.com/polarsk/transceiver/frame
+            - github.com/polarsk/transceiver/internal/simd
+            - github.com/polarsk/transceiver/modem/
             - github.com/polarsk/transceiver/polarsk$
+            - github.com/polarsk/transceiver/polarsk/catalog
             - github.com/polarsk/transceiver/pulse
         hwsim:
           list-mode: lax
           files: ["${config-path}/hwsim/**", "!$test"]
           deny: *module
           allow:
-            - github.com/polarsk/transceiver/internal/simd
             - github.com/polarsk/transceiver/hwsim
-            - github.com/polarsk/transceiver/internal/textfile
+            - github.com/polarsk/transceiver/internal/simd
+            - github.com/polarsk/transceiver/internal/store/textfile
             - github.com/polarsk/transceiver/polarsk$
+            - github.com/polarsk/transceiver/polarsk/catalog
             - github.com/polarsk/transceiver/pulse
             - github.com/polarsk/transceiver/rf$
         backends:
@@ -97,28 +104,46 @@ linters:
           deny: *module
           allow:
             - github.com/polarsk/transceiver/internal/simd
-            - github.com/polarsk/transceiver/internal/textfile
+            - github.com/polarsk/transceiver/internal/store/textfile
             - github.com/polarsk/transceiver/pulse
             - github.com/polarsk/transceiver/rf$
             - github.com/polarsk/transceiver/rf/internal
-        shared:
+        programs:
           list-mode: lax
-          files:
-            - ${config-path}/internal/**
-            - "!${config-path}/internal/daemon/**"
-            - "!${config-path}/internal/lab/**"
-            - "!$test"
+          files: ["${config-path}/cmd/**", "!$test"]
+          deny: *module
+          allow:
+            - github.com/polarsk/transceiver/app$
+        store:
+          list-mode: lax
+          files: ["${config-path}/internal/store/**", "!$test"]
           deny:
-            - pkg: github.com/polarsk/transceiver/internal/daemon
-              desc: the daemons are above the packages they share with the lab
-            - pkg: github.com/polarsk/transceiver/internal/lab
-              desc: the lab is above the packages it shares with the daemons
+            - {pkg: github.com/polarsk/transceiver/app, desc: it lies above the store}
+            - {pkg: github.com/polarsk/transceiver/internal/lab, desc: it lies above the store}
+            - {pkg: github.com/polarsk/transceiver/internal/link, desc: it lies above the store}
+        link:
+          list-mode: lax
+          files: ["${config-path}/internal/link/**", "!$test"]
+          deny:
+            - {pkg: github.com/polarsk/transceiver/app, desc: it lies above the link}
+            - {pkg: github.com/polarsk/transceiver/internal/lab, desc: it lies above the link}
+        lab:
+          list-mode: lax
+          files: ["${config-path}/internal/lab/**", "!$test"]
+          deny:
+            - {pkg: github.com/polarsk/transceiver/app, desc: it lies above the lab}
+        examples:
+          list-mode: lax
+          files: ["${config-path}/examples/**", "!$test"]
+          deny:
+            - {pkg: github.com/polarsk/transceiver/internal, desc: an example must build in another module}
         signal-packages-do-no-io:
           list-mode: lax
           files:
             - ${config-path}/estimate/**
             - ${config-path}/fec/**
             - ${config-path}/frame/**
+            - ${config-path}/modem/diagnose/**
             - ${config-path}/polarsk/**
             - ${config-path}/pulse/**
             - "!$test"

@@ -15,7 +15,7 @@ TAGGED = $(sort $(dir $(shell grep -rl --include='*.go' '^//go:build' ./*)))
 
 # So that make -j setup test keeps its order.
 .NOTPARALLEL:
-.PHONY: build setup test test-purego test-race cross lint generate fuzz soak gnuradio bench install uninstall dist clean
+.PHONY: build setup test test-purego test-race cross lint compatible generate fuzz soak gnuradio bench install uninstall dist clean
 
 build:
 	$(GO) build -tags '$(TAGS)' -o bin/ ./cmd/...
@@ -34,12 +34,13 @@ test-purego:
 	$(GO) test -tags purego ./...
 
 # Both checkers share one build, since each recompiles the standard library.
-# linktest only starts other programs, which the checkers would not see, and
-# only one of the modem's tests has more than one goroutine.
+# linktest only starts other programs, which the checkers would not see. Of the
+# modem and tune, the tests are taken that set several goroutines to work.
 test-race:
 	GOEXPERIMENT=cgocheck2 $(GO) test -race -tags '$(TEST_TAGS)' \
-		$$($(GO) list -tags '$(TEST_TAGS)' ./rf/... ./hwsim ./internal/daemon/... | grep -v linktest)
-	GOEXPERIMENT=cgocheck2 $(GO) test -race -tags '$(TEST_TAGS)' -run Workers ./modem
+		$$($(GO) list -tags '$(TEST_TAGS)' ./rf/... ./hwsim ./internal/link/... ./app/internal/linkcmd | grep -v linktest)
+	GOEXPERIMENT=cgocheck2 $(GO) test -race -tags '$(TEST_TAGS)' ./internal/lab/sweep ./internal/lab/ber ./internal/lab/faults
+	GOEXPERIMENT=cgocheck2 $(GO) test -race -tags '$(TEST_TAGS)' -run 'Workers|Shards|Recording' ./modem ./internal/lab/tune
 
 # Nothing is kept, so nothing is optimized.
 cross:
@@ -54,6 +55,9 @@ lint:
 	$(GOLANGCI_LINT) run --build-tags purego $(TAGGED)
 	cd internal/simd/gen && $(GOLANGCI_LINT) run ./...
 
+compatible:
+	@scripts/compatible.sh '$(TAGS)'
+
 generate:
 	cd internal/simd/gen && $(GO) generate ./...
 
@@ -61,7 +65,7 @@ fuzz:
 	@scripts/fuzz.sh $(FUZZTIME) '$(TEST_TAGS)'
 
 soak:
-	POLARSK_SOAK=full $(GO) test ./internal/daemon -run TestSoak -timeout 2h -v
+	POLARSK_SOAK=full $(GO) test ./internal/link -run TestSoak -timeout 2h -v
 
 gnuradio: build
 	PYTHON=$(PYTHON) examples/gnuradio/run.sh bin

@@ -6,9 +6,9 @@ import (
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/estimate/equalize"
 	"github.com/polarsk/transceiver/estimate/frontend"
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -236,7 +236,7 @@ func (d *Demodulator) MeasureClock(sent frame.Symbols) {
 		fit = d.explainFlat()
 	}
 	if offset := d.front.Lock().ClockOffset - d.clockError(d.front.MeasureTiming(fit)); !math.IsNaN(offset) {
-		d.report.ClockOffset = algebra.Clamp(offset, frontend.MaxClockOffset)
+		d.report.ClockOffset = simd.Clamp(offset, frontend.MaxClockOffset)
 	}
 }
 

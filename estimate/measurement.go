@@ -5,9 +5,9 @@ import (
 	"math/cmplx"
 
 	"github.com/polarsk/transceiver/estimate/channel"
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 )
 
 // Measurement is what a frame's training and pilots say about the link. It uses
@@ -32,7 +32,7 @@ func (d *Demodulator) measure() {
 	if d.equalized {
 		frequency += d.echoes.Frequency()
 	}
-	m.Carrier += algebra.Clamp(frequency, 1) / (4 * math.Pi)
+	m.Carrier += simd.Clamp(frequency, 1) / (4 * math.Pi)
 	middle := d.symbols.layout.TrainingSymbols() / 2
 	for r, h := range t.track.H {
 		unit := d.front.Unit(r, middle)

@@ -4,8 +4,8 @@ import (
 	"math"
 
 	"github.com/polarsk/transceiver/estimate/channel"
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -43,7 +43,7 @@ func (o *output) errorAt(n int) float64 {
 	if len(o.errorVar) == 0 {
 		return o.unseen
 	}
-	return o.unseen + max(0, algebra.Clamp(float64(o.errorVar[min(n, len(o.errorVar)-1)]), 1e12))
+	return o.unseen + max(0, simd.Clamp(float64(o.errorVar[min(n, len(o.errorVar)-1)]), 1e12))
 }
 
 func (o *output) scale() {
@@ -163,7 +163,7 @@ func (o *output) measureMisfit(s *symbols) {
 				sum += simd.Power(y[n]-simd.Mul(v, s.Mean[0][n])-simd.Mul(h, s.Mean[1][n])) +
 					simd.Power(v)*s.Variance[0][n] + simd.Power(h)*s.Variance[1][n] + 2*real(simd.Mul(simd.Mul(v, simd.Conj(h)), s.Cross[n]))
 			}
-			o.misfit[run], o.count[run] = o.misfit[run]+max(0, algebra.Clamp(float64(sum), 1e15))*unit, float64(end-run*channel.Run)
+			o.misfit[run], o.count[run] = o.misfit[run]+max(0, simd.Clamp(float64(sum), 1e15))*unit, float64(end-run*channel.Run)
 		}
 	}
 }
@@ -185,5 +185,5 @@ func (o *output) information(s *symbols) float64 {
 			count += o.seen.NoiseVar
 		}
 	}
-	return algebra.Clamp(float64(sum/count), 1)
+	return simd.Clamp(float64(sum/count), 1)
 }

@@ -3,9 +3,9 @@ package estimate
 import (
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/estimate/frontend"
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -82,7 +82,7 @@ func (s *symbols) guessTail(seen polarsk.Batch) {
 		simd.MulAdd(tail, h[1][from:], preamble[1])
 		match, energy = match+real(algebra.Dot(tail, seen.Y[r][from:])), energy+algebra.Energy(tail)
 	}
-	level := max(0, algebra.Clamp(match/energy, 100))
+	level := max(0, simd.Clamp(match/energy, 100))
 	if (level-1)*(level-1)*energy < 8*float64(seen.NoiseVar) {
 		level = 1
 	}

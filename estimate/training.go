@@ -6,8 +6,8 @@ import (
 
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/estimate/frontend"
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -228,7 +228,7 @@ func (t *training) retime(clockKnown bool) (again bool) {
 	e := t.front.MeasureTiming(&t.fit)
 	var late, slope, explained float64
 	if !t.dispersive && e.OffsetScore > timingSignificance && math.Abs(e.Offset) > 1e-3 {
-		late, explained = algebra.Clamp(e.Offset, 0.25), e.OffsetScore
+		late, explained = simd.Clamp(e.Offset, 0.25), e.OffsetScore
 	}
 	if !clockKnown && e.SlopeScore > clockSignificance && math.Abs(e.Slope) > farClock {
 		slope, explained, t.clockSpread = e.Slope, math.Inf(1), farSpread

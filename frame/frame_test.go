@@ -3,8 +3,10 @@ package frame
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"math/cmplx"
 	"math/rand/v2"
+	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -45,6 +47,26 @@ func TestHeaderSurvivesPacking(t *testing.T) {
 			t.Fatalf("a damaged header gives %v", err)
 		}
 	})
+}
+
+func TestASoundHeaderOfSomethingUnknownIsUnsupported(t *testing.T) {
+	for want, change := range map[string]func(*Header){
+		"unknown frame kind 3": func(h *Header) { h.Kind = 3 },
+		"unknown scheme 7":     func(h *Header) { h.Modulation = Modulation{Scheme: 7, Bits: 4} },
+		"unknown code rate 6":  func(h *Header) { h.Rate = 6 },
+		"9000 bytes":           func(h *Header) { h.Length = 9000 },
+	} {
+		sent := Header{Number: 77, Modulation: Modulation{K: 1, M: 4, Bits: 4}, Pilots: DefaultPilots}
+		change(&sent)
+		p := sent.pack()
+		if h, err := unpack(&p); err != ErrUnsupported || h != sent || !strings.Contains(fmt.Sprint(h.Validate()), want) {
+			t.Errorf("%s: got %+v, %v, %v", want, h, err, h.Validate())
+		}
+		p[5] ^= 1
+		if _, err := unpack(&p); err != ErrHeader {
+			t.Errorf("%s, damaged: %v", want, err)
+		}
+	}
 }
 
 // Whatever passes the CRC must be safe to act on.

@@ -1,5 +1,7 @@
 package hwsim
 
+import "github.com/polarsk/transceiver/polarsk"
+
 // Config is the [sim] section of the settings. The zero value is not valid:
 // start from DefaultConfig or IdealConfig.
 type Config struct {
@@ -95,9 +97,6 @@ type Faults struct {
 	BurstEverySamples int       `toml:"burst_every_samples" comment:"Mean samples from the start of one burst to the next."`
 }
 
-// paperXdB is the cross-polar ratio that the PolarSK paper measured in a corridor.
-const paperXdB = -4.5665
-
 // nominalSpreadS is the rms delay spread that TR 38.901 calls nominal.
 const nominalSpreadS = 100e-9
 
@@ -117,7 +116,7 @@ func DefaultConfig() Config {
 // IdealConfig returns the identity channel between perfect radios, with noise
 // 60 dB down.
 func IdealConfig() Config {
-	return Config{Seed: 1, SNRdB: 60, Channel: AWGN, XdB: paperXdB, RicianKdB: 6, NakagamiM: 2, DelaySpreadS: nominalSpreadS, Glide: true}
+	return Config{Seed: 1, SNRdB: 60, Channel: AWGN, XdB: polarsk.PaperXdB, RicianKdB: 6, NakagamiM: 2, DelaySpreadS: nominalSpreadS, Glide: true}
 }
 
 // forChannel returns a list's value for one channel, or zero if it is empty.

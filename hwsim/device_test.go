@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/polarsk/transceiver/rf"
@@ -274,23 +275,26 @@ func TestAStallInsideASignalAddsNothing(t *testing.T) {
 }
 
 func TestIdleNoiseIsPaced(t *testing.T) {
-	t.Parallel()
 	cfg := IdealConfig()
 	cfg.SNRdB, cfg.Amplitude = 20, 0.5
-	start := time.Now()
-	source, _ := listening(t, ":0", cfg)
-	var y []complex64
-	for ctx, buf := patient(t), planes(2, 4096); len(y) < 300_000; {
-		n, _, err := source.Read(ctx, buf)
-		if err != nil {
-			t.Fatal(err)
+	listener, _ := listening(t, ":0", cfg)
+	synctest.Test(t, func(t *testing.T) {
+		// A simulated clock moves only while nothing waits on a socket.
+		unheard, start := *listener.(*source), time.Now()
+		unheard.server = new(server)
+		var y []complex64
+		for buf := planes(2, 4096); len(y) < 300_000; {
+			n, _, err := unheard.Read(t.Context(), buf)
+			if err != nil {
+				t.Fatal(err)
+			}
+			y = append(y, buf[0][:n]...)
 		}
-		y = append(y, buf[0][:n]...)
-	}
-	if took := time.Since(start); took < 280*time.Millisecond {
-		t.Errorf("0.3 s of noise came in %v", took)
-	}
-	near(t, "noise power", meanPower(y), 0.005, 1e-4)
+		if took := time.Since(start) - pauseTime; (took - 300*time.Millisecond).Abs() > idleTick {
+			t.Errorf("0.3 s of noise came in %v", took)
+		}
+		near(t, "noise power", meanPower(y), 0.005, 1e-4)
+	})
 }
 
 func TestEachStartBringsItsAmplitudeAndNewPhases(t *testing.T) {

@@ -118,7 +118,7 @@ func (d *Drawer) realize(h [][2][]complex64) {
 		for _, row := range h {
 			row[0][n], row[1][n] = 0, 0
 		}
-		for _, p := range d.drawn.draw(d.rows) {
+		for _, p := range d.drawn.draw(d.rows) { // should there be several, they add up at the carrier
 			p.Channel.At(m, seconds)
 			for r, row := range h {
 				row[0][n], row[1][n] = row[0][n]+complex64(m[r][0]), row[1][n]+complex64(m[r][1])

@@ -1,6 +1,10 @@
 package hwsim
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/polarsk/transceiver/polarsk"
+)
 
 // Warnings returns a sentence for each way in which a stream through valid
 // settings may not be what their author expects.
@@ -17,7 +21,7 @@ func (c Config) Warnings() (warnings []string) {
 	unused("delay_spread_s", c.DelaySpreadS != nominalSpreadS && c.DelaySpreadS != 0, c.Channel.tabled())
 	unused("heading_deg", c.HeadingDeg != 0, c.Channel.clustered())
 	unused("wideband", c.Wideband, c.Channel == Measured)
-	unused("x_db", c.XdB != paperXdB, !c.Channel.clustered())
+	unused("x_db", c.XdB != polarsk.PaperXdB, !c.Channel.clustered())
 	unused("tx_correlation", c.TXCorrelation != 0, !c.Channel.clustered())
 	unused("rx_correlation", c.RXCorrelation != 0, !c.Channel.clustered())
 	unused("antenna_correlation", c.AntennaCorrelation != 0, !c.Channel.clustered())

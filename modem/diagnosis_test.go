@@ -10,8 +10,10 @@ import (
 
 	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/fec"
+	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/pulse"
 )
 
 func overallCauses(got *reception) (causes []modem.Cause) {
@@ -160,5 +162,43 @@ func TestAConstellationFromAFileMustBeLoaded(t *testing.T) {
 	got.Flush()
 	if len(got.good) != 2 {
 		t.Errorf("frames %v arrived", got.good)
+	}
+}
+
+func TestSoundHeadersOfAnUnknownSchemeOrKindAreUnsupported(t *testing.T) {
+	for words, h := range map[string]frame.Header{
+		"unknown scheme 6":     {Modulation: frame.Modulation{Scheme: 6, Bits: 4}},
+		"unknown frame kind 3": {Kind: 3, Modulation: frame.Modulation{K: 1, M: 4, Bits: 4}},
+	} {
+		h.Length, h.Pilots = 100, frame.DefaultPilots
+		var symbols frame.Symbols
+		h.Known(&symbols)
+		y := noise(8*len(symbols[0])+4000, 1e-3)
+		for feed, one := range symbols {
+			for n, v := range pulse.NewShaper(2, 0.35).Append(nil, slices.Repeat(one, 4)) {
+				y[feed][500+n] += v / 4
+			}
+		}
+		got := receive(t, waveform(2), y)
+		requireFinding(t, got, modem.Unsupported, words)
+		if s := got.Status(); s.HeadersUnsupported != 4 || s.HeadersFailed != 0 || len(overallCauses(got)) != 1 {
+			t.Errorf("%s: %+v, and the causes %v", words, s, overallCauses(got))
+		}
+	}
+}
+
+func TestCausesKeepTheirNames(t *testing.T) {
+	for cause, name := range map[modem.Cause]string{
+		modem.NoSignal: "no-signal", modem.InvalidSamples: "invalid-samples", modem.Clipping: "clipping", modem.OutOfStep: "out-of-step",
+		modem.WeakChannel: "weak-channel", modem.WeakFeed: "weak-feed", modem.NoPreamble: "no-preamble",
+		modem.OffsetOutOfRange: "offset-out-of-range", modem.HeadersFailing: "headers-failing", modem.OtherVersion: "other-version",
+		modem.MissingConstellation: "missing-constellation", modem.NearlySingular: "nearly-singular", modem.LowSNR: "low-snr",
+		modem.FramesFailing: "frames-failing", modem.LongEchoes: "long-echoes", modem.FastFading: "fast-fading",
+		modem.ClockOffset: "clock-offset", modem.Unsupported: "unsupported",
+	} {
+		var back modem.Cause
+		if err := back.UnmarshalText([]byte(name)); err != nil || back != cause || cause.String() != name {
+			t.Errorf("%s is called %v and read as %d, %v", name, cause, back, err)
+		}
 	}
 }

@@ -43,32 +43,6 @@ func Example() {
 	// Output: polarsk K=2 M=4: hello, Poincaré
 }
 
-// frameMean is an Estimator for a channel that stands still: it gives every
-// sounding the mean of all, weighted by their energy.
-type frameMean struct{}
-
-func (frameMean) UsesDecisions() bool { return false }
-
-func (frameMean) Smooth(soundings []estimate.Sounding) {
-	for row := range soundings[0].H {
-		for feed := range 2 {
-			var sum, energy complex128
-			for _, s := range soundings {
-				sum += s.H[row][feed] * complex(s.Energy, 0)
-				energy += complex(s.Energy, 0)
-			}
-			for _, s := range soundings {
-				s.H[row][feed] = sum / energy
-			}
-		}
-	}
-}
-
-func Example_ownEstimator() {
-	exchange(modem.ReceiverConfig{NewEstimator: func() estimate.Estimator { return frameMean{} }})
-	// Output: polarsk K=2 M=4: hello, Poincaré
-}
-
 // zeroForcing is a Detector that inverts the channel and takes the nearest point.
 type zeroForcing struct{ c *polarsk.Constellation }
 

@@ -2,11 +2,11 @@ package modem
 
 import (
 	"math"
-	"math/cmplx"
 
 	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 )
 
 // Frame is what the Receiver reports for each good header. It and its slices
@@ -86,16 +86,14 @@ func (f *Frame) XdB() float64 {
 // modeGains returns the squared singular values of h, with each row divided by
 // its noise if that is given.
 func modeGains(h [][2]complex128, noiseVar []float64) (strong, weak float64) {
-	var vv, hh float64
-	var vh complex128
+	var gram algebra.Hermitian
 	for r, row := range h {
 		weight := 1.0
 		if noiseVar != nil && noiseVar[r] > 0 {
 			weight = 1 / noiseVar[r]
 		}
-		vv, hh = vv+weight*simd.Abs2(row[0]), hh+weight*simd.Abs2(row[1])
-		vh += complex(weight, 0) * cmplx.Conj(row[0]) * row[1]
+		gram.AddOuter(row, weight)
 	}
-	half := math.Hypot((vv-hh)/2, cmplx.Abs(vh))
-	return (vv+hh)/2 + half, max(0, (vv+hh)/2-half)
+	mean, half := gram.Eigenvalues()
+	return mean + half, max(0, mean-half)
 }

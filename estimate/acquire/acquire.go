@@ -26,9 +26,9 @@ import (
 
 	"github.com/polarsk/transceiver/estimate/equalize"
 	"github.com/polarsk/transceiver/estimate/frontend"
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 )
 
 // ErrNoPreamble means that a guess was wrong: no frame starts there.
@@ -272,5 +272,5 @@ func vertex(before, at, after float64) float64 {
 	if rise+fall <= 0 {
 		return math.Copysign(1, rise-fall)
 	}
-	return algebra.Clamp((rise-fall)/(2*(rise+fall)), 1)
+	return simd.Clamp((rise-fall)/(2*(rise+fall)), 1)
 }

@@ -4,9 +4,9 @@ import (
 	"math"
 
 	"github.com/polarsk/transceiver/estimate/frontend"
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 	"github.com/polarsk/transceiver/pulse"
 )
 

@@ -1,8 +1,8 @@
 package channel
 
 import (
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 )
 
 // BurstFinder finds interference that is far louder than the signal.

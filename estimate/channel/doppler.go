@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"math"
 
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 )
 
 // choice is a fading with the log of its evidence, up to a constant.

@@ -1,9 +1,9 @@
 package channel
 
 import (
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/estimate/internal/kalman"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 	"github.com/polarsk/transceiver/polarsk"
 )
 

@@ -7,8 +7,8 @@ import (
 	"reflect"
 	"testing"
 
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 	"github.com/polarsk/transceiver/pulse"
 )
 
@@ -136,7 +136,7 @@ func TestTrainDiscountsTheExcessThatItIsGiven(t *testing.T) {
 func TestExtendHoldsTheTapsAndRefineResumesThem(t *testing.T) {
 	l := scene{snrDB: 30, echoes: room, doppler: 1e-3}.draw(1)
 	e := l.train(new(Estimator))
-	want, got := simd.Rows[complex64](nil, 8, taps), algebra.Rows[complex64](nil, 8, taps)
+	want, got := simd.Rows[complex64](nil, 8, taps), simd.Rows[complex64](nil, 8, taps)
 	e.At(want, heldSymbol)
 	var w Whitener
 	w.SetVariance([]float64{1, 4})

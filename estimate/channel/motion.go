@@ -3,8 +3,8 @@ package channel
 import (
 	"math"
 
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 )
 
 // motion is the part of an Estimator that lets its taps fade.
@@ -32,7 +32,7 @@ func (e *Estimator) timeRuns() {
 			p := simd.Power(b.Mean[0][from+i]) + simd.Power(b.Mean[1][from+i])
 			energy, moment = energy+p, moment+p*float32(i)
 		}
-		e.at, e.covariances = append(e.at, float64(from)+algebra.Clamp(float64(moment/energy), Run-1)), append(e.covariances, b.covariance(from, from+Run))
+		e.at, e.covariances = append(e.at, float64(from)+simd.Clamp(float64(moment/energy), Run-1)), append(e.covariances, b.covariance(from, from+Run))
 	}
 	// Beyond this the pilots cannot start a fit, and knots cannot hold it.
 	const fastestDoppler = 0.01

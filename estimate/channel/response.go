@@ -3,8 +3,8 @@ package channel
 import (
 	"slices"
 
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 )
 
 // Tap is the response at one delay.

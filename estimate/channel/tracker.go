@@ -3,9 +3,9 @@ package channel
 import (
 	"math"
 
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 )
 
 // residualFrequency is what acquisition leaves of the carrier offset, in radians a symbol.

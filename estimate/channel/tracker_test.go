@@ -8,9 +8,9 @@ import (
 	"reflect"
 	"testing"
 
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 )
 
 // observe sounds a link as the receiver does. A Whitener says how far the preamble's

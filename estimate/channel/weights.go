@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 )
 
 // weighting is the part of an Estimator that says how far each sample is trusted.

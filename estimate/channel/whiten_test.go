@@ -5,7 +5,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
+	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 )
 
 func measure(l *link) (*Whitener, []float64) {

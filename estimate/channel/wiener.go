@@ -4,8 +4,8 @@ import (
 	"math"
 	"sort"
 
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 )
 
 // fading is a prior on how a tap moves: its Doppler shift, and the share of its

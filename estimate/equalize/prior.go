@@ -2,8 +2,8 @@ package equalize
 
 import (
 	"github.com/polarsk/transceiver/estimate/channel"
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 	"github.com/polarsk/transceiver/polarsk"
 )
 

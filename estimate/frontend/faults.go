@@ -1,8 +1,8 @@
 package frontend
 
 import (
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 )
 
 // faultSignificance is how many noise variances a correction must explain.

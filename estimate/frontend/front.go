@@ -21,8 +21,8 @@ import (
 	"math"
 
 	"github.com/polarsk/transceiver/estimate/channel"
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 	"github.com/polarsk/transceiver/pulse"
 )
 
@@ -97,7 +97,7 @@ func New(channels int, rolloff float64) *Front {
 func (f *Front) Load(x [][]complex64, lock Lock, symbols int) {
 	f.origin, f.symbols, f.lock = int(lock.Start)-f.margin, symbols, lock
 	f.lock.Start -= float64(f.origin)
-	f.lock.ClockOffset = algebra.Clamp(lock.ClockOffset, MaxClockOffset)
+	f.lock.ClockOffset = simd.Clamp(lock.ClockOffset, MaxClockOffset)
 	for r := range f.raw {
 		f.raw[r], f.level[r] = x[r][f.origin:][:f.margin+Span(symbols, f.rolloff)], f.level[r][:0]
 		f.fixes[r] = Normalize(f.raw[r][f.margin:][:2*symbols])
@@ -138,14 +138,14 @@ func (f *Front) Step() float64 { return 2 * (1 + f.lock.ClockOffset) }
 // Retime moves symbol n later by shift + slope·(n − pivot) symbols.
 func (f *Front) Retime(shift, slope, pivot float64) {
 	was := f.lock.ClockOffset
-	f.lock.ClockOffset = algebra.Clamp(was+slope, MaxClockOffset)
-	moved := f.lock.Start + 2*(algebra.Clamp(shift, 1)-(f.lock.ClockOffset-was)*pivot)
-	f.lock.Start = float64(f.margin) + algebra.Clamp(moved-float64(f.margin), maxSlip)
+	f.lock.ClockOffset = simd.Clamp(was+slope, MaxClockOffset)
+	moved := f.lock.Start + 2*(simd.Clamp(shift, 1)-(f.lock.ClockOffset-was)*pivot)
+	f.lock.Start = float64(f.margin) + simd.Clamp(moved-float64(f.margin), maxSlip)
 }
 
 // Retune moves the carrier by so many radians a symbol. It shows at the next Mix.
 func (f *Front) Retune(radiansPerSymbol float64) {
-	f.lock.Carrier += algebra.Clamp(radiansPerSymbol, 1) / (4 * math.Pi)
+	f.lock.Carrier += simd.Clamp(radiansPerSymbol, 1) / (4 * math.Pi)
 }
 
 // Mix corrects the first symbols of the frame, and prepares them for Sample.

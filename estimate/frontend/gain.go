@@ -5,10 +5,10 @@ import (
 	"math/cmplx"
 
 	"github.com/polarsk/transceiver/estimate/channel"
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/estimate/internal/kalman"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -113,7 +113,7 @@ func (f *Front) divideGain(r int) {
 	reference := f.logGain[int(f.lock.Start+(frame.PreambleSymbols+frame.HeaderSymbols-channel.TrainingRun)*f.Step())/channel.Knot]
 	f.scratch = simd.Resized(f.scratch, len(f.logGain))
 	for k, g := range f.logGain {
-		f.scratch[k] = algebra.Real(math.Exp(algebra.Clamp(reference-g, 8)))
+		f.scratch[k] = algebra.Real(math.Exp(simd.Clamp(reference-g, 8)))
 	}
 	level := f.levelOf(r)
 	whole := len(level) / channel.Knot * channel.Knot

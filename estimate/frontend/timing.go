@@ -5,8 +5,8 @@ import (
 	"math/cmplx"
 
 	"github.com/polarsk/transceiver/estimate/channel"
-	"github.com/polarsk/transceiver/estimate/internal/algebra"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 	"github.com/polarsk/transceiver/pulse"
 )
 
@@ -164,7 +164,7 @@ func (f *Front) FindClock(wide [][]complex64, ripples []complex128, pivot, sprea
 			return
 		}
 		size := match / count
-		drift -= algebra.Clamp(pull/(stiffness*size), grid)
+		drift -= simd.Clamp(pull/(stiffness*size), grid)
 		variance = scatter / (count - 1) / (stiffness * size * size)
 	}
 	if !(drift*drift > surprise*variance) {

@@ -26,7 +26,7 @@ func (r *receiver) handle(f *modem.Frame) {
 		return
 	}
 	if h.Kind == frame.End {
-		r.ledger.ends.add(f)
+		r.ledger.ends.Add(f)
 		return
 	}
 	if c := r.calibration.corrector; c != nil && len(f.H) == r.info.Channels && len(f.NoiseVar) == len(f.H) {
@@ -34,7 +34,7 @@ func (r *receiver) handle(f *modem.Frame) {
 	}
 	line := r.line.describe(f, float64(f.Sample+r.ledger.summary.SamplesLost)/r.info.SampleRateHz)
 	r.ledger.frame(f, line)
-	r.status.frame(f, line)
+	r.status.recent.Add(f)
 	r.fail(r.store.frame(line))
 	r.monitor.Frame(line, f)
 }
@@ -76,9 +76,7 @@ func (l *logLine) describe(f *modem.Frame, timeS float64) *run.Frame {
 		l.NoiseVar = append(l.NoiseVar, run.Float(v))
 	}
 	if h.Kind == frame.Test {
-		e := f.Errors
-		l.errors = run.Errors{Bits: int64(e.Bits), BitErrors: int64(e.BitErrors), RawBits: int64(e.RawBits), RawErrors: int64(e.RawErrors)}
-		l.Errors = &l.errors
+		l.errors, l.Errors = run.ErrorsOf(f), &l.errors
 	}
 	return &l.Frame
 }

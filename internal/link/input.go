@@ -165,7 +165,7 @@ type testInput struct {
 	total, sent int64 // a total of 0 is endless
 	sizes       []int // of each mode's payload
 	levelsDB    []float64
-	payload     [config.MaxPayloadBytes]byte
+	payload     [frame.MaxPayloadBytes]byte
 }
 
 func newTestInput(total int64, variants []config.Settings) *testInput {

@@ -7,7 +7,6 @@ import (
 	"github.com/polarsk/transceiver/internal/link/transfer"
 	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/modem"
-	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 const (
@@ -17,16 +16,6 @@ const (
 	maxIncomplete = 100
 )
 
-// quality averages what the modem measured on some frames.
-type quality struct{ snrDB, evmDB, cfoHz, clockPPM stats.Mean }
-
-func (q *quality) add(f *modem.Frame) {
-	q.snrDB.AddFinite(f.SNRdB)
-	q.evmDB.AddFinite(f.EVMdB)
-	q.cfoHz.AddFinite(f.CFOHz)
-	q.clockPPM.AddFinite(f.ClockPPM)
-}
-
 // ledger is a receiver's account of its whole run.
 type ledger struct {
 	log     *slog.Logger
@@ -34,7 +23,7 @@ type ledger struct {
 	// The run was ended by a signal, or by a failure.
 	stopped, failed bool
 
-	overall, ends quality // End frames count only if there are no others
+	overall, ends run.Quality // End frames count only if there are no others
 	tally         run.Tally
 	dropped       int64 // samples
 	firstTransfer uint32
@@ -60,7 +49,7 @@ func (l *ledger) event(e run.Event) {
 }
 
 func (l *ledger) frame(f *modem.Frame, line *run.Frame) {
-	l.overall.add(f)
+	l.overall.Add(f)
 	l.tally.Add(line)
 }
 
@@ -95,11 +84,11 @@ func (l *ledger) update(assembler *transfer.Assembler, rx *modem.Receiver) (run.
 	s.Missing = l.missing()
 
 	q := l.overall
-	if q.snrDB.N == 0 {
+	if q.SNRdB.N == 0 {
 		q = l.ends
 	}
-	s.SNRdB, s.EVMdB = run.Float(q.snrDB.Value()), run.Float(q.evmDB.Value())
-	s.CFOHz, s.ClockPPM = run.Float(q.cfoHz.Value()), run.Float(q.clockPPM.Value())
+	s.SNRdB, s.EVMdB = run.Float(q.SNRdB.Value()), run.Float(q.EVMdB.Value())
+	s.CFOHz, s.ClockPPM = run.Float(q.CFOHz.Value()), run.Float(q.ClockPPM.Value())
 	s.HeadersFailed, s.HeadersUnsupported = status.HeadersFailed, status.HeadersUnsupported
 	l.tally.Fill(s)
 

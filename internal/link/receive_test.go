@@ -11,8 +11,10 @@ import (
 	"reflect"
 	"slices"
 	"testing"
+	"testing/synctest"
 	"time"
 
+	"github.com/polarsk/transceiver/internal/link/monitor"
 	"github.com/polarsk/transceiver/internal/store/run"
 )
 
@@ -45,52 +47,54 @@ func TestRepeatFillsHoles(t *testing.T) {
 }
 
 func TestOnce(t *testing.T) {
-	first, content := sendFile(t, 4<<10)
-	second, _ := sendFile(t, 2<<10)
-	s := settings(t, "receiver.timeout=20ms")
-	once := func(r *receiver) { r.cutoff.enabled = true }
-	cut := func(source *fakeSource) {
-		for c := range source.samples {
-			source.samples[c] = source.samples[c][:len(first.samples[c])/2]
-		}
-	}
-	for name, c := range map[string]struct {
-		shape  func(*fakeSource)
-		frames int64
-	}{
-		"complete": {func(*fakeSource) {}, 4},
-		"replaced": {cut, 2},
-	} {
-		source := first.source(0.01)
-		c.shape(source)
-		for ch := range source.samples {
-			source.samples[ch] = append(source.samples[ch], second.samples[ch]...)
-		}
-		got, summary, err := receive(t, settings(t), source, Outputs{}, once)
-		if !bytes.Equal(got, content[:c.frames<<10]) || summary.Transfers != 1 || (err == nil) != (c.frames == 4) {
-			t.Errorf("%s: %d bytes, %v, %+v", name, len(got), err, summary)
-		}
-	}
-	// Neither of these sources ever ends.
-	for name, atEnd := range map[string]func(context.Context, *fakeSource) error{
-		"stalled": func(ctx context.Context, _ *fakeSource) error { <-ctx.Done(); return ctx.Err() },
-		"silent": func(_ context.Context, s *fakeSource) error {
-			s.samples, s.at = [2][]complex64{make([]complex64, 9999), make([]complex64, 9999)}, 0
-			return nil
-		},
-	} {
-		source := first.source(0.01)
-		cut(source)
-		source.onRead = func(ctx context.Context, at int) error {
-			if at < len(source.samples[0]) {
-				return nil
+	synctest.Test(t, func(t *testing.T) {
+		first, content := sendFile(t, 4<<10)
+		second, _ := sendFile(t, 2<<10)
+		s := settings(t, "receiver.timeout=20ms")
+		once := func(r *receiver) { r.cutoff.enabled = true }
+		cut := func(source *fakeSource) {
+			for c := range source.samples {
+				source.samples[c] = source.samples[c][:len(first.samples[c])/2]
 			}
-			return atEnd(ctx, source)
 		}
-		if got, _, err := receive(t, s, source, Outputs{}, once); !errors.Is(err, run.ErrDataMissing) || !bytes.Equal(got, content[:2<<10]) {
-			t.Errorf("%s: %d bytes, %v", name, len(got), err)
+		for name, c := range map[string]struct {
+			shape  func(*fakeSource)
+			frames int64
+		}{
+			"complete": {func(*fakeSource) {}, 4},
+			"replaced": {cut, 2},
+		} {
+			source := first.source(0.01)
+			c.shape(source)
+			for ch := range source.samples {
+				source.samples[ch] = append(source.samples[ch], second.samples[ch]...)
+			}
+			got, summary, err := receive(t, settings(t), source, Outputs{}, once)
+			if !bytes.Equal(got, content[:c.frames<<10]) || summary.Transfers != 1 || (err == nil) != (c.frames == 4) {
+				t.Errorf("%s: %d bytes, %v, %+v", name, len(got), err, summary)
+			}
 		}
-	}
+		// Neither of these sources ever ends.
+		for name, atEnd := range map[string]func(context.Context, *fakeSource) error{
+			"stalled": func(ctx context.Context, _ *fakeSource) error { <-ctx.Done(); return ctx.Err() },
+			"silent": func(_ context.Context, s *fakeSource) error {
+				s.samples, s.at = [2][]complex64{make([]complex64, 9999), make([]complex64, 9999)}, 0
+				return nil
+			},
+		} {
+			source := first.source(0.01)
+			cut(source)
+			source.onRead = func(ctx context.Context, at int) error {
+				if at < len(source.samples[0]) {
+					return nil
+				}
+				return atEnd(ctx, source)
+			}
+			if got, _, err := receive(t, s, source, Outputs{}, once); !errors.Is(err, run.ErrDataMissing) || !bytes.Equal(got, content[:2<<10]) {
+				t.Errorf("%s: %d bytes, %v", name, len(got), err)
+			}
+		}
+	})
 }
 
 func TestRadioFailureKeepsWhatArrived(t *testing.T) {
@@ -124,42 +128,28 @@ func TestFramesThatTheHostCutsAreNotBitErrors(t *testing.T) {
 	}
 }
 
-// overload receives a source that runs far ahead of a stalled receiver, twice: in
-// the middle of the stream and up to its end.
-func overload(t *testing.T, radio *fakeRadio, noise float64, o Outputs) run.Summary {
+// overload receives a real-time source while the output stalls, twice: in the middle of the
+// stream and up to its end. The clock is simulated, and stands still while anything computes.
+func overload(t *testing.T, radio *fakeRadio, noise float64, o Outputs) (summary run.Summary) {
+	const sampleTime = 5 * time.Microsecond
 	source := radio.source(noise)
 	source.info.RealTime, source.info.SampleRateHz = true, 2e5
-	total := len(source.samples[0])
-	var r *receiver
-	stall, resume := make(chan struct{}, 1), make(chan struct{}, 1)
-	stalls := [][2]int{{total / 10, total * 45 / 100}, {total * 65 / 100, total}}
-	stalled := false
-	source.onRead = func(_ context.Context, at int) error {
-		if len(stalls) == 0 {
+	whole := time.Duration(len(source.samples[0])) * sampleTime
+	synctest.Test(t, func(t *testing.T) {
+		began := time.Now()
+		source.onRead = func(_ context.Context, at int) error {
+			time.Sleep(time.Until(began.Add(time.Duration(at) * sampleTime)))
 			return nil
 		}
-		switch {
-		case at >= stalls[0][1]:
-			stalls, stalled = stalls[1:], false
-			resume <- struct{}{}
-		case at >= stalls[0][0] && !stalled:
-			stalled = true
-			stall <- struct{}{}
-		}
-		for !stalled && len(stalls) > 0 && len(r.reader.full) > 0 {
-			time.Sleep(time.Millisecond)
-		}
-		return nil
-	}
-	_, summary, _ := receive(t, settings(t, "radio.sample_rate=2e5"), source, o, func(made *receiver) {
-		r = made
-		r.delivered = func([]byte) {
-			select {
-			case <-stall:
-				<-resume
-			default:
+		_, summary, _ = receive(t, settings(t, "radio.sample_rate=2e5"), source, o, func(r *receiver) {
+			r.delivered = func([]byte) {
+				for _, stall := range [][2]time.Duration{{whole / 10, whole * 45 / 100}, {whole * 65 / 100, whole * 11 / 10}} {
+					if now := time.Since(began); now >= stall[0] && now < stall[1] {
+						time.Sleep(stall[1] - now)
+					}
+				}
 			}
-		}
+		})
 	})
 	return summary
 }
@@ -197,17 +187,19 @@ func TestOverloadIsCountedAndReplayedExactly(t *testing.T) {
 }
 
 func TestSourceThatCanWaitIsNeverDropped(t *testing.T) {
-	radio, content := sendFile(t, 40<<10)
-	var got []byte
-	_, summary, err := receive(t, settings(t), radio.source(0.01), Outputs{}, func(r *receiver) {
-		r.delivered = func(p []byte) {
-			got = append(got, p...)
-			time.Sleep(2 * time.Millisecond)
+	synctest.Test(t, func(t *testing.T) {
+		radio, content := sendFile(t, 40<<10)
+		var got []byte
+		_, summary, err := receive(t, settings(t), radio.source(0.01), Outputs{}, func(r *receiver) {
+			r.delivered = func(p []byte) {
+				got = append(got, p...)
+				time.Sleep(time.Minute)
+			}
+		})
+		if err != nil || !bytes.Equal(got, content) || summary.Gaps+summary.SinglePassSamples != 0 {
+			t.Errorf("%v, %+v", err, summary)
 		}
 	})
-	if err != nil || !bytes.Equal(got, content) || summary.Gaps+summary.SinglePassSamples != 0 {
-		t.Errorf("%v, %+v", err, summary)
-	}
 }
 
 func TestPPMCorrectsCarrierAndClock(t *testing.T) {
@@ -248,6 +240,23 @@ func TestOnceCountsNoGapAfterItsTransfer(t *testing.T) {
 	must(t, errors.Join(r.conclude(false), r.close()))
 	if s := r.ledger.summary; s.FramesOK != 1 || s.Gaps+s.Overruns != 0 {
 		t.Errorf("%+v", s)
+	}
+}
+
+func TestAWatchedLoopbackRunsInRealTime(t *testing.T) {
+	m, err := monitor.Listen("127.0.0.1:0", monitor.Config{})
+	must(t, err)
+	defer func() { must(t, m.Close()) }()
+	o := Outputs{Run: filepath.Join(t.TempDir(), "run")}
+	synctest.Test(t, func(t *testing.T) {
+		ctx, cancel := context.WithTimeout(t.Context(), 3*time.Second)
+		defer cancel()
+		s := settings(t, "radio.sample_rate=100k", "sim.cfo_hz=100")
+		must(t, Loopback(ctx, s, Payload{}, o, Common{Log: quiet.Log, Monitor: m}, io.Discard))
+	})
+	// The end of the transfer and hwsim's trailer add some 0.15 s.
+	if s, err := (&run.Run{Dir: o.Run}).Summary(); err != nil || s.FramesOK == 0 || s.Samples < 3e5 || s.Samples > 3.2e5 {
+		t.Errorf("three seconds at 100 ksample/s gave %d samples and %d frames, %v", s.Samples, s.FramesOK, err)
 	}
 }
 

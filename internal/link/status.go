@@ -10,7 +10,6 @@ import (
 	"github.com/polarsk/transceiver/internal/link/transfer"
 	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/modem"
-	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 // remindPeriod is how long a diagnosis is not repeated in the log.
@@ -18,11 +17,9 @@ const remindPeriod = 30 * time.Second
 
 // interval is what has happened since the last status line.
 type interval struct {
-	quality
-	xDB, condition stats.Mean
-	errors         run.Errors
-	lost           []transfer.Range
-	lostUnnamed    int64
+	run.Quality
+	lost        []transfer.Range
+	lostUnnamed int64
 }
 
 // statusLog tells the user each second how the link is doing.
@@ -32,15 +29,6 @@ type statusLog struct {
 	at       time.Time   // of the last status line
 	previous run.Summary // then
 	said     map[modem.Cause]time.Time
-}
-
-func (l *statusLog) frame(f *modem.Frame, line *run.Frame) {
-	l.recent.add(f)
-	l.recent.xDB.AddFinite(f.XdB())
-	l.recent.condition.AddFinite(f.ConditionNumber())
-	if line.Errors != nil {
-		l.recent.errors.Add(*line.Errors)
-	}
 }
 
 func (l *statusLog) lost(frames transfer.Range) {
@@ -69,9 +57,9 @@ func (l *statusLog) report(now time.Time, s run.Summary, channels []modem.Level,
 	if waiting > 0 {
 		attrs = append(attrs, "waiting", waiting)
 	}
-	if recent.snrDB.N > 0 {
-		attrs = append(attrs, "snr_db", rounded(recent.snrDB.Value(), 1), "x_db", rounded(recent.xDB.Value(), 1),
-			"cond", rounded(recent.condition.Value(), 1), "cfo_hz", rounded(recent.cfoHz.Value(), 0))
+	if recent.SNRdB.N > 0 {
+		attrs = append(attrs, "snr_db", rounded(recent.SNRdB.Value(), 1), "x_db", rounded(recent.XdB.Value(), 1),
+			"cond", rounded(recent.Condition.Value(), 1), "cfo_hz", rounded(recent.CFOHz.Value(), 0))
 	}
 	if s.Samples > was.Samples {
 		attrs = append(attrs, "level_dbfs", strings.Join(levels, "/"), "peak_dbfs", rounded(peak, 1))
@@ -81,7 +69,7 @@ func (l *statusLog) report(now time.Time, s run.Summary, channels []modem.Level,
 	} else {
 		attrs = append(attrs, "samples", "none")
 	}
-	if e := recent.errors; e.Bits > 0 {
+	if e := recent.Errors; e.Bits > 0 {
 		attrs = append(attrs, "ber", fmt.Sprintf("%.1e", e.BER()), "raw_ber", fmt.Sprintf("%.1e", e.RawBER()))
 	} else {
 		attrs = append(attrs, "kbit_s", rounded(float64(s.Bytes-was.Bytes)*8e-3/now.Sub(l.at).Seconds(), 0))

@@ -18,7 +18,7 @@ import (
 type store struct {
 	names           Outputs
 	payloads, lines output
-	frameLog        *run.Log
+	frameLog        *json.Encoder
 	run             *run.Writer
 	recordings      []*sigmf.Writer
 	events          *outfile.File // beside --record, from the first event on
@@ -54,7 +54,7 @@ func openStore(ctx context.Context, o Outputs, spec run.Spec, log *slog.Logger) 
 	}
 	st.lines = lines
 	if o.FrameLog != "" {
-		st.frameLog = run.NewLog(st.lines)
+		st.frameLog = json.NewEncoder(st.lines)
 	}
 	return st, nil
 }
@@ -124,7 +124,7 @@ func (st *store) frame(f *run.Frame) error {
 		}
 	}
 	if st.frameLog != nil {
-		return st.frameLog.Write(f)
+		return st.frameLog.Encode(f)
 	}
 	return nil
 }

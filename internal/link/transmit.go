@@ -40,8 +40,6 @@ func (p Payload) check(s config.Settings, configFile string) error {
 	switch {
 	case chosen != 1:
 		return config.Errorf("say what to send with one of --input FILE (- is standard input), --test-frames N and --tone POLARIZATION")
-	case p.TestFrames < 0:
-		return config.Errorf("--test-frames is %d: give a count, or 0 for no end", p.TestFrames)
 	case p.Duration != 0 && p.Tone == "":
 		return config.Errorf("--duration is the length of a --tone")
 	case p.Input == "-" && configFile == "-":

@@ -125,27 +125,29 @@ func TestEndIsAnnouncedBriefly(t *testing.T) {
 
 // The radio also coerces its rate, which must not change the symbol rate.
 func TestRealTimeSinkIsFedThroughAPause(t *testing.T) {
-	s := settings(t, "transmitter.flush_after=1ms")
-	r, w := io.Pipe()
-	radio := &fakeRadio{info: rf.Info{RealTime: true, SampleRateHz: 2.5e6}}
-	writes := 0
-	radio.onWrite = func(context.Context) error {
-		if writes++; writes == 40 { // reached only if silence is sent while the pipe is empty
-			go func() {
-				_, _ = io.WriteString(w, "late")
-				_ = w.Close()
-			}()
+	synctest.Test(t, func(t *testing.T) {
+		s := settings(t, "transmitter.flush_after=1ms")
+		r, w := io.Pipe()
+		radio := &fakeRadio{info: rf.Info{RealTime: true, SampleRateHz: 2.5e6}}
+		writes := 0
+		radio.onWrite = func(context.Context) error {
+			if writes++; writes == 40 { // reached only if silence is sent while the pipe is empty
+				go func() {
+					_, _ = io.WriteString(w, "late")
+					_ = w.Close()
+				}()
+			}
+			time.Sleep(100 * time.Microsecond)
+			return nil
 		}
-		time.Sleep(100 * time.Microsecond)
-		return nil
-	}
-	must(t, radio.transmit(t.Context(), t, s, Payload{}, newPipeInput(pipeFrom(r), s)))
-	if slices.ContainsFunc(radio.samples[0][:70_000], func(x complex64) bool { return x != 0 }) {
-		t.Error("the pause was not silent")
-	}
-	if got, _, err := receive(t, s, radio.source(0.01), Outputs{}, nil); err != nil || string(got) != "late" {
-		t.Errorf("received %q, %v", got, err)
-	}
+		must(t, radio.transmit(t.Context(), t, s, Payload{}, newPipeInput(pipeFrom(r), s)))
+		if slices.ContainsFunc(radio.samples[0][:70_000], func(x complex64) bool { return x != 0 }) {
+			t.Error("the pause was not silent")
+		}
+		if got, _, err := receive(t, s, radio.source(0.01), Outputs{}, nil); err != nil || string(got) != "late" {
+			t.Errorf("received %q, %v", got, err)
+		}
+	})
 }
 
 func TestEveryWayOutStopsTheRadio(t *testing.T) {

@@ -77,3 +77,17 @@ func besselI0(x float64) float64 {
 	}
 	return sum
 }
+
+// Clamp limits x to ±limit, and turns NaN into silence. Some converters wrap
+// round at full scale, which splatters across the band.
+func Clamp[T float32 | float64](x, limit T) T {
+	switch {
+	case x >= -limit && x <= limit:
+		return x
+	case x > limit:
+		return limit
+	case x < -limit:
+		return -limit
+	}
+	return 0
+}

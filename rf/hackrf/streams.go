@@ -5,8 +5,8 @@ package hackrf
 import (
 	"context"
 
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/rf"
-	"github.com/polarsk/transceiver/rf/internal/frontend"
 )
 
 const (
@@ -85,7 +85,7 @@ func (s *sink) Underflows() int64 { return s.underflows }
 
 func quantize(x float32) int8 {
 	// The bias makes truncation round to nearest.
-	return int8(int32(frontend.Clamp(x, 1)*fullScale+128.5) - 128)
+	return int8(int32(simd.Clamp(x, 1)*fullScale+128.5) - 128)
 }
 
 func (s *sink) Write(ctx context.Context, src [][]complex64) error {

@@ -7,6 +7,7 @@ package soapy
 import "C"
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"sync"
@@ -110,11 +111,7 @@ type control struct {
 
 func (h handle) control(dir direction) *control { return &control{dev: h.dev, dir: C.int(dir)} }
 
-func (c *control) fail(err error) {
-	if c.err == nil {
-		c.err = err
-	}
-}
+func (c *control) fail(err error) { c.err = cmp.Or(c.err, err) }
 
 func (c *control) check(doing string) {
 	if err := faultError(&c.f); err != nil {

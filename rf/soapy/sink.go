@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/rf"
 	"github.com/polarsk/transceiver/rf/internal/frontend"
 )
@@ -74,7 +75,7 @@ func (s *sink) Write(ctx context.Context, src [][]complex64) error {
 		for c, b := range s.stream.buffers {
 			s.shifter.Shift(c, b, src[c][at:at+n])
 			for i, x := range b[:n] {
-				b[i] = complex(frontend.Clamp(real(x), ceiling), frontend.Clamp(imag(x), ceiling))
+				b[i] = complex(simd.Clamp(real(x), ceiling), simd.Clamp(imag(x), ceiling))
 			}
 		}
 		at += n

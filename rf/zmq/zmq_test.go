@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/go-zeromq/zmq4"
@@ -154,11 +155,22 @@ func TestSinkFinishesAfterItsPeerHasLeft(t *testing.T) {
 		_ = s.Write(brief, buffer(1))
 		cancel()
 	}
-	began := time.Now()
-	s.(*sink).due = began // skip the grace
-	if err := s.Write(ctx, buffer(300000)); err != nil || time.Since(began) < 200*time.Millisecond {
-		t.Errorf("0.3 s of samples were dropped in %v, with error %v", time.Since(began), err)
+	s.(*sink).due = time.Now() // skip the grace
+	if err := s.Write(ctx, buffer(1000)); err != nil {
+		t.Error(err)
 	}
+}
+
+func TestSinkWithoutItsPeerDropsAtTheSampleRate(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		began := time.Now()
+		s := &sink{info: rf.Info{Channels: 2, SampleRateHz: 1e6}, due: began}
+		err := s.Write(t.Context(), buffer(300000))
+		// The last message is dropped when its turn begins.
+		if took := time.Since(began); err != nil || took < 290*time.Millisecond || took > 300*time.Millisecond {
+			t.Errorf("0.3 s of samples were dropped in %v, with error %v", took, err)
+		}
+	})
 }
 
 // greeting and ready are what a peer says first.

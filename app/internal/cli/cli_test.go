@@ -65,3 +65,14 @@ func TestPrecedenceAndStatus(t *testing.T) {
 		}
 	}
 }
+
+func TestCountFlag(t *testing.T) {
+	for text, want := range map[string]int64{
+		"2e6": 2e6, "1.5M": 15e5, "2 k": 2000, "1_000": 1000, "10 000": 1e4, "010": 10, "0": 0, "1.5": 0, "NaN": 0, "1e14": 0, "many": 0,
+	} {
+		var got int64
+		if err := Count(&got, 1, 1e13).Set(text); got != want || (err != nil) != (want == 0) {
+			t.Errorf("%q: got %v, %v", text, got, err)
+		}
+	}
+}

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -122,6 +123,26 @@ func Aliases(cmd *cobra.Command, names ...string) {
 	for _, name := range names {
 		Alias(cmd, name, aliases[name])
 	}
+}
+
+// Count returns a flag's value for a whole number in a range.
+func Count[T int | int64](n *T, low, high T) pflag.Value { return count[T]{n, low, high} }
+
+type count[T int | int64] struct {
+	n         *T
+	low, high T
+}
+
+func (c count[T]) String() string { return fmt.Sprint(*c.n) }
+func (c count[T]) Type() string   { return "N" }
+
+func (c count[T]) Set(text string) error {
+	n, err := config.ParseInteger(strings.NewReplacer("k", "e3", "K", "e3", "M", "e6", "G", "e9", " ", "").Replace(text))
+	if err != nil || n < int64(c.low) || n > int64(c.high) {
+		return fmt.Errorf("give a whole number from %d to %d, written like 2000, 2e3 or 2k", c.low, c.high)
+	}
+	*c.n = T(n)
+	return nil
 }
 
 // alias keeps its text for config.Load, which knows how to read it.

@@ -22,7 +22,7 @@ type berFlags struct {
 	job             sweep.Job
 	spec            ber.Spec
 	snr             string
-	symbols, errors sweep.Count
+	symbols, errors int64
 	csiErrorDB      float64
 	uniPolarized    bool
 }
@@ -59,8 +59,8 @@ exactly that many. Ctrl-C keeps the counts so far.`,
 	flags.Lookup("channel").DefValue = hwsim.Rayleigh.String()
 	flags.StringVar(&f.snr, "snr", "0:2:30", "SNRs in dB, as `START:STEP:STOP` or a list")
 	flags.IntVar(&spec.Antennas, "nr", 0, "`N` dual-polarized receive antennas, 1 to 4 (default: half of radio.channels)")
-	flags.Var(&f.symbols, "symbols", "symbols a point; with --errors, the most")
-	flags.Var(&f.errors, "errors", "stop a point at this many bit errors")
+	flags.Var(cli.Count(&f.symbols, 1, ber.MaxSymbols), "symbols", "symbols a point; with --errors, the most")
+	flags.Var(cli.Count(&f.errors, 1, ber.MaxSymbols), "errors", "stop a point at this many bit errors")
 	flags.BoolVar(&spec.MRC, "mrc", false, "what --detector mrc expands to")
 	flags.Lookup("mrc").Hidden = true
 	flags.Lookup("detector").Usage += "; or mrc, for DP-SM"
@@ -91,9 +91,9 @@ func (f *berFlags) complete(cmd *cobra.Command, s config.Settings) (err error) {
 	if spec.SNRsDB, err = config.ParseRange(f.snr, ber.MaxPoints); err != nil {
 		return config.Errorf("--snr: %w", err)
 	}
-	spec.Budget = montecarlo.Budget{Symbols: int64(f.symbols), Errors: int64(f.errors)}
+	spec.Budget = montecarlo.Budget{Symbols: f.symbols, Errors: f.errors}
 	if f.symbols == 0 {
-		spec.Budget = montecarlo.Budget{Symbols: 1e7, Errors: int64(cmp.Or(f.errors, 1000))}
+		spec.Budget = montecarlo.Budget{Symbols: 1e7, Errors: cmp.Or(f.errors, 1000)}
 	}
 	if !flags.Changed("nr") {
 		spec.Antennas = (s.Radio.Channels + 1) / 2

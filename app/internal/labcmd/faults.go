@@ -2,6 +2,7 @@ package labcmd
 
 import (
 	"context"
+	"math"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -33,7 +34,7 @@ a second, and are scaled to the symbol rate in force.`,
 	cli.Aliases(cmd, append(cli.ModeFlags, "snr")...)
 	flags := cmd.Flags()
 	flags.StringSliceVar(&job.Only, "only", nil, "try just these `FAULTS`: "+strings.Join(faults.Keys(), ", "))
-	flags.Var(countValue{&job.Frames}, "frames", "frames at each size, rounded up to runs of 50")
+	flags.Var(cli.Count(&job.Frames, 1, math.MaxInt32), "frames", "frames at each size, rounded up to runs of 50")
 	flags.Float64Var(&job.Share, "share", 0.9, "the share of frames that must arrive")
 	return cmd
 }

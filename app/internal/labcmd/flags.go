@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding"
 	"fmt"
-	"math"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -40,7 +39,7 @@ func warnOfUnusedConstellation(cmd *cobra.Command, s config.Settings) {
 }
 
 func workersFlag(cmd *cobra.Command, workers *int) {
-	cmd.Flags().Var((*sweep.Workers)(workers), "workers", "cores to use (default: all)")
+	cmd.Flags().Var(cli.Count(workers, 0, 1024), "workers", "cores to use (default: all)")
 }
 
 // withSweep is cli.WithSettings for a command that sweeps. It adds the flags that all of
@@ -70,27 +69,10 @@ func plotFlag(cmd *cobra.Command, paths *[]string, what string) {
 	})
 }
 
-// countValue is a flag that reads an int as a sweep.Count.
-type countValue struct{ n *int }
-
-func (c countValue) Type() string   { return "N" }
-func (c countValue) String() string { return fmt.Sprint(*c.n) }
-
-func (c countValue) Set(text string) error {
-	var count sweep.Count
-	err := count.Set(text)
-	*c.n = int(min(count, math.MaxInt32))
-	return err
-}
-
 // listValue is a flag whose value replaces a default list.
 type listValue[T any] struct {
 	values *[]T
 	parse  func(string) ([]T, error)
-}
-
-func listFlag[T any](values *[]T, parse func(string) ([]T, error)) listValue[T] {
-	return listValue[T]{values, parse}
 }
 
 func (l listValue[T]) Type() string { return "LIST" }

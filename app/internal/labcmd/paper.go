@@ -10,16 +10,16 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/polarsk/transceiver/app/internal/cli"
+	"github.com/polarsk/transceiver/internal/lab/ber"
 	"github.com/polarsk/transceiver/internal/lab/figure"
 	"github.com/polarsk/transceiver/internal/lab/paper"
-	"github.com/polarsk/transceiver/internal/lab/sweep"
 	"github.com/polarsk/transceiver/internal/store/config"
 )
 
 type paperFlags struct {
 	opt     paper.Options
 	quick   bool
-	symbols sweep.Count
+	symbols int64
 	formats []string
 	file    string
 }
@@ -53,7 +53,7 @@ a number means that the run saw too few errors to tell.`,
 	flags := cmd.Flags()
 	flags.StringVar(&f.opt.Dir, "out", "figures", "write into the folder `DIR`")
 	flags.BoolVar(&f.quick, "quick", false, fmt.Sprintf("simulate %d symbols a point", paper.QuickSymbols))
-	flags.Var(&f.symbols, "symbols", fmt.Sprintf("symbols a point (default %d, as in the paper)", paper.FullSymbols))
+	flags.Var(cli.Count(&f.symbols, 1, ber.MaxSymbols), "symbols", fmt.Sprintf("symbols a point (default %d, as in the paper)", paper.FullSymbols))
 	flags.StringSliceVar(&f.formats, "format", []string{"svg", "png"}, "any of svg, pdf and png")
 	flags.StringSliceVar(&f.opt.Only, "only", nil, "draw only these parts: "+strings.Join(paper.Parts(), ", "))
 	flags.StringVar(&f.file, "measured", "", "also compare the schemes over the channels in a Touchstone file or folder, a CSV or a log at `PATH`")
@@ -70,7 +70,7 @@ func (f *paperFlags) complete(cmd *cobra.Command, s config.Settings) error {
 	} else if f.symbols > paper.MaxSymbols {
 		return config.Errorf("--symbols takes at most %g here: use ber for a longer curve", paper.MaxSymbols)
 	} else if f.symbols > 0 {
-		opt.Symbols = int64(f.symbols)
+		opt.Symbols = f.symbols
 	}
 	if len(f.formats) == 0 || opt.Dir == "" || opt.Dir == "-" {
 		return config.Errorf("give a folder for --out, and any of svg, pdf and png for --format")

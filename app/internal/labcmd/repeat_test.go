@@ -1,6 +1,8 @@
 package labcmd
 
 import (
+	"errors"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -121,3 +123,49 @@ func TestRepeatARunOfAnOlderRelease(t *testing.T) {
 	replaceInFile(t, "loopback/settings.toml", "snr_db = 25.0", "snr_db = 2.0")
 	expectRepeat(t, "loopback", cli.StatusFailed, "0 in place of 4")
 }
+
+func TestRepeatFindsEveryKindOfInputFromElsewhere(t *testing.T) {
+	lab := filepath.Join(t.TempDir(), "odd, name: one")
+	if err := errors.Join(os.Mkdir(lab, 0o700), os.Mkdir(lab+"/spool", 0o700)); err != nil {
+		t.Fatal(err)
+	}
+	t.Chdir(lab)
+	if err := os.WriteFile("room.csv", []byte("h00_re,h00_im,h01_re,h01_im,h10_re,h10_im,h11_re,h11_im\n1,0,0.5,0,0,0.5,1,0\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	const small, tune = " --payload-bytes 60", "tune --estimator ls --detector sd "
+	for _, line := range []string{
+		"design --k 1 --m 4 --output c.json", "calibrate --end tx --neutral --output tx.json", "calibrate --end rx --neutral --output rx.json",
+		"loopback --run file --input room.csv --repeat 2 --set receiver.spool_dir=spool --scheme file --set modulation.file=c.json " +
+			"--set radio.tx_calibration=tx.json --set radio.rx_calibration=rx.json --set sim.channel=measured --set sim.file=room.csv" + small,
+		"loopback --run modes --test-frames 4 --modes m=2;file=c.json --record air --split" + small,
+		tune + "--run collection air --set receiver.constellations=c.json",
+		tune + "--run raw cf32_le:air-v.sigmf-data,air-h.sigmf-data",
+		"faults --run faults --only snr --frames 1 --set sim.channel=measured --set sim.file=room.csv" + small,
+	} {
+		labSucceeds(t, line)
+	}
+
+	elsewhere := t.TempDir()
+	t.Chdir(elsewhere)
+	for _, name := range []string{"file", "modes", "collection", "raw", "faults"} {
+		job := NewPolarsk()
+		var log strings.Builder
+		job.SetOut(io.Discard)
+		job.SetErr(writerFunc(func(p []byte) (int, error) {
+			if here, _ := os.Getwd(); here != elsewhere {
+				t.Errorf("repeat moved the process to %s", here)
+			}
+			return log.Write(p)
+		}))
+		args := []string{"repeat", filepath.Join(lab, name), "--run", name}
+		if status := cli.Execute(t.Context(), job, args); status != cli.StatusOK || !strings.Contains(log.String(), "identical") {
+			t.Fatalf("%s: status %d\n%s", name, status, &log)
+		}
+		expectRepeat(t, name, cli.StatusOK, "identical") // a repeat is a run like any other
+	}
+}
+
+type writerFunc func([]byte) (int, error)
+
+func (f writerFunc) Write(p []byte) (int, error) { return f(p) }

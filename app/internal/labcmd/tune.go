@@ -2,13 +2,16 @@ package labcmd
 
 import (
 	"context"
+	"math"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/polarsk/transceiver/app/internal/cli"
+	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/internal/lab/tune"
 	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/polarsk"
 )
 
 func newTuneCommand() *cobra.Command {
@@ -48,14 +51,14 @@ Given a recording, it compares the estimators and detectors on those samples.`,
 	})
 	cli.Aliases(cmd, append(cli.ModeFlags, "radio", "channel", "doppler", "snr")...)
 	flags := cmd.Flags()
-	flags.Var(listFlag(&job.Spacings, parseWholeNumbers), "spacing", "pilot spacings to try, as a list or START:STEP:STOP")
-	flags.Var(listFlag(&job.PowersDB, parseWholeNumbers), "pilot-power", "pilot powers to try, in dB")
-	flags.Var(listFlag(&job.TrainingSymbols, parseWholeNumbers), "training", "lengths of extra training to try, in symbols")
-	flags.Var(listFlag(&job.Estimators, parseNames), "estimator", "estimators to try")
+	flags.Var(listValue[int]{&job.Spacings, parseWholeNumbers}, "spacing", "pilot spacings to try, as a list or START:STEP:STOP")
+	flags.Var(listValue[int]{&job.PowersDB, parseWholeNumbers}, "pilot-power", "pilot powers to try, in dB")
+	flags.Var(listValue[int]{&job.TrainingSymbols, parseWholeNumbers}, "training", "lengths of extra training to try, in symbols")
+	flags.Var(listValue[estimate.Method]{&job.Estimators, parseNames[estimate.Method]}, "estimator", "estimators to try")
 	cli.OfferChoices(cmd, "estimator", "receiver.estimator")
-	flags.Var(listFlag(&job.Detectors, parseNames), "detector", "detectors to try")
+	flags.Var(listValue[polarsk.Algorithm]{&job.Detectors, parseNames[polarsk.Algorithm]}, "detector", "detectors to try")
 	cli.OfferChoices(cmd, "detector", "receiver.detector")
-	flags.Var(countValue{&job.Frames}, "frames", "the least frames that each candidate sends")
+	flags.Var(cli.Count(&job.Frames, 1, math.MaxInt32), "frames", "the least frames that each candidate sends")
 	flags.StringVar(&job.TOML, "toml", "", "write the settings, with the winner's choices, to a `FILE`")
 	plotFlag(cmd, &job.Plots, "the goodput, with the estimate's error in NAME-estimate beside it,")
 	return cmd

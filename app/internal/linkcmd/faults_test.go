@@ -66,9 +66,11 @@ func TestOutputPipeThatClosesOrStalls(t *testing.T) {
 	for _, closes := range []bool{true, false} {
 		r, w, err := os.Pipe()
 		must(t, err)
-		must(t, w.SetWriteDeadline(time.Now().Add(100*time.Millisecond)))
-		if _, err := w.Write(make([]byte, 4<<20)); !errors.Is(err, os.ErrDeadlineExceeded) {
-			t.Fatalf("the pipe did not fill: %v", err)
+		for n := 0; n == 0; { // one write fills the pipe, unless its deadline has passed before it starts
+			must(t, w.SetWriteDeadline(time.Now().Add(100*time.Millisecond)))
+			if n, err = w.Write(make([]byte, 4<<20)); !errors.Is(err, os.ErrDeadlineExceeded) {
+				t.Fatalf("the pipe did not fill: %v", err)
+			}
 		}
 		rxd := b.command("rxd --radio sigmf:rec --summary summary")
 		rxd.Stdout = w

@@ -4,7 +4,7 @@ package linkcmd
 import (
 	"context"
 	"log/slog"
-	"strconv"
+	"math"
 
 	"github.com/spf13/cobra"
 
@@ -59,24 +59,12 @@ func payloadFlags(cmd *cobra.Command) func() link.Payload {
 	var p link.Payload
 	flags := cmd.Flags()
 	flags.StringVarP(&p.Input, "input", "i", "", "send a `FILE`, standard input (-), or the datagrams that arrive at udp:HOST:PORT")
-	flags.Var((*count)(&p.TestFrames), "test-frames", "send `N` test frames, whose bit errors the receiver counts; 0 is endless")
+	flags.Var(cli.Count(&p.TestFrames, 0, math.MaxInt64), "test-frames", "send `N` test frames, whose bit errors the receiver counts; 0 is endless")
 	cli.Aliases(cmd, append(cli.ModeFlags, "repeat", "level", "sweep", "modes")...)
 	return func() link.Payload {
 		p.Test = flags.Changed("test-frames")
 		return p
 	}
-}
-
-// count is a flag that is read as settings are: 1e4 is a number, and 010 is ten.
-type count int64
-
-func (c *count) String() string { return strconv.FormatInt(int64(*c), 10) }
-func (c *count) Type() string   { return "N" }
-
-func (c *count) Set(text string) error {
-	n, err := config.ParseInteger(text)
-	*c = count(n)
-	return err
 }
 
 // outputFlags adds the flags that say what a receiver writes. Call the result once

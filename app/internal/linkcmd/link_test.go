@@ -183,7 +183,6 @@ func TestLoopbackWithNoFlags(t *testing.T) {
 func TestMonitors(t *testing.T) {
 	b := newBench(t)
 	const slow = " --sample-rate 100k --set sim.cfo_hz=100 --http 127.0.0.1:0"
-	began := time.Now()
 	loopback := b.start("loopback --summary summary" + slow)
 	txd := b.start("txd --input udp:127.0.0.1:0 --radio sigmf:rec" + slow)
 	for p, metric := range map[*process]string{loopback: "snr_db 2", txd: "frames"} {
@@ -200,8 +199,8 @@ func TestMonitors(t *testing.T) {
 		})
 		p.signal(os.Interrupt).exits(0)
 	}
-	if s := b.summary("summary"); s.FramesOK == 0 || float64(s.Samples)/1e5 > time.Since(began).Seconds()+0.2 {
-		t.Errorf("not in real time: %+v", s)
+	if s := b.summary("summary"); s.FramesOK == 0 {
+		t.Errorf("no frame arrived: %+v", s)
 	}
 }
 

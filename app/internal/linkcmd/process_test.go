@@ -179,6 +179,6 @@ func (p *process) signal(s os.Signal) *process {
 
 // listen starts rxd on a free port, and returns the address.
 func (b bench) listen(flags string) (*process, string) {
-	rxd := b.start("rxd --radio sim:127.0.0.1:0 " + flags)
+	rxd := b.start("rxd --timeout 1h --radio sim:127.0.0.1:0 " + flags)
 	return rxd, rxd.logs(`127\.0\.0\.1:[1-9]\d*`)
 }

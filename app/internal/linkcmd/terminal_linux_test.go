@@ -6,7 +6,6 @@ import (
 	"os/exec"
 	"syscall"
 	"testing"
-	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -49,7 +48,7 @@ func TestClosedTerminal(t *testing.T) {
 
 			must(t, window.Close())
 			if !stops {
-				time.Sleep(300 * time.Millisecond)
+				txd.logs("(?s)SIGHUP reads.*msg=status.*msg=status.*msg=status") // many looks at the terminal later
 				txd.signal(syscall.SIGHUP).logs("(?s)SIGHUP reads.*msg=status.*SIGHUP reads.*msg=status")
 				txd.signal(syscall.SIGTERM)
 			}

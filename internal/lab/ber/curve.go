@@ -24,8 +24,6 @@ type Curve struct {
 	Spec   Spec          `json:"spec"`
 	Shard  sweep.Shard   `json:"shard,omitzero"`
 	Points []stats.Tally `json:"points"`
-
-	constellation *polarsk.Constellation
 }
 
 // ReadCurve reads the summary of a run folder.
@@ -46,16 +44,15 @@ func ReadCurve(path string) (*Curve, error) {
 	case len(c.Points) != len(c.Spec.SNRsDB) || slices.ContainsFunc(c.Points, func(t stats.Tally) bool { return !t.Valid() }):
 		return nil, fmt.Errorf("%s does not hold the counts of each SNR: repeat the run", path)
 	}
-	c.constellation, err = c.Spec.Modulation.constellation()
-	return c, err
+	return c, nil
 }
 
 // Description says in two lines what was simulated.
 func (c *Curve) Description() string {
 	if !c.Shard.IsWhole() {
-		return fmt.Sprintf("%s; shard %v alone", c.Spec.describe(c.constellation), c.Shard)
+		return fmt.Sprintf("%s; shard %v alone", c.Spec.describe(), c.Shard)
 	}
-	return c.Spec.describe(c.constellation)
+	return c.Spec.describe()
 }
 
 // bounds are those of ML with perfect knowledge on the paper's channel, at each
@@ -67,7 +64,7 @@ func (c *Curve) bounds() (union, paper []float64) {
 		if s.Channel.Model != hwsim.Rayleigh || s.Channel.correlated() {
 			return values
 		}
-		if b, err := newBound(c.constellation, theory.Channel{XdB: s.Channel.XdB, Antennas: s.Antennas}); err == nil {
+		if b, err := newBound(s.constellation(), theory.Channel{XdB: s.Channel.XdB, Antennas: s.Antennas}); err == nil {
 			for i, snrDB := range s.SNRsDB {
 				values[i] = b.BER(snrDB)
 			}

@@ -15,14 +15,11 @@ import (
 
 // Run simulates, and writes the job's outputs.
 func Run(ctx context.Context, s Spec, job sweep.Job) error {
-	c, err := s.Modulation.constellation()
-	if err == nil {
-		_, err = hwsim.NewDrawer(s.Channel.config(0), 2*s.Antennas)
-	}
-	if err != nil {
+	_, err := hwsim.NewDrawer(s.Channel.config(0), 2*s.Antennas)
+	if err := cmp.Or(s.Validate(), err); err != nil {
 		return &config.Error{Err: err}
 	}
-	job.Logf("%s", (&Curve{Spec: s, Shard: job.Shard, constellation: c}).Description())
+	job.Logf("%s", (&Curve{Spec: s, Shard: job.Shard}).Description())
 	return sweep.Execute(ctx, job, s)
 }
 
@@ -31,17 +28,15 @@ func (Spec) Kind() sweep.Kind { return sweep.Kind{Command: run.BER, Plots: []str
 
 // Plan has a point for each SNR.
 func (s Spec) Plan() (sweep.Plan[stats.Tally], error) {
-	c, err := s.Modulation.constellation()
-	if err := cmp.Or(err, s.Validate()); err != nil {
+	if err := s.Validate(); err != nil {
 		return sweep.Plan[stats.Tally]{}, err
 	}
-	return montecarlo.Plan(s.cases(c), s.Budget), nil
+	return montecarlo.Plan(s.cases(), s.Budget), nil
 }
 
 // Results gives the curve, also for a shard.
 func (s Spec) Results(result sweep.Result[stats.Tally], shard sweep.Shard) (sweep.Results, error) {
-	c, err := s.Modulation.constellation()
-	curve := &Curve{Format: summaryVersion, Spec: s, Shard: shard, Points: montecarlo.Totals(result), constellation: c}
+	curve := &Curve{Format: summaryVersion, Spec: s, Shard: shard, Points: montecarlo.Totals(result)}
 	f := curve.Figure()
-	return sweep.Results{Summary: curve, Text: f.Table().String(), Table: f.Table(), Figures: []*figure.Figure{f}}, err
+	return sweep.Results{Summary: curve, Text: f.Table().String(), Table: f.Table(), Figures: []*figure.Figure{f}}, nil
 }

@@ -168,8 +168,14 @@ func (s Spec) Validate() error {
 	return nil
 }
 
-func (s Spec) cases(c *polarsk.Constellation) []montecarlo.Case {
-	cases := make([]montecarlo.Case, len(s.SNRsDB))
+// constellation is for a valid Spec.
+func (s Spec) constellation() *polarsk.Constellation {
+	c, _ := s.Modulation.constellation()
+	return c
+}
+
+func (s Spec) cases() []montecarlo.Case {
+	c, cases := s.constellation(), make([]montecarlo.Case, len(s.SNRsDB))
 	for i, snrDB := range s.SNRsDB {
 		cases[i] = montecarlo.Case{
 			Constellation: c, Algorithm: s.Algorithm, MRC: s.MRC, Channel: s.Channel.config(s.Seed),
@@ -182,7 +188,7 @@ func (s Spec) cases(c *polarsk.Constellation) []montecarlo.Case {
 	return cases
 }
 
-func (s Spec) describe(c *polarsk.Constellation) string {
+func (s Spec) describe() string {
 	detector := s.Algorithm.String()
 	if s.MRC {
 		detector = "mrc"
@@ -197,5 +203,5 @@ func (s Spec) describe(c *polarsk.Constellation) string {
 	if flaws == nil {
 		flaws = []string{"perfect channel knowledge"}
 	}
-	return fmt.Sprintf("%v, %s detector, Nr = %d\n%v, %s", c, detector, s.Antennas, s.Channel, strings.Join(flaws, ", "))
+	return fmt.Sprintf("%v, %s detector, Nr = %d\n%v, %s", s.constellation(), detector, s.Antennas, s.Channel, strings.Join(flaws, ", "))
 }

@@ -4,7 +4,6 @@ package design
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -93,7 +92,7 @@ func (d Design) WriteText(ctx context.Context, w io.Writer) error {
 	}
 	fmt.Fprintf(&text, "\nUnion bound in Rayleigh fading, X = %g dB, N_R = %d:\n", d.Channel.XdB, d.Channel.Antennas)
 	table := tabwriter.NewWriter(&text, 0, 0, 3, ' ', 0)
-	rows := fmt.Sprintf("constellation\tSNR for BER %g\tagainst this one\tdiversity\tcoding gain\n", d.BER)
+	fmt.Fprintf(table, "constellation\tSNR for BER %g\tagainst this one\tdiversity\tcoding gain\n", d.BER)
 	others, err := d.rivals()
 	if err != nil {
 		return err
@@ -113,12 +112,9 @@ func (d Design) WriteText(ctx context.Context, w io.Writer) error {
 		} else {
 			against = fmt.Sprintf("%+.2f dB", snrDB-ownDB)
 		}
-		rows += fmt.Sprintf("%v\t%.2f dB\t%s\t%d\t%.2f dB\n", other, snrDB, against, bound.DiversityOrder(), bound.CodingGainDB())
+		fmt.Fprintf(table, "%v\t%.2f dB\t%s\t%d\t%.2f dB\n", other, snrDB, against, bound.DiversityOrder(), bound.CodingGainDB())
 	}
-	_, err = io.WriteString(table, rows)
-	if err = errors.Join(err, table.Flush()); err != nil {
-		return err
-	}
+	_ = table.Flush() // a builder takes every write
 	_, err = io.WriteString(w, text.String())
 	return err
 }

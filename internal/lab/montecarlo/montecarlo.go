@@ -67,10 +67,10 @@ func Plan(cases []Case, budget Budget) sweep.Plan[stats.Tally] {
 		Valid: stats.Tally.Valid,
 		Cost:  func(block int) int64 { return sizes[block] },
 		NewWorker: func() sweep.Worker[stats.Tally] {
-			w := &worker{links: make([]*link, len(cases))}
+			w := &worker{links: make([]*link, len(cases)), detectors: detectors{}}
 			return func(ctx context.Context, point, block int) (stats.Tally, error) {
 				if w.links[point] == nil {
-					l, err := newLink(cases[point], &w.detectors)
+					l, err := newLink(cases[point], w.detectors)
 					if err != nil {
 						return stats.Tally{}, err
 					}
@@ -123,7 +123,7 @@ type detectorKey struct {
 // detectors lets the points of a curve share one detector and its tables.
 type detectors map[detectorKey]polarsk.Detector
 
-func newLink(c Case, shared *detectors) (*link, error) {
+func newLink(c Case, shared detectors) (*link, error) {
 	drawer, err := hwsim.NewDrawer(c.Channel, 2*c.Antennas)
 	if err != nil {
 		return nil, err
@@ -133,14 +133,11 @@ func newLink(c Case, shared *detectors) (*link, error) {
 		l.decider, err = newMRC(c.Constellation)
 		return l, err
 	}
-	if *shared == nil {
-		*shared = detectors{}
-	}
 	key := detectorKey{c.Constellation, c.Algorithm}
-	if (*shared)[key] == nil {
-		(*shared)[key] = polarsk.NewDetector(c.Algorithm, c.Constellation)
+	if shared[key] == nil {
+		shared[key] = polarsk.NewDetector(c.Algorithm, c.Constellation)
 	}
-	l.decider = (*shared)[key]
+	l.decider = shared[key]
 	return l, nil
 }
 

@@ -98,7 +98,7 @@ func TestBudget(t *testing.T) {
 
 func TestBatchesDoNotAllocate(t *testing.T) {
 	w := new(worker)
-	l, err := newLink(paperCase(t, 2, 4), &w.detectors)
+	l, err := newLink(paperCase(t, 2, 4), detectors{})
 	if err != nil {
 		t.Fatal(err)
 	}

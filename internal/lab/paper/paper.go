@@ -3,6 +3,7 @@
 package paper
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -78,10 +79,7 @@ func Draw(ctx context.Context, opt Options) (*figure.Table, error) {
 	if err := os.MkdirAll(opt.Dir, 0o777); err != nil {
 		return nil, fmt.Errorf("cannot make the folder for the figures: %w", err)
 	}
-	if err := outfile.Distinct(opt.Inputs, []string{claimsPath}); err != nil {
-		return nil, err
-	}
-	if err := outfile.Check(claimsPath); err != nil {
+	if err := cmp.Or(outfile.Distinct(opt.Inputs, []string{claimsPath}), outfile.Check(claimsPath)); err != nil {
 		return nil, err
 	}
 	s := &study{Options: opt, ctx: ctx, known: map[caseKey]stats.Tally{}}
@@ -119,11 +117,7 @@ type caseKey struct {
 	snrDB, correlation float64
 }
 
-func (s *study) fail(err error) {
-	if s.err == nil {
-		s.err = err
-	}
-}
+func (s *study) fail(err error) { s.err = cmp.Or(s.err, err) }
 
 func (s *study) save(name string, f *figure.Figure) {
 	base := filepath.Join(s.Dir, name)

@@ -1,10 +1,11 @@
 package repeat
 
 import (
+	"cmp"
+	"encoding/json"
 	"fmt"
 	"iter"
 	"maps"
-	"reflect"
 	"slices"
 
 	"github.com/polarsk/transceiver/internal/store/run"
@@ -94,46 +95,15 @@ func outcome(f run.Frame) string {
 
 // compareSummaries compares the given keys, or everything if there are none.
 func compareSummaries(original, again *run.Run, keys []string) error {
-	var summaries [2]any
-	for i, r := range []*run.Run{original, again} {
-		if err := r.ReadSummary(&summaries[i]); err != nil {
-			return err
-		}
-		if object, ok := summaries[i].(map[string]any); ok && keys != nil {
-			maps.DeleteFunc(object, func(key string, _ any) bool { return !slices.Contains(keys, key) })
-		}
+	var was map[string]json.RawMessage
+	var is json.RawMessage
+	if err := cmp.Or(original.ReadSummary(&was), again.ReadSummary(&is)); err != nil {
+		return err
 	}
-	return difference(run.SummaryFile, summaries[0], summaries[1])
-}
-
-// difference names the first place where two JSON values differ.
-func difference(place string, want, got any) error {
-	switch want := want.(type) {
-	case map[string]any:
-		if got, ok := got.(map[string]any); ok {
-			// A later release may add keys.
-			for _, key := range slices.Sorted(maps.Keys(want)) {
-				if err := difference(place+" "+key, want[key], got[key]); err != nil {
-					return err
-				}
-			}
-			return nil
-		}
-	case []any:
-		if got, ok := got.([]any); ok {
-			if len(got) != len(want) {
-				return fmt.Errorf("%s has %d entries and had %d", place, len(got), len(want))
-			}
-			for i := range want {
-				if err := difference(fmt.Sprintf("%s[%d]", place, i), want[i], got[i]); err != nil {
-					return err
-				}
-			}
-			return nil
-		}
+	maps.DeleteFunc(was, func(key string, _ json.RawMessage) bool { return keys != nil && !slices.Contains(keys, key) })
+	kept, err := json.Marshal(was)
+	if d := run.Differ(kept, is); d != nil {
+		return fmt.Errorf("%s %s is %s and was %s", run.SummaryFile, d.Place, d.Is, d.Was)
 	}
-	if !reflect.DeepEqual(want, got) {
-		return fmt.Errorf("%s is %.80s and was %.80s", place, fmt.Sprint(got), fmt.Sprint(want))
-	}
-	return nil
+	return err
 }

@@ -3,8 +3,8 @@ package report
 import (
 	"math"
 	"math/bits"
-	"math/cmplx"
 
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -18,14 +18,8 @@ type channelBound struct{ terms []pairTerm }
 // pairTerm stands for all pairs of points whose difference is (ΔV, ΔH) up to a
 // common phase.
 type pairTerm struct {
-	form   [4]float64 // |ΔV|², |ΔH|², and both parts of conj(ΔV)·ΔH
+	form   algebra.Hermitian // the outer product of that difference
 	weight float64
-}
-
-// products returns |v|², |h|² and conj(v)·h.
-func products(v, h complex128) [4]float64 {
-	cross := cmplx.Conj(v) * h
-	return [4]float64{real(cmplx.Conj(v) * v), real(cmplx.Conj(h) * h), real(cross), imag(cross)}
 }
 
 // newChannelBound returns nil for a constellation of more than maxBoundBits.
@@ -33,14 +27,12 @@ func newChannelBound(c *polarsk.Constellation) *channelBound {
 	if c.Bits() > maxBoundBits {
 		return nil
 	}
-	b, points, index := new(channelBound), c.Points(), map[[4]int32]int{}
+	b, points, index := new(channelBound), c.Points(), map[[4]float64]int{}
 	for i, p := range points {
 		for j, q := range points[:i] {
-			form := products(complex128(p.V-q.V), complex128(p.H-q.H))
-			var key [4]int32
-			for n, x := range form {
-				key[n] = int32(math.Round(x * 1e5))
-			}
+			var form algebra.Hermitian
+			form.AddOuter([2]complex128{complex128(p.V - q.V), complex128(p.H - q.H)}, 1)
+			key := [4]float64{math.Round(form.V * 1e5), math.Round(form.H * 1e5), math.Round(real(form.Cross) * 1e5), math.Round(imag(form.Cross) * 1e5)}
 			at, ok := index[key]
 			if !ok {
 				at, index[key] = len(b.terms), len(b.terms)
@@ -54,14 +46,12 @@ func newChannelBound(c *polarsk.Constellation) *channelBound {
 
 // at takes a channel whose noise has unit variance.
 func (b *channelBound) at(h [][2]complex128) (ber float64) {
-	var gram [4]float64
+	var gram algebra.Hermitian
 	for _, row := range h {
-		for n, x := range products(row[0], row[1]) {
-			gram[n] += x
-		}
+		gram.AddOuter(row, 1)
 	}
 	for _, t := range b.terms {
-		distance2 := gram[0]*t.form[0] + gram[1]*t.form[1] + 2*(gram[2]*t.form[2]-gram[3]*t.form[3])
+		distance2 := gram.V*t.form.V + gram.H*t.form.H + 2*real(gram.Cross*t.form.Cross)
 		ber += t.weight * math.Erfc(math.Sqrt(max(0, distance2))/2) / 2
 	}
 	return ber

@@ -1,13 +1,10 @@
 package sweep
 
 import (
-	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
-	"reflect"
-	"slices"
 	"strings"
 
 	"github.com/polarsk/transceiver/internal/store/run"
@@ -87,33 +84,10 @@ func mismatch(a, b file) string {
 	case a.Shard.Count != b.Shard.Count:
 		return fmt.Sprintf("they are shards %s and %s", a.Shard, b.Shard)
 	}
-	return difference("", a.Spec, b.Spec)
-}
-
-func difference(key string, a, b json.RawMessage) string {
-	var objectA, objectB map[string]json.RawMessage
-	if json.Unmarshal(a, &objectA) != nil || json.Unmarshal(b, &objectB) != nil || objectA == nil || objectB == nil {
-		if reflect.DeepEqual(decodeValue(a), decodeValue(b)) {
-			return ""
-		}
-		return fmt.Sprintf("%s is %.60s in one and %.60s in the other", strings.TrimPrefix(key, "."), a, b)
-	}
-	all := maps.Clone(objectA)
-	maps.Copy(all, objectB)
-	for _, k := range slices.Sorted(maps.Keys(all)) {
-		if diff := difference(key+"."+k, objectA[k], objectB[k]); diff != "" {
-			return diff
-		}
+	if d := cmp.Or(run.Differ(a.Spec, b.Spec), run.Differ(b.Spec, a.Spec)); d != nil {
+		return fmt.Sprintf("%s is %s in one and %s in the other", d.Place, d.Was, d.Is)
 	}
 	return ""
-}
-
-// decodeValue keeps numbers as text, since a seed needs all 64 bits.
-func decodeValue(raw json.RawMessage) (value any) {
-	d := json.NewDecoder(bytes.NewReader(raw))
-	d.UseNumber()
-	_ = d.Decode(&value) // an absent key stays nil
-	return value
 }
 
 // Command is the one that wrote the shards.

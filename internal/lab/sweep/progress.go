@@ -1,6 +1,7 @@
 package sweep
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"os"
@@ -12,7 +13,7 @@ import (
 
 // Progress shows how far a run has come: a bar on a terminal, and a line now
 // and then anywhere else, such as a batch job's log. It serves one run at a
-// time. A nil Progress shows nothing.
+// time.
 type Progress struct {
 	w     io.Writer
 	label string
@@ -25,18 +26,12 @@ type Progress struct {
 
 const barSteps = 1000
 
-// NewProgress writes progress under a label to w. It returns nil if w is nil.
+// NewProgress writes progress under a label to w. A nil w shows nothing.
 func NewProgress(w io.Writer, label string) *Progress {
-	if w == nil {
-		return nil
-	}
-	return &Progress{w: w, label: label, every: 10 * time.Second}
+	return &Progress{w: cmp.Or(w, io.Discard), label: label, every: 10 * time.Second}
 }
 
 func (p *Progress) start(total int64) {
-	if p == nil {
-		return
-	}
 	p.done, p.total, p.began, p.last = 0, total, time.Now(), time.Now()
 	if f, ok := p.w.(*os.File); ok && term.IsTerminal(int(f.Fd())) {
 		p.bar = progressbar.NewOptions(barSteps,
@@ -46,16 +41,9 @@ func (p *Progress) start(total int64) {
 }
 
 // drop takes work that will not be needed out of the total.
-func (p *Progress) drop(cost int64) {
-	if p != nil {
-		p.total -= cost
-	}
-}
+func (p *Progress) drop(cost int64) { p.total -= cost }
 
 func (p *Progress) add(cost int64) {
-	if p == nil {
-		return
-	}
 	p.done += cost
 	share := float64(p.done) / float64(max(1, p.total))
 	// A display that cannot be written is no reason to stop an experiment.
@@ -68,7 +56,7 @@ func (p *Progress) add(cost int64) {
 }
 
 func (p *Progress) clear() {
-	if p != nil && p.bar != nil {
+	if p.bar != nil {
 		_ = p.bar.Clear()
 	}
 }

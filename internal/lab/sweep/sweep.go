@@ -8,6 +8,7 @@
 package sweep
 
 import (
+	"cmp"
 	"context"
 	"runtime"
 	"sync"
@@ -54,17 +55,14 @@ type Result[T any] struct {
 func Run[T any](ctx context.Context, plan Plan[T], opt Options) (Result[T], error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
+	opt.Progress = cmp.Or(opt.Progress, NewProgress(nil, ""))
 	s := newSchedule(plan, opt)
-	workers := opt.Workers
-	if workers <= 0 {
-		workers = runtime.GOMAXPROCS(0)
-	}
 	var (
 		wg      sync.WaitGroup
 		once    sync.Once
 		failure error
 	)
-	for range workers {
+	for range cmp.Or(opt.Workers, runtime.GOMAXPROCS(0)) {
 		wg.Go(func() {
 			work := plan.NewWorker()
 			for ctx.Err() == nil {

@@ -175,12 +175,3 @@ func TestGoldenShard(t *testing.T) {
 		t.Errorf("got %v, %v, %v, %v", spec, errSpec, got, err)
 	}
 }
-
-func TestCountFlag(t *testing.T) {
-	for text, want := range map[string]Count{"2e6": 2e6, "1.5M": 15e5, "1_000": 1000, "0": 0, "1.5": 0, "NaN": 0, "1e14": 0, "many": 0} {
-		var got Count
-		if err := got.Set(text); got != want || (err != nil) != (want == 0) {
-			t.Errorf("%q: got %v, %v", text, got, err)
-		}
-	}
-}

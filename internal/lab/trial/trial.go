@@ -4,6 +4,7 @@ package trial
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
@@ -108,6 +109,9 @@ type Air struct {
 
 // Transmit sends frames 0 to frames-1 back to back.
 func (a *Air) Transmit(l Link, frames int) error {
+	if err := l.Header(0).Validate(); err != nil || frames < 1 {
+		return cmp.Or(err, fmt.Errorf("a run needs at least one frame, not %d", frames))
+	}
 	symbols := frames * l.Header(0).Layout().Symbols()
 	if n := float64(symbols) * l.SamplesPerSymbol() * float64(l.Receiver.Channels); n > maxSamples {
 		return config.Errorf("a run of %d frames has %.3g samples, over the limit of %d: lower frame.payload_bytes or the samples in a symbol",

@@ -3,6 +3,7 @@ package tune
 import (
 	"math"
 
+	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/modem"
 )
 
@@ -17,10 +18,7 @@ type counts struct {
 	Seconds  float64 `json:"seconds"`
 
 	// Errors in the test frames that were seen, after and before decoding.
-	Bits      int64 `json:"bits,omitempty"`
-	BitErrors int64 `json:"bit_errors,omitempty"`
-	RawBits   int64 `json:"raw_bits,omitempty"`
-	RawErrors int64 `json:"raw_errors,omitempty"`
+	run.Errors
 
 	// EVM sums the error power of EVMFrames frames.
 	EVM       float64 `json:"evm,omitempty"`
@@ -40,10 +38,7 @@ func (c *counts) add(f *modem.Frame) {
 		c.Delivered++
 		c.GoodBits += 8 * int64(f.Header.Length)
 	}
-	c.Bits += int64(f.Errors.Bits)
-	c.BitErrors += int64(f.Errors.BitErrors)
-	c.RawBits += int64(f.Errors.RawBits)
-	c.RawErrors += int64(f.Errors.RawErrors)
+	c.Add(run.ErrorsOf(f))
 	if evm := math.Pow(10, f.EVMdB/10); evm < math.MaxFloat32 { // and so not NaN
 		c.EVM += evm
 		c.EVMFrames++

@@ -77,14 +77,6 @@ type spec struct {
 	newWorker func() sweep.Worker[[]counts] // nil in a merge
 }
 
-func currentLayout(s config.Settings) frame.Pilots {
-	return frame.Pilots{Spacing: s.Frame.PilotSpacing, PowerDB: s.Frame.PilotPowerDB, TrainingSymbols: s.Frame.TrainingSymbols}
-}
-
-func currentReceiver(s config.Settings) Receiver {
-	return Receiver{s.Receiver.Estimator, s.Receiver.Detector}
-}
-
 func appendNew[T comparable](list []T, v T) []T {
 	if slices.Contains(list, v) {
 		return list
@@ -102,7 +94,7 @@ func (g Grid) candidates(s config.Settings) (spec, error) {
 	if size > MaxCandidates {
 		return spec{}, fmt.Errorf("the sweep has %.0f candidates, over the limit of %d: shorten the lists", size, MaxCandidates)
 	}
-	sp := spec{Receivers: []Receiver{currentReceiver(s)}}
+	sp := spec{Receivers: []Receiver{{s.Receiver.Estimator, s.Receiver.Detector}}}
 	for _, d := range g.Detectors {
 		for _, e := range g.Estimators {
 			sp.Receivers = appendNew(sp.Receivers, Receiver{e, d})
@@ -114,7 +106,7 @@ func (g Grid) candidates(s config.Settings) (spec, error) {
 	if g.Frames < 2*blockFrames || g.Frames > MaxFrames {
 		return sp, fmt.Errorf("--frames is %d; give %d to %d", g.Frames, 2*blockFrames, MaxFrames)
 	}
-	sp.Layouts, sp.Blocks = []frame.Pilots{currentLayout(s)}, (g.Frames+blockFrames-1)/blockFrames
+	sp.Layouts, sp.Blocks = []frame.Pilots{s.Frame.Pilots()}, (g.Frames+blockFrames-1)/blockFrames
 	for _, spacing := range g.Spacings {
 		for _, power := range g.PowersDB {
 			for _, training := range g.TrainingSymbols {

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/polarsk/transceiver/internal/store/run"
-	"github.com/polarsk/transceiver/polarsk/stats"
+	"github.com/polarsk/transceiver/modem"
 )
 
 // moment is one point of the charts.
@@ -23,26 +23,20 @@ type moment struct {
 
 // interval sums the frames between two points.
 type interval struct {
-	snrDB, xDB, condition stats.Mean
-	good, bad, goodBytes  int64
-	errors                run.Errors
+	run.Quality
+	good, bad, goodBytes int64
 	// The interval runs from one sample to another, and frames fill onAir of them.
 	from, to, onAir int64
 }
 
-func (v *interval) add(f *run.Frame, xDB, condition float64) {
-	v.snrDB.AddFinite(float64(f.SNRdB))
-	v.xDB.AddFinite(xDB)
-	v.condition.AddFinite(condition)
+func (v *interval) add(f *run.Frame, measured *modem.Frame) {
+	v.Add(measured)
 	v.to, v.onAir = f.Sample+f.Samples, v.onAir+f.Samples
 	if f.OK {
 		v.good++
 		v.goodBytes += int64(f.Bytes)
 	} else {
 		v.bad++
-	}
-	if f.Errors != nil {
-		v.errors.Add(*f.Errors)
 	}
 }
 
@@ -51,8 +45,8 @@ func (v *interval) end(at time.Duration, before, after *run.Summary, sampleRateH
 	// A later pass can bring the count of missed frames down.
 	lost := v.bad + max(after.FramesMissed-before.FramesMissed, 0)
 	m := moment{
-		TimeS: run.Float(at.Seconds()), SNRdB: run.Float(v.snrDB.Value()), XdB: run.Float(v.xDB.Value()), Condition: run.Float(v.condition.Value()),
-		FER: run.Float(lost) / run.Float(lost+v.good), BER: v.errors.BER(), RawBER: v.errors.RawBER(),
+		TimeS: run.Float(at.Seconds()), SNRdB: run.Float(v.SNRdB.Value()), XdB: run.Float(v.XdB.Value()), Condition: run.Float(v.Condition.Value()),
+		FER: run.Float(lost) / run.Float(lost+v.good), BER: v.Errors.BER(), RawBER: v.Errors.RawBER(),
 	}
 	// Frames still being decoded would make the count of samples jitter, so the
 	// interval ends with its last frame if it has one.

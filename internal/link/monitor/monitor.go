@@ -138,15 +138,14 @@ func (m *Monitor) Frame(line *run.Frame, f *modem.Frame) {
 	if m == nil {
 		return
 	}
-	xDB, condition := f.XdB(), f.ConditionNumber()
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	now := m.now()
 	m.seen.latestAt, m.seen.latestMode, m.seen.latest = now, line.Mode, frameState{
 		SNRdB: run.Float(f.SNRdB), EVMdB: run.Float(f.EVMdB), CFOHz: run.Float(f.CFOHz), ClockPPM: run.Float(f.ClockPPM),
-		XdB: run.Float(xDB), Condition: run.Float(condition), H: run.AppendMatrix(m.seen.latest.H[:0], f.H),
+		XdB: run.Float(f.XdB()), Condition: run.Float(f.ConditionNumber()), H: run.AppendMatrix(m.seen.latest.H[:0], f.H),
 	}
-	m.second.add(line, xDB, condition)
+	m.second.add(line, f)
 	if d := f.Detail; d != nil && len(d.Equalized) > 0 && now.Sub(m.seen.symbolsAt) >= refresh {
 		m.seen.symbolsAt = now
 		m.seen.symbols.take(line.Mode, d)

@@ -12,6 +12,12 @@ import (
 
 // The idioms that the families share.
 
+type (
+	ymm      = reg.VecVirtual
+	gp       = reg.GPVirtual
+	register = reg.Register
+)
+
 const vector = 32 // bytes
 
 // kernel begins a function. signature follows the name, as in Go.
@@ -51,18 +57,18 @@ func integer(x uint32) Mem { return constant([8]uint32{x, x, x, x, x, x, x, x}) 
 
 func number(x float64) Mem { return integer(math.Float32bits(float32(x))) }
 
-func at(base reg.Register, offset int) Mem { return Mem{Base: base, Disp: offset} }
+func at(base register, offset int) Mem { return Mem{Base: base, Disp: offset} }
 
-func argument(name string) reg.Register { return Load(Param(name), GP64()) }
+func argument(name string) register { return Load(Param(name), GP64()) }
 
-func clone(r reg.Register) reg.Register {
+func clone(r register) register {
 	c := GP64()
 	MOVQ(r, c)
 	return c
 }
 
 // op emits an instruction into a fresh register, and returns that.
-func op(instruction func(...Op), sources ...Op) reg.VecVirtual {
+func op(instruction func(...Op), sources ...Op) ymm {
 	r := YMM()
 	instruction(append(sources, r)...)
 	return r
@@ -77,9 +83,9 @@ func with4(instruction func(a, b, c, d Op)) func(...Op) {
 	return func(o ...Op) { instruction(o[0], o[1], o[2], o[3]) }
 }
 
-func broadcast(m Mem) reg.VecVirtual { return op(VBROADCASTSS, m) }
+func broadcast(m Mem) ymm { return op(VBROADCASTSS, m) }
 
-func broadcastArgument(name string) reg.VecVirtual {
+func broadcastArgument(name string) ymm {
 	p, err := Param(name).Resolve()
 	if err != nil {
 		panic(err)
@@ -87,21 +93,21 @@ func broadcastArgument(name string) reg.VecVirtual {
 	return broadcast(p.Addr)
 }
 
-func zero() reg.VecVirtual {
+func zero() ymm {
 	r := YMM()
 	VXORPS(r, r, r)
 	return r
 }
 
 // repeat runs body count times, at least once, and uses count up.
-func repeat(label string, count reg.Register, body func()) {
+func repeat(label string, count register, body func()) {
 	Label(label)
 	body()
 	DECQ(count)
 	JNZ(LabelRef(label))
 }
 
-func advance(bytes int, pointers ...reg.Register) {
+func advance(bytes int, pointers ...register) {
 	for _, p := range pointers {
 		ADDQ(U32(bytes), p)
 	}
@@ -116,30 +122,30 @@ func floats(f func(lane int) float32) Mem {
 	return constant(lanes)
 }
 
-func base(slice string) reg.Register   { return Load(Param(slice).Base(), GP64()) }
-func length(slice string) reg.Register { return Load(Param(slice).Len(), GP64()) }
+func base(slice string) register   { return Load(Param(slice).Base(), GP64()) }
+func length(slice string) register { return Load(Param(slice).Len(), GP64()) }
 
-func counter() reg.Register {
+func counter() register {
 	i := GP64()
 	XORQ(i, i)
 	return i
 }
 
 // loopWhileLess ends a loop by adding step to i.
-func loopWhileLess(label string, i reg.Register, step int, end reg.Register) {
+func loopWhileLess(label string, i register, step int, end register) {
 	advance(step, i)
 	CMPQ(i, end)
 	JL(LabelRef(label))
 }
 
-func loadVector(m Mem) reg.VecVirtual {
+func loadVector(m Mem) ymm {
 	v := YMM()
 	VMOVDQU(m, v)
 	return v
 }
 
 // loadSamples loads a vector of complex64, or with single only the first.
-func loadSamples(m Mem, single bool) reg.VecVirtual {
+func loadSamples(m Mem, single bool) ymm {
 	if !single {
 		return op(VMOVUPS, m)
 	}
@@ -148,7 +154,7 @@ func loadSamples(m Mem, single bool) reg.VecVirtual {
 	return v
 }
 
-func storeSamples(v reg.VecVirtual, m Mem, single bool) {
+func storeSamples(v ymm, m Mem, single bool) {
 	if single {
 		VMOVQ(v.AsX(), m)
 	} else {
@@ -157,15 +163,15 @@ func storeSamples(v reg.VecVirtual, m Mem, single bool) {
 }
 
 // swap exchanges the real and imaginary parts.
-func swap(v reg.VecVirtual) reg.VecVirtual { return op(VPERMILPS, U8(0xb1), v) }
+func swap(v ymm) ymm { return op(VPERMILPS, U8(0xb1), v) }
 
 // factor is a complex multiplier with its real and imaginary parts each in every float.
-type factor struct{ re, im reg.VecVirtual }
+type factor struct{ re, im ymm }
 
 func split(v Op) factor { return factor{op(VMOVSLDUP, v), op(VMOVSHDUP, v)} }
 
 // fold combines the four samples of v into its lowest.
-func fold(v reg.VecVirtual, instruction func(...Op)) reg.Register {
+func fold(v ymm, instruction func(...Op)) register {
 	t, u := XMM(), XMM()
 	VEXTRACTF128(U8(1), v, t)
 	instruction(t, v.AsX(), t)

@@ -5,7 +5,6 @@ import (
 
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
 )
 
 // The kernels of symbol detection. Each lane of a vector is one symbol. The offsets follow
@@ -37,7 +36,7 @@ func detect() {
 func detector(name, params, doc string) { kernel(name, "("+params+")", doc) }
 
 // dot returns a·b + c·d.
-func dot(a, b, c, d Op) reg.VecVirtual {
+func dot(a, b, c, d Op) ymm {
 	r := op(VMULPS, a, b)
 	VFMADD231PS(c, d, r)
 	return r
@@ -52,7 +51,7 @@ func gram() {
 		row := clone(rows)
 		repeat("row", clone(count), func() {
 			// The shuffles leave the lanes in the order 0 1 4 5 2 3 6 7.
-			split := func(field int) (re, im reg.VecVirtual) {
+			split := func(field int) (re, im ymm) {
 				p := GP64()
 				MOVQ(at(row, 8*field), p)
 				low, high := op(VMOVUPS, at(p, 0).Idx(offset, 1)), at(p, vector).Idx(offset, 1)
@@ -61,7 +60,7 @@ func gram() {
 			yr, yi := split(0)
 			ar, ai := split(1)
 			br, bi := split(2)
-			addConj := func(sumRe, sumIm, pr, pi, qr, qi reg.VecVirtual) {
+			addConj := func(sumRe, sumIm, pr, pi, qr, qi ymm) {
 				VFMADD231PS(pr, qr, sumRe)
 				VFMADD231PS(pi, qi, sumRe)
 				if sumIm != nil {
@@ -77,11 +76,11 @@ func gram() {
 			advance(24, row)
 		})
 		mask, size := op(VMOVUPS, magnitudeMask), op(VADDPS, vv, hh)
-		for _, z := range []reg.VecVirtual{vr, vi, hr, hi} {
+		for _, z := range []ymm{vr, vi, hr, hi} {
 			VADDPS(op(VANDPS, mask, z), size, size)
 		}
 		keep := op(VCMPPS, U8(lessOrEqual), gramLimit, size)
-		for i, sum := range []reg.VecVirtual{vv, vr, vi, hh, hr, hi, cr, ci} {
+		for i, sum := range []ymm{vv, vr, vi, hh, hr, hi, cr, ci} {
 			VMOVUPS(op(VPERMPD, U8(0xd8), op(VANDPS, keep, sum)), at(g, i*array))
 		}
 		advance(vector, g)
@@ -91,13 +90,13 @@ func gram() {
 }
 
 // keepBest raises best to score, and returns the lanes in which score is higher.
-func keepBest(best, score reg.VecVirtual) reg.VecVirtual {
+func keepBest(best, score ymm) ymm {
 	better := op(VCMPPS, U8(greater), best, score)
 	VMAXPS(best, score, best)
 	return better
 }
 
-func storeLabels(label reg.VecVirtual, dst reg.Register) {
+func storeLabels(label ymm, dst register) {
 	high := XMM()
 	VEXTRACTI128(U8(1), label, high)
 	VPACKUSDW(high, label.AsX(), high)
@@ -116,7 +115,7 @@ func storeRatio(dst Mem, zeros, ones Op) {
 
 // ratios is ratiosGo for 2·pairs scores, with plane at the last of their bits.
 // It uses plane and pairs up, and leaves plane just before the first.
-func ratios(label string, plane, scores, pairs reg.Register) {
+func ratios(label string, plane, scores, pairs register) {
 	Label(label)
 	from, to := clone(scores), clone(scores)
 	zeros, ones := op(VMOVUPS, minusInfinity), op(VMOVUPS, minusInfinity)
@@ -135,14 +134,14 @@ func ratios(label string, plane, scores, pairs reg.Register) {
 }
 
 // scorePoints emits the loop of PointSet.scoreGo over one vector of g.
-func scorePoints(g reg.Register, use func(score reg.VecVirtual)) {
-	var entries [8]reg.VecVirtual
+func scorePoints(g register, use func(score ymm)) {
+	var entries [8]ymm
 	for i := range entries {
 		entries[i] = op(VMOVUPS, at(g, i*array))
 	}
 	weights := argument("weights")
 	repeat("point", argument("points"), func() {
-		var sums [2]reg.VecVirtual
+		var sums [2]ymm
 		for i, entry := range entries {
 			if weight := broadcast(at(weights, 4*i)); i%4 == 0 {
 				sums[i/4] = op(VMULPS, weight, entry)
@@ -164,7 +163,7 @@ func pointsHard() {
 	repeat("vector", argument("vectors"), func() {
 		best, bestLabel, label, minusOne := op(VMOVUPS, minusInfinity), zero(), zero(), zero()
 		VPCMPEQD(minusOne, minusOne, minusOne)
-		scorePoints(g, func(score reg.VecVirtual) {
+		scorePoints(g, func(score ymm) {
 			VBLENDVPS(keepBest(best, score), label, bestLabel, bestLabel)
 			VPSUBD(minusOne, label, label)
 		})
@@ -179,7 +178,7 @@ func pointsSoft() {
 	SHRQ(U8(1), pairs)
 	repeat("vector", argument("vectors"), func() {
 		scores := argument("scores")
-		scorePoints(g, func(score reg.VecVirtual) {
+		scorePoints(g, func(score ymm) {
 			VMOVUPS(score, at(scores, 0))
 			advance(vector, scores)
 		})

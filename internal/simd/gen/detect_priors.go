@@ -5,7 +5,6 @@ import (
 
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
 )
 
 // These follow detect_priors.go. The points are taken a quartet at a time: four
@@ -34,26 +33,26 @@ const (
 	crossIm
 )
 
-type eight = [8]reg.VecVirtual
+type eight = [8]ymm
 
-func plus(a, b Op) reg.VecVirtual { return op(VADDPS, a, b) }
+func plus(a, b Op) ymm { return op(VADDPS, a, b) }
 
-func weight(weights reg.Register, p, entry int) reg.VecVirtual {
+func weight(weights register, p, entry int) ymm {
 	return broadcast(at(weights, p*point+4*entry))
 }
 
-func clip(x reg.VecVirtual) reg.VecVirtual {
+func clip(x ymm) ymm {
 	limit := broadcastArgument("clip")
 	return op(VMAXPS, op(VSUBPS, limit, zero()), op(VMINPS, limit, x))
 }
 
-func prior(m Mem) reg.VecVirtual {
+func prior(m Mem) ymm {
 	x := op(VMOVUPS, m)
 	return clip(op(VANDPS, op(VCMPPS, U8(ordered), x, x), x))
 }
 
 // eachQuartet runs body with a pointer to each quartet's scores.
-func eachQuartet(label string, body func(scores reg.Register)) {
+func eachQuartet(label string, body func(scores register)) {
 	scores := argument("scores")
 	repeat(label, argument("quartets"), func() {
 		body(scores)
@@ -63,10 +62,10 @@ func eachQuartet(label string, body func(scores reg.Register)) {
 
 // eachQuartetOfPoints is eachQuartet with a pointer to its weights too. It runs
 // shared if the points of a quartet share xV and |xH|, and general otherwise.
-func eachQuartetOfPoints(label string, shared, general func(scores, weights reg.Register)) {
-	loop := func(name string, body func(scores, weights reg.Register)) {
+func eachQuartetOfPoints(label string, shared, general func(scores, weights register)) {
+	loop := func(name string, body func(scores, weights register)) {
 		weights := argument("weights")
-		eachQuartet(name, func(scores reg.Register) {
+		eachQuartet(name, func(scores register) {
 			body(scores, weights)
 			advance(4*point, weights)
 		})
@@ -81,19 +80,19 @@ func eachQuartetOfPoints(label string, shared, general func(scores, weights reg.
 	Label(label + "Done")
 }
 
-func largest(x [4]reg.VecVirtual) reg.VecVirtual {
+func largest(x [4]ymm) ymm {
 	return op(VMAXPS, op(VMAXPS, x[0], x[1]), op(VMAXPS, x[2], x[3]))
 }
 
 // scoreQuartets stores the score of every point, and returns the best.
-func scoreQuartets(g reg.Register) reg.VecVirtual {
+func scoreQuartets(g register) ymm {
 	var e eight
 	for i := range e {
 		e[i] = op(VMOVUPS, at(g, i*array))
 	}
 	best := op(VMOVUPS, minusInfinity)
-	each := func(scores reg.Register, score func(p int) reg.VecVirtual) {
-		var top reg.VecVirtual
+	each := func(scores register, score func(p int) ymm) {
+		var top ymm
 		for p := range 4 {
 			s := score(p)
 			VMOVUPS(s, at(scores, p*vector))
@@ -104,7 +103,7 @@ func scoreQuartets(g reg.Register) reg.VecVirtual {
 		}
 		VMAXPS(top, best, best)
 	}
-	eachQuartetOfPoints("score", func(scores, weights reg.Register) {
+	eachQuartetOfPoints("score", func(scores, weights register) {
 		// The score is rest + Re(conj(xH)·u), where u = z[H] − G[H][V]·xV.
 		rest := dot(weight(weights, 0, vGain), e[vGain], weight(weights, 0, hGain), e[hGain])
 		re, im := weight(weights, 0, vRe), weight(weights, 0, vIm)
@@ -115,14 +114,14 @@ func scoreQuartets(g reg.Register) reg.VecVirtual {
 		VFNMADD231PS(im, e[crossIm], uRe)
 		VFNMADD231PS(im, e[crossRe], uIm)
 		VFMADD231PS(re, e[crossIm], uIm)
-		each(scores, func(p int) reg.VecVirtual {
+		each(scores, func(p int) ymm {
 			s := weight(weights, p, hRe)
 			VFMADD213PS(rest, uRe, s)
 			VFMADD231PS(weight(weights, p, hIm), uIm, s)
 			return s
 		})
-	}, func(scores, weights reg.Register) {
-		each(scores, func(p int) reg.VecVirtual {
+	}, func(scores, weights register) {
+		each(scores, func(p int) ymm {
 			s := op(VMULPS, weight(weights, p, 0), e[0])
 			for i := 1; i < len(e); i++ {
 				VFMADD231PS(weight(weights, p, i), e[i], s)
@@ -134,10 +133,10 @@ func scoreQuartets(g reg.Register) reg.VecVirtual {
 }
 
 // penalty is the base-2 logarithm of the prior odds of a 1.
-func penalty(m Mem) reg.VecVirtual { return op(VMULPS, number(-math.Log2E), prior(m)) }
+func penalty(m Mem) ymm { return op(VMULPS, number(-math.Log2E), prior(m)) }
 
 // sumPrefixes stores each quartet's prior. Each bit doubles the table.
-func sumPrefixes(lastPrior reg.Register) {
+func sumPrefixes(lastPrior register) {
 	table, plane, filled := argument("prefixes"), clone(lastPrior), GP64()
 	to := clone(table)
 	VMOVUPS(zero(), at(table, 0))
@@ -158,13 +157,13 @@ func sumPrefixes(lastPrior reg.Register) {
 }
 
 // addPriors turns the scores into base-2 exponents, and returns the largest.
-func addPriors(best reg.VecVirtual, lastPrior reg.Register) reg.VecVirtual {
-	suffixes := [4]reg.VecVirtual{1: penalty(at(lastPrior, 0)), 2: penalty(at(lastPrior, -array))}
+func addPriors(best ymm, lastPrior register) ymm {
+	suffixes := [4]ymm{1: penalty(at(lastPrior, 0)), 2: penalty(at(lastPrior, -array))}
 	suffixes[3] = plus(suffixes[1], suffixes[2])
 	scale, top, prefixes := broadcastArgument("scale"), op(VMOVUPS, minusInfinity), argument("prefixes")
-	eachQuartet("exponent", func(scores reg.Register) {
+	eachQuartet("exponent", func(scores register) {
 		prefix := op(VMOVUPS, at(prefixes, 0))
-		var x [4]reg.VecVirtual
+		var x [4]ymm
 		for p := range x {
 			sum := prefix
 			if p > 0 {
@@ -182,13 +181,13 @@ func addPriors(best reg.VecVirtual, lastPrior reg.Register) reg.VecVirtual {
 
 // weigh is PriorSearch.weighGo up to its last loop. It returns a function that
 // emits the weight of one stored exponent.
-func weigh(g, lastPrior reg.Register, floor float64) func(exponent Mem) reg.VecVirtual {
+func weigh(g, lastPrior register, floor float64) func(exponent Mem) ymm {
 	sumPrefixes(lastPrior)
 	top := addPriors(scoreQuartets(g), lastPrior)
-	load := func(x float64) reg.VecVirtual { return op(VMOVUPS, number(x)) }
+	load := func(x float64) ymm { return op(VMOVUPS, number(x)) }
 	rounder, lowest := load(3<<22), load(floor)
 	series := []Op{load(0.00958285), load(0.05590643), load(0.24024099), load(0.69312419), number(1)}
-	return func(exponent Mem) reg.VecVirtual {
+	return func(exponent Mem) ymm {
 		f := op(VMAXPS, lowest, op(VSUBPS, top, op(VMOVUPS, exponent)))
 		whole := plus(rounder, f)
 		VSUBPS(op(VSUBPS, rounder, whole), f, f)
@@ -203,7 +202,7 @@ func weigh(g, lastPrior reg.Register, floor float64) func(exponent Mem) reg.VecV
 // logRatio returns ln(a/b) within 1e-5, for normal a and b. It scales a by the
 // power of two that brings it nearest to b, and sums three terms of
 // ln(a/b) = 2·artanh((a − b)/(a + b)).
-func logRatio(a, b reg.VecVirtual) reg.VecVirtual {
+func logRatio(a, b ymm) ymm {
 	octaves := op(VPSRAD, U8(23), op(VPADDD, integer(1<<22), op(VPSUBD, b, a)))
 	a = op(VPSUBD, op(VPSLLD, U8(23), octaves), a)
 	s := op(VDIVPS, plus(a, b), op(VSUBPS, b, a))
@@ -218,9 +217,9 @@ func priorsExtrinsic() {
 	g, lastPrior, out := argument("gram"), argument("lastPrior"), argument("out")
 	repeat("vector", argument("vectors"), func() {
 		exp2 := weigh(g, lastPrior, ratioFloor)
-		bySuffix, totals := [4]reg.VecVirtual{zero(), zero(), zero(), zero()}, argument("prefixes")
-		eachQuartet("weight", func(scores reg.Register) {
-			var total reg.VecVirtual
+		bySuffix, totals := [4]ymm{zero(), zero(), zero(), zero()}, argument("prefixes")
+		eachQuartet("weight", func(scores register) {
+			var total ymm
 			for p, sum := range bySuffix {
 				w := exp2(at(scores, p*vector))
 				VADDPS(w, sum, sum)
@@ -237,7 +236,7 @@ func priorsExtrinsic() {
 		heard := op(VCMPPS, U8(greater), zero(), op(VMULPS, broadcastArgument("scale"), gain))
 		plane := GP64()
 		XORQ(plane, plane)
-		settle := func(zeros, ones reg.VecVirtual) {
+		settle := func(zeros, ones ymm) {
 			ratio := op(VSUBPS, prior(at(lastPrior, 0).Idx(plane, 1)), logRatio(zeros, ones))
 			VMOVUPS(op(VANDPS, heard, clip(ratio)), at(out, 0).Idx(plane, 1))
 			SUBQ(U32(array), plane)
@@ -271,7 +270,7 @@ func sumFeatures() (sums eight) {
 	for i := range sums {
 		sums[i] = zero()
 	}
-	eachQuartetOfPoints("sum", func(scores, weights reg.Register) {
+	eachQuartetOfPoints("sum", func(scores, weights register) {
 		total := op(VMOVUPS, at(scores, 0))
 		re, im := op(VMULPS, weight(weights, 0, hRe), total), op(VMULPS, weight(weights, 0, hIm), total)
 		for p := 1; p < 4; p++ {
@@ -291,7 +290,7 @@ func sumFeatures() (sums eight) {
 		VFNMADD231PS(vi, im, sums[crossRe])
 		VFMADD231PS(vr, im, sums[crossIm])
 		VFNMADD231PS(vi, re, sums[crossIm])
-	}, func(scores, weights reg.Register) {
+	}, func(scores, weights register) {
 		for p := range 4 {
 			w := op(VMOVUPS, at(scores, p*vector))
 			for i, sum := range sums {
@@ -302,7 +301,7 @@ func sumFeatures() (sums eight) {
 	return sums
 }
 
-func storeComplex(dst Mem, re, im reg.VecVirtual) {
+func storeComplex(dst Mem, re, im ymm) {
 	low, high := op(VUNPCKLPS, im, re), op(VUNPCKHPS, im, re)
 	for i, halves := range []U8{0x20, 0x31} {
 		samples := YMM()
@@ -317,7 +316,7 @@ func priorsMoments() {
 	advance(6*array, variances)
 	repeat("vector", argument("vectors"), func() {
 		exp2, total := weigh(g, lastPrior, momentFloor), zero()
-		eachQuartet("weight", func(scores reg.Register) {
+		eachQuartet("weight", func(scores register) {
 			for p := range 4 {
 				w := exp2(at(scores, p*vector))
 				VMOVUPS(w, at(scores, p*vector))

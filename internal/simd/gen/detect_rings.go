@@ -7,7 +7,6 @@ import (
 
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
 )
 
 // The fields of a ringTable.
@@ -25,7 +24,7 @@ const ringsParams = "inner, outer, cross *float32, vectors int, table *float32, 
 // tree emits the search for m phases. The phases of a ring are unrolled.
 type tree struct {
 	m                   int
-	inner, outer, cross reg.Register
+	inner, outer, cross register
 }
 
 func newTree(m int) tree { return tree{m, argument("inner"), argument("outer"), argument("cross")} }
@@ -37,7 +36,7 @@ func (t tree) phase(q int) (sin, cos float64) {
 }
 
 // rotate multiplies (re, im) by the phase q.
-func (t tree) rotate(re, im reg.VecVirtual, q int) {
+func (t tree) rotate(re, im ymm, q int) {
 	sin, cos := t.phase(q)
 	reSin, imSin := op(VMULPS, number(sin), re), op(VMULPS, number(sin), im)
 	VFMSUB132PS(number(cos), imSin, re)
@@ -45,7 +44,7 @@ func (t tree) rotate(re, im reg.VecVirtual, q int) {
 }
 
 // fold is ringTree.fold.
-func (t tree) fold(re, im reg.VecVirtual) reg.VecVirtual {
+func (t tree) fold(re, im ymm) ymm {
 	re = op(VANDPS, magnitudeMask, re)
 	if t.m == 2 {
 		return re
@@ -56,7 +55,7 @@ func (t tree) fold(re, im reg.VecVirtual) reg.VecVirtual {
 		return hi
 	}
 	sum := op(VADDPS, re, im)
-	var lo reg.VecVirtual
+	var lo ymm
 	if t.m > 8 {
 		lo = op(VMINPS, re, im)
 	}
@@ -70,13 +69,13 @@ func (t tree) fold(re, im reg.VecVirtual) reg.VecVirtual {
 
 // visit scores the branches of the ring whose entries start at ring. Four
 // branches a quarter turn apart share all their products.
-func (t tree) visit(ring reg.Register, use func(label int, score reg.VecVirtual)) {
-	times := func(field int, x Mem) reg.VecVirtual { return op(VMULPS, x, broadcast(at(ring, field))) }
+func (t tree) visit(ring register, use func(label int, score ymm)) {
+	times := func(field int, x Mem) ymm { return op(VMULPS, x, broadcast(at(ring, field))) }
 	energy := times(ringInnerWeight, at(t.inner, feedGain))
 	VFMADD231PS(at(t.outer, feedGain), broadcast(at(ring, ringOuterWeight)), energy)
 	re, im := times(ringInner, at(t.inner, feedRe)), times(ringInner, at(t.inner, feedIm))
 	leakRe, leakIm := times(ringLeakRe, at(t.cross, 0)), times(ringLeakIm, at(t.cross, array))
-	match := [2]reg.VecVirtual{times(ringOuter, at(t.outer, feedRe)), times(ringOuter, at(t.outer, feedIm))}
+	match := [2]ymm{times(ringOuter, at(t.outer, feedRe)), times(ringOuter, at(t.outer, feedIm))}
 	for q := range max(1, t.m/4) {
 		if q > 0 {
 			t.rotate(leakRe, leakIm, 1)
@@ -98,7 +97,7 @@ func (t tree) visit(ring reg.Register, use func(label int, score reg.VecVirtual)
 }
 
 // lookup returns table[index] in each lane.
-func lookup(table []float64, index reg.VecVirtual) reg.VecVirtual {
+func lookup(table []float64, index ymm) ymm {
 	if half := len(table) / 2; half >= 8 {
 		low, high := lookup(table[:half], index), lookup(table[half:], index)
 		return blend(op(VPSLLD, U8(uint8(32-bits.Len(uint(half)))), index), high, low)
@@ -111,7 +110,7 @@ func lookup(table []float64, index reg.VecVirtual) reg.VecVirtual {
 }
 
 // slice is ringTree.slice on the branch that each lane chose.
-func (t tree) slice(ring, outerLabel reg.VecVirtual) reg.VecVirtual {
+func (t tree) slice(ring, outerLabel ymm) ymm {
 	sines, cosines := make([]float64, t.m), make([]float64, t.m)
 	for q := range t.m {
 		sines[gray(q)], cosines[gray(q)] = t.phase(q)
@@ -148,7 +147,7 @@ func ringsHard(m int) {
 		ring := argument("table")
 		repeat("ring", argument("rings"), func() {
 			before := op(VMOVAPS, best)
-			t.visit(ring, func(label int, score reg.VecVirtual) {
+			t.visit(ring, func(label int, score ymm) {
 				VBLENDVPS(keepBest(best, score), integer(uint32(label)), bestPhase, bestPhase)
 			})
 			VBLENDVPS(op(VCMPPS, U8(greater), before, best), ringLabel, bestRing, bestRing)
@@ -156,7 +155,7 @@ func ringsHard(m int) {
 			advance(4, ring)
 		})
 		label, width := bestRing, U8(uint8(bits.TrailingZeros(uint(m))))
-		for _, phase := range []reg.VecVirtual{t.slice(bestRing, bestPhase), bestPhase} {
+		for _, phase := range []ymm{t.slice(bestRing, bestPhase), bestPhase} {
 			label = op(VORPS, phase, op(VPSLLD, width, label))
 		}
 		storeLabels(label, labels)
@@ -172,7 +171,7 @@ func ringsSoft(m int) {
 	LEAQ(at(byRing, 8*vector), byPhase)
 	repeat("vector", argument("vectors"), func() {
 		// The best score of each phase stays in a register where there is room.
-		var phases []reg.VecVirtual
+		var phases []ymm
 		lowest := op(VMOVUPS, minusInfinity)
 		for label := range m {
 			if m <= 4 {
@@ -184,7 +183,7 @@ func ringsSoft(m int) {
 		ring, ringScore := argument("table"), clone(byRing)
 		repeat("ring", argument("rings"), func() {
 			best := op(VMOVUPS, minusInfinity)
-			t.visit(ring, func(label int, score reg.VecVirtual) {
+			t.visit(ring, func(label int, score ymm) {
 				VMAXPS(score, best, best)
 				if m <= 4 {
 					VMAXPS(score, phases[label], phases[label])
@@ -222,7 +221,7 @@ func ringsSoft(m int) {
 }
 
 // blend returns negative in the lanes where sign is, and positive in the others.
-func blend(sign, negative, positive Op) reg.VecVirtual {
+func blend(sign, negative, positive Op) ymm {
 	r := YMM()
 	VBLENDVPS(sign, negative, positive, r)
 	return r

@@ -3,12 +3,11 @@ package main
 import (
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
 )
 
 // The passes of the FFT. A vector holds four samples.
 
-type four = [4]reg.VecVirtual
+type four = [4]ymm
 
 // direction is one of the two transforms.
 type direction struct {
@@ -25,25 +24,25 @@ func fft() {
 }
 
 // kernel begins a pass, and returns the start and end of x.
-func (d direction) kernel(name, params, doc string) (x, end reg.Register) {
+func (d direction) kernel(name, params, doc string) (x, end register) {
 	kernel(name+d.name+"AVX2", "(x []complex64, twiddles *complex64"+params+")", doc)
 	x, end = base("x"), length("x")
 	LEAQ(Mem{Base: x, Index: end, Scale: 8}, end)
 	return x, end
 }
 
-func loopWhileBelow(label string, pointer, end reg.Register) {
+func loopWhileBelow(label string, pointer, end register) {
 	CMPQ(pointer, end)
 	JB(LabelRef(label))
 }
 
-func twiddle(base reg.Register, k int) factor { return split(at(base, k*vector)) }
+func twiddle(base register, k int) factor { return split(at(base, k*vector)) }
 
 // signs is 1 − j in every sample.
 func signs() Mem { return floats(func(i int) float32 { return float32(1 - i%2*2) }) }
 
 // rotate multiplies v by w, or in the inverse by its conjugate.
-func (d direction) rotate(v reg.VecVirtual, w factor) reg.VecVirtual {
+func (d direction) rotate(v ymm, w factor) ymm {
 	p := op(VMULPS, w.im, swap(v))
 	if d.inverse {
 		VFMSUBADD231PS(w.re, v, p)
@@ -53,7 +52,7 @@ func (d direction) rotate(v reg.VecVirtual, w factor) reg.VecVirtual {
 	return p
 }
 
-func (d direction) butterfly(x four, sign reg.VecVirtual) four {
+func (d direction) butterfly(x four, sign ymm) four {
 	if d.inverse {
 		x[1], x[3] = x[3], x[1]
 	}
@@ -66,7 +65,7 @@ func (d direction) butterfly(x four, sign reg.VecVirtual) four {
 }
 
 // twiddled is a butterfly with its twiddles, which the inverse applies first.
-func (d direction) twiddled(x four, sign reg.VecVirtual, w func(k int) factor) four {
+func (d direction) twiddled(x four, sign ymm, w func(k int) factor) four {
 	if !d.inverse {
 		x = d.butterfly(x, sign)
 	}

@@ -5,7 +5,6 @@ import (
 
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
 )
 
 // The FIR and polyphase kernels.
@@ -13,8 +12,8 @@ import (
 // tile is a run of outputs that stay in registers while the taps go by.
 type tile struct{ vectors, samples int }
 
-func zeros(n int) []reg.VecVirtual {
-	vs := make([]reg.VecVirtual, n)
+func zeros(n int) []ymm {
+	vs := make([]ymm, n)
 	for i := range vs {
 		vs[i] = zero()
 	}
@@ -54,10 +53,10 @@ func realFIR() {
 
 // eachPosition emits a polyphase kernel. For each position, body gets the row of
 // taps and the first sample, and stores so many outputs.
-func eachPosition(name string, outputs uint8, body func(dst, in, row, rowBytes reg.Register)) {
+func eachPosition(name string, outputs uint8, body func(dst, in, row, rowBytes register)) {
 	kernel(name, "(dst, src, bank []complex64, length, phases int, pos, step uint64)", "")
 	dst, left, src, bank := base("dst"), length("dst"), base("src"), base("bank")
-	rowBytes, phases, step, pos := argument("length"), argument("phases"), argument("step"), Load(Param("pos"), GP64()).(reg.GPVirtual)
+	rowBytes, phases, step, pos := argument("length"), argument("phases"), argument("step"), Load(Param("pos"), GP64()).(gp)
 	SHLQ(U8(3), rowBytes)
 
 	Label("output")
@@ -80,7 +79,7 @@ func eachPosition(name string, outputs uint8, body func(dst, in, row, rowBytes r
 
 // single makes one output from a row of a fixed length, unrolled, or of any
 // multiple of eight when length is zero.
-func single(length int, dst, in, row, rowBytes reg.Register) {
+func single(length int, dst, in, row, rowBytes register) {
 	acc := zeros(2)
 	eight := func(in, row Mem) {
 		for i, a := range acc {
@@ -101,10 +100,10 @@ func single(length int, dst, in, row, rowBytes reg.Register) {
 
 // decimated makes eight outputs, two samples apart, from one row of 32 taps.
 // Outputs four samples apart read the same vectors, so each is loaded once.
-func decimated(dst, in, row, _ reg.Register) {
+func decimated(dst, in, row, _ register) {
 	const vectors = 8
 	acc := zeros(8)
-	taps := make([]reg.VecVirtual, vectors)
+	taps := make([]ymm, vectors)
 	for j := range vectors + 3 {
 		if j < vectors {
 			taps[j] = op(VMOVUPS, at(row, 32*j))
@@ -117,7 +116,7 @@ func decimated(dst, in, row, _ reg.Register) {
 		}
 	}
 	// halves adds neighbouring samples, of a into the even places and of b into the odd.
-	halves := func(a, b reg.VecVirtual) {
+	halves := func(a, b ymm) {
 		low := op(VUNPCKLPD, b, a)
 		VUNPCKHPD(b, a, a)
 		VADDPS(low, a, a)
@@ -136,7 +135,7 @@ func decimated(dst, in, row, _ reg.Register) {
 func filter() {
 	realFIR()
 	for i, name := range []string{"polyphaseAVX2", "polyphase16AVX2", "polyphase32AVX2"} {
-		eachPosition(name, 1, func(dst, in, row, rowBytes reg.Register) { single(16*i, dst, in, row, rowBytes) })
+		eachPosition(name, 1, func(dst, in, row, rowBytes register) { single(16*i, dst, in, row, rowBytes) })
 	}
 	eachPosition("halve32AVX2", 8, decimated)
 }

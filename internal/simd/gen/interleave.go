@@ -3,7 +3,6 @@ package main
 import (
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
 )
 
 // swapMiddle exchanges the second and third complex64 of a vector.
@@ -12,7 +11,7 @@ const swapMiddle = U8(0xd8)
 // interleave writes the kernels that split and join two channels.
 func interleave() {
 	kernel("deinterleaveFloat32AVX2", "(v, h []complex64, src []byte)", "")
-	deinterleave(4, func(m Mem) reg.VecVirtual { return op(VMOVUPS, m) })
+	deinterleave(4, func(m Mem) ymm { return op(VMOVUPS, m) })
 	deinterleaveIntegers("deinterleaveInt16AVX2", 2, VPMOVSXWD)
 	deinterleaveIntegers("deinterleaveInt8AVX2", 1, VPMOVSXBD)
 
@@ -41,10 +40,10 @@ func eachFour(raw string, width int, body func(v, h, raw Mem)) {
 func deinterleaveIntegers(name string, width int, widen func(...Op)) {
 	kernel(name, "(v, h []complex64, src []byte, scale float32)", "")
 	scale := broadcastArgument("scale")
-	deinterleave(width, func(m Mem) reg.VecVirtual { return op(VMULPS, scale, op(VCVTDQ2PS, op(widen, m))) })
+	deinterleave(width, func(m Mem) ymm { return op(VMULPS, scale, op(VCVTDQ2PS, op(widen, m))) })
 }
 
-func deinterleave(width int, load func(Mem) reg.VecVirtual) {
+func deinterleave(width int, load func(Mem) ymm) {
 	eachFour("src", width, func(v, h, src Mem) {
 		first, second := load(src), load(src.Offset(8*width))
 		even, odd := op(VUNPCKLPD, second, first), op(VUNPCKHPD, second, first)

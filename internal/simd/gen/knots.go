@@ -3,7 +3,6 @@ package main
 import (
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
 )
 
 const spacing = 8 // KnotSpacing
@@ -19,11 +18,11 @@ func knots() {
 func interpolator(name, slices string, multiply, add bool) {
 	kernel(name, "("+slices+", knots []complex64)", "")
 	dst, knots, n, i := base("dst"), base("knots"), length("dst"), GP64()
-	var src reg.Register
+	var src register
 	if multiply {
 		src = base("src")
 	}
-	var halves [2]reg.VecVirtual // how far through an interval each float lies
+	var halves [2]ymm // how far through an interval each float lies
 	for half := range halves {
 		halves[half] = op(VMOVUPS, floats(func(i int) float32 { return float32(4*half+i/2) / spacing }))
 	}
@@ -35,7 +34,7 @@ func interpolator(name, slices string, multiply, add bool) {
 	start := op(VBROADCASTSD, knot)
 	rise := op(VSUBPS, start, op(VBROADCASTSD, knot.Offset(8)))
 	for half, fraction := range halves {
-		at := func(p reg.Register) Mem { return Mem{Base: p, Index: i, Scale: 8, Disp: half * vector} }
+		at := func(p register) Mem { return Mem{Base: p, Index: i, Scale: 8, Disp: half * vector} }
 		v := op(VMOVAPS, start)
 		VFMADD231PS(fraction, rise, v)
 		if multiply {

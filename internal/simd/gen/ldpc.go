@@ -5,7 +5,6 @@ import (
 
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
 )
 
 // The twins of LDPCGraph.iterateGo and satisfiedGo. A vector holds 32 of a row's checks.
@@ -28,21 +27,21 @@ func ldpc() {
 }
 
 // rowEnd returns the address after the last edge of the row.
-func rowEnd(edges, degrees reg.Register) reg.Register {
+func rowEnd(edges, degrees register) register {
 	end := GP64()
 	MOVBQZX(Mem{Base: degrees}, end)
 	LEAQ(Mem{Base: edges, Index: end, Scale: edgeSize}, end)
 	return end
 }
 
-func edgeField(edge reg.Register, field int) reg.Register {
+func edgeField(edge register, field int) register {
 	offset := GP64()
 	MOVWQZX(at(edge, field), offset)
 	return offset
 }
 
 // rotated is LDPCState.rotated, where wrapped is z bytes before block.
-func rotated(block, wrapped, offset reg.Register, lane int) reg.VecVirtual {
+func rotated(block, wrapped, offset register, lane int) ymm {
 	x := loadVector(Mem{Base: block, Index: offset, Scale: 1, Disp: lane})
 	VPOR(Mem{Base: wrapped, Index: offset, Scale: 1, Disp: lane}, x, x)
 	return x
@@ -51,13 +50,13 @@ func rotated(block, wrapped, offset reg.Register, lane int) reg.VecVirtual {
 // rowCode emits the update of a row whose checks fill a fixed number of vectors.
 type rowCode struct {
 	vectors                                     int
-	posterior, wrapped, messages, edges, rowEnd reg.Register
+	posterior, wrapped, messages, edges, rowEnd register
 	constants, inUse, parities                  Mem
 }
 
 // each returns one register for each vector of the row.
-func (c *rowCode) each(f func(v int) reg.VecVirtual) []reg.VecVirtual {
-	all := make([]reg.VecVirtual, c.vectors)
+func (c *rowCode) each(f func(v int) ymm) []ymm {
+	all := make([]ymm, c.vectors)
 	for v := range all {
 		all[v] = f(v)
 	}
@@ -66,7 +65,7 @@ func (c *rowCode) each(f func(v int) reg.VecVirtual) []reg.VecVirtual {
 
 // forEdges emits a loop over the row's edges from first on, of which there is at
 // least one, and returns the address after their messages.
-func (c *rowCode) forEdges(name string, first int, body func(edge reg.Register, message Mem)) reg.Register {
+func (c *rowCode) forEdges(name string, first int, body func(edge register, message Mem)) register {
 	label := fmt.Sprint(name, c.vectors)
 	edge, message := GP64(), GP64()
 	LEAQ(Mem{Base: c.edges, Disp: first * edgeSize}, edge)
@@ -82,10 +81,10 @@ func (c *rowCode) forEdges(name string, first int, body func(edge reg.Register, 
 
 // gather replaces each message with the check's input. It returns the four
 // weakest magnitudes, and leaves the parities on the stack.
-func (c *rowCode) gather() (least [4][]reg.VecVirtual) {
-	parity := c.each(func(int) reg.VecVirtual { return loadVector(c.constants.Offset(one)) })
+func (c *rowCode) gather() (least [4][]ymm) {
+	parity := c.each(func(int) ymm { return loadVector(c.constants.Offset(one)) })
 	// magnitude takes in one vector of an edge.
-	magnitude := func(offset reg.Register, message Mem, v int) reg.VecVirtual {
+	magnitude := func(offset register, message Mem, v int) ymm {
 		x := rotated(c.posterior, c.wrapped, offset, 32*v)
 		VPSUBSB(message.Offset(32*v), x, x)
 		VMOVDQU(x, message.Offset(32*v))
@@ -94,7 +93,7 @@ func (c *rowCode) gather() (least [4][]reg.VecVirtual) {
 		return x
 	}
 	// Inserting from the top needs no spare register, and there is none.
-	insert := func(x reg.VecVirtual, v, known int) {
+	insert := func(x ymm, v, known int) {
 		for i := known - 1; i >= 0; i-- {
 			VPMINUB(x, least[i][v], least[i][v])
 			if i > 0 {
@@ -105,7 +104,7 @@ func (c *rowCode) gather() (least [4][]reg.VecVirtual) {
 	// The first edges have fewer values to be sorted among.
 	for known := range peeled {
 		offset := edgeField(c.edges, known*edgeSize+edgeRead)
-		least[known] = c.each(func(v int) reg.VecVirtual {
+		least[known] = c.each(func(v int) ymm {
 			x, top := magnitude(offset, Mem{Base: c.messages, Disp: known * rowLanes}, v), YMM()
 			VPMINUB(c.constants.Offset(ceiling), x, x)
 			if known == 0 {
@@ -117,9 +116,9 @@ func (c *rowCode) gather() (least [4][]reg.VecVirtual) {
 		})
 	}
 	for i := peeled; i < len(least); i++ {
-		least[i] = c.each(func(int) reg.VecVirtual { return loadVector(c.constants.Offset(ceiling)) })
+		least[i] = c.each(func(int) ymm { return loadVector(c.constants.Offset(ceiling)) })
 	}
-	c.forEdges("gather", peeled, func(edge reg.Register, message Mem) {
+	c.forEdges("gather", peeled, func(edge register, message Mem) {
 		offset := edgeField(edge, edgeRead)
 		for v := range c.vectors {
 			insert(magnitude(offset, message, v), v, len(least))
@@ -133,11 +132,11 @@ func (c *rowCode) gather() (least [4][]reg.VecVirtual) {
 }
 
 // boxPlus is octet.boxPlus for each vector.
-func (c *rowCode) boxPlus(table reg.VecVirtual, a, b []reg.VecVirtual) []reg.VecVirtual {
-	return c.each(func(v int) reg.VecVirtual {
+func (c *rowCode) boxPlus(table ymm, a, b []ymm) []ymm {
+	return c.each(func(v int) ymm {
 		low, difference, sum := op(VPMINUB, a[v], b[v]), op(VPMAXUB, a[v], b[v]), op(VPADDB, a[v], b[v])
 		VPSUBB(low, difference, difference)
-		for _, x := range []reg.VecVirtual{sum, difference} {
+		for _, x := range []ymm{sum, difference} {
 			VPMINUB(c.constants.Offset(fifteen), x, x)
 			VPSHUFB(x, table, x)
 		}
@@ -148,9 +147,9 @@ func (c *rowCode) boxPlus(table reg.VecVirtual, a, b []reg.VecVirtual) []reg.Vec
 }
 
 // scatter adds the new messages to the inputs, and moves on to the next row's.
-func (c *rowCode) scatter(weakest, toWeakest, toOthers []reg.VecVirtual) {
+func (c *rowCode) scatter(weakest, toWeakest, toOthers []ymm) {
 	for v := range c.vectors {
-		for _, r := range []reg.VecVirtual{toWeakest[v], toOthers[v]} {
+		for _, r := range []ymm{toWeakest[v], toOthers[v]} {
 			VPMINUB(c.constants.Offset(limit), r, r)
 			VPSIGNB(c.parities.Offset(32*v), r, r)
 		}
@@ -158,7 +157,7 @@ func (c *rowCode) scatter(weakest, toWeakest, toOthers []reg.VecVirtual) {
 	last := c.vectors - 1
 	used := loadVector(c.inUse.Offset(32 * last))
 	ones, nearSmallests := loadVector(c.constants.Offset(one)), loadVector(c.constants.Offset(nearSmallest))
-	next := c.forEdges("scatter", 0, func(edge reg.Register, message Mem) {
+	next := c.forEdges("scatter", 0, func(edge register, message Mem) {
 		block := Mem{Base: c.posterior, Index: edgeField(edge, edgeWrite), Scale: 1}
 		for v := range c.vectors {
 			q, r, t := loadVector(message.Offset(32*v)), YMM(), YMM()
@@ -225,7 +224,7 @@ func satisfied() {
 	Comment("A product of signs that starts at -1 ends there only if its check holds.")
 	Label("row")
 	end, edge := rowEnd(edges, degrees), clone(edges)
-	var products [rowLanes / 32]reg.VecVirtual
+	var products [rowLanes / 32]ymm
 	for v := range products {
 		products[v] = loadVector(inUse.Offset(32 * v))
 	}

@@ -5,19 +5,18 @@ import (
 
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
 )
 
 // The Gaussian noise kernel.
 
-func rotateLeft(v reg.VecVirtual, by uint8) {
+func rotateLeft(v ymm, by uint8) {
 	high := op(VPSRLD, U8(32-by), v)
 	VPSLLD(U8(by), v, v)
 	VPOR(high, v, v)
 }
 
 // next steps xoshiro128++.
-func next(s [4]reg.VecVirtual) reg.VecVirtual {
+func next(s [4]ymm) ymm {
 	out := op(VPADDD, s[3], s[0])
 	rotateLeft(out, 7)
 	VPADDD(s[0], out, out)
@@ -33,7 +32,7 @@ func next(s [4]reg.VecVirtual) reg.VecVirtual {
 
 // horner evaluates a polynomial, highest power first. It fuses nothing, so that
 // portable Go can round in the same way.
-func horner(x reg.VecVirtual, coefficients ...float64) reg.VecVirtual {
+func horner(x ymm, coefficients ...float64) ymm {
 	sum := op(VMULPS, number(coefficients[0]), x)
 	VADDPS(number(coefficients[1]), sum, sum)
 	for _, c := range coefficients[2:] {
@@ -44,7 +43,7 @@ func horner(x reg.VecVirtual, coefficients ...float64) reg.VecVirtual {
 }
 
 // radius returns sqrt(-ln u) for u made from the top 31 bits.
-func radius(u reg.VecVirtual) reg.VecVirtual {
+func radius(u ymm) ymm {
 	u = plus(number(0.5), op(VCVTDQ2PS, op(VPSRLD, U8(1), u)))
 	exponent := op(VPSRAD, U8(23), op(VPSUBD, integer(0x3f3504f3), u))
 	mantissa := op(VPSUBD, op(VPSLLD, U8(23), exponent), u)
@@ -55,7 +54,7 @@ func radius(u reg.VecVirtual) reg.VecVirtual {
 	return op(VSQRTPS, op(VSUBPS, ln, op(VMULPS, number(math.Ln2), octaves)))
 }
 
-func phasor(turn reg.VecVirtual) (cos, sin reg.VecVirtual) {
+func phasor(turn ymm) (cos, sin ymm) {
 	x := op(VMULPS, number(math.Pi/(1<<32)), op(VCVTDQ2PS, op(VPSLLD, U8(1), turn)))
 	q := op(VMULPS, x, x)
 	sin = op(VMULPS, x, horner(q, -1.0/39916800, 1.0/362880, -1.0/5040, 1.0/120, -1.0/6, 1))
@@ -69,7 +68,7 @@ func noise() {
 	left := length("dst")
 	state := Mem{Base: argument("state")}
 	sigma := broadcastArgument("sigma")
-	var s [4]reg.VecVirtual
+	var s [4]ymm
 	for i := range s {
 		s[i] = loadVector(state.Offset(32 * i))
 	}
@@ -79,12 +78,12 @@ func noise() {
 	JL(LabelRef("done"))
 	r := radius(next(s))
 	cos, sin := phasor(next(s))
-	for _, v := range []reg.VecVirtual{cos, sin} {
+	for _, v := range []ymm{cos, sin} {
 		VMULPS(r, v, v)
 		VMULPS(sigma, v, v)
 	}
 	low, high := op(VUNPCKLPS, sin, cos), op(VUNPCKHPS, sin, cos)
-	for i, v := range []reg.VecVirtual{low, high} {
+	for i, v := range []ymm{low, high} {
 		VADDPS(dst.Offset(32*i), v, v)
 		VMOVUPS(v, dst.Offset(32*i))
 	}

@@ -3,7 +3,6 @@ package main
 import (
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
 )
 
 func softbits() {
@@ -15,13 +14,13 @@ func softbits() {
 
 // converter writes a kernel between floats and soft bytes. body handles 32 of them, and clip
 // limits eight floats.
-func converter(name, pointers string, body func(llr, soft Mem, scale reg.VecVirtual, clip func(Op) reg.VecVirtual)) {
+func converter(name, pointers string, body func(llr, soft Mem, scale ymm, clip func(Op) ymm)) {
 	kernel(name, "("+pointers+", n int, scale, limit float32)", "takes a positive multiple of 32 values.")
 	llr, soft, n := argument("llr"), argument("soft"), argument("n")
 	scale, high := broadcastArgument("scale"), broadcastArgument("limit")
 	low := op(VSUBPS, high, zero())
 	Label("loop")
-	body(at(llr, 0), at(soft, 0), scale, func(x Op) reg.VecVirtual { return op(VMAXPS, low, op(VMINPS, high, x)) })
+	body(at(llr, 0), at(soft, 0), scale, func(x Op) ymm { return op(VMAXPS, low, op(VMINPS, high, x)) })
 	advance(32, soft)
 	advance(128, llr)
 	SUBQ(Imm(32), n)
@@ -29,8 +28,8 @@ func converter(name, pointers string, body func(llr, soft Mem, scale reg.VecVirt
 	finish()
 }
 
-func quantize(llr, soft Mem, scale reg.VecVirtual, clip func(Op) reg.VecVirtual) {
-	var x [4]reg.VecVirtual
+func quantize(llr, soft Mem, scale ymm, clip func(Op) ymm) {
+	var x [4]ymm
 	for i := range x {
 		const ordered = 7
 		scaled := op(VMULPS, llr.Offset(vector*i), scale)
@@ -40,7 +39,7 @@ func quantize(llr, soft Mem, scale reg.VecVirtual, clip func(Op) reg.VecVirtual)
 	VMOVDQU(op(VPERMD, op(VPACKSSWB, high, low), loadVector(constant([8]uint32{0, 4, 1, 5, 2, 6, 3, 7}))), soft)
 }
 
-func dequantize(llr, soft Mem, scale reg.VecVirtual, clip func(Op) reg.VecVirtual) {
+func dequantize(llr, soft Mem, scale ymm, clip func(Op) ymm) {
 	for i := range 4 {
 		VMOVUPS(clip(op(VMULPS, scale, op(VCVTDQ2PS, op(VPMOVSXBD, soft.Offset(8*i))))), llr.Offset(vector*i))
 	}
@@ -71,7 +70,7 @@ func gather() {
 		MOVQ(at(offsets, 4*i), second)
 		MOVL(second.As32(), first.As32())
 		SHRQ(Imm(32), second)
-		for j, x := range []reg.GPVirtual{first, second} {
+		for j, x := range []gp{first, second} {
 			MOVBLZX(Mem{Base: src, Index: x, Scale: 1}, x.As32())
 			MOVB(x.As8(), at(dst, i+j))
 		}

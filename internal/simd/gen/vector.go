@@ -3,7 +3,6 @@ package main
 import (
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
 )
 
 // The element-wise kernels on complex64 slices.
@@ -11,18 +10,18 @@ import (
 // lanes moves either four samples or one. The tail runs the same arithmetic as
 // the body, so a sample's result does not depend on its place in the slice.
 type lanes struct {
-	index  reg.Register
+	index  register
 	single bool
 	offset int // bytes
 }
 
-func (l lanes) at(base reg.Register) Mem {
+func (l lanes) at(base register) Mem {
 	return Mem{Base: base, Index: l.index, Scale: 8, Disp: l.offset}
 }
 
-func (l lanes) load(base reg.Register) reg.VecVirtual { return loadSamples(l.at(base), l.single) }
+func (l lanes) load(base register) ymm { return loadSamples(l.at(base), l.single) }
 
-func (l lanes) store(v reg.VecVirtual, base reg.Register) { storeSamples(v, l.at(base), l.single) }
+func (l lanes) store(v ymm, base register) { storeSamples(v, l.at(base), l.single) }
 
 // each runs body over every sample of the named slice.
 func each(slice string, body func(lanes)) { eachFrom(counter(), slice, body) }
@@ -41,11 +40,11 @@ func eachUnrolled(slice string, body func(lanes)) {
 	eachFrom(i, slice, body)
 }
 
-func eachFrom(i reg.Register, slice string, body func(lanes)) {
+func eachFrom(i register, slice string, body func(lanes)) {
 	n := length(slice)
 	whole := clone(n)
 	ANDQ(I8(-4), whole)
-	loop := func(name string, end reg.Register, step int) {
+	loop := func(name string, end register, step int) {
 		CMPQ(i, end)
 		JGE(LabelRef(name + "_done"))
 		Label(name)
@@ -64,27 +63,27 @@ func scalar(name string) factor {
 }
 
 // pairs returns a complex parameter in every sample.
-func pairs(name string) reg.VecVirtual {
+func pairs(name string) ymm {
 	f := scalar(name)
 	VBLENDPS(U8(0xAA), f.im, f.re, f.re)
 	return f.re
 }
 
-func (f factor) times(v reg.VecVirtual) reg.VecVirtual {
+func (f factor) times(v ymm) ymm {
 	p := swap(v)
 	VMULPS(f.im, p, p)
 	VFMADDSUB231PS(f.re, v, p)
 	return p
 }
 
-func (f factor) conjTimes(v reg.VecVirtual) reg.VecVirtual {
+func (f factor) conjTimes(v ymm) ymm {
 	p := swap(v)
 	VMULPS(f.im, p, p)
 	VFMSUBADD231PS(f.re, v, p)
 	return p
 }
 
-func add(a, b reg.VecVirtual) reg.VecVirtual {
+func add(a, b ymm) ymm {
 	VADDPS(b, a, a)
 	return a
 }
@@ -107,7 +106,7 @@ func products() {
 
 	for _, k := range []struct {
 		name    string
-		product func(factor, reg.VecVirtual) reg.VecVirtual
+		product func(factor, ymm) ymm
 	}{{"mulAddAVX2", factor.times}, {"mulConjAddAVX2", factor.conjTimes}} {
 		kernel(k.name, "(dst, a, b []complex64)", "")
 		dst, x, y := base("dst"), base("a"), base("b")
@@ -148,12 +147,12 @@ func ramp() {
 // longDot adds to total the products of all whole runs of 16 samples, and returns
 // how many samples that was. Eight accumulators hide the latency of the FMAs, and
 // the real and imaginary parts are sorted out once, at the end.
-func longDot(a, b reg.Register, total reg.VecVirtual) reg.Register {
+func longDot(a, b register, total ymm) register {
 	whole, i := length("a"), counter()
 	CMPQ(whole, U8(64))
 	JL(LabelRef("short"))
 	ANDQ(I8(-16), whole)
-	var byReal, byImag [4]reg.VecVirtual
+	var byReal, byImag [4]ymm
 	for k := range byReal {
 		byReal[k], byImag[k] = zero(), zero()
 	}
@@ -165,7 +164,7 @@ func longDot(a, b reg.Register, total reg.VecVirtual) reg.Register {
 		VFNMADD231PS(x, y.im, byImag[k])
 	}
 	loopWhileLess("long", i, 16, whole)
-	sum := func(v [4]reg.VecVirtual) reg.VecVirtual { return add(add(v[0], v[1]), add(v[2], v[3])) }
+	sum := func(v [4]ymm) ymm { return add(add(v[0], v[1]), add(v[2], v[3])) }
 	VADDSUBPS(swap(sum(byImag)), sum(byReal), total)
 	Label("short")
 	return i
@@ -198,14 +197,14 @@ func sums() {
 
 // runs returns four partial sums for each of count successive runs of so many
 // bytes, and moves a and b past them.
-func runs(label string, count int, a, b, bytes reg.Register) []reg.VecVirtual {
+func runs(label string, count int, a, b, bytes register) []ymm {
 	sums, three := make([]factor, count), GP64()
 	LEAQ(Mem{Base: bytes, Index: bytes, Scale: 2}, three)
 	left := clone(bytes)
 	eight := func(first bool) {
 		for offset := 0; offset < 64; offset += 32 {
 			for j := range sums {
-				at := func(p reg.Register) Mem {
+				at := func(p register) Mem {
 					m := Mem{Base: p, Disp: offset}
 					return [4]Mem{m, m.Idx(bytes, 1), m.Idx(bytes, 2), m.Idx(three, 1)}[j]
 				}
@@ -235,7 +234,7 @@ func runs(label string, count int, a, b, bytes reg.Register) []reg.VecVirtual {
 		ADDQ(three, b)
 	}
 	// The real part is the sum of a pair in re, the imaginary the difference of one in im.
-	partial := make([]reg.VecVirtual, count)
+	partial := make([]ymm, count)
 	for j, s := range sums {
 		first, second := op(VSHUFPS, U8(0x88), s.im, s.re), op(VSHUFPS, U8(0xDD), s.im, s.re)
 		VFMADD231PS(floats(func(i int) float32 { return float32(1 - i&2) }), second, first)
@@ -246,7 +245,7 @@ func runs(label string, count int, a, b, bytes reg.Register) []reg.VecVirtual {
 
 // joinRuns adds neighbours in two results of runs. Each half of a vector then
 // holds one complex sum of x and one of y.
-func joinRuns(x, y reg.VecVirtual) reg.VecVirtual {
+func joinRuns(x, y ymm) ymm {
 	even, odd := op(VSHUFPS, U8(0x88), y, x), op(VSHUFPS, U8(0xDD), y, x)
 	return add(even, odd)
 }
@@ -257,7 +256,7 @@ func runDots() {
 	dst, a, b, bytes := base("dst"), base("a"), base("b"), argument("run")
 	SHLQ(U8(3), bytes)
 	each("dst", func(l lanes) {
-		var front, back reg.VecVirtual
+		var front, back ymm
 		if l.single {
 			s := runs("one", 1, a, b, bytes)
 			front = joinRuns(s[0], s[0])

@@ -3,7 +3,6 @@ package main
 import (
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
 )
 
 // The twin of viterbiGo. A vector holds 16 butterflies.
@@ -17,7 +16,7 @@ func viterbi() {
 	LEAQ(at(from, 2*halfBytes), to)
 
 	Label("step")
-	var llr [3]reg.VecVirtual
+	var llr [3]ymm
 	for g := range llr {
 		llr[g] = op(VPBROADCASTW, at(soft, 2*g))
 	}

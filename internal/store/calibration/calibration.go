@@ -17,6 +17,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -139,23 +140,9 @@ func (a Antenna) validate() error {
 }
 
 // matrix is indexed [output][input].
-type matrix [2][2]complex128
+type matrix = algebra.Matrix
 
-func (m matrix) transposed() matrix { return matrix{{m[0][0], m[1][0]}, {m[0][1], m[1][1]}} }
-
-func (m matrix) times(n matrix) (p matrix) {
-	for i := range p {
-		for j := range p[i] {
-			p[i][j] = m[i][0]*n[0][j] + m[i][1]*n[1][j]
-		}
-	}
-	return p
-}
-
-func (m matrix) inverse() matrix {
-	d := 1 / (m[0][0]*m[1][1] - m[0][1]*m[1][0])
-	return matrix{{d * m[1][1], -d * m[0][1]}, {-d * m[1][0], d * m[0][0]}}
-}
+func transposed(m matrix) matrix { return matrix{{m[0][0], m[1][0]}, {m[0][1], m[1][1]}} }
 
 // response returns the antenna's matrix at hz from the carrier.
 func (a Antenna) response(end End, hz float64) matrix {
@@ -165,9 +152,9 @@ func (a Antenna) response(end End, hz float64) matrix {
 		p = matrix{{0, 1}, {1, 0}}
 	}
 	if end == Transmit {
-		return p.times(l).times(d)
+		return p.Times(l).Times(d)
 	}
-	return d.times(l).times(p)
+	return d.Times(l).Times(p)
 }
 
 // PhaseWarning is what every user of a calibration has to know.

@@ -88,7 +88,7 @@ func (c *Corrector) Set(cal *Calibration) error {
 		}
 		plan[i].fault = a
 		// The taps turn nothing at the centre of the band, so the matrix is taken there.
-		plan[i].setMatrix(a.response(s.End, -s.OffsetHz).inverse(), s.End)
+		plan[i].setMatrix(a.response(s.End, -s.OffsetHz).Inverse(), s.End)
 		plan[i].setAdvance(delay)
 	}
 	c.plan.Store(&plan)
@@ -172,8 +172,8 @@ func (c *Corrector) drain() [][]complex64 {
 // from the carrier, and the noise variance of each row into the antenna's.
 func (c *Corrector) CorrectChannel(h [][2]complex128, noiseVar []float64, cfoHz float64) {
 	for i, p := range *c.plan.Load() {
-		m := p.fault.response(Receive, cfoHz).inverse()
-		rows := m.times(matrix(h[2*i:]))
+		m := p.fault.response(Receive, cfoHz).Inverse()
+		rows := m.Times(matrix(h[2*i:]))
 		copy(h[2*i:], rows[:])
 		noiseV, noiseH := noiseVar[2*i], noiseVar[2*i+1]
 		for r, row := range m {

@@ -114,7 +114,7 @@ func (f *fit) solveGains(bins []bin) {
 		}
 	}
 	for row, gram := range grams {
-		f.gains[row] = match.times(gram.inverse())[row]
+		f.gains[row] = match.Times(gram.Inverse())[row]
 	}
 }
 
@@ -156,7 +156,7 @@ func (f *fit) ratios(swapped bool) (second, hIntoV, vIntoH complex128) {
 	// The receive end is the transmit end transposed.
 	g := f.gains
 	if f.end == Receive {
-		g = g.transposed()
+		g = transposed(g)
 	}
 	if swapped {
 		g[0], g[1] = g[1], g[0]

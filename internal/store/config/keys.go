@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"reflect"
 	"strings"
+
+	"github.com/agnivade/levenshtein"
 )
 
 // Key describes one setting.
@@ -111,7 +113,7 @@ func unknownKey(key string, known []Key) error {
 	leaf := func(s string) string { return s[strings.LastIndex(s, ".")+1:] }
 	best, least := "", 1<<30
 	for _, k := range known {
-		d := min(2*editDistance(key, k.Name), 2*editDistance(leaf(key), leaf(k.Name))+3)
+		d := min(2*levenshtein.ComputeDistance(key, k.Name), 2*levenshtein.ComputeDistance(leaf(key), leaf(k.Name))+3)
 		if strings.HasPrefix(k.Name, key) || strings.HasPrefix(key, k.Name+"_") {
 			d = min(d, 3)
 		}
@@ -126,23 +128,4 @@ func unknownKey(key string, known []Key) error {
 		}
 	}
 	return fmt.Errorf("unknown setting %q: did you mean %s? (--print-config lists them all)", key, best)
-}
-
-func editDistance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0] = i + 1
-		for j := range len(b) {
-			cost := diagonal
-			if a[i] != b[j] {
-				cost++
-			}
-			diagonal, row[j+1] = row[j+1], min(cost, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
 }

@@ -16,9 +16,12 @@ const autoWorkers = 8
 // Mode returns the modulation, code and pilots to send with.
 func (s Settings) Mode() (modem.Mode, error) {
 	c, err := s.Constellation()
-	f := s.Frame
-	pilots := frame.Pilots{Spacing: f.PilotSpacing, PowerDB: f.PilotPowerDB, TrainingSymbols: f.TrainingSymbols}
-	return modem.Mode{Constellation: c, Rate: f.CodeRate, Pilots: pilots}, err
+	return modem.Mode{Constellation: c, Rate: s.Frame.CodeRate, Pilots: s.Frame.Pilots()}, err
+}
+
+// Pilots returns the section's layout.
+func (f Frame) Pilots() frame.Pilots {
+	return frame.Pilots{Spacing: f.PilotSpacing, PowerDB: f.PilotPowerDB, TrainingSymbols: f.TrainingSymbols}
 }
 
 // Waveform returns the waveform on an open stream. With the zero Info it is the

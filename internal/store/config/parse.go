@@ -7,6 +7,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/agnivade/levenshtein"
 )
 
 const (
@@ -154,7 +156,7 @@ func unknownSection(name string) error {
 	best, least := "", 1<<30
 	for _, k := range Keys() {
 		section := k.Name[:strings.LastIndex(k.Name, ".")]
-		if d := editDistance(name[:min(len(name), 80)], section); d < least {
+		if d := levenshtein.ComputeDistance(name[:min(len(name), 80)], section); d < least {
 			best, least = section, d
 		}
 	}

@@ -4,16 +4,16 @@ import (
 	"math/bits"
 	"strings"
 
+	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
 // Limits on the settings that other packages also enforce.
 const (
-	MaxPayloadBytes = 8192
-	MaxLevels       = 64
-	MaxModes        = 64
-	MaxWorkers      = 64
+	MaxLevels  = 64
+	MaxModes   = 64
+	MaxWorkers = 64
 	// MinLevelDB is the lowest digital level.
 	MinLevelDB = -100
 	// maxSamplesPerSymbol applies when the symbol rate is given outright.
@@ -103,7 +103,7 @@ func (s Settings) checkMode(c *checker) {
 	c.require(m.M >= 2 && m.M <= 32 && bits.OnesCount(uint(m.M)) == 1, "modulation.m is %d: it must be 2, 4, 8, 16 or 32", m.M)
 	within(c, "modulation.x_db", m.XdB, -60, 60)
 	c.require(m.Scheme != polarsk.SchemeFile || m.File != "", "modulation.scheme is \"file\": name the file in modulation.file")
-	within(c, "frame.payload_bytes", f.PayloadBytes, 1, MaxPayloadBytes)
+	within(c, "frame.payload_bytes", f.PayloadBytes, 1, frame.MaxPayloadBytes)
 	c.require(f.PilotSpacing >= 4 && f.PilotSpacing <= 1024 && f.PilotSpacing%4 == 0,
 		"frame.pilot_spacing is %d: it must be a multiple of 4 from 4 to 1024", f.PilotSpacing)
 	within(c, "frame.pilot_power_db", f.PilotPowerDB, -6, 9)

@@ -10,6 +10,7 @@ import (
 	"unicode"
 
 	"github.com/polarsk/transceiver/internal/store/textfile"
+	"github.com/polarsk/transceiver/polarsk"
 )
 
 // table is the layout that a header row gives.
@@ -73,7 +74,7 @@ func newTable(names []string, separator rune) (*table, error) {
 		columns[k] = column
 		base, lastRow = min(base, k.receive, k.transmit), max(lastRow, k.receive)
 	}
-	t.parts = make([][2][2]int, min((lastRow-base+2)&^1, maxRows))
+	t.parts = make([][2][2]int, min((lastRow-base+2)&^1, polarsk.MaxRows))
 	for i := range 4 * len(t.parts) {
 		r, tx, part := i/4, i/2%2, i%2
 		column, ok := columns[key{r + base, tx + base, part}]
@@ -83,7 +84,7 @@ func newTable(names []string, separator rune) (*table, error) {
 		t.parts[r][tx][part] = column
 	}
 	if len(columns) > 4*len(t.parts) {
-		return nil, fmt.Errorf("the columns are for more than 2 transmit feeds or %d receive channels: remove the others", maxRows)
+		return nil, fmt.Errorf("the columns are for more than 2 transmit feeds or %d receive channels: remove the others", polarsk.MaxRows)
 	}
 	return t, nil
 }

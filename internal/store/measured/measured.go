@@ -16,12 +16,12 @@ import (
 	"slices"
 
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/polarsk"
 )
 
 // Limits on what is loaded.
 const (
 	maxMatrices = 1 << 20
-	maxRows     = 8
 	maxFiles    = 10_000
 	maxCSVBytes = 64 << 20
 )
@@ -160,8 +160,8 @@ func (s *Set) Len() int {
 // stood in for by the matrices furthest away in the set: other positions if
 // there are several. That adds to s.Warnings.
 func (s *Set) Matrices(rows int) ([]Matrix, error) {
-	if rows < 1 || rows > maxRows {
-		return nil, fmt.Errorf("a channel has 1 to %d receive channels, not %d", maxRows, rows)
+	if rows < 1 || rows > polarsk.MaxRows {
+		return nil, fmt.Errorf("a channel has 1 to %d receive channels, not %d", polarsk.MaxRows, rows)
 	}
 	all := make([]Matrix, 0, s.Len())
 	for _, p := range s.Positions {

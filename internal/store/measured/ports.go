@@ -9,6 +9,7 @@ import (
 	"unicode"
 
 	"github.com/polarsk/transceiver/hwsim/touchstone"
+	"github.com/polarsk/transceiver/polarsk"
 )
 
 // PaperPorts is the port map of the PolarSK paper's measurements, where the
@@ -43,8 +44,8 @@ func ParsePorts(text string) (Ports, error) {
 		return nil, fmt.Errorf("the port map %.80q %s: list the S-parameters from transmit V and H to receive V, then to receive H, as in %s", text, why, PaperPorts)
 	}
 	words := strings.FieldsFunc(strings.ToLower(text), func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(",;[]", r) })
-	if len(words) == 0 || len(words)%4 != 0 || len(words) > 2*maxRows {
-		return bad(fmt.Sprintf("needs four entries for each of 1 to %d receive antennas", maxRows/2))
+	if len(words) == 0 || len(words)%4 != 0 || len(words) > 2*polarsk.MaxRows {
+		return bad(fmt.Sprintf("needs four entries for each of 1 to %d receive antennas", polarsk.MaxRows/2))
 	}
 	ports := make(Ports, len(words)/2)
 	var seen []Parameter

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/polarsk/transceiver/internal/store/textfile"
+	"github.com/polarsk/transceiver/polarsk"
 )
 
 // A CSV of responses has a row for each entry of each tone of each snapshot.
@@ -89,8 +90,8 @@ func (t *table) addEntry(g *groups, cells []string, numbers *textfile.Numbers) e
 		x[field] = v * t.response.unit[field]
 	}
 	for _, field := range []int{fieldReceive, fieldTransmit} {
-		if v := x[field]; !(v >= 0 && v <= maxRows && v == float64(int(v))) {
-			return fmt.Errorf("column %s: %g is not a channel: count up to %d receive channels and 2 feeds from 0, V first", t.names[t.response.column[field]], v, maxRows)
+		if v := x[field]; !(v >= 0 && v <= polarsk.MaxRows && v == float64(int(v))) {
+			return fmt.Errorf("column %s: %g is not a channel: count up to %d receive channels and 2 feeds from 0, V first", t.names[t.response.column[field]], v, polarsk.MaxRows)
 		}
 	}
 	place := entryPlace{x[fieldTime], x[fieldFrequency], uint8(x[fieldReceive]), uint8(x[fieldTransmit])}
@@ -113,8 +114,8 @@ func (s *Set) addResponses(entries responseEntries) error {
 		times[p.timeS], tones[p.frequencyHz] = true, true
 		base, lastRow, lastFeed = min(base, p.receive, p.transmit), max(lastRow, p.receive), max(lastFeed, p.transmit)
 	}
-	if lastFeed > base+1 || lastRow >= base+maxRows {
-		return fmt.Errorf("rx goes up to %d and tx to %d, counting from %d: keep 2 feeds and at most %d receive channels", lastRow, lastFeed, base, maxRows)
+	if lastFeed > base+1 || lastRow >= base+polarsk.MaxRows {
+		return fmt.Errorf("rx goes up to %d and tx to %d, counting from %d: keep 2 feeds and at most %d receive channels", lastRow, lastFeed, base, polarsk.MaxRows)
 	}
 	s.TimesS = slices.Sorted(maps.Keys(times))
 	position := Position{Name: s.Path, FrequenciesHz: slices.Sorted(maps.Keys(tones))}

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/polarsk/transceiver/fec"
+	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk"
 	"github.com/polarsk/transceiver/polarsk/catalog"
 )
@@ -69,6 +70,11 @@ type Errors struct {
 	// RawBits and RawErrors are counted on the coded bits, before decoding.
 	RawBits   int64 `json:"raw_bits"`
 	RawErrors int64 `json:"raw_errors"`
+}
+
+// ErrorsOf returns a test frame's counts, and zero for any other.
+func ErrorsOf(f *modem.Frame) Errors {
+	return Errors{int64(f.Errors.Bits), int64(f.Errors.BitErrors), int64(f.Errors.RawBits), int64(f.Errors.RawErrors)}
 }
 
 // Add adds other to e.

@@ -12,24 +12,14 @@ import (
 	"os"
 
 	"github.com/polarsk/transceiver/internal/store/textfile"
+	"github.com/polarsk/transceiver/polarsk"
 )
 
 // Limits on a log. Its length has none, since it is read a line at a time.
 const (
 	maxLineBytes = 64 << 10
-	maxRows      = 8
 	maxEvents    = 1 << 22
 )
-
-// Log writes JSON Lines. Each line is a single Write, so a killed run keeps
-// every frame that it had logged.
-type Log struct{ enc *json.Encoder }
-
-// NewLog returns a log that writes to w.
-func NewLog(w io.Writer) *Log { return &Log{json.NewEncoder(w)} }
-
-// Write adds a line.
-func (l *Log) Write(f *Frame) error { return l.enc.Encode(f) }
 
 // ReadLog yields the frames of a log file and ends after the first error. A last
 // line that was cut short is left out.
@@ -48,8 +38,8 @@ func (f *Frame) check() error {
 	switch e := f.Errors; {
 	case f.Sample == math.MinInt64:
 		return errors.New(`there is no "sample", so this is not a frame from rxd --log`)
-	case len(f.H) > maxRows || len(f.NoiseVar) > maxRows:
-		return fmt.Errorf("the frame has more receive channels than the limit of %d", maxRows)
+	case len(f.H) > polarsk.MaxRows || len(f.NoiseVar) > polarsk.MaxRows:
+		return fmt.Errorf("the frame has more receive channels than the limit of %d", polarsk.MaxRows)
 	case e != nil && (e.BitErrors < 0 || e.BitErrors > e.Bits || e.RawErrors < 0 || e.RawErrors > e.RawBits):
 		return errors.New("the error counts are not between 0 and the bit counts")
 	}

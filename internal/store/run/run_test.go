@@ -64,7 +64,7 @@ func TestGoldenRun(t *testing.T) {
 
 	// Every key of the golden line is still written, with the same value.
 	var line strings.Builder
-	must(t, NewLog(&line).Write(&f))
+	must(t, json.NewEncoder(&line).Encode(&f))
 	golden, err := os.ReadFile(r.Path(FramesFile))
 	must(t, err)
 	var got, want map[string]any
@@ -199,7 +199,7 @@ func FuzzLog(f *testing.F) {
 		for frame, err := range ReadLog(path) {
 			if err == nil {
 				tally.Add(&frame)
-				must(t, NewLog(io.Discard).Write(&frame))
+				must(t, json.NewEncoder(io.Discard).Encode(&frame))
 			}
 		}
 		_, _ = ReadEvents(path) // must not panic

@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 // FormatVersion is that of a run folder and of the logs and summary in it.
@@ -139,4 +142,21 @@ func (t *Tally) Fill(s *Summary) {
 		return cmp.Or(cmp.Compare(a.Mode.Bits, b.Mode.Bits), cmp.Compare(a.Mode.Name, b.Mode.Name),
 			cmp.Compare(a.Mode.Code, b.Mode.Code), cmp.Compare(a.Mode.Rate, b.Mode.Rate), cmp.Compare(a.SNRdB, b.SNRdB))
 	})
+}
+
+// Quality averages what the modem measured on some frames, and adds up their bit errors.
+type Quality struct {
+	SNRdB, EVMdB, CFOHz, ClockPPM, XdB, Condition stats.Mean
+	Errors                                        Errors
+}
+
+// Add counts a frame.
+func (q *Quality) Add(f *modem.Frame) {
+	q.SNRdB.AddFinite(f.SNRdB)
+	q.EVMdB.AddFinite(f.EVMdB)
+	q.CFOHz.AddFinite(f.CFOHz)
+	q.ClockPPM.AddFinite(f.ClockPPM)
+	q.XdB.AddFinite(f.XdB())
+	q.Condition.AddFinite(f.ConditionNumber())
+	q.Errors.Add(ErrorsOf(f))
 }

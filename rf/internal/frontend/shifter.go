@@ -83,17 +83,3 @@ func (b *dcBlocker) remove(dst, src []complex64) {
 }
 
 func finite(x complex64) bool { return x*0 == 0 }
-
-// Clamp limits x to ±limit, and turns NaN into silence. Some converters wrap
-// round at full scale, which splatters across the band.
-func Clamp(x, limit float32) float32 {
-	switch {
-	case x >= -limit && x <= limit:
-		return x
-	case x > limit:
-		return limit
-	case x < -limit:
-		return -limit
-	}
-	return 0
-}

@@ -42,10 +42,15 @@ func (m Hermitian) After(a [2]complex128) [2]complex128 {
 	return [2]complex128{simd.Scaled(a[0], m.V) + a[1]*cmplx.Conj(m.Cross), a[0]*m.Cross + simd.Scaled(a[1], m.H)}
 }
 
+// Eigenvalues are mean ± half.
+func (m Hermitian) Eigenvalues() (mean, half float64) {
+	return (m.V + m.H) / 2, math.Sqrt((m.V-m.H)*(m.V-m.H)/4 + simd.Abs2(m.Cross))
+}
+
 // AtLeast returns m with each eigenvalue raised to floor, and to a millionth of
 // the larger one.
 func (m Hermitian) AtLeast(floor float64) Hermitian {
-	mean, half := (m.V+m.H)/2, math.Sqrt((m.V-m.H)*(m.V-m.H)/4+simd.Abs2(m.Cross))
+	mean, half := m.Eigenvalues()
 	floor = max(floor, 1e-6*(mean+half))
 	switch {
 	case mean-half >= floor:

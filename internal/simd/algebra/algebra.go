@@ -1,5 +1,5 @@
 // Package algebra holds the small vector and 2×2 operations that the receiver's
-// stages share.
+// stages and the lab share.
 package algebra
 
 import (
@@ -46,14 +46,6 @@ func Dot(a, b []complex64) complex128 { return complex128(simd.DotConj(a, b)) }
 
 // Energy returns the sum of |x|².
 func Energy(x []complex64) float64 { return float64(real(simd.DotConj(x, x))) }
-
-// Clamp limits x to ±limit, and takes NaN for zero.
-func Clamp(x, limit float64) float64 {
-	if x != x {
-		return 0
-	}
-	return max(-limit, min(limit, x))
-}
 
 // Phasors sets dst[i] to exp(j·sign·phase[i]). It is quickest on a phase that
 // moves slowly.

@@ -85,8 +85,8 @@ func TestPhasorsDoNotDrift(t *testing.T) {
 
 func TestVectors(t *testing.T) {
 	for x, want := range map[float64]float64{-3: -2, 1: 1, math.Inf(1): 2, math.NaN(): 0} {
-		if got := Clamp(x, 2); got != want {
-			t.Errorf("Clamp(%v, 2) = %v", x, got)
+		if got := simd.Clamp(x, 2); got != want {
+			t.Errorf("simd.Clamp(%v, 2) = %v", x, got)
 		}
 	}
 	for n := range 10 {
