@@ -62,7 +62,7 @@ func conditioned(condition float64) matrix {
 	return h
 }
 
-func TestUncodedLossIsUnderHalfADecibel(t *testing.T) {
+func TestUncodedLossIsUnderATenthOfADecibel(t *testing.T) {
 	for _, c := range []struct {
 		m     int
 		h     matrix
@@ -73,9 +73,10 @@ func TestUncodedLossIsUnderHalfADecibel(t *testing.T) {
 		got := receive(t, b.waveform, air{h: c.h, snrDB: c.snrDB, cfoHz: 30e3, ppm: 12}.carry(b))
 		ours := rawBER(got.frames)
 		better, worse := perfectBER(mode.Constellation, c.h, c.snrDB+0.3, 1e5), perfectBER(mode.Constellation, c.h, c.snrDB-0.5, 1e5)
-		t.Logf("M=%d at %v dB: error rate %.1e, loss %.2f dB", c.m, c.snrDB, ours, 0.8*math.Log(ours/better)/math.Log(worse/better)-0.3)
-		if len(got.frames) != 60 || !(ours > better && ours < worse) {
-			t.Errorf("M=%d at %v dB: %d frames, error rate %.2e, want %.2e to %.2e", c.m, c.snrDB, len(got.frames), ours, better, worse)
+		lossDB := 0.8*math.Log(ours/better)/math.Log(worse/better) - 0.3
+		t.Logf("M=%d at %v dB: error rate %.1e, loss %.2f dB", c.m, c.snrDB, ours, lossDB)
+		if len(got.frames) != 60 || !(math.Abs(lossDB) < 0.1) {
+			t.Errorf("M=%d at %v dB: %d frames, and a loss of %.2f dB", c.m, c.snrDB, len(got.frames), lossDB)
 		}
 	}
 }
@@ -99,7 +100,7 @@ func TestHeadersOutlastThePayloadByThreeDecibels(t *testing.T) {
 	b := transmit(t, waveform(2), frames, 64, ck(t, 2, 4, fec.Rate1_2))
 	// The payload needs 1.5 dB over capacity even with perfect knowledge.
 	got := receive(t, b.waveform, air{snrDB: indoorCapacityDB + 1.5 - 3, cfoHz: -70e3, ppm: 30}.carry(b))
-	if t.Logf("%d of %d headers", len(got.frames), frames); len(got.frames) < frames-4 {
+	if t.Logf("%d of %d headers", len(got.frames), frames); len(got.frames) < frames {
 		t.Error("too few headers were read")
 	}
 }
@@ -126,7 +127,7 @@ func TestReportedSNRIsTrueOnFailedFramesToo(t *testing.T) {
 		}
 		mean, rms := sum/16, math.Sqrt(squares/16)
 		t.Logf("%v dB: off by %.2f, %.2f rms", snrDB, mean, rms)
-		if len(frames) != 16 || math.Abs(mean) > 0.3 || rms > 0.5 {
+		if len(frames) != 16 || math.Abs(mean) > 0.1 || rms > 0.35 || snrDB > 5 && rms > 0.25 {
 			t.Errorf("at %v dB, %d frames are off by %.2f dB on average and %.2f rms", snrDB, len(frames), mean, rms)
 		}
 	}

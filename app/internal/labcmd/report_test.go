@@ -77,7 +77,7 @@ func snrAt(t *testing.T, snrsDB, rates []float64) float64 {
 	return (-3 - offset) / slope
 }
 
-func TestMeasuredCurveIsWithinADecibelOfPerfectKnowledge(t *testing.T) {
+func TestMeasuredCurveIsWithinAFifthOfADecibelOfPerfectKnowledge(t *testing.T) {
 	t.Chdir(t.TempDir())
 	status, _, log := labCall(t.Context(), "loopback --test-frames 800 --code-rate none --payload-bytes 512 --snr 22 --sweep 0,-2,-4 "+
 		"--set sim.channel=rayleigh --set sim.doppler_hz=20 --run air")
@@ -90,7 +90,7 @@ func TestMeasuredCurveIsWithinADecibelOfPerfectKnowledge(t *testing.T) {
 	for name, rates := range map[string][]float64{"logged": air["simulated_ber"], "true": truth["simulated_ber"]} {
 		loss := measured - snrAt(t, air["mean_snr_db"], rates)
 		t.Logf("1e-3 at %.2f dB, %.2f dB from simulation over the %s channels", measured, loss, name)
-		if near := math.Abs(loss) < 1 && measured > 17 && measured < 25; !near {
+		if near := math.Abs(loss) < 0.2 && measured > 17 && measured < 25; !near {
 			t.Error("that is too far")
 		}
 	}

@@ -114,12 +114,15 @@ func TestEstimatesLieAboveTheirBounds(t *testing.T) {
 }
 
 func TestTheErrorKeepsToItsBoundAtEverySNR(t *testing.T) {
-	for sets, frames := range map[string]int{"": 150, "sim.channel=rayleigh sim.doppler_hz=2000": 30} {
+	for sets, want := range map[string]struct {
+		frames     int
+		turboGapDB float64
+	}{"": {300, 1.6}, "sim.channel=rayleigh sim.doppler_hz=2000": {300, 1.4}} {
 		last := 0.0
 		for snrDB := 10; snrDB <= 40; snrDB += 10 {
-			by := byEstimator(t, fmt.Sprint(sets, " sim.snr_db=", snrDB), frames, estimate.LMMSE)
-			for _, c := range by {
-				if gap := c.errorDB() - c.boundDB(); !(gap > -0.5 && gap < 2) {
+			by := byEstimator(t, fmt.Sprint(sets, " sim.snr_db=", snrDB), want.frames, estimate.LMMSE)
+			for method, c := range by {
+				if gap := c.errorDB() - c.boundDB(); !(gap > -0.5 && gap < 2) || method == estimate.Turbo && gap > want.turboGapDB {
 					t.Errorf("%q at %d dB, %v: the error is %.2f dB and its bound %.2f dB", sets, snrDB, c, c.errorDB(), c.boundDB())
 				}
 			}
