@@ -32,7 +32,7 @@ func (d *Demodulator) Refine(decided frame.Symbols) polarsk.Batch {
 	d.symbols.decide(decided)
 	d.feedback.dataShare = 1
 	d.output.reweigh(&d.symbols)
-	d.relearn(false)
+	d.reestimate(false)
 	if d.equalized {
 		d.equalizeLinearly(d.noiseOfEchoes())
 	}
@@ -64,7 +64,7 @@ func (d *Demodulator) Iterate(data *polarsk.SoftSymbols) polarsk.Batch {
 			d.renewPrior()
 			d.equalizeSoftly(equalize.Input{Y: d.rows, Response: &d.echoes.Response})
 		}
-	} else if d.relearn(true); d.equalized {
+	} else if d.reestimate(true); d.equalized {
 		d.equalizeSoftly(equalize.Input{Y: d.echoes.Turned, Response: &d.echoes.Response, Excess: d.noiseOfEchoes()})
 	} else {
 		d.followData()
@@ -103,8 +103,8 @@ func (d *Demodulator) followData() {
 	d.follow()
 }
 
-// relearn fits the timing and the echoes to the whole frame.
-func (d *Demodulator) relearn(soft bool) {
+// reestimate fits the timing and the echoes to the whole frame.
+func (d *Demodulator) reestimate(soft bool) {
 	// An echo that adds less than this to the noise is not worth an equalizer.
 	const worthwhile = 0.01
 	f := &d.feedback

@@ -163,7 +163,7 @@ func (d *doppler) value(process int) complex64 {
 	for _, v := range d.now[process*dopplerRays:][:dopplerRays] {
 		sum += v
 	}
-	return scaled(complex64(sum), float32(1/math.Sqrt(dopplerRays)))
+	return simd.Weigh(complex64(sum), float32(1/math.Sqrt(dopplerRays)))
 }
 
 // playback plays measured matrices forwards, then backwards, and so on.

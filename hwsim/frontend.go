@@ -28,7 +28,7 @@ func (f *notch) apply(x []complex64) {
 	for n, v := range x {
 		d := complex128(v) - f.average
 		f.average += complex(real(d)*f.weight, imag(d)*f.weight)
-		x[n] = scaled(complex64(d), float32(1-f.weight/2)) // unit gain at the band's edge
+		x[n] = simd.Weigh(complex64(d), float32(1-f.weight/2)) // unit gain at the band's edge
 	}
 }
 
@@ -54,7 +54,7 @@ func (c compressor) apply(x []complex64) {
 	perPower := 1 / float64(c)
 	for n, v := range x {
 		drive := float64(simd.Power(v)) * perPower
-		x[n] = scaled(v, 1/sqrt32(sqrt32(float32(1+drive*drive))))
+		x[n] = simd.Weigh(v, 1/sqrt32(sqrt32(float32(1+drive*drive))))
 	}
 }
 
@@ -144,7 +144,7 @@ func (b *bursts) apply(x []complex64) {
 	for len(x) > 0 {
 		if b.left == 0 {
 			if b.on = !b.on; b.on {
-				b.left, b.gain = b.length, scaled(complex64(phasor(b.phases.Float64())), float32(b.amplitude))
+				b.left, b.gain = b.length, simd.Weigh(complex64(phasor(b.phases.Float64())), float32(b.amplitude))
 			} else {
 				b.left = int(b.timing.ExpFloat64() * float64(b.every-b.length))
 			}

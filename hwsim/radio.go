@@ -3,6 +3,7 @@ package hwsim
 import (
 	"math"
 
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/pulse"
 )
 
@@ -106,7 +107,7 @@ func (b *chain) own(name string) seeds     { return b.seed.branch(name).index(b.
 
 // overFrame returns a level relative to a frame's, with a random phase.
 func (b *chain) overFrame(dB []float64, name string) complex64 {
-	return scaled(complex64(phasor(b.own(name).rand().Float64())), float32(b.amplitude*amplitudeOf(b.of(dB))))
+	return simd.Weigh(complex64(phasor(b.own(name).rand().Float64())), float32(b.amplitude*amplitudeOf(b.of(dB))))
 }
 
 func (b *chain) converter() {

@@ -69,7 +69,7 @@ func (s *shaper) shape(h [][2][]complex64) {
 			}
 			w := s.weight[(r^t)&1]
 			for n, v := range g {
-				g[n] = scaled(v, w) + mean
+				g[n] = simd.Weigh(v, w) + mean
 			}
 		}
 	}
@@ -93,7 +93,7 @@ func correlate(b, a []complex64, rho float64) {
 	}
 	own, shared := float32(math.Sqrt(1-rho*rho)), float32(rho)
 	for n, v := range b {
-		b[n] = scaled(v, own) + scaled(a[n], shared)
+		b[n] = simd.Weigh(v, own) + simd.Weigh(a[n], shared)
 	}
 }
 
@@ -134,11 +134,9 @@ func (t nakagamiTable) apply(g []complex64) {
 	for n, v := range g {
 		at := min(max(math.Float32bits(simd.Power(v)), nakagamiFirst), nakagamiLast) - nakagamiFirst
 		i, part := at>>nakagamiShift, float32(at%(1<<nakagamiShift))/(1<<nakagamiShift)
-		g[n] = scaled(v, t[i]+part*(t[i+1]-t[i]))
+		g[n] = simd.Weigh(v, t[i]+part*(t[i+1]-t[i]))
 	}
 }
-
-func scaled(v complex64, g float32) complex64 { return complex(real(v)*g, imag(v)*g) }
 
 // scatter returns the random part of one antenna's matrix as four terms, each of
 // which a unit process of its own multiplies. They give the covariance of the

@@ -65,11 +65,11 @@ func (e *Estimator) sound(s *series, t *Tap) {
 		for entry := 0; entry < len(t.Gain); entry += 2 {
 			v, h := t.Gain[entry][0], t.Gain[entry+1][0]
 			if gv, gh := t.Gain[entry], t.Gain[entry+1]; len(gv) > 1 {
-				v, h = gv[k]+weigh(gv[k+1]-gv[k], along), gh[k]+weigh(gh[k+1]-gh[k], along)
+				v, h = gv[k]+simd.Weigh(gv[k+1]-gv[k], along), gh[k]+simd.Weigh(gh[k+1]-gh[k], along)
 			}
 			toV, toH := &s.values[entry][run], &s.values[entry+1][run]
-			*toV = v + weigh(*toV-weigh(v, dv)-simd.Mul(h, simd.Conj(cross)), step)
-			*toH = h + weigh(*toH-weigh(h, dh)-simd.Mul(v, cross), step)
+			*toV = v + simd.Weigh(*toV-simd.Weigh(v, dv)-simd.Mul(h, simd.Conj(cross)), step)
+			*toH = h + simd.Weigh(*toH-simd.Weigh(h, dh)-simd.Mul(v, cross), step)
 		}
 		// A strong tap shows even in a run that is weighted far down.
 		if s.energy[run] = 0; energy > 1e-4 || energy*t.Power > 0.1 {
@@ -87,8 +87,6 @@ func (e *Estimator) rescale(entries [][]complex64, exponent float64) {
 		}
 	}
 }
-
-func weigh(z complex64, a float32) complex64 { return complex(real(z)*a, imag(z)*a) }
 
 // chooseFading lets the strongest taps decide how all of them move.
 func (e *Estimator) chooseFading(quick bool) {

@@ -51,7 +51,7 @@ func newFilter(size int, rolloff float64) *filter {
 	for b, s := range f.other {
 		overlap := math.Sqrt(float64(simd.Power(s))) + algebra.Tiny
 		strong, weak := invert(1+overlap), invert(1-overlap)
-		f.own[b], f.other[b] = algebra.Real((strong+weak)/2), weigh(s, float32((strong-weak)/(2*overlap)))
+		f.own[b], f.other[b] = algebra.Real((strong+weak)/2), simd.Weigh(s, float32((strong-weak)/(2*overlap)))
 	}
 	return f
 }
@@ -105,17 +105,17 @@ func (f *filter) design(noise float64, v algebra.Hermitian) {
 	gramH, gramCross := f.gram[1][:f.size], f.gram[2][:f.size]
 	f00, f01, f10, f11 := f.inverse[0][0][:f.size], f.inverse[0][1][:f.size], f.inverse[1][0][:f.size], f.inverse[1][1][:f.size]
 	for b, g := range f.gram[0] {
-		gv, gh, gc := real(g)*gain, real(gramH[b])*gain, weigh(gramCross[b], gain)
+		gv, gh, gc := real(g)*gain, real(gramH[b])*gain, simd.Weigh(gramCross[b], gain)
 		detG, mixed := gv*gh-simd.Power(gc), simd.Mul(vc, simd.Conj(gc))
 		if detG < 0 {
 			detG = 0
 		}
 		d := 1 / (1 + gv*vv + gh*vh + 2*real(mixed) + detG*detV)
-		f00[b] = weigh(complex(1+vh*gh, 0)+mixed, d)
-		f11[b] = weigh(complex(1+vv*gv, 0)+simd.Conj(mixed), d)
-		f01[b] = weigh(weigh(gc, vh)+weigh(vc, gv), -d)
-		f10[b] = simd.Conj(weigh(weigh(vc, gh)+weigh(gc, vv), -d))
-		sumV, sumH, sumCross = sumV+gv*d, sumH+gh*d, sumCross+weigh(gc, d)
+		f00[b] = simd.Weigh(complex(1+vh*gh, 0)+mixed, d)
+		f11[b] = simd.Weigh(complex(1+vv*gv, 0)+simd.Conj(mixed), d)
+		f01[b] = simd.Weigh(simd.Weigh(gc, vh)+simd.Weigh(vc, gv), -d)
+		f10[b] = simd.Conj(simd.Weigh(simd.Weigh(vc, gh)+simd.Weigh(gc, vv), -d))
+		sumV, sumH, sumCross = sumV+gv*d, sumH+gh*d, sumCross+simd.Weigh(gc, d)
 		sumOne, sumDet = sumOne+d, sumDet+detG*d
 	}
 	// These are sums over the bins, which the unscaled inverse transform matches.
@@ -127,8 +127,6 @@ func (f *filter) design(noise float64, v algebra.Hermitian) {
 	f.root = unbias.Times(sumG.Plus(adjV, float64(sumDet)).Matrix()).Hermitian().AtLeast(1e-6).Root()
 	f.output = f.root.Adjoint().Inverse().Times(unbias).Times(algebra.Hermitian{V: 1 / noise, H: 1 / noise}.Matrix())
 }
-
-func weigh(z complex64, a float32) complex64 { return complex(real(z)*a, imag(z)*a) }
 
 // capacity returns the mean of log₂ det(I + G/2), over a sample of the bins.
 func (f *filter) capacity(noise float64) float64 {

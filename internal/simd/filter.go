@@ -21,20 +21,18 @@ func realFIRGo(dst, src []complex64, taps []float32, stride int) {
 		var a, b, c, d complex64
 		for k, tap := range taps {
 			x := (*[4]complex64)(src[n+k*stride:])
-			a, b, c, d = a+weigh(x[0], tap), b+weigh(x[1], tap), c+weigh(x[2], tap), d+weigh(x[3], tap)
+			a, b, c, d = a+Weigh(x[0], tap), b+Weigh(x[1], tap), c+Weigh(x[2], tap), d+Weigh(x[3], tap)
 		}
 		dst[n], dst[n+1], dst[n+2], dst[n+3] = a, b, c, d
 	}
 	for ; n < len(dst); n++ {
 		var a complex64
 		for k, tap := range taps {
-			a += weigh(src[n+k*stride], tap)
+			a += Weigh(src[n+k*stride], tap)
 		}
 		dst[n] = a
 	}
 }
-
-func weigh(x complex64, w float32) complex64 { return complex(real(x)*w, imag(x)*w) }
 
 // Polyphase filters src at the positions pos + n·step, which are in samples
 // with 32 fractional bits. bank holds rows of length taps, a multiple of eight,
@@ -87,8 +85,8 @@ func polyphaseGo(dst, src, bank []complex64, length, phases int, pos, step uint6
 		var a, b, c, d complex64
 		for k := 0; k+4 <= length; k += 4 {
 			w, v := (*[4]complex64)(row[k:]), (*[4]complex64)(x[k:])
-			a, b = a+weigh(v[0], real(w[0])), b+weigh(v[1], real(w[1]))
-			c, d = c+weigh(v[2], real(w[2])), d+weigh(v[3], real(w[3]))
+			a, b = a+Weigh(v[0], real(w[0])), b+Weigh(v[1], real(w[1]))
+			c, d = c+Weigh(v[2], real(w[2])), d+Weigh(v[3], real(w[3]))
 		}
 		dst[n] = (a + b) + (c + d)
 		pos += step

@@ -91,3 +91,6 @@ func Clamp[T float32 | float64](x, limit T) T {
 	}
 	return 0
 }
+
+// Weigh is Scaled in float32.
+func Weigh(z complex64, a float32) complex64 { return complex(real(z)*a, imag(z)*a) }
