@@ -7,7 +7,7 @@
 // and completion, sweeps, shards and run folders. examples/ownlab is such a program.
 //
 // For experiments that no command covers, [ReadSettings] gives the modem and the simulator
-// as the programs would set them up.
+// as the programs would set them up. The Example in lab_test.go compares two receivers.
 package app
 
 import (

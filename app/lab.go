@@ -20,7 +20,7 @@ type Link struct {
 	LevelDB      float64
 	// Receiver holds the waveform too, which a modem.Transmitter needs.
 	Receiver modem.ReceiverConfig
-	// Sim has its Amplitude set, and any measured channel loaded.
+	// Sim has its Amplitude set, and any measured channel loaded. Simulate sets the first anew.
 	Sim hwsim.Config
 }
 
@@ -61,6 +61,7 @@ type Trial struct{ air trial.Air }
 // 256 MB: for more frames, run several with different Sim.Seed.
 func (l Link) Simulate(frames int) (*Trial, error) {
 	t := new(Trial)
+	l.Sim.Amplitude = 0 // so that it follows the mode
 	return t, t.air.Transmit(trial.Link{Kind: frame.Test, Mode: l.Mode, PayloadBytes: l.PayloadBytes, LevelDB: l.LevelDB, Receiver: l.Receiver, Sim: l.Sim}, frames)
 }
 
@@ -68,7 +69,7 @@ func (l Link) Simulate(frames int) (*Trial, error) {
 func (t *Trial) Samples() [][]complex64 { return t.air.Samples }
 
 // Receive runs a receiver on the samples alone, and calls handle for each frame whose header
-// it reads.
+// it reads, with the counts in Frame.Errors. Count the others as lost: Header.Number runs from 0.
 func (t *Trial) Receive(cfg modem.ReceiverConfig, handle func(*modem.Frame)) error {
 	return t.air.Receive(cfg, false, handle)
 }

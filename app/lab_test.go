@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/polarsk/transceiver/app"
+	"github.com/polarsk/transceiver/hwsim"
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk/stats"
 )
@@ -55,5 +56,25 @@ func TestReaders(t *testing.T) {
 	}
 	if _, err := link.Simulate(-1); err == nil {
 		t.Error("-1 frames were sent")
+	}
+}
+
+func TestAChangedLinkWorksOrSaysWhyNot(t *testing.T) {
+	link := must(app.ReadSettings("", "frame.payload_bytes=50"))
+	link.Sim = hwsim.DefaultConfig()
+	trial, good := must(link.Simulate(3)), 0
+	count := func(f *modem.Frame) {
+		if f.OK {
+			good++
+		}
+	}
+	if err := errors.Join(trial.Receive(link.Receiver, count), trial.ReceiveWithPerfectKnowledge(count)); err != nil || good != 6 {
+		t.Errorf("%d of twice 3 frames arrived, %v", good, err)
+	}
+	link.Receiver.Channels, link.PayloadBytes = 4, 0
+	_, errEmpty := link.Simulate(1)
+	_, errZero := app.Link{}.Simulate(1)
+	if errChannels := trial.Receive(link.Receiver, count); errEmpty == nil || errZero == nil || errChannels == nil {
+		t.Errorf("got %v, %v and %v", errEmpty, errZero, errChannels)
 	}
 }

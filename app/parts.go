@@ -33,7 +33,13 @@ func ChannelModel(name, summary string, draw func(cfg hwsim.Config, channels int
 
 // Radio makes NAME:ADDRESS a form of radio.uri. Package rf/rftest checks the device.
 func Radio(name, summary string, open func(address string) (rf.Device, error)) Part {
-	return part(config.Backends, name, summary, config.Driver{Address: "ADDRESS", Open: config.ByAddress(open)}, open != nil)
+	named := func(address string) (device rf.Device, err error) {
+		if device, err = open(address); err != nil {
+			err = fmt.Errorf("%s:%s: %w", name, address, err)
+		}
+		return device, err
+	}
+	return part(config.Backends, name, summary, config.Driver{Address: "ADDRESS", Open: config.ByAddress(named)}, open != nil)
 }
 
 func part[K ~uint8, T any](table *catalog.Table[K, T], name, summary string, value T, given bool) Part {

@@ -72,11 +72,9 @@ func (b *bench) median(c command, outputs ...string) (usage, error) {
 
 func middle(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
-func remove(paths ...string) error {
+func remove(paths ...string) (err error) {
 	for _, path := range paths {
-		if err := os.RemoveAll(path); err != nil {
-			return err
-		}
+		err = cmp.Or(err, os.RemoveAll(path))
 	}
-	return nil
+	return err
 }

@@ -392,7 +392,7 @@ func TestMethodNames(t *testing.T) {
 			t.Errorf("%v is read as %v, %v", want, m, err)
 		}
 	}
-	if m := estimate.Method(0); m != estimate.DD || m.UnmarshalText([]byte("kalman")) == nil {
+	if m := estimate.Method(0); m != estimate.DD || m.UnmarshalText([]byte("no-such")) == nil {
 		t.Error("the zero value is not dd, or an unknown name was accepted")
 	}
 }

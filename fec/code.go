@@ -55,7 +55,7 @@ func newLayout(dataBytes int, r Rate) layout {
 		}
 	}
 	// Beyond a third of the parity, puncturing costs more than it saves.
-	nominal := ceilDiv(l.data*rates[r].coded, rates[r].data) - l.data
+	nominal := ceilDiv(l.data*r.fraction().coded, r.fraction().data) - l.data
 	l.parity = max(nominal, l.codewords*l.parityBits()*2/3)
 	return l
 }

@@ -21,19 +21,17 @@ type Channel interface {
 // defaultDwellSamples holds a measured matrix for some twenty default frames.
 const defaultDwellSamples = 100_000
 
-// still is a channel that does not move. Antennas beyond its rows repeat them.
-type still Matrix
-
-func (m still) At(h Matrix, _ float64) {
+// At makes a Matrix a Channel that does not move. Antennas beyond its rows repeat them.
+func (m Matrix) At(h Matrix, _ float64) {
 	for r := range h {
 		h[r] = m[r%len(m)]
 	}
 }
 
 // randomUnitary turns each antenna's polarization at random and scales it.
-func randomUnitary(seed seeds, rows int, gain float64) still {
+func randomUnitary(seed seeds, rows int, gain float64) Matrix {
 	rng := seed.rand()
-	var m still
+	var m Matrix
 	for len(m) < rows {
 		a, b := complex(rng.NormFloat64(), rng.NormFloat64()), complex(rng.NormFloat64(), rng.NormFloat64())
 		norm := complex(gain/math.Hypot(cmplx.Abs(a), cmplx.Abs(b)), 0)

@@ -8,7 +8,7 @@ type Config struct {
 	Seed  uint64  `toml:"seed" comment:"The same seed gives the same channel, faults and noise."`
 	SNRdB float64 `toml:"snr_db" comment:"Es/N0 of a frame at full level: energy per symbol, both feeds together, over N0 in one receive channel. inf turns the noise off."`
 
-	Channel Model   `toml:"channel" comment:"The channel model"`
+	Channel Model   `toml:"channel" comment:"the channel model"`
 	XdB     float64 `toml:"x_db" comment:"Cross-polar power over co-polar power. A cdl channel has its own."`
 	Matrix  Matrix  `toml:"matrix" comment:"The fixed channel and the Rician line of sight, a row for each receive channel: \"1, 0.3j; 0.2-0.1j, 1\". Empty takes one with the coupling x_db."`
 

@@ -4,11 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
-	"strconv"
 	"strings"
 	"sync"
 
+	"github.com/polarsk/transceiver/internal/store/textfile"
 	"github.com/polarsk/transceiver/rf"
 )
 
@@ -61,15 +60,12 @@ func Open(address string, cfg Config) (*Device, error) {
 	case !strings.Contains(full, ":"):
 		full = ":" + full
 	}
-	host, port, err := net.SplitHostPort(full)
-	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
+	full, ok := textfile.HostPort(full)
+	if !ok {
 		return nil, fmt.Errorf("%w: %q is not an address for hwsim; write sim: or sim:HOST:PORT, such as sim:%s",
 			rf.ErrConfig, address, DefaultAddress)
 	}
-	if host == "" {
-		host = "127.0.0.1"
-	}
-	return &Device{cfg: cfg, address: net.JoinHostPort(host, port)}, nil
+	return &Device{cfg: cfg, address: full}, nil
 }
 
 // Address returns HOST:PORT, or nothing for a loopback. Port 0 becomes the port

@@ -12,5 +12,7 @@
 //
 // Simulator applies this model to a stream, and Device puts it behind the rf
 // interface, in one process or across a socket. Drawer and Noise serve
-// symbol-level simulation. Everything follows from Config.Seed.
+// symbol-level simulation. Everything follows from Config.Seed. A channel of your own is
+// a [Channel] in Config.Custom, or an entry in [Models]. [Simulator.TrueResponse] is for
+// baselines that are labelled as having perfect knowledge: no receiver calls it.
 package hwsim

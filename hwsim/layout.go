@@ -84,7 +84,7 @@ func (c Config) echoPaths(at sampling) []path {
 		p := newPlayback(c, at.rateHz)
 		first = path{channel: p, steady: p, steadySeconds: p.dwellSeconds * float64(2*len(c.Matrices)-2)}
 	default:
-		first = stillPath(still(c.lineOfSight()))
+		first = stillPath(c.lineOfSight())
 	}
 	if c.Channel == Rician {
 		c.Channel = Rayleigh // an echo has no line of sight
@@ -112,12 +112,12 @@ func (c Config) echoPaths(at sampling) []path {
 	return paths
 }
 
-func stillPath(m still) path { return path{channel: m, steady: m} }
+func stillPath(m Matrix) path { return path{channel: m, steady: m} }
 
 func fadingPath(c Config, sh *shaper, at sampling) path {
 	p := path{channel: newFading(c, sh, at), scatter: sh.scatter()}
 	if sh.sight != nil {
-		p.steady = still(sh.sight)
+		p.steady = sh.sight
 	}
 	return p
 }

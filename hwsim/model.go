@@ -45,9 +45,13 @@ const (
 // ModelSpec is a channel model. A new one sets Draw.
 type ModelSpec struct {
 	// Draw returns the paths of one realization, for so many receive channels. They must
-	// depend on its arguments alone, with anything random drawn from cfg.Seed. Of cfg it
-	// applies whichever parameters of the channel it likes; hwsim adds the antennas' turns,
-	// the radios and the noise. Draw is called from several goroutines.
+	// depend on its arguments alone, with anything random drawn from cfg.Seed. Nothing is
+	// normalized: give the co-polar entries a total mean power of 1. The channel's parameters
+	// in cfg have only the effect that Draw gives them; hwsim adds the antennas' turns, the
+	// radios and the noise.
+	//
+	// A stream has one realization, so motion belongs in At. A Drawer, and so polarsk ber,
+	// takes one path and a realization for each symbol. Several goroutines call Draw.
 	Draw func(cfg Config, channels int) []Path
 
 	fades, takesMatrix bool
@@ -55,7 +59,7 @@ type ModelSpec struct {
 	clustered          bool          // the table's angles count too
 }
 
-// Path is a flat channel at one delay, which may be negative.
+// Path is a flat channel at one delay, which may be negative. A Matrix is a Channel.
 type Path struct {
 	Channel Channel
 	DelayS  float64

@@ -21,7 +21,7 @@ func (s *Simulator) TrueProfile() []PathPower {
 	for _, t := range s.known().tracks {
 		p := PathPower{make([][2]float64, s.stream.Channels), make([][2]float64, s.stream.Channels)}
 		for _, term := range t.scatter {
-			s.addPower(p.Fading, still(term), t.weight, 0, 1)
+			s.addPower(p.Fading, term, t.weight, 0, 1)
 		}
 		if t.steadySeconds > 0 {
 			s.addPower(p.Steady, t.steady, t.weight, t.steadySeconds, instants)

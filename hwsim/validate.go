@@ -90,8 +90,8 @@ func (c Config) Validate() error {
 		if c.DopplerHz > 0 {
 			k.failf("dwell_samples", "and sim.doppler_hz are two ways to move a channel; set one of them to 0")
 		}
-		if c.Channel == Fixed || c.Channel == AWGN {
-			k.failf("dwell_samples", "needs a fading or measured channel, and sim.channel is %v", c.Channel)
+		if !c.Channel.fades() && c.Channel != Measured {
+			k.failf("dwell_samples", "needs a built-in fading or measured channel, and sim.channel is %v", c.Channel)
 		}
 	}
 	within(k, "rotation_deg", c.RotationDeg, -360, 360)
@@ -182,8 +182,15 @@ func (c Config) ready(channels int) error {
 		return err
 	}
 	if c.Channel.drawn() {
-		if paths := c.draw(channels); len(paths) == 0 || slices.ContainsFunc(paths, func(p Path) bool { return p.Channel == nil }) {
+		paths, h := c.draw(channels), make(Matrix, channels)
+		if len(paths) == 0 || slices.ContainsFunc(paths, func(p Path) bool { return p.Channel == nil }) {
 			return fmt.Errorf("the Draw of the %v channel must return at least one path, each with a Channel", c.Channel)
+		}
+		for _, p := range paths {
+			p.Channel.At(h, 0)
+			if err := checkMatrix(h); err != nil {
+				return fmt.Errorf("the %v channel %w", c.Channel, err)
+			}
 		}
 	}
 	if c.Channel != Measured {
@@ -215,7 +222,7 @@ func (c Config) fits(s Stream) error {
 	within(k, "doppler_hz", c.DopplerHz, 0, half/10)
 	within(k, "spin_hz", c.SpinHz, -half/10, half/10)
 	if reach := c.reachSeconds(s.Channels) * s.SampleRateHz; !(reach <= maxDelaySamples) {
-		k.failf("channel", "has an echo %.0f samples away, and the limit is %d; lower sim.delay_spread_s or the sample rate", reach, maxDelaySamples)
+		k.failf("channel", "has an echo %.0f samples away, and the limit is %d; shorten its delays (sim.delay_spread_s), or lower the sample rate", reach, maxDelaySamples)
 	}
 	k.prefix = "sim.tx."
 	c.TX.fits(k, s.InputRateHz/2)

@@ -1,6 +1,7 @@
 package modem
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -28,9 +29,7 @@ func (l *levels) add(more *levels) {
 }
 
 func (l *levels) level(channel int, fullScale float64) Level {
-	if fullScale == 0 {
-		fullScale = 1
-	}
+	fullScale = cmp.Or(fullScale, 1)
 	unit := fullScale * fullScale
 	return Level{
 		PowerDBFS:    simd.Decibels(l.energy[channel] / float64(max(1, l.samples)) / unit),

@@ -9,8 +9,8 @@
 // offsets, a radio's faults and noise. It is told only the Waveform: the rest it
 // measures, or reads in each frame's header.
 //
-// Both allocate nothing in steady state, and what the Receiver reports depends
-// neither on how its input is cut up nor on how many workers it has.
+// Both allocate nothing in steady state. What the Receiver reports depends neither
+// on how its input is cut up nor on how many workers it has.
 package modem
 
 import (

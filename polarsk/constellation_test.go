@@ -123,7 +123,7 @@ func TestNames(t *testing.T) {
 			t.Errorf("%s became %v (%v)", name, a, err)
 		}
 	}
-	if err := new(Algorithm).UnmarshalText([]byte("zf")); err == nil || !strings.Contains(err.Error(), "sd, ml, qrml, sic") {
+	if err := new(Algorithm).UnmarshalText([]byte("no-such")); err == nil || !strings.Contains(err.Error(), "sd, ml, qrml, sic") {
 		t.Errorf("an unknown name gave %v", err)
 	}
 	if _, err := Scheme(9).MarshalText(); err == nil {

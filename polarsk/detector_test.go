@@ -10,7 +10,7 @@ import (
 	"github.com/polarsk/transceiver/internal/simd"
 )
 
-var algorithms = []Algorithm{SD, ML, QRML, SIC}
+var algorithms = Detectors.Keys()
 
 func optimalCK(t testing.TB, k, m int) *Constellation {
 	t.Helper()
@@ -246,6 +246,17 @@ func TestExtremeNoiseVariance(t *testing.T) {
 						t.Fatalf("%v, %v, variance %g: ratio %g, want ±%g", a, c, test[0], x, test[1])
 					}
 				}
+			}
+		}
+	}
+}
+
+func TestEveryDetectorRecoversCleanSymbols(t *testing.T) {
+	rng := rand.New(rand.NewPCG(6, 7))
+	for _, a := range Detectors.Keys() {
+		for _, c := range assorted(t) {
+			if sent, b := transmit(rng, c, 4, 100, 80); !slices.Equal(hard(a.New(c), b), sent) {
+				t.Errorf("%v errs on %v without noise", a, c)
 			}
 		}
 	}

@@ -3,6 +3,7 @@ package link
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"syscall"
@@ -46,6 +47,9 @@ func (st station) operate(ctx context.Context, s config.Settings, c Common) (err
 			return err
 		}
 		defer closing(source)
+		if info := source.Info(); info.Channels < 1 || !(info.SampleRateHz > 0) {
+			return fmt.Errorf("%s: the stream's Info has %d channels at %g Hz: check the backend with rf/rftest", s.Radio.URI, info.Channels, info.SampleRateHz)
+		}
 	}
 	if st.tx != nil {
 		sink, err := device.OpenSink(ctx, s.SinkConfig(c.Log))

@@ -22,15 +22,17 @@ type Band struct {
 // it keeps its answer until the autocorrelation shows that the spectrum has changed.
 type Finder struct {
 	bins     int
-	lags     [2]int
 	band     Band
 	measured bool
-	shape    [2]complex128 // the normalized autocorrelation at the lags, when band was measured
+	shape    [lags]complex128 // the normalized autocorrelation when band was measured
 }
+
+// lags is enough to show any tone that would stand out in the spectrum.
+const lags = 32
 
 // NewFinder returns a Finder that resolves a signal of so many samples a symbol.
 func NewFinder(samplesPerSymbol float64) *Finder {
-	f := &Finder{bins: 256, lags: [2]int{1, max(2, int(samplesPerSymbol/2))}}
+	f := &Finder{bins: 256}
 	for float64(f.bins) < 16*samplesPerSymbol && f.bins < 4096 {
 		f.bins *= 4
 	}
@@ -50,19 +52,23 @@ func moments(x []complex64) (mean complex64, varying float64) {
 
 // Find gives each channel of x the same weight, and leaves out its DC offset.
 func (f *Finder) Find(x [][]complex64) Band {
-	var shape [2]complex128
+	var shape [lags]complex128
+	stride, channels := f.bins/256, float64(len(x))
 	for _, channel := range x {
 		mean, varying := moments(channel)
-		for i, lag := range f.lags {
-			if n := len(channel) - lag; varying > 0 && n > 0 {
-				sum := simd.DotConj(channel[lag:], channel[:n]) - complex(float32(n)*simd.Power(mean), 0)
-				shape[i] += complex128(sum) / complex(varying, 0)
-			}
+		for i := 0; i < lags && varying > 0 && 1+i*stride < len(channel); i++ {
+			n := len(channel) - 1 - i*stride
+			sum := simd.DotConj(channel[1+i*stride:], channel[:n]) - complex(float32(n)*simd.Power(mean), 0)
+			shape[i] += complex128(sum) / complex(varying*channels, 0)
 		}
 	}
-	// Five deviations of the difference between two windows of white noise.
-	chance := 5 * math.Sqrt(2*float64(len(x))/float64(len(x[0])))
-	if f.measured && max(cmplx.Abs(shape[0]-f.shape[0]), cmplx.Abs(shape[1]-f.shape[1])) < chance {
+	// By Bartlett's formula, chance gives each lag a variance of Σ|r|² over the samples.
+	change, sumSquares := 0.0, 1.0
+	for i, r := range shape {
+		change += simd.Abs2(r - f.shape[i])
+		sumSquares += 2 * float64(stride) * min(simd.Abs2(r), simd.Abs2(f.shape[i]))
+	}
+	if chance := 2 * lags * sumSquares / (channels * float64(len(x[0]))); f.measured && change < 3*chance {
 		return f.band
 	}
 	power := make([]float64, f.bins)

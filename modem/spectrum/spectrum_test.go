@@ -55,6 +55,9 @@ func TestFinderFollowsTheBandAndRestsWhileItHolds(t *testing.T) {
 		if band := f.Find([][]complex64{signal(1, n, 0, 0)}); band.Height != 0 {
 			t.Errorf("noise holds %+v", band)
 		}
+		if band := f.Find([][]complex64{signal(5, n, math.Sqrt(8/float64(f.bins)), 0.125)}); !band.Tone {
+			t.Errorf("%g samples a symbol: a faint tone after noise is taken for %+v", samplesPerSymbol, band)
+		}
 		// The second move is a fifth of the symbol rate.
 		for _, centre := range []float64{0.1, 0.1 - 0.2/samplesPerSymbol} {
 			band := f.Find(window(2, centre))

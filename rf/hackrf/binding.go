@@ -8,6 +8,7 @@ package hackrf
 import "C"
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"sync"
@@ -119,7 +120,7 @@ const shortfallLimitBytes = 32
 // apply makes every setting, since a board forgets some whenever it stops.
 func (b *board) apply(s settings) error {
 	// The calls run in order. The rate comes first, because it resets the filter.
-	errs := []error{
+	return cmp.Or(
 		b.check("setting the sample rate", C.hackrf_set_sample_rate(b.dev, C.double(s.rateHz))),
 		b.check("setting the filter", C.hackrf_set_baseband_filter_bandwidth(b.dev, C.uint32_t(s.filterHz))),
 		b.check("setting the transmit gain", C.hackrf_set_txvga_gain(b.dev, C.uint32_t(s.txGainDB))),
@@ -130,13 +131,7 @@ func (b *board) apply(s settings) error {
 		b.check("switching antenna power off", C.hackrf_set_antenna_enable(b.dev, 0)),
 		b.check("limiting underruns", C.hackrf_set_tx_underrun_limit(b.dev, shortfallLimitBytes)),
 		b.check("limiting overruns", C.hackrf_set_rx_overrun_limit(b.dev, shortfallLimitBytes)),
-	}
-	for _, err := range errs {
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+	)
 }
 
 func (b *board) stop(transmit bool) error {

@@ -12,6 +12,7 @@
 package rftest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -48,18 +49,10 @@ type Backend struct {
 
 // Run checks the backend, one subtest for each rule.
 func Run(t *testing.T, b Backend) {
-	if b.Config.Channels == 0 {
-		b.Config.Channels = 2
-	}
-	if b.Config.SampleRateHz == 0 {
-		b.Config.SampleRateHz = 2e6
-	}
-	if b.MaxErrorDB == 0 {
-		b.MaxErrorDB = -30
-	}
-	if b.Samples == 0 {
-		b.Samples = 50000
-	}
+	b.Config.Channels = cmp.Or(b.Config.Channels, 2)
+	b.Config.SampleRateHz = cmp.Or(b.Config.SampleRateHz, 2e6)
+	b.MaxErrorDB = cmp.Or(b.MaxErrorDB, -30)
+	b.Samples = cmp.Or(b.Samples, 50000)
 	t.Run("CarriesSamplesInAnyChunks", b.carries)
 	t.Run("WritesOnAfterFlush", b.writesOnAfterFlush)
 	t.Run("ReadsOnAfterCancel", b.readsOnAfterCancel)

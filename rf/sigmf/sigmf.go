@@ -17,6 +17,7 @@
 package sigmf
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -94,9 +95,7 @@ func (d *Device) OpenSource(ctx context.Context, cfg rf.Config) (rf.Source, erro
 		info.SampleRateHz = cfg.SampleRateHz
 		rec.warn("%s does not state its sample rate, so %g Hz is assumed: set radio.sample_rate if that is wrong", d.path, cfg.SampleRateHz)
 	}
-	if info.FrequencyHz == 0 {
-		info.FrequencyHz = cfg.FrequencyHz
-	}
+	info.FrequencyHz = cmp.Or(info.FrequencyHz, cfg.FrequencyHz)
 	if d.opts.FullScale > 0 {
 		info.FullScale = d.opts.FullScale
 	}

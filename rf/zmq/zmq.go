@@ -19,13 +19,13 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/go-zeromq/zmq4"
 	"github.com/go-zeromq/zmq4/security/null"
 
+	"github.com/polarsk/transceiver/internal/store/textfile"
 	"github.com/polarsk/transceiver/rf"
 )
 
@@ -53,20 +53,11 @@ type Device struct{ address string }
 // loopback, and * means every interface.
 func Open(endpoint string) (*Device, error) {
 	address, isTCP := strings.CutPrefix(endpoint, "tcp://")
-	host, port, err := net.SplitHostPort(address)
-	if err == nil {
-		_, err = strconv.ParseUint(port, 10, 16)
-	}
-	if !isTCP || err != nil {
+	address, ok := textfile.HostPort(address)
+	if !isTCP || !ok {
 		return nil, fmt.Errorf("%w: ZeroMQ endpoint %q: write it like zmq:tcp://127.0.0.1:5555", rf.ErrConfig, endpoint)
 	}
-	switch host {
-	case "":
-		host = "127.0.0.1"
-	case "*":
-		host = ""
-	}
-	return &Device{net.JoinHostPort(host, port)}, nil
+	return &Device{strings.TrimPrefix(address, "*")}, nil
 }
 
 // Close does nothing: the streams own the sockets.

@@ -43,9 +43,8 @@ a number means that the run saw too few errors to tell.`,
 		}
 		claims, err := paper.Draw(ctx, f.opt)
 		if claims != nil && len(claims.Rows) > 0 {
-			if _, failed := fmt.Fprint(cmd.OutOrStdout(), claims); err == nil {
-				err = failed
-			}
+			_, failed := fmt.Fprint(cmd.OutOrStdout(), claims)
+			err = cmp.Or(err, failed)
 		}
 		return keptIfInterrupted(err, "the finished figures are")
 	})

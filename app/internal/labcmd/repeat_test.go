@@ -142,13 +142,14 @@ func TestRepeatFindsEveryKindOfInputFromElsewhere(t *testing.T) {
 		tune + "--run collection air --set receiver.constellations=c.json",
 		tune + "--run raw cf32_le:air-v.sigmf-data,air-h.sigmf-data",
 		"faults --run faults --only snr --frames 1 --set sim.channel=measured --set sim.file=room.csv" + small,
+		"faults --run idle --only snr --frames 1 --shard 2/2",
 	} {
 		labSucceeds(t, line)
 	}
 
 	elsewhere := t.TempDir()
 	t.Chdir(elsewhere)
-	for _, name := range []string{"file", "modes", "collection", "raw", "faults"} {
+	for _, name := range []string{"file", "modes", "collection", "raw", "faults", "idle"} {
 		job := NewPolarsk()
 		var log strings.Builder
 		job.SetOut(io.Discard)
@@ -163,6 +164,10 @@ func TestRepeatFindsEveryKindOfInputFromElsewhere(t *testing.T) {
 			t.Fatalf("%s: status %d\n%s", name, status, &log)
 		}
 		expectRepeat(t, name, cli.StatusOK, "identical") // a repeat is a run like any other
+		manifest, err := os.ReadFile(filepath.Join(name, "run.json"))
+		if n := strings.Count(string(manifest), "odd, name"); err != nil || n != 1 {
+			t.Errorf("%s could not move with its inputs: %v\n%s", name, err, manifest)
+		}
 	}
 }
 

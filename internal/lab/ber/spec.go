@@ -128,7 +128,7 @@ func (c Channel) String() string {
 	switch {
 	case c.Model == hwsim.Measured:
 		return fmt.Sprintf("%d measured channels", c.Measurements)
-	case c.Model == hwsim.AWGN || c.Model == hwsim.Fixed && len(c.Matrix) > 0:
+	case hwsim.Models.Entry(c.Model).Part.Draw != nil, c.Model == hwsim.AWGN || c.Model == hwsim.Fixed && len(c.Matrix) > 0:
 		return parts[0]
 	case c.Model == hwsim.Rician:
 		parts = append(parts, fmt.Sprintf("Rice factor %g dB", c.RicianKdB))

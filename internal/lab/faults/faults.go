@@ -156,7 +156,7 @@ func (sp spec) Plan() (sweep.Plan[Limit], error) {
 func (sp spec) Results(result sweep.Result[Limit], shard sweep.Shard) (sweep.Results, error) {
 	s := summary{Format: 1, Shard: shard, Limits: slices.Concat(result.Points...)}
 	if len(s.Limits) == 0 {
-		return sweep.Results{}, nil
+		return sweep.Results{Summary: s}, nil
 	}
 	for _, l := range s.Limits {
 		s.Delivered += l.Delivered

@@ -12,7 +12,7 @@ import (
 )
 
 // errInterrupted ends a job that was cut short and wrote what it had.
-var errInterrupted = fmt.Errorf("interrupted, and the counts so far are kept: %w", run.ErrDataMissing)
+var errInterrupted = fmt.Errorf("interrupted; whatever was finished is kept: %w", run.ErrDataMissing)
 
 // Job says where a sweep runs and where its results go.
 type Job struct {

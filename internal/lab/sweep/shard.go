@@ -1,6 +1,7 @@
 package sweep
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"strconv"
@@ -42,10 +43,7 @@ func (s *Shard) Set(text string) error {
 	if errI != nil || errN != nil || n < 1 || n > MaxShards || i < 0 || i > n {
 		return fmt.Errorf("a shard is I/N, such as 2/8, with I from 1 to N and N up to %d", MaxShards)
 	}
-	if i == 0 {
-		i = n
-	}
-	*s = Shard{i, n}
+	*s = Shard{cmp.Or(i, n), n}
 	return nil
 }
 
@@ -82,14 +80,9 @@ type file struct {
 // encode returns the contents of a shard's file. program is the version of the
 // running program.
 func encode[S, T any](kind run.Command, program string, shard Shard, spec S, result Result[T]) ([]byte, error) {
-	f := file{Format: fileFormat, Version: fileVersion, Kind: kind, Program: program, Shard: shard, Interrupted: result.Interrupted}
-	var err error
-	if f.Spec, err = json.Marshal(spec); err != nil {
-		return nil, err
-	}
-	if f.Points, err = json.Marshal(result.Points); err != nil {
-		return nil, err
-	}
+	specJSON, errSpec := json.Marshal(spec)
+	points, errPoints := json.Marshal(result.Points)
+	f := file{Format: fileFormat, Version: fileVersion, Kind: kind, Program: program, Shard: shard, Interrupted: result.Interrupted, Spec: specJSON, Points: points}
 	data, err := json.Marshal(f)
-	return append(data, '\n'), err
+	return append(data, '\n'), cmp.Or(errSpec, errPoints, err)
 }

@@ -109,18 +109,16 @@ type Air struct {
 
 // Transmit sends frames 0 to frames-1 back to back.
 func (a *Air) Transmit(l Link, frames int) error {
-	if err := l.Header(0).Validate(); err != nil || frames < 1 {
-		return cmp.Or(err, fmt.Errorf("a run needs at least one frame, not %d", frames))
+	tx, err := modem.NewTransmitter(l.Receiver.Waveform, l.Mode)
+	if err != nil || frames < 0 || l.PayloadBytes < 1 || l.PayloadBytes > frame.MaxPayloadBytes {
+		return cmp.Or(err, fmt.Errorf("cannot send %d frames of %d bytes: the count must not be negative, and a payload takes 1 to %d", frames, l.PayloadBytes, frame.MaxPayloadBytes))
 	}
 	symbols := frames * l.Header(0).Layout().Symbols()
 	if n := float64(symbols) * l.SamplesPerSymbol() * float64(l.Receiver.Channels); n > maxSamples {
 		return config.Errorf("a run of %d frames has %.3g samples, over the limit of %d: lower frame.payload_bytes or the samples in a symbol",
 			frames, n, maxSamples)
 	}
-	tx, err := modem.NewTransmitter(l.Receiver.Waveform, l.Mode)
-	if err != nil {
-		return err
-	}
+	l.Sim.Amplitude = cmp.Or(l.Sim.Amplitude, tx.Amplitude())
 	if a.Truth, err = l.NewSimulator(); err != nil {
 		return err
 	}
@@ -175,6 +173,9 @@ func (a *Air) TrueTime(number, position int) float64 {
 // whose header it read. It fails if a payload passes its CRC with a wrong byte.
 // With detail, every third frame or so carries a Detail.
 func (a *Air) Receive(cfg modem.ReceiverConfig, detail bool, handle func(*modem.Frame)) (err error) {
+	if cfg.Channels != len(a.Samples) {
+		return fmt.Errorf("the receiver has %d channels, and the samples %d", cfg.Channels, len(a.Samples))
+	}
 	var wrong error
 	var rx *modem.Receiver
 	next, seen := 0, 0

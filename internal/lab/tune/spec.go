@@ -54,9 +54,14 @@ type Grid struct {
 
 // DefaultGrid returns a sweep that takes under a minute.
 func DefaultGrid() Grid {
+	// A tie goes to the earlier, so the best comes first.
+	estimators := []estimate.Method{estimate.Turbo, estimate.DD, estimate.LMMSE}
+	for _, m := range estimate.Methods.Keys() {
+		estimators = appendNew(estimators, m)
+	}
 	return Grid{
 		Spacings: []int{8, 16, 32, 64, 128, 256}, PowersDB: []int{0, 3}, TrainingSymbols: []int{0, 64},
-		Estimators: estimate.Methods.Keys(),
+		Estimators: estimators,
 		Detectors:  []polarsk.Algorithm{polarsk.SD, polarsk.SIC},
 		Frames:     120,
 	}

@@ -9,6 +9,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -358,5 +359,12 @@ func TestBadSweepsAreRefused(t *testing.T) {
 		if err := j.Run(t.Context()); !errors.As(err, new(*config.Error)) && !errors.Is(err, rf.ErrConfig) || !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
+	}
+}
+
+func TestATieGoesToTheBestEstimator(t *testing.T) {
+	want := []estimate.Method{estimate.Turbo, estimate.DD, estimate.LMMSE, estimate.LS}
+	if got := DefaultGrid().Estimators; !slices.Equal(got, want) {
+		t.Errorf("the estimators are tried as %v", got)
 	}
 }

@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"net"
 	"net/http"
-	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -17,6 +16,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/internal/store/textfile"
 )
 
 //go:embed page
@@ -60,14 +60,10 @@ func parseAddress(address string) (string, error) {
 	if !strings.Contains(text, ":") {
 		text = ":" + text
 	}
-	host, port, err := net.SplitHostPort(text)
-	if _, bad := strconv.ParseUint(port, 10, 16); err != nil || bad != nil {
-		return "", config.Errorf("%q is not an address to serve on: write PORT or HOST:PORT, such as 8080", address)
+	if full, ok := textfile.HostPort(text); ok {
+		return full, nil
 	}
-	if host == "" {
-		host = "127.0.0.1"
-	}
-	return net.JoinHostPort(host, port), nil
+	return "", config.Errorf("%q is not an address to serve on: write PORT or HOST:PORT, such as 8080", address)
 }
 
 // URL is where the page is.

@@ -58,9 +58,6 @@ func NewAssembler(cfg Config) *Assembler { return &Assembler{cfg: cfg} }
 // pass are not yet in them.
 func (a *Assembler) Counts() Counts { return a.counts }
 
-// Reports returns the latest finished transfers, oldest first.
-func (a *Assembler) Reports() []Report { return a.reports }
-
 // Active reports whether a transfer has begun and not finished.
 func (a *Assembler) Active() bool { return a.current != nil }
 

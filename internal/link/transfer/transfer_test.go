@@ -94,7 +94,7 @@ func TestScripts(t *testing.T) {
 			if got := strings.Join(r.got, " "); got != c.want {
 				t.Errorf("delivered %q, want %q", got, c.want)
 			}
-			first := r.Reports()[0]
+			first := r.reports[0]
 			if got := first.MissingText(10); got != c.missing || first.Complete() != (c.missing == "") {
 				t.Errorf("missing %q (complete %v), want %q", got, first.Complete(), c.missing)
 			}
@@ -129,7 +129,7 @@ func TestAgainstModel(t *testing.T) {
 				}
 			}
 			r.play(t, []Frame{{Transfer: id, Number: uint32(frames), End: true, OK: true}})
-			if report := r.Reports()[id]; report.Complete() == slices.Contains(arrived, "") {
+			if report := r.reports[id]; report.Complete() == slices.Contains(arrived, "") {
 				t.Fatalf("report %+v for %q", report, arrived)
 			}
 			want = append(want, slices.DeleteFunc(arrived, func(s string) bool { return s == "" })...)
@@ -174,7 +174,7 @@ func TestFailuresAreReturned(t *testing.T) {
 	if err := a.Add(parse("a0L")[0]); !errors.Is(err, full) {
 		t.Errorf("with a failing output: %v", err)
 	}
-	if _ = a.Close(); a.Counts().OK != 0 || a.Reports()[0].Complete() {
+	if _ = a.Close(); a.Counts().OK != 0 || a.reports[0].Complete() {
 		t.Errorf("an undelivered frame was counted: %+v", a.Counts())
 	}
 }
@@ -209,7 +209,7 @@ func TestMemoryIsBounded(t *testing.T) {
 		f.Transfer++
 		step()
 	}
-	if len(a.Reports()) != maxReports {
-		t.Errorf("%d reports kept", len(a.Reports()))
+	if len(a.reports) != maxReports {
+		t.Errorf("%d reports kept", len(a.reports))
 	}
 }

@@ -31,15 +31,7 @@ const (
 )
 
 // String returns "transmit" or "receive".
-func (e End) String() string {
-	switch e {
-	case Transmit:
-		return "transmit"
-	case Receive:
-		return "receive"
-	}
-	return ""
-}
+func (e End) String() string { return map[End]string{Transmit: "transmit", Receive: "receive"}[e] }
 
 // MarshalText implements [encoding.TextMarshaler].
 func (e End) MarshalText() ([]byte, error) { return []byte(e.String()), nil }

@@ -20,6 +20,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"time"
 
 	"github.com/polarsk/transceiver/internal/simd"
@@ -94,6 +95,11 @@ func Create(dir string, spec Spec) (*Writer, error) {
 	workDir, err := filepath.Abs(spec.WorkDir)
 	if err != nil {
 		return nil, err
+	}
+	for i := range inputs {
+		if spec.WorkDir != "" { // so that the run can move with its inputs
+			inputs[i].Path = strings.TrimPrefix(inputs[i].Path, spec.WorkDir+string(filepath.Separator))
+		}
 	}
 	w := &Writer{dir: dir, madeDir: !isDir(dir), manifest: Manifest{
 		Format: FormatVersion, Command: spec.Command, Args: append([]string{}, spec.Args...), WorkDir: workDir,

@@ -1,6 +1,7 @@
 package textfile
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -39,9 +40,7 @@ func (n *Numbers) Parse(text string) (float64, error) {
 	case err != nil:
 		return 0, err
 	case mark == ',':
-		if n.comma == "" {
-			n.comma = text
-		}
+		n.comma = cmp.Or(n.comma, text)
 		n.surelyDecimal = n.surelyDecimal || !thousands.MatchString(text)
 	case n.point == "" && mark == '.':
 		n.point = text

@@ -1,4 +1,4 @@
-// Package textfile reads text as editors, instruments and spreadsheets save it.
+// Package textfile reads text as editors, instruments and spreadsheets save it, and as people type it.
 //
 // UTF-8, UTF-16 in either byte order, and Latin-1 (as Windows-1252) all come
 // out as UTF-8 without a byte order mark, and every line ends in LF.
