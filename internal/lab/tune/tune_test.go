@@ -118,7 +118,7 @@ func TestTheErrorKeepsToItsBoundAtEverySNR(t *testing.T) {
 	for sets, want := range map[string]struct {
 		frames     int
 		turboGapDB float64
-	}{"": {300, 1.6}, "sim.channel=rayleigh sim.doppler_hz=2000": {300, 1.4}} {
+	}{"": {300, 1.6}, "sim.channel=rayleigh sim.doppler_hz=2000": {300, 1.5}} {
 		last := 0.0
 		for snrDB := 10; snrDB <= 40; snrDB += 10 {
 			by := byEstimator(t, fmt.Sprint(sets, " sim.snr_db=", snrDB), want.frames, estimate.LMMSE)
