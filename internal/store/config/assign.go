@@ -171,7 +171,10 @@ func withoutUnit(key string, value any) any {
 		return pattern.ReplaceAllStringFunc(v, func(s string) string {
 			m := pattern.FindStringSubmatch(strings.ToLower(s))
 			if unit == "hz" {
-				return m[1] + map[string]string{"k": "e3", "m": "e6", "g": "e9"}[strings.TrimSuffix(m[2], "hz")]
+				if e := prefixExponent(strings.TrimSuffix(m[2], "hz"), s); e != 0 {
+					return m[1] + "e" + strconv.Itoa(e)
+				}
+				return m[1]
 			}
 			if m[2] != unit {
 				return s

@@ -224,3 +224,58 @@ func TestRangesTakeDecibels(t *testing.T) {
 		}
 	}
 }
+
+func TestWhatLooksLikeASettingIsNeverATitle(t *testing.T) {
+	for _, line := range []string{
+		"frequency 2.45GHz", "frequency: 2.45 GHz", "Frequency\t2450000000", "frequncy 2.45GHz", "freq 2.45G", "radio.frequency 2.45GHz", "--frequency 2.45GHz",
+		"frequency 2.45GHz # the lab's", "sample rate 2M", "sample_rate two", "gain 30 dB", "ppm -3.5", "m 8", "code_rate 1/2", "detector sic", "estimator: ls",
+		"uri soapy:driver=uhd", "uri sigmf:capture", "offset_tuning", "snr 12", "levels_db 0:-2:-20", "repeat 3", "wideband true",
+	} {
+		if _, err := Parse(line + "\n[frame]\npayload_bytes = 9"); err == nil || !strings.Contains(err.Error(), "line 1") {
+			t.Errorf("%q: %v", line, err)
+		}
+	}
+	for _, title := range []string{"Frequency sweep", "Radio settings", "Lab 3", "Run 12, 3 May 2026", "Link at 2.45GHz", "Channel test", "File transfer", "Test 3", "Notes: corridor", "2026-03-01"} {
+		if _, err := Parse(title + "\n[frame]\npayload_bytes = 9"); err != nil {
+			t.Errorf("%q: %v", title, err)
+		}
+	}
+	s, err := Parse("[test]\nmodes = m=2 ; m=8 # two\nlevels_db = 0 ; -3\n[sim]\nrx.gain_db = -3 ; 2 walls")
+	if err != nil || len(s.Test.Modes) != 2 || len(s.Test.LevelsDB) != 2 || len(s.Sim.RX.GainDB) != 1 {
+		t.Errorf("%+v, %v", s.Test, err)
+	}
+}
+
+func TestOnlyTheExactSpellingIsMillihertz(t *testing.T) {
+	for text, want := range map[string]float64{"50mHz": 0.05, "50 mHz": 0.05, "50mhz": 50e6, "50MHz": 50e6, "50MHZ": 50e6, "50m": 50e6} {
+		s := Default()
+		if err := errors.Join(s.Set("sim.spin_hz", text), s.Set("radio.bandwidth", text)); err != nil || s.Sim.SpinHz != want || float64(s.Radio.Bandwidth) != want {
+			t.Errorf("%s: %v and %v, %v", text, s.Sim.SpinHz, s.Radio.Bandwidth, err)
+		}
+	}
+	if _, err := Load("", []string{"radio.frequency=2450mHz"}); err == nil {
+		t.Error("a carrier of 2.45 Hz was taken")
+	}
+}
+
+func TestDatagramsAreLimitedOnlyByAFrameSizeThatWasGiven(t *testing.T) {
+	printed, err := Default().TOML()
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, c := range []struct {
+		file, set string
+		want      int
+	}{
+		{"", "", 8192}, {printed, "", 8192}, {printed, "frame.payload_bytes=1024", 1024}, {"[frame]\npayload_bytes = 1024", "", 1024},
+		{"", "transmitter.datagram_bytes=1500 frame.payload_bytes=200", 1500},
+	} {
+		s, err := Parse(c.file)
+		if err == nil {
+			s, err = s.Load("", strings.Fields(c.set))
+		}
+		if err != nil || s.Transmitter.DatagramBytes != c.want {
+			t.Errorf("%.20q and %q: %d, %v", c.file, c.set, s.Transmitter.DatagramBytes, err)
+		}
+	}
+}

@@ -19,6 +19,15 @@ type Key struct {
 // Keys lists every setting, in the order in which Print writes them.
 func Keys() []Key { return keysOf(reflect.ValueOf(Default()), "") }
 
+// Values returns every setting by its name, as --set takes it.
+func (s Settings) Values() map[string]string {
+	values := map[string]string{}
+	for _, k := range keysOf(reflect.ValueOf(s), "") {
+		values[k.Name] = k.Default
+	}
+	return values
+}
+
 func keysOf(section reflect.Value, prefix string) []Key {
 	var keys []Key
 	for field, value := range section.Fields() {

@@ -43,8 +43,10 @@ func (s Settings) Load(file string, sets []string) (Settings, error) {
 			return s, Errorf("%s, %w", file, err)
 		}
 	}
+	given := map[string]int{}
 	for _, set := range sets {
 		key, value, ok := strings.Cut(set, "=")
+		given[normalize(key)]++
 		if !ok {
 			return s, Errorf("--set %s: write section.key=value, such as --set modulation.m=8", set)
 		}
@@ -52,7 +54,15 @@ func (s Settings) Load(file string, sets []string) (Settings, error) {
 			return s, err
 		}
 	}
+	s.followPayload(given)
 	return s, s.Validate()
+}
+
+// followPayload makes a frame size that the user gave a limit for datagrams too.
+func (s *Settings) followPayload(given map[string]int) {
+	if given["frame.payload_bytes"] > 0 && given["transmitter.datagram_bytes"] == 0 {
+		s.Transmitter.DatagramBytes = s.Frame.PayloadBytes
+	}
 }
 
 // Parse is Load for the text of a settings file.

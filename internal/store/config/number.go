@@ -32,12 +32,21 @@ func (f *Hz) UnmarshalText(text []byte) error {
 	// Shifting the decimal exponent keeps 2.45 GHz exact, which a product would not.
 	mantissa, exponent, _ := strings.Cut(strconv.FormatFloat(v, 'e', -1, 64), "e")
 	e, _ := strconv.Atoi(exponent)
-	e += map[string]int{"k": 3, "m": 6, "g": 9}[m[2]]
+	e += prefixExponent(m[2], string(text))
 	if v, err = strconv.ParseFloat(mantissa+"e"+strconv.Itoa(e), 64); err != nil {
 		return fmt.Errorf("%q is too large", text)
 	}
 	*f = Hz(v)
 	return nil
+}
+
+// prefixExponent returns the power of ten of k, m or g as found in text. People type mhz for
+// MHz, so only the exact spelling mHz is millihertz.
+func prefixExponent(prefix, text string) int {
+	if strings.Contains(text, "mHz") {
+		return -3
+	}
+	return map[string]int{"k": 3, "m": 6, "g": 9}[prefix]
 }
 
 // String gives the value with an SI prefix, such as "2.45 GHz".

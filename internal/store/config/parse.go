@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"reflect"
 	"regexp"
-	"strconv"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
@@ -20,7 +19,8 @@ const (
 var (
 	sectionLine     = regexp.MustCompile(`^\[([^\[\]]+)\]\s*([#;].*)?$`)
 	trailingComment = regexp.MustCompile(`\s*#.*$|\s+;.*$|;\s*$`)
-	colonSetting    = regexp.MustCompile(`^([\w.]+)\s*[:;,\t ]\s*\S`)
+	// After a semicolon, this is one more item of a list and no comment.
+	nextItem = regexp.MustCompile(`\s;\s*([-+]?[\d.]+[ij]?\s*([,;+-]|(?i:db)?$)|\w+\s*=)`)
 )
 
 // fileParser takes a file one statement at a time. Valid TOML means what TOML
@@ -48,10 +48,15 @@ func (s *Settings) parse(text string) error {
 			err = p.enter(normalize(m[1]))
 		} else if key, rest, ok := strings.Cut(line, "="); ok {
 			var value any
-			if value, extra, err = readValue(strings.TrimSpace(rest), lines[i+1:]); err == nil {
+			if items, ok := p.listed(normalize(key), rest); ok {
+				err = p.set(normalize(key), items, i+1)
+			} else if value, extra, err = readValue(strings.TrimSpace(rest), lines[i+1:]); err == nil {
 				err = p.set(normalize(key), value, i+1)
 			}
-		} else if !p.begun && isTitle(root, line) {
+		} else if key := resembledKey(root, line); key != "" {
+			section, name := key[:strings.LastIndexByte(key, '.')], key[strings.LastIndexByte(key, '.')+1:]
+			err = fmt.Errorf("%.60q is neither [section] nor key = value: write %s = VALUE under [%s], or start a comment with #", line, name, section)
+		} else if !p.begun && !strings.ContainsAny(line[:1], "[{<") && !strings.HasSuffix(line, "]") {
 			title = i
 			continue
 		} else {
@@ -66,19 +71,8 @@ func (s *Settings) parse(text string) error {
 	if title >= 0 && !p.begun {
 		return fmt.Errorf("line %d: %.60q is neither [section] nor key = value", title+1, lines[title])
 	}
+	s.followPayload(p.seen)
 	return nil
-}
-
-// isTitle tells a heading from a setting or section that was mistyped.
-func isTitle(root reflect.Value, line string) bool {
-	if strings.ContainsAny(line[:1], "[{<") || strings.HasSuffix(line, "]") {
-		return false
-	}
-	if m := colonSetting.FindStringSubmatch(line); m != nil && strings.Contains(m[1], ".") {
-		_, err := lookup(root, m[1])
-		return err != nil
-	}
-	return true
 }
 
 func (p *fileParser) enter(name string) error {
@@ -93,10 +87,18 @@ func (p *fileParser) enter(name string) error {
 	return nil
 }
 
+// listed returns the text of an unquoted list with blanks before its semicolons.
+func (p *fileParser) listed(key, text string) (string, bool) {
+	text, _, _ = strings.Cut(text, "#")
+	text = strings.TrimSpace(text)
+	field, err := lookup(p.root, p.section+key)
+	return text, err == nil && field.Kind() == reflect.Slice && nextItem.MatchString(text) && !strings.ContainsAny(text, `["'`)
+}
+
 func (p *fileParser) set(key string, value any, line int) error {
 	key = p.section + key
 	if key == "version" {
-		if fmt.Sprint(value) != strconv.Itoa(formatVersion) {
+		if v, err := parseNumber(fmt.Sprint(value)); err != nil || v != formatVersion {
 			return fmt.Errorf("these settings are of version %v, and this program reads version %d", value, formatVersion)
 		}
 		return nil

@@ -5,6 +5,7 @@ package config
 import (
 	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/fec"
+	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/hwsim"
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk"
@@ -73,10 +74,11 @@ type Frame struct {
 
 // Transmitter is the [transmitter] section.
 type Transmitter struct {
-	LevelDB    float64 `toml:"level_db" comment:"digital level, from 0 (the most that never clips) down to -100 dB"`
-	Repeat     int     `toml:"repeat" comment:"how many times a file is sent; rxd fills its holes from later passes"`
-	FlushAfter Seconds `toml:"flush_after" comment:"seconds that a pipe's bytes wait for the rest of a frame"`
-	TransferID uint32  `toml:"transfer_id" comment:"0 draws a new id for each run; fix it only to make a recording repeatable, since rxd takes an id once"`
+	LevelDB       float64 `toml:"level_db" comment:"digital level, from 0 (the most that never clips) down to -100 dB"`
+	Repeat        int     `toml:"repeat" comment:"how many times a file is sent; rxd fills its holes from later passes"`
+	FlushAfter    Seconds `toml:"flush_after" comment:"seconds that a pipe's bytes wait for the rest of a frame"`
+	DatagramBytes int     `toml:"datagram_bytes" comment:"the largest datagram that is carried; setting frame.payload_bytes alone sets this too"`
+	TransferID    uint32  `toml:"transfer_id" comment:"0 draws a new id for each run; fix it only to make a recording repeatable, since rxd takes an id once"`
 }
 
 // Test is the [test] section, which shapes txd --test-frames.
@@ -104,7 +106,7 @@ func Default() Settings {
 		Pulse:       Pulse{SamplesPerSymbol: 2, Rolloff: 0.35},
 		Modulation:  Modulation{Scheme: polarsk.SchemePolarSK, K: 2, M: 4, XdB: polarsk.PaperXdB},
 		Frame:       Frame{PayloadBytes: 1024, CodeRate: fec.Rate3_4, PilotSpacing: 32},
-		Transmitter: Transmitter{Repeat: 1, FlushAfter: 0.05},
+		Transmitter: Transmitter{Repeat: 1, FlushAfter: 0.05, DatagramBytes: frame.MaxPayloadBytes},
 		Receiver:    Receiver{Estimator: estimate.Turbo, Passes: modem.DefaultPasses, Timeout: 5, SpoolLimitMB: 16384},
 		Sim:         hwsim.DefaultConfig(),
 	}

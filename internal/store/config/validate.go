@@ -56,6 +56,7 @@ func (s Settings) Validate() error {
 	within(&c, "transmitter.level_db", s.Transmitter.LevelDB, MinLevelDB, 0)
 	within(&c, "transmitter.repeat", s.Transmitter.Repeat, 1, 1_000_000)
 	within(&c, "transmitter.flush_after", s.Transmitter.FlushAfter, 0.001, 3600)
+	within(&c, "transmitter.datagram_bytes", s.Transmitter.DatagramBytes, 1, frame.MaxPayloadBytes)
 	within(&c, "the number of test.levels_db", len(s.Test.LevelsDB), 0, MaxLevels)
 	for _, level := range s.Test.LevelsDB {
 		within(&c, "a level in test.levels_db", level, MinLevelDB, 0)

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/internal/store/textfile"
 	"github.com/polarsk/transceiver/polarsk"
 )
@@ -17,15 +18,30 @@ import (
 type table struct {
 	separator rune
 	names     []string
-	// parts[receive][transmit] holds the columns of the real and imaginary part.
+	// parts[receive][transmit] holds the columns of the real and imaginary part, or with
+	// whole set that of the complex number first.
 	parts    [][2][2]int
+	whole    bool
 	position int // -1 if there is no such column
 	// response is set instead of parts for a CSV of responses.
 	response *responseColumns
+
+	// The latest row, as a matrix or an entry of a response.
+	row    [polarsk.MaxRows][2]complex128
+	fields [responseFields]float64
+	// sum is of the rows so far, and summed says that the latest equals that of those before.
+	sum    [polarsk.MaxRows][2]complex128
+	summed bool
 }
 
 // columnPattern matches h01_re and Re(H01) once they are only letters and digits.
 var columnPattern = regexp.MustCompile(`^(?:h(\d)(\d)(re|real|im|imag)|(re|real|im|imag)h(\d)(\d))$`)
+
+// wholePattern has the groups of columnPattern, for a column of complex numbers.
+var wholePattern = regexp.MustCompile(`^h(\d)(\d)()()()()$`)
+
+// totalsLabel is what spreadsheets and pandas call a row that sums up the others.
+var totalsLabel = regexp.MustCompile(`(?i)^(grand |sub-?)?(totals?|sum|summe|gesamt|ergebnis|mean|average|avg|mittelwert|somme|moyenne|totale|合計|合计):?$|\stotal$`)
 
 func plainName(name string) string {
 	return strings.Map(func(r rune) rune {
@@ -40,32 +56,38 @@ func plainName(name string) string {
 func findHeader(line string) (*table, error) {
 	for _, separator := range ",;\t| " {
 		// NumPy writes its header as a comment.
-		names, _ := splitRow(strings.TrimLeft(line, "# "), separator)
+		names, _ := splitRow(nil, strings.TrimLeft(line, "# "), separator)
 		if t, err := newResponseTable(names, separator); t != nil || err != nil {
 			return t, err
 		}
-		if len(slices.DeleteFunc(slices.Clone(names), func(n string) bool { return !columnPattern.MatchString(plainName(n)) })) >= 4 {
-			return newTable(names, separator)
+		for _, pattern := range []*regexp.Regexp{columnPattern, wholePattern} {
+			if len(matching(names, pattern)) >= 4 {
+				return newTable(names, separator, pattern)
+			}
 		}
 	}
 	return nil, nil
 }
 
-func newTable(names []string, separator rune) (*table, error) {
+func matching(names []string, pattern *regexp.Regexp) []string {
+	return slices.DeleteFunc(slices.Clone(names), func(n string) bool { return !pattern.MatchString(plainName(n)) })
+}
+
+func newTable(names []string, separator rune, pattern *regexp.Regexp) (*table, error) {
 	type key struct{ receive, transmit, part int }
-	t := &table{separator: separator, names: names, position: -1}
+	t := &table{separator: separator, names: names, position: -1, whole: pattern == wholePattern}
 	columns := map[key]int{}
 	base, lastRow := 1, 0 // indices count from 1, as in MATLAB, unless one is 0
 	for column, name := range names {
 		if plainName(name) == "position" {
 			t.position = column
 		}
-		m := columnPattern.FindStringSubmatch(plainName(name))
+		m := pattern.FindStringSubmatch(plainName(name))
 		if m == nil {
 			continue
 		}
 		k := key{receive: int((m[1] + m[5])[0] - '0'), transmit: int((m[2] + m[6])[0] - '0')}
-		if (m[3] + m[4])[0] == 'i' {
+		if strings.HasPrefix(m[3]+m[4], "i") {
 			k.part = 1
 		}
 		if _, twice := columns[k]; twice {
@@ -78,12 +100,15 @@ func newTable(names []string, separator rune) (*table, error) {
 	for i := range 4 * len(t.parts) {
 		r, tx, part := i/4, i/2%2, i%2
 		column, ok := columns[key{r + base, tx + base, part}]
-		if !ok {
+		switch {
+		case !ok && !t.whole:
 			return nil, fmt.Errorf("the column h%d%d_%s is missing: a channel needs %s", r+base, tx+base, [2]string{"re", "im"}[part], columnHelp)
+		case !ok && part == 0:
+			return nil, fmt.Errorf("the column h%d%d is missing: a channel needs %s", r+base, tx+base, columnHelp)
 		}
 		t.parts[r][tx][part] = column
 	}
-	if len(columns) > 4*len(t.parts) {
+	if len(columns) > 4*len(t.parts) || t.whole && len(columns) > 2*len(t.parts) {
 		return nil, fmt.Errorf("the columns are for more than 2 transmit feeds or %d receive channels: remove the others", polarsk.MaxRows)
 	}
 	return t, nil
@@ -95,51 +120,101 @@ func (t *table) needs(name string) bool {
 		_, known := responseNames[plainName(name)]
 		return known || t.separator == ' '
 	}
-	return t.separator == ' ' || columnPattern.MatchString(plainName(name))
+	return t.separator == ' ' || columnPattern.MatchString(plainName(name)) || t.whole && wholePattern.MatchString(plainName(name))
 }
 
-func (t *table) number(cells []string, column int, numbers *textfile.Numbers) (float64, error) {
-	x, err := numbers.Parse(cells[column])
+func (t *table) number(cells []string, column int, numbers *textfile.Numbers) (z complex128, err error) {
+	if t.whole {
+		z, err = numbers.Complex(cells[column])
+	} else {
+		var x float64
+		x, err = numbers.Parse(cells[column])
+		z = complex(x, 0)
+	}
 	if err != nil {
 		return 0, fmt.Errorf("column %s: %w", t.names[column], err)
 	}
-	if math.Abs(x) > 1e100 {
-		return 0, fmt.Errorf("column %s: %g is too large for a channel", t.names[column], x)
+	if size := max(math.Abs(real(z)), math.Abs(imag(z))); size > 1e100 {
+		return 0, fmt.Errorf("column %s: %g is too large for a channel", t.names[column], size)
 	}
-	return x, nil
+	return z, nil
 }
 
-func (t *table) addRow(g *groups, name string, cells []string, numbers *textfile.Numbers) error {
-	filled := func(cell string) bool { return cell != "" }
+func filled(cell string) bool { return cell != "" }
+
+func (t *table) fits(cells []string) error {
 	switch {
-	case !slices.ContainsFunc(cells, filled) || slices.Equal(cells, t.names): // joined files repeat the header
-		return nil
 	case len(cells) > len(t.names) && slices.ContainsFunc(cells[len(t.names):], filled):
 		return fmt.Errorf("the row has %d cells and the header %d: with decimal commas, separate the cells with semicolons", len(cells), len(t.names))
 	case len(cells) < len(t.names) && slices.ContainsFunc(t.names[len(cells):], t.needs):
 		return fmt.Errorf("the row has %d cells and the header %d: complete or remove it", len(cells), len(t.names))
-	case t.response != nil:
-		return t.addEntry(g, cells, numbers)
 	}
-	h := make(Matrix, len(t.parts))
+	return nil
+}
+
+// read sets t.row or t.fields.
+func (t *table) read(cells []string, numbers *textfile.Numbers) error {
+	if t.response != nil {
+		return t.readEntry(cells, numbers)
+	}
 	for r, row := range t.parts {
 		for tx, columns := range row {
-			var x [2]float64
-			for part, column := range columns {
-				var err error
-				if x[part], err = t.number(cells, column, numbers); err != nil {
-					return err
-				}
+			re, err := t.number(cells, columns[0], numbers)
+			var im complex128
+			if err == nil && !t.whole {
+				im, err = t.number(cells, columns[1], numbers)
 			}
-			h[r][tx] = complex(x[0], x[1])
+			if err != nil {
+				return err
+			}
+			t.row[r][tx] = re + 1i*im
 		}
 	}
-	if t.position >= 0 {
-		if t.position >= len(cells) || cells[t.position] == "" {
-			return errors.New("the position is empty: fill it in on every row")
-		}
-		name += " position " + cells[t.position]
-	}
-	g.add(name, h)
 	return nil
+}
+
+func (t *table) addRow(g *groups, cells []string, numbers *textfile.Numbers) error {
+	first := slices.IndexFunc(cells, filled)
+	if first < 0 || slices.EqualFunc(cells, t.names, strings.EqualFold) { // joined files repeat the header
+		return nil
+	}
+	var position string
+	if t.position >= 0 && t.position < len(cells) {
+		position = cells[t.position]
+	}
+	for _, label := range [...]string{cells[first], position} {
+		if g.count > 0 && label != "" && label[len(label)-1] > '9' && totalsLabel.MatchString(label) {
+			return errTotals
+		}
+	}
+	if err := t.fits(cells); err != nil {
+		return err
+	}
+	if err := t.read(cells, numbers); err != nil {
+		return err
+	}
+	if t.response != nil {
+		return t.addEntry(g)
+	}
+	t.noteSum(g.count)
+	switch {
+	case t.position >= 0 && position == "" && t.summed:
+		return errTotals
+	case t.position >= 0 && position == "":
+		return errors.New("the position is empty: fill it in on every row")
+	}
+	g.add(position, t.row[:len(t.parts)])
+	return nil
+}
+
+// noteSum looks for totals without a label, allowing for their rounding.
+func (t *table) noteSum(rowsBefore int) {
+	var miss, size float64
+	for r := range t.parts {
+		for tx, z := range t.row[r] {
+			miss, size = miss+simd.Abs2(z-t.sum[r][tx]), size+simd.Abs2(z)
+			t.sum[r][tx] += z
+		}
+	}
+	t.summed = rowsBefore > 1 && miss < 1e-4*size
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -16,7 +17,7 @@ const (
 	maxTitleLines = 100
 	maxLines      = maxMatrices // counted first, to refuse at once
 	maxLineBytes  = 64 << 10
-	columnHelp    = "h00_re, h00_im, h01_re, h01_im, h10_re, h10_im, h11_re, h11_im (receive then transmit; 0 is V)"
+	columnHelp    = "h00_re, h00_im, h01_re, h01_im, h10_re, h10_im, h11_re, h11_im (receive then transmit; 0 is V), or h00 to h11 with cells such as 0.1+0.2j"
 )
 
 func (s *Set) loadCSV() error {
@@ -39,7 +40,9 @@ func (s *Set) parseCSV(text string) error {
 		t         *table
 		g         groups
 		numbers   textfile.Numbers
+		cells     []string
 		commented []int // lines that would be rows without their #
+		totals    []int
 	)
 	for number := 1; text != ""; number++ {
 		line, rest, _ := strings.Cut(text, "\n")
@@ -57,13 +60,16 @@ func (s *Set) parseCSV(text string) error {
 				commented = append(commented, number)
 			}
 		default:
-			cells, complete := splitRow(line, t.separator)
-			if !complete {
+			var complete bool
+			if cells, complete = splitRow(cells, line, t.separator); !complete {
 				line, rest = cutQuotedRow(text)
-				cells, complete = splitRow(line, t.separator)
+				cells, complete = splitRow(cells, line, t.separator)
 			}
 			if err = errOpenQuote; complete {
-				err = t.addRow(&g, s.Path, cells, &numbers)
+				err = t.addRow(&g, cells, &numbers)
+			}
+			if errors.Is(err, errTotals) {
+				totals, err = append(totals, number), nil
 			}
 		}
 		if err != nil {
@@ -82,10 +88,15 @@ func (s *Set) parseCSV(text string) error {
 	if len(commented) > 0 {
 		s.warn("%s: a # at the start makes a comment of %s, first on line %d", s.Path, plural(len(commented), "row of data", "rows of data"), commented[0])
 	}
+	if len(totals) > 0 {
+		s.warn("%s: left out %s, first on line %d", s.Path, plural(len(totals), "row of totals", "rows of totals"), totals[0])
+	} else if t.summed {
+		s.warn("%s: the last row is the sum of the others, and is read as a channel: if it holds totals, remove it or label it Total", s.Path)
+	}
 	if t.response != nil {
 		return s.addResponses(g.entries)
 	}
-	s.Positions = g.positions
+	s.Positions = g.positions()
 	return nil
 }
 
@@ -95,13 +106,14 @@ var spreadsheetError = regexp.MustCompile(`^#(N/?[AVDB]|[A-Z/0¡]+[!?]|#+)[,;\t|
 
 // isRow reports whether line holds a matrix.
 func (t *table) isRow(line string) bool {
-	var g groups
-	cells, _ := splitRow(line, t.separator)
-	return t.addRow(&g, "", cells, &textfile.Numbers{}) == nil && g.count > 0
+	cells, _ := splitRow(nil, line, t.separator)
+	trial := *t
+	return len(cells) >= 4 && t.fits(cells) == nil && trial.read(cells, &textfile.Numbers{}) == nil
 }
 
 var (
 	errNoHeader  = errors.New("there is no header row with the columns " + columnHelp + ", or " + responseHelp)
+	errTotals    = errors.New("the row holds totals")
 	errOpenQuote = errors.New("a quote is not closed")
 )
 
@@ -116,8 +128,8 @@ func cutQuotedRow(text string) (row, rest string) {
 	return text[:end], text[end:]
 }
 
-// splitRow returns the cells of a row, or false if a quoted cell goes on.
-func splitRow(line string, separator rune) (cells []string, complete bool) {
+// splitRow returns the cells of a row, in the memory of cells, or false if a quoted cell goes on.
+func splitRow(cells []string, line string, separator rune) (_ []string, complete bool) {
 	switch {
 	case strings.Contains(line, `"`):
 		r := csv.NewReader(strings.NewReader(line))
@@ -130,9 +142,12 @@ func splitRow(line string, separator rune) (cells []string, complete bool) {
 		}
 		cells = strings.Split(line, string(separator)) // a stray quote, such as an inch mark
 	case separator == ' ':
-		cells = strings.Fields(line)
+		cells = slices.AppendSeq(cells[:0], strings.FieldsSeq(line))
 	default:
-		cells = strings.Split(line, string(separator))
+		cells = cells[:0]
+		for cell := range strings.SplitSeq(line, string(separator)) {
+			cells = append(cells, cell)
+		}
 	}
 	for i, cell := range cells {
 		cells[i] = strings.TrimFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || r == '"' || r == '\u200b' })

@@ -52,7 +52,7 @@ func KindOf(path string) (Kind, bool) {
 
 var (
 	touchstoneHeader = regexp.MustCompile(`(?im)^\s*(\[version\]|#\s*[kmg]?hz\s)`)
-	csvHeader        = regexp.MustCompile(`(?i)h_?11\W?_?(re|im)|(re|im)\w*\W?h11|frequency_hz\W+rx\W+tx`)
+	csvHeader        = regexp.MustCompile(`(?i)h_?11\W?_?(re|im)|(re|im)\w*\W?h11|h_?10\W+h_?11\b|frequency_hz\W+rx\W+tx`)
 )
 
 // readHead returns the start of a regular file, and otherwise nothing.

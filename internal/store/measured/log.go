@@ -57,7 +57,7 @@ func (s *Set) loadLog() error {
 	if equalized > 0 {
 		s.warn("%s: %d of %d frames had echoes, and only their channel at the carrier is used", path, equalized, g.count)
 	}
-	s.Positions = g.positions
+	s.Positions = g.positions()
 	s.whiten(noise)
 	return nil
 }

@@ -14,6 +14,7 @@ import (
 	"math"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/polarsk"
@@ -127,7 +128,7 @@ func (s *Set) normalize() error {
 		}
 		gain := co / float64(len(p.Matrices)*s.Rows())
 		if !(gain > 1e-200 && gain < 1e200 && cross < 1e200) {
-			return fmt.Errorf("%s: the V-to-V and H-to-H paths are zero or out of range, so it cannot be normalized: check the port map or the columns", p.Name)
+			return fmt.Errorf("%s: the V-to-V and H-to-H paths are zero or out of range, so it cannot be normalized: check the port map or the columns", s.nameOf(p))
 		}
 		for _, h := range p.Matrices {
 			scale(h, complex(1/math.Sqrt(gain), 0))
@@ -141,6 +142,14 @@ func (s *Set) normalize() error {
 		s.warn("%s: the cross-polar paths are %.1f dB stronger than the co-polar ones: V and H may be swapped at one end", s.Path, s.XdB)
 	}
 	return nil
+}
+
+// nameOf adds the path, which a CSV's positions leave out of their names: there can be a million.
+func (s *Set) nameOf(p *Position) string {
+	if s.Kind != CSV || s.TimesS != nil {
+		return p.Name
+	}
+	return strings.TrimSuffix(s.Path+" position "+p.Name, " position ")
 }
 
 // Rows is the number of receive channels that were measured.
@@ -165,12 +174,17 @@ func (s *Set) Matrices(rows int) ([]Matrix, error) {
 	}
 	all := make([]Matrix, 0, s.Len())
 	for _, p := range s.Positions {
-		all = append(all, p.Matrices...)
+		for _, h := range p.Matrices {
+			all = append(all, h[:min(rows, len(h))])
+		}
 	}
 	if err := s.checkStandIns(rows, len(all), "matrices"); err != nil {
 		return nil, err
 	}
-	return withRows(all, rows), nil
+	if rows > s.Rows() {
+		all = withRows(all, rows)
+	}
+	return all, nil
 }
 
 func (s *Set) checkStandIns(rows, count int, what string) error {
@@ -216,26 +230,4 @@ func plural(n int, one, many string) string {
 		return "1 " + one
 	}
 	return fmt.Sprintf("%d %s", n, many)
-}
-
-// groups collects matrices into positions by name, in order of first appearance.
-type groups struct {
-	positions []Position
-	index     map[string]int
-	count     int
-	entries   responseEntries // of a CSV of responses, which has no positions until it ends
-}
-
-func (g *groups) add(name string, h Matrix) {
-	i, ok := g.index[name]
-	if !ok {
-		if g.index == nil {
-			g.index = map[string]int{}
-		}
-		i = len(g.positions)
-		g.index[name] = i
-		g.positions = append(g.positions, Position{Name: name})
-	}
-	g.positions[i].Matrices = append(g.positions[i].Matrices, h)
-	g.count++
 }

@@ -250,3 +250,32 @@ func TestFilesAreThoseThatLoadReads(t *testing.T) {
 		t.Errorf("listed %v and read %v, want %v", got, read, want)
 	}
 }
+
+func TestComplexCells(t *testing.T) {
+	want := Matrix{{1, 0.5 - 0.25i}, {0.125i, -1i}}
+	for _, text := range []string{
+		"h00,h01,h10,h11\n1,0.5-0.25j,0.125j,-1j", "H11,H12,H21,H22\n1+0i,0.5 - 0.25i,0+0.125I,-i", "h00;h01;h10;h11\n1;0,5-0,25j;0,125j;-j",
+		"# h00 h01 h10 h11\n (1e+00+0e+00j)  (5E-01+-2.5E-01j)  (0e+00+1.25e-01j)  (-0e+00-1e+00j)", "h00,h01,h10,h11\n1.0 + 0.0im,0.5-j0.25,0.125*I,\u22121j",
+	} {
+		for _, name := range []string{"a.csv", "a.txt"} {
+			if s, err := Load(write(t, t.TempDir(), name, text), Options{}); (name == "a.csv" || text[0] == 'h') && (err != nil || !near(s.Positions[0].Matrices[0], want, 1, 1e-12)) {
+				t.Errorf("%q in %s: %+v, %v", text, name, s, err)
+			}
+		}
+	}
+	for _, cell := range []string{"", "1+2", "1j+2j", "1+2k", "nanj", "1+2jj", "+"} {
+		if _, err := Load(write(t, t.TempDir(), "a.csv", "h00,h01,h10,h11\n1,"+cell+",0,1"), Options{}); err == nil || !strings.Contains(err.Error(), "line 2: column h01") {
+			t.Errorf("%q: %v", cell, err)
+		}
+	}
+}
+
+func TestPositionsInEitherCaseAndTotals(t *testing.T) {
+	const rows = "position,h00,h01,h10,h11\ndoor,1,0,0,1\nHall,2,1,0,2\nDOOR,3,0,0,3\n"
+	for _, totals := range []string{"Total,6,1,0,6", "SUM:,6,1,0,6", ",6,1,0,6", "Grand Total,,,,", "door Total,4,0,0,4", "Average,2,0.33,0,2", "Total"} {
+		s := load(t, write(t, t.TempDir(), "a.csv", rows+totals), Options{})
+		if s.Len() != 3 || len(s.Positions) != 2 || len(s.Positions[0].Matrices) != 2 || !strings.Contains(strings.Join(s.Warnings, ""), "totals, first on line 5") {
+			t.Errorf("%q: %+v", totals, s)
+		}
+	}
+}

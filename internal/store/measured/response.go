@@ -80,20 +80,25 @@ func (p entryPlace) String() string {
 
 type responseEntries map[entryPlace]complex128
 
-func (t *table) addEntry(g *groups, cells []string, numbers *textfile.Numbers) error {
-	var x [responseFields]float64
+func (t *table) readEntry(cells []string, numbers *textfile.Numbers) error {
+	x := &t.fields
 	for field, column := range t.response.column {
 		v, err := t.number(cells, column, numbers)
 		if err != nil {
 			return err
 		}
-		x[field] = v * t.response.unit[field]
+		x[field] = real(v) * t.response.unit[field]
 	}
-	for _, field := range []int{fieldReceive, fieldTransmit} {
+	for _, field := range [...]int{fieldReceive, fieldTransmit} {
 		if v := x[field]; !(v >= 0 && v <= polarsk.MaxRows && v == float64(int(v))) {
 			return fmt.Errorf("column %s: %g is not a channel: count up to %d receive channels and 2 feeds from 0, V first", t.names[t.response.column[field]], v, polarsk.MaxRows)
 		}
 	}
+	return nil
+}
+
+func (t *table) addEntry(g *groups) error {
+	x := &t.fields
 	place := entryPlace{x[fieldTime], x[fieldFrequency], uint8(x[fieldReceive]), uint8(x[fieldTransmit])}
 	if _, twice := g.entries[place]; twice {
 		return fmt.Errorf("%v appears twice: remove one, or give each snapshot a time of its own", place)

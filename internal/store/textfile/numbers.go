@@ -126,11 +126,46 @@ func (n *Numbers) Ambiguous() string {
 	return n.comma
 }
 
-// ParseComplex reads a number such as 0.5-0.2j, with i or j in any case and any spaces.
-func ParseComplex(text string) (complex128, error) {
-	text = strings.ReplaceAll(strings.Join(strings.Fields(strings.ToLower(text)), ""), "j", "i")
-	if text == "i" || strings.HasSuffix(text, "+i") || strings.HasSuffix(text, "-i") {
-		text = strings.TrimSuffix(text, "i") + "1i"
+// Complex is Parse for a number such as 0.1+0.2j, as Python, NumPy, MATLAB, Julia or a
+// spreadsheet writes it.
+func (n *Numbers) Complex(text string) (complex128, error) {
+	plain := text
+	if strings.ContainsFunc(text, func(r rune) bool { return r > '9' && r != 'e' && r != 'i' && r != 'j' || r < '+' }) {
+		plain = strings.Trim(complexSpelling.Replace(strings.ToLower(text)), "()")
 	}
-	return strconv.ParseComplex(text, 128)
+	plain = strings.ReplaceAll(plain, "+-", "-")
+	second := len(plain) - 1 // where the last term starts
+	for second > 0 && (plain[second] != '+' && plain[second] != '-' || plain[second-1] == 'e') {
+		second--
+	}
+	var parts [2]float64
+	var seen [2]bool
+	for _, term := range [2]string{plain[:max(0, second)], plain[max(0, second):]} {
+		if term == "" && plain != "" {
+			continue
+		}
+		part, sign := 0, 1.0
+		if strings.HasPrefix(term, "-") {
+			sign = -1
+		}
+		if strings.HasPrefix(term, "-") || strings.HasPrefix(term, "+") {
+			term = term[1:]
+		}
+		if digits := strings.Trim(term, "ij"); len(digits) == len(term)-1 {
+			part, term = 1, cmp.Or(digits, "1")
+		}
+		x, err := n.Parse(term)
+		if seen[part] || errors.Is(err, ErrNotNumber) {
+			return 0, fmt.Errorf("%.40q is %w such as 0.1+0.2j", text, ErrNotNumber)
+		} else if err != nil {
+			return 0, err
+		}
+		parts[part], seen[part] = sign*x, true
+	}
+	return complex(parts[0], parts[1]), nil
 }
+
+var complexSpelling = strings.NewReplacer(" ", "", "\u00a0", "", "*", "", "im", "i", "\u2212", "-", "\u2013", "-")
+
+// ParseComplex is Numbers.Complex for one number alone.
+func ParseComplex(text string) (complex128, error) { return new(Numbers).Complex(text) }
