@@ -84,6 +84,7 @@ linters:
             - github.com/polarsk/transceiver/internal/simd
             - github.com/polarsk/transceiver/modem/
             - github.com/polarsk/transceiver/polarsk$
+            - github.com/polarsk/transceiver/polarsk/stats
             - github.com/polarsk/transceiver/polarsk/catalog
             - github.com/polarsk/transceiver/pulse
         hwsim:

@@ -42,6 +42,9 @@ type Frame struct {
 	// estimate, or zero if they held still. It is coarse for less than a cycle a frame.
 	DopplerHz float64
 
+	// Cut says that the stream ended, or lost samples, before the frame's last pulse did. The
+	// code may still rescue it, but its errors and its EVM are not the link's.
+	Cut bool
 	// Equalized says that there were echoes or skew to equalize.
 	Equalized bool
 	// Passes is how many times the payload was detected and decoded.

@@ -112,10 +112,13 @@ func (f *framer) takeActivity() activity {
 
 // advance does all that it has the samples for. Those from end on are padding.
 func (f *framer) advance(end int) {
-	for f.emitReady(end); f.look(); {
+	for f.emitReady(end); f.look(end); {
 		f.emitReady(end)
 	}
 }
+
+// pulseTailSymbols after its peak, a pulse has too little left to cause an error.
+const pulseTailSymbols = 4
 
 func (f *framer) emitReady(end int) {
 	for len(f.pending) > 0 {
@@ -125,14 +128,14 @@ func (f *framer) emitReady(end int) {
 			return
 		}
 		a.sample = float64(f.origin) + float64(f.dropped)*f.tuner.ratio
-		a.cut = int(a.lock.Start)+2*symbols > end
+		a.cut = int(a.lock.Start)+2*(symbols+pulseTailSymbols) > end
 		f.emit(a, f.samples)
 		f.pending = slices.Delete(f.pending, 0, 1)
 	}
 }
 
 // look takes one step towards the next header, if it has the samples for it.
-func (f *framer) look() bool {
+func (f *framer) look(end int) bool {
 	last := f.searchFrom + estimate.SearchSamples
 	if f.expecting {
 		last = int(f.expected.Start)
@@ -147,13 +150,13 @@ func (f *framer) look() bool {
 			f.accept(lock, h)
 		}
 	} else {
-		f.search()
+		f.search(end)
 	}
 	f.spent += time.Since(began)
 	return true
 }
 
-func (f *framer) search() {
+func (f *framer) search(end int) {
 	guess, ok := f.acquirer.Search(f.samples, f.searchFrom)
 	if !ok {
 		f.searchFrom += estimate.SearchSamples
@@ -168,6 +171,8 @@ func (f *framer) search() {
 		f.accept(lock, h)
 	case errors.Is(err, estimate.ErrNoPreamble):
 		f.searchFrom = int(guess.Start) + 2
+	case int(guess.Start)+2*(frame.PreambleSymbols+frame.HeaderSymbols) > end: // cut, and not damaged
+		f.searchFrom = int(guess.Start) + frame.PreambleSymbols
 	default:
 		f.headers.Preambles++
 		switch {

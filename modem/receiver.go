@@ -179,7 +179,7 @@ func (r *Receiver) deliver(j *job) {
 	r.stages.Estimate += j.stages.Estimate
 	r.stages.Detect += j.stages.Detect
 	r.stages.Decode += j.stages.Decode
-	if j.frame.OK || !j.cut { // a frame that was cut short says nothing about the link
+	if j.frame.Cut = j.cut; j.frame.OK || !j.cut { // a frame that was cut short says nothing about the link
 		r.noteFrame(&j.frame)
 	}
 	r.handle(&j.frame)

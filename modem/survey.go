@@ -13,6 +13,8 @@ const (
 	// maxRest is the most windows between surveys of a quiet band. It keeps their
 	// cost to a small part of the ordinary search.
 	maxRest = 15
+	// maxRestS keeps a slow stream's diagnosis from outliving its cause.
+	maxRestS = 0.5
 )
 
 // surveyor is the slow, wide search. When a window of the stream has held no
@@ -80,7 +82,7 @@ func (s *surveyor) finish(a activity, tunedHz float64) (window [][]complex64, of
 		s.rested++
 		return nil, 0, false
 	}
-	s.rest, s.rested = min(s.rest+1, maxRest), 0
+	s.rest, s.rested = min(s.rest+1, maxRest, int(maxRestS*s.waveform.SampleRateHz)/len(s.window[0])), 0
 	offsetHz, found = s.look()
 	// A frame on the tuned carrier is one that began as the window ended.
 	return s.window, offsetHz, found && math.Abs(offsetHz-tunedHz) > 0.1*s.waveform.SymbolRateHz

@@ -43,6 +43,7 @@ func NominalAmplitude(rolloff float64) float64 { return 0.95 / pulse.PeakGain(ro
 type Transmitter struct {
 	modes     []Mode
 	amplitude float64
+	piece     int // symbols that SendInPieces shapes at a time
 	tail      int // symbols of silence that bring out the last pulse
 	encoder   frame.Encoder
 	symbols   frame.Symbols
@@ -74,6 +75,7 @@ func NewTransmitter(w Waveform, modes ...Mode) (*Transmitter, error) {
 		}
 	}
 	t := &Transmitter{modes: slices.Clone(modes), amplitude: NominalAmplitude(w.Rolloff) / peak, tail: 2*pulse.HalfSpan(w.Rolloff) + 1}
+	t.piece = max(1, int(pieceSamples/w.samplesPerSymbol()))
 	for feed := range t.shapers {
 		t.shapers[feed] = pulse.NewShaper(w.samplesPerSymbol(), w.Rolloff)
 		if w.OffsetHz != 0 {
@@ -98,23 +100,44 @@ func (t *Transmitter) Amplitude() float64 { return t.amplitude }
 // Send returns the samples of one frame, which follows the last without a pause.
 // Its end comes out with the next call.
 func (t *Transmitter) Send(p Packet) ([][]complex64, error) {
+	symbols, err := t.modulate(p)
+	if err != nil {
+		return nil, err
+	}
+	return t.shape(symbols), nil
+}
+
+const pieceSamples = 1 << 15
+
+// SendInPieces is Send in bounded memory, however many samples a symbol has. It gives
+// write the same samples, some 32768 at a time, and stops at its first error.
+func (t *Transmitter) SendInPieces(p Packet, write func([][]complex64) error) error {
+	symbols, err := t.modulate(p)
+	for at := 0; err == nil && at < len(symbols[0]); at += t.piece {
+		end := min(at+t.piece, len(symbols[0]))
+		err = write(t.shape(frame.Symbols{symbols[0][at:end], symbols[1][at:end]}))
+	}
+	return err
+}
+
+func (t *Transmitter) modulate(p Packet) (none frame.Symbols, _ error) {
 	if p.Mode < 0 || p.Mode >= len(t.modes) {
-		return nil, fmt.Errorf("there is no mode %d: the transmitter has %d", p.Mode, len(t.modes))
+		return none, fmt.Errorf("there is no mode %d: the transmitter has %d", p.Mode, len(t.modes))
 	}
 	if !(p.LevelDB <= 0) {
-		return nil, fmt.Errorf("a level of %g dB could clip: use 0 or less", p.LevelDB)
+		return none, fmt.Errorf("a level of %g dB could clip: use 0 or less", p.LevelDB)
 	}
 	mode := t.modes[p.Mode]
 	h := mode.header(p)
 	if err := h.Validate(); err != nil {
-		return nil, err
+		return none, err
 	}
 	symbols := t.encoder.Symbols(h, mode.Constellation, t.encoder.Bits(h, p.Payload))
 	gain := complex(float32(t.amplitude*math.Pow(10, p.LevelDB/20)), 0)
 	for _, feed := range symbols {
 		simd.Scale(feed, feed, gain)
 	}
-	return t.shape(symbols), nil
+	return symbols, nil
 }
 
 // Idle returns so many symbols of silence, after the end of what came before.

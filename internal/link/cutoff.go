@@ -33,6 +33,11 @@ func (c *cutoff) stalledAt(now time.Time) bool {
 	return c.enabled && now.Sub(c.lastBlock) > c.timeout.Duration() && c.active()
 }
 
+// pausedAt reports whether a transfer is under way and has not yet been silent for the timeout.
+func (c *cutoff) pausedAt(sample int64, now time.Time) bool {
+	return sample <= c.quietAt && now.Sub(c.lastBlock) <= c.timeout.Duration() && c.active()
+}
+
 func (c *cutoff) giveUpIf(silent bool) {
 	if silent && !c.done {
 		c.log.Warn("the transfer has been silent for receiver.timeout, so --once gives up on it", "seconds", float64(c.timeout))

@@ -1,11 +1,22 @@
 package link
 
 import (
+	"slices"
+
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/link/transfer"
 	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/modem"
 )
+
+// reception is a frame from the modem, with the state of the stream when it came.
+type reception struct {
+	frame    *modem.Frame
+	timeS    float64
+	afterGap bool
+}
+
+type arrival = transfer.Arrival[reception]
 
 // handle takes each frame from the modem.
 func (r *receiver) handle(f *modem.Frame) {
@@ -13,15 +24,40 @@ func (r *receiver) handle(f *modem.Frame) {
 	if r.cutoff.giveUpIf(r.cutoff.silentAt(f.Sample)); r.cutoff.done || r.err != nil {
 		return
 	}
-	r.cutoff.heard(f, r.info.SampleRateHz)
 	stream := h.Datagram || h.Kind == frame.Test
-	if stream && !f.OK && r.cutting && f.Sample+f.Samples > r.written {
-		return // the host cut it short, so its errors are not the link's
+	if stream && f.Cut && !f.OK {
+		return // it counts as missed in a gap, and not against the link
 	}
-	r.fail(r.assembler.Add(transfer.Frame{
-		Transfer: h.Transfer, Number: h.Number, End: h.Kind == frame.End, Last: h.Last, MorePasses: h.MorePasses,
-		Stream: stream, Discard: h.Kind == frame.Test, OK: f.OK, Payload: f.Payload,
-	}))
+	r.gate.Add(arrival{
+		Frame: transfer.Frame{
+			Transfer: h.Transfer, Number: h.Number, End: h.Kind == frame.End, Ending: transfer.Ending(h.Step), Last: h.Last,
+			MorePasses: h.MorePasses, Stream: stream, Discard: h.Kind == frame.Test, OK: f.OK, Payload: f.Payload,
+		},
+		Sample: f.Sample, Samples: f.Samples,
+		Item: reception{f, float64(f.Sample+r.ledger.summary.SamplesLost) / r.info.SampleRateHz, r.afterGap},
+	})
+	r.afterGap = false
+}
+
+// keep copies what the modem will reuse.
+func keep(a arrival) arrival {
+	f := *a.Item.frame
+	f.Payload, f.H, f.NoiseVar, f.Detail = slices.Clone(f.Payload), slices.Clone(f.H), slices.Clone(f.NoiseVar), nil
+	a.Item.frame, a.Payload = &f, f.Payload
+	return a
+}
+
+// admit takes each frame that is no stray.
+func (r *receiver) admit(a arrival) {
+	f, h := a.Item.frame, a.Item.frame.Header
+	if r.err != nil || r.cutoff.done {
+		return
+	}
+	r.cutoff.heard(f, r.info.SampleRateHz)
+	if a.Item.afterGap {
+		r.assembler.Gap()
+	}
+	r.fail(r.assembler.Add(a.Frame))
 	if r.cutoff.done && h.Transfer != r.ledger.firstTransfer {
 		return
 	}
@@ -32,11 +68,18 @@ func (r *receiver) handle(f *modem.Frame) {
 	if c := r.calibration.corrector; c != nil && len(f.H) == r.info.Channels && len(f.NoiseVar) == len(f.H) {
 		c.CorrectChannel(f.H, f.NoiseVar, f.CFOHz) // the samples stay raw, so that a replay is exact
 	}
-	line := r.line.describe(f, float64(f.Sample+r.ledger.summary.SamplesLost)/r.info.SampleRateHz)
+	line := r.line.describe(f, a.Item.timeS)
 	r.ledger.frame(f, line)
 	r.status.recent.Add(f)
 	r.fail(r.store.frame(line))
 	r.monitor.Frame(line, f)
+}
+
+func (r *receiver) lost(l transfer.Loss) {
+	r.status.lost(l.Range)
+	if l.InGap {
+		r.ledger.tally.Excuse(l.Transfer, l.First, l.Last)
+	}
 }
 
 func (r *receiver) finished(t transfer.Report) {
@@ -49,7 +92,8 @@ func (r *receiver) deliver(payload []byte) error {
 	if r.delivered != nil {
 		r.delivered(payload)
 	}
-	_, err := r.store.payloads.Write(payload)
+	n, err := r.store.payloads.Write(payload)
+	r.ledger.summary.Bytes += int64(n)
 	return err
 }
 
@@ -70,7 +114,7 @@ func (l *logLine) describe(f *modem.Frame, timeS float64) *run.Frame {
 		TimeS: run.Float(timeS),
 		OK:    f.OK, Bytes: h.Length, Mode: mode, Step: int(h.Step),
 		SNRdB: run.Float(f.SNRdB), EVMdB: run.Float(f.EVMdB), CFOHz: run.Float(f.CFOHz), ClockPPM: run.Float(f.ClockPPM),
-		H: run.AppendMatrix(l.H[:0], f.H), NoiseVar: l.NoiseVar[:0], Equalized: f.Equalized, Passes: f.Passes,
+		H: run.AppendMatrix(l.H[:0], f.H), NoiseVar: l.NoiseVar[:0], Equalized: f.Equalized, Passes: f.Passes, Cut: f.Cut,
 	}
 	for _, v := range f.NoiseVar {
 		l.NoiseVar = append(l.NoiseVar, run.Float(v))

@@ -15,20 +15,24 @@ import (
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/link/transfer"
 	"github.com/polarsk/transceiver/internal/store/config"
+	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/modem"
 )
 
 // errIdle means that an input has nothing to send just now.
 var errIdle = errors.New("nothing to send")
 
+// errCutShort means that an input ended before all of it was sent.
+var errCutShort = fmt.Errorf("%w: the transfer was cut short", run.ErrDataMissing)
+
 // input cuts what is to be sent into numbered packets.
 type input interface {
 	// next returns a packet that is valid until the next call. It returns errIdle
 	// if none comes within patience, and io.EOF at the end or, once ctx is done,
-	// after whatever it had already taken in.
+	// after whatever it had already taken in. An end that is not the input's own is errCutShort.
 	next(ctx context.Context, patience time.Duration) (modem.Packet, error)
 	// count returns how many frames the transfer has, and how many of those have
-	// not been sent even once.
+	// not been sent even once: -1 if there may be more.
 	count() (frames, unsent int64)
 	io.Closer
 }
@@ -44,7 +48,7 @@ func openInput(name string, s config.Settings, stats *txStats, log *slog.Logger)
 		if err := once(); err != nil {
 			return nil, err
 		}
-		return listenUDP(name, s.Frame.PayloadBytes, stats, log)
+		return listenUDP(name, s.Transmitter.DatagramBytes, stats, log)
 	}
 	name = s.Path(name)
 	open, stat := func() (*os.File, error) { return os.Open(name) }, func() (fs.FileInfo, error) { return os.Stat(name) }
@@ -68,11 +72,7 @@ func openInput(name string, s config.Settings, stats *txStats, log *slog.Logger)
 		return nil, fmt.Errorf("cannot read the input: %w", err)
 	}
 	start, _ := f.Seek(0, io.SeekCurrent) // standard input may be part of the way through
-	var content io.ReaderAt = f
-	if s.Transmitter.Repeat > 1 {
-		content = unchanged{f, info}
-	}
-	in, err := newFileInput(content, start, info.Size(), s)
+	in, err := newFileInput(&watchedFile{file: f, was: info, mayGrow: s.Transmitter.Repeat == 1}, start, info.Size(), s)
 	if err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
@@ -80,17 +80,29 @@ func openInput(name string, s config.Settings, stats *txStats, log *slog.Logger)
 	return in, nil
 }
 
-// unchanged fails once its file has been modified: the receiver would otherwise
-// fill the holes of one version from another.
-type unchanged struct {
+// watchedFile fails once its file has shrunk or been rewritten, since what was sent of it
+// would be no whole version.
+type watchedFile struct {
 	file *os.File
 	was  fs.FileInfo
+	// mayGrow is unset with several passes: holes of one version would be filled from another.
+	mayGrow, grew bool
 }
 
-func (u unchanged) ReadAt(p []byte, offset int64) (int, error) {
-	n, err := u.file.ReadAt(p, offset)
-	if now, statErr := u.file.Stat(); statErr == nil && (now.Size() != u.was.Size() || !now.ModTime().Equal(u.was.ModTime())) {
-		return 0, fmt.Errorf("%s changed while it was being sent with --repeat: send a copy", u.file.Name())
+func (w *watchedFile) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := w.file.ReadAt(p, offset)
+	now, statErr := w.file.Stat()
+	if statErr != nil {
+		return n, err
+	}
+	touched := !now.ModTime().Equal(w.was.ModTime())
+	switch growth := now.Size() - w.was.Size(); {
+	case growth < 0:
+		return 0, fmt.Errorf("%w: %s changed while it was being sent, and shrank from %d to %d bytes: send a copy", errCutShort, w.file.Name(), w.was.Size(), now.Size())
+	case w.mayGrow && growth > 0:
+		w.was, w.grew = now, true
+	case growth > 0, touched && (!w.mayGrow || err == io.EOF && !w.grew && now.Size() > 0):
+		return 0, fmt.Errorf("%w: %s changed while it was being sent: send a copy", errCutShort, w.file.Name())
 	}
 	return n, err
 }
@@ -123,8 +135,11 @@ func newFileInput(content io.ReaderAt, start, size int64, s config.Settings) (*f
 }
 
 func (in *fileInput) next(ctx context.Context, _ time.Duration) (modem.Packet, error) {
-	if in.passesLeft == 0 || ctx.Err() != nil {
+	if in.passesLeft == 0 || ctx.Err() != nil && (in.whole || in.frames+in.number == 0) {
 		return modem.Packet{}, io.EOF
+	} else if ctx.Err() != nil {
+		frames, unsent := in.count()
+		return modem.Packet{}, fmt.Errorf("%w: interrupted with %d of %d frames unsent", errCutShort, unsent, frames)
 	}
 	if in.number == 0 {
 		in.reader.Reset(io.NewSectionReader(in.content, in.start, 1<<62))
@@ -135,6 +150,8 @@ func (in *fileInput) next(ctx context.Context, _ time.Duration) (modem.Packet, e
 	}
 	last := err == io.EOF || err == io.ErrUnexpectedEOF
 	switch {
+	case errors.Is(err, errCutShort):
+		return modem.Packet{}, err
 	case err != nil && !last:
 		return modem.Packet{}, fmt.Errorf("cannot read the input: %w", err)
 	case n == 0:

@@ -49,6 +49,7 @@ func (l *ledger) event(e run.Event) {
 }
 
 func (l *ledger) frame(f *modem.Frame, line *run.Frame) {
+	l.summary.FramesLogged++
 	l.overall.Add(f)
 	l.tally.Add(line)
 }
@@ -63,24 +64,29 @@ func (l *ledger) began(id uint32) {
 func (l *ledger) finished(t transfer.Report) {
 	attrs := []any{"transfer", transferName(t.ID), "frames", t.Frames, "bytes", t.Bytes}
 	// Test frames and datagrams have no end to wait for when the user stops rxd.
-	t.Ended = t.Ended || t.Stream && l.stopped
+	t.Ended = t.Ended || t.Stream && l.stopped && !t.Replaced
+	l.tally.End(t.ID, t.Frames)
 	if t.Complete() {
 		l.log.Info("transfer complete", attrs...)
 		return
 	}
-	l.log.Warn("transfer incomplete", append(attrs, "missing", t.MissingText(maxNamed))...)
+	if attrs = append(attrs, "missing", t.MissingText(maxNamed)); t.CutShort {
+		l.summary.TransfersCutShort++
+		attrs = append(attrs, "reason", "cut short by the transmitter")
+	}
+	l.log.Warn("transfer incomplete", attrs...)
 	if len(l.incomplete) < maxIncomplete {
 		l.incomplete = append(l.incomplete, t)
 	}
 }
 
 // update brings the summary up to date, and returns it with the latest findings.
-func (l *ledger) update(assembler *transfer.Assembler, rx *modem.Receiver) (run.Summary, []modem.Finding) {
+func (l *ledger) update(assembler *transfer.Assembler, rx *modem.Receiver, strays int64) (run.Summary, []modem.Finding) {
 	s, n, status := &l.summary, assembler.Counts(), rx.Status()
-	s.FramesOK, s.FramesBad, s.FramesMissed, s.Bytes = n.OK, n.Bad, n.Missed, n.Bytes
+	s.FramesOK, s.FramesBad, s.FramesMissed, s.FramesStray = n.OK, n.Bad, n.Missed, n.Stray+strays
 	s.FramesMissedAtStart, s.FramesMissedInGaps = n.MissedAtStart, n.MissedInGaps
 	s.FramesRecovered, s.FramesRepeated = n.Recovered, n.Repeated
-	s.Complete = s.Transfers > 0 && len(l.incomplete) == 0 && !assembler.Active() && !l.failed
+	s.Complete = s.Transfers > 0 && len(l.incomplete) == 0 && !assembler.Active() && !l.failed && s.Bytes == n.Bytes
 	s.Missing = l.missing()
 
 	q := l.overall
@@ -99,18 +105,13 @@ func (l *ledger) update(assembler *transfer.Assembler, rx *modem.Receiver) (run.
 		note(f.Cause.String(), f.Text)
 	}
 	if s.Overruns > 0 {
-		note("overload", fmt.Sprintf("this computer fell behind the radio and dropped %d samples in %d places: %s", l.dropped, s.Overruns, overloadCure))
+		note("overload", fmt.Sprintf("this computer fell behind the radio and dropped %d samples in %d places: %s", l.dropped, s.Overruns, run.OverloadCure))
 	}
 	if gaps := s.Gaps - s.Overruns; gaps > 0 {
-		note("gaps", fmt.Sprintf("the stream has %d gaps where the radio or its driver lost samples or restarted: %s", gaps, gapCure))
+		note("gaps", fmt.Sprintf("the stream has %d gaps where the radio or its driver lost samples or restarted: %s", gaps, run.GapCure))
 	}
 	return *s, recent
 }
-
-const (
-	overloadCure = "lower radio.sample_rate, free a core, or make sure that the output is read promptly"
-	gapCure      = "if they recur, check the USB link or lower radio.sample_rate"
-)
 
 func (l *ledger) missing() (ranges []string) {
 	for _, t := range l.incomplete {
@@ -135,17 +136,25 @@ func (l *ledger) close() error {
 		l.log.Warn(text, "diagnosis", s.Causes[i])
 	}
 	attrs := []any{"ok", s.FramesOK, "bad", s.FramesBad, "missed", s.FramesMissed, "bytes", s.Bytes, "snr_db", rounded(float64(s.SNRdB), 1)}
+	if s.FramesStray > 0 {
+		attrs = append(attrs, "stray", s.FramesStray)
+	}
 	if s.Bits > 0 {
-		attrs = append(attrs, "bits", s.Bits, "bit_errors", s.BitErrors, "raw_ber", fmt.Sprintf("%.2e", s.RawBER))
+		attrs = append(attrs, "bits", s.Bits, "bit_errors", s.BitErrors, "ber_hi", fmt.Sprintf("%.1e", s.BERHi), "raw_ber", fmt.Sprintf("%.2e", s.RawBER))
 	}
 	l.log.Info("finished", attrs...)
 
 	switch {
+	case s.Transfers == 0 && s.FramesStray > 0:
+		return fmt.Errorf("%w: no transfer was found, only %d stray frames", run.ErrDataMissing, s.FramesStray)
 	case s.Transfers == 0:
 		return fmt.Errorf("%w: no frame was found", run.ErrDataMissing)
 	case len(l.incomplete) > 0:
 		t := l.incomplete[0]
 		text := fmt.Sprintf("transfer %s lacks frames %s", transferName(t.ID), t.MissingText(maxNamed))
+		if t.CutShort {
+			text = fmt.Sprintf("transfer %s was cut short by its transmitter, and lacks frames %s", transferName(t.ID), t.MissingText(maxNamed))
+		}
 		if len(l.incomplete) > 1 {
 			text += "; later transfers are incomplete too"
 		}

@@ -171,7 +171,7 @@ func TestOverloadIsCountedAndReplayedExactly(t *testing.T) {
 		must(t, err)
 		summary, err := r.Summary()
 		must(t, err)
-		summary.BER, summary.RawBER = 0, 0 // unknown, and so unequal
+		summary.BER, summary.RawBER, summary.Bounds = 0, 0, run.Bounds{} // unknown, and so unequal
 		frames, err := os.ReadFile(r.Path(run.FramesFile))
 		must(t, err)
 		return summary, frames

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"math"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/polarsk/transceiver/internal/link/monitor"
@@ -17,13 +19,16 @@ import (
 	"github.com/polarsk/transceiver/rf"
 )
 
-// chorePeriod is how often outputs are flushed and the clock is checked while the
-// source keeps the receiver busy.
-const chorePeriod = 100 * time.Millisecond
+const (
+	// chorePeriod is how often the clock is checked.
+	chorePeriod = 100 * time.Millisecond
+	// strayGrace is how long a transfer must be silent before another may take its place.
+	strayGrace = 250 * time.Millisecond
+)
 
 // receiver joins the parts that turn a source into payloads, logs and a summary:
 //
-//	reader → modem → assembler → store
+//	reader → modem → gate → assembler → store
 //
 // The shedder and the cutoff steer that flow, and the ledger and the status log watch
 // it. Apart from the reader, all of it runs on one goroutine.
@@ -36,6 +41,7 @@ type receiver struct {
 
 	reader      *reader
 	modem       *modem.Receiver
+	gate        transfer.Gate[reception]
 	assembler   *transfer.Assembler
 	store       *store
 	calibration calibrator
@@ -44,13 +50,13 @@ type receiver struct {
 	ledger      ledger
 	status      statusLog
 
-	info    rf.Info
-	began   time.Time
-	written int64 // samples given to the modem
-	cutting bool  // the modem is being told of a gap or the end
-	part    [][]complex64
-	line    logLine
-	err     error // the first failure
+	info     rf.Info
+	began    time.Time
+	written  int64 // samples given to the modem
+	afterGap bool  // no frame has come since samples were lost
+	part     [][]complex64
+	line     logLine
+	err      error // the first failure
 }
 
 // newReceiver does all that can fail before the radio is opened. The caller adds
@@ -70,6 +76,12 @@ func newReceiver(ctx context.Context, s config.Settings, o Outputs, c Common, co
 	r.shedder.carryOut = r.shed
 	if err := r.calibration.check(); err != nil {
 		return nil, err
+	}
+	// Few transfers are repeated, so only a folder that the user chose is insisted on.
+	if err := transfer.CheckSpool(s.Path(s.Receiver.SpoolDir)); err != nil && s.Receiver.SpoolDir != "" {
+		return nil, &config.Error{Err: err}
+	} else if err != nil {
+		c.Log.Warn("a file that is sent with --repeat may fail", "error", err)
 	}
 	r.store, err = openStore(ctx, o, spec, c.Log)
 	return r, err
@@ -97,12 +109,13 @@ func (r *receiver) start(source rf.Source) error {
 	}
 	r.reader, r.part = newReader(source), make([][]complex64, r.info.Channels)
 	r.assembler = transfer.NewAssembler(transfer.Config{
-		Deliver: r.deliver, Began: r.ledger.began, Lost: r.status.lost, Finished: r.finished, Once: r.cutoff.enabled,
+		Deliver: r.deliver, Began: r.ledger.began, Lost: r.lost, Finished: r.finished, Once: r.cutoff.enabled,
 		SpoolFull: func() {
 			r.log.Warn("frames that wait for a later pass have reached receiver.spool_limit_mb: further ones must arrive again")
 		},
 		SpoolDir: r.settings.Path(r.settings.Receiver.SpoolDir), SpoolLimitBytes: int64(r.settings.Receiver.SpoolLimitMB) << 20,
 	})
+	r.gate = transfer.Gate[reception]{Assembler: r.assembler, GraceSamples: int64(strayGrace.Seconds() * r.info.SampleRateHz), Admit: r.admit, Keep: keep}
 	r.cutoff.active, r.ledger.summary.SampleRateHz = r.assembler.Active, run.Float(r.info.SampleRateHz)
 	if err := r.store.start(r.info, cfg.Waveform, cfg.FullScale, r.log); err != nil {
 		return err
@@ -138,8 +151,8 @@ func (r *receiver) run(ctx context.Context, reload <-chan os.Signal) error {
 	if n := r.shedder.droppedLast(r.written); n > 0 {
 		r.interrupt(streamBreak{lost: n, dropped: n})
 	}
-	r.cutting = true
 	r.modem.Flush()
+	r.gate.Close()
 	if !r.cutoff.done { // last, or frames still in the modem would be ignored
 		r.fail(failure)
 	}
@@ -155,15 +168,10 @@ func (r *receiver) take(b *block) {
 		r.modem.Drain() // a frame that is being decoded would break the silence
 		r.cutoff.giveUpIf(r.cutoff.silentAt(r.written))
 	}
-	if len(r.reader.full) == 0 && r.info.RealTime {
-		r.catchUp()
+	if r.gate.Due(r.written) || len(r.reader.full) == 0 && r.info.RealTime {
+		r.modem.Drain()
+		r.gate.Expire(r.written)
 	}
-}
-
-// catchUp passes on everything that has been received.
-func (r *receiver) catchUp() {
-	r.modem.Drain()
-	r.fail(r.store.flush())
 }
 
 // feed gives the modem a continuous part of the stream.
@@ -187,15 +195,14 @@ func (r *receiver) interrupt(br streamBreak) {
 		return
 	}
 	r.shedder.repeat(r.written, false)
-	r.cutting = true
 	r.modem.Gap() // frames before the gap keep their own time and blame
-	r.cutting = false
 	r.store.gap(br.lost)
 	// How far --once reads past its transfer depends on timing, so that part is not counted.
 	if r.cutoff.giveUpIf(r.cutoff.silentAt(r.written)); r.cutoff.done {
 		return
 	}
 	r.assembler.Gap()
+	r.afterGap = true
 	r.ledger.gap(br.lost)
 	if br.dropped > 0 {
 		r.shedder.shed(run.Event{Sample: r.written, Kind: run.Dropped, Samples: br.dropped})
@@ -213,14 +220,18 @@ func (r *receiver) shed(e run.Event) {
 
 func (r *receiver) doChores(now time.Time) {
 	if len(r.reader.full) == 0 {
-		r.catchUp()
+		r.modem.Drain()
+		if now.Sub(r.cutoff.lastBlock) > strayGrace { // a source may pause with its transmitter
+			r.gate.Expire(math.MaxInt64)
+		}
 		r.cutoff.giveUpIf(r.cutoff.stalledAt(now))
-	} else {
-		r.fail(r.store.flush())
 	}
 	if now.Sub(r.status.at) >= statusPeriod-chorePeriod/2 {
 		levels := r.modem.Status().Levels
-		summary, findings := r.ledger.update(r.assembler, r.modem)
+		summary, findings := r.ledger.update(r.assembler, r.modem, r.gate.Strays)
+		if r.cutoff.pausedAt(r.written, now) { // a pause in the traffic is no fault
+			findings = slices.DeleteFunc(findings, func(f modem.Finding) bool { return f.Cause == modem.NoSignal })
+		}
 		r.status.report(now, summary, levels, findings, r.assembler.Waiting(), r.ledger.dropped)
 		r.monitor.Receiving(summary, levels, findings)
 		r.fail(r.store.checkpoint(summary))
@@ -231,9 +242,8 @@ func (r *receiver) doChores(now time.Time) {
 func (r *receiver) conclude(stopped bool) error {
 	r.ledger.stopped = stopped
 	r.fail(r.assembler.Close())
-	r.fail(r.store.flush())
 	r.ledger.failed = r.err != nil
-	summary, _ := r.ledger.update(r.assembler, r.modem)
+	summary, _ := r.ledger.update(r.assembler, r.modem, r.gate.Strays)
 	r.fail(r.store.finish(summary))
 	return cmp.Or(r.err, r.ledger.close())
 }

@@ -12,10 +12,15 @@ import (
 	"math/rand/v2"
 	"os"
 	"runtime"
+	"slices"
+	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
+	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/rf"
@@ -31,24 +36,36 @@ func soakPayload(dst []byte, transfer, index uint32) {
 // soakInput numbers a file's frames from first, to make them wrap.
 type soakInput struct {
 	input
-	first int64
+	*soakTransfer
+	sent *int64
 }
 
 func (in soakInput) next(ctx context.Context, patience time.Duration) (modem.Packet, error) {
+	if *in.sent++; *in.sent > in.stopAt {
+		stopped, stop := context.WithCancel(ctx)
+		stop()
+		ctx = stopped
+	}
 	p, err := in.input.next(ctx, patience)
-	p.Number += uint32(in.first)
+	p.Number, p.Last = p.Number+uint32(in.first), p.Last && !in.piped
 	return p, err
 }
 
 func (in soakInput) count() (frames, unsent int64) {
 	frames, unsent = in.input.count()
+	if in.piped && unsent > 0 {
+		frames, unsent = frames-unsent, -1
+	}
 	return in.first + frames, unsent
 }
 
 type soakTransfer struct {
-	frames, first  int64
-	size           int
-	killed, heard  bool
+	frames, first int64
+	size          int
+	killed, heard bool
+	// A sender is stopped by a signal after stopAt frames, and a piped one has no known end.
+	stopAt         int64
+	piped          bool
 	delivered      int64
 	reportedFrames int64
 	complete       bool
@@ -65,6 +82,9 @@ type soak struct {
 	stop           func()
 	killAt         int64
 	heap, routines []uint64
+	unruly         bool             // senders are stopped, and stray frames come
+	strays         [][2][]complex64 // a frame each, of transfers that are never followed
+	stray          [2][]complex64   // what is left of the one being played
 
 	mu        sync.Mutex
 	transfers []*soakTransfer // by id - 1
@@ -92,6 +112,9 @@ func (k *soak) restart() error {
 	if s.Transmitter.Repeat == 1 && k.rng.IntN(2) == 0 {
 		tr.first = 1<<32 - tr.frames/2
 	}
+	if tr.stopAt, tr.piped = math.MaxInt64, k.unruly && s.Transmitter.Repeat == 1 && k.rng.IntN(3) == 0; k.unruly && k.rng.IntN(4) == 0 && id > 1 {
+		tr.stopAt = 2 + k.rng.Int64N(tr.frames-2)
+	}
 	if k.killAt = math.MaxInt64; k.rng.IntN(5) == 0 {
 		k.killAt = k.samples + k.rng.Int64N(tr.frames*int64(tr.size)*4)
 	}
@@ -107,7 +130,7 @@ func (k *soak) restart() error {
 	if err != nil {
 		return err
 	}
-	tx, err := newTransmitter(s, Payload{}, quiet, soakInput{in, tr.first})
+	tx, err := newTransmitter(s, Payload{}, quiet, soakInput{in, tr, new(int64)})
 	if err != nil {
 		return err
 	}
@@ -139,6 +162,15 @@ func (k *soak) restart() error {
 
 func (k *soak) Read(ctx context.Context, dst [][]complex64) (int, rf.Gap, error) {
 	for {
+		if len(k.stray[0]) > 0 {
+			n := 0
+			for c := range dst {
+				n = copy(dst[c], k.stray[c])
+				k.stray[c] = k.stray[c][n:]
+			}
+			k.samples += int64(n)
+			return n, rf.Gap{}, nil
+		}
 		if k.source == nil {
 			if k.samples*10 >= int64(len(k.heap)+1)*k.goal {
 				k.measure()
@@ -158,6 +190,9 @@ func (k *soak) Read(ctx context.Context, dst [][]complex64) (int, rf.Gap, error)
 		}
 		if n > 0 && k.rng.IntN(150_000) < n {
 			n, gap = k.fault(dst, n)
+		}
+		if n > 0 && k.unruly && k.rng.IntN(300_000) < n {
+			k.stray, k.strays = k.strays[0], append(k.strays[1:], k.strays[0])
 		}
 		k.samples += int64(n)
 		return n, gap, err
@@ -232,19 +267,77 @@ func (k *soak) Handle(_ context.Context, r slog.Record) error {
 	}
 	tr := k.transfers[id-1]
 	tr.heard, tr.complete, tr.reportedFrames = true, r.Message == "transfer complete", attrs["frames"].Int64()
-	if !bytes.Contains([]byte(attrs["missing"].String()), []byte("never heard")) && tr.reportedFrames != tr.first+tr.frames &&
+	if !strings.Contains(attrs["missing"].String(), "onwards") && tr.reportedFrames != tr.first+tr.frames &&
 		tr.reportedFrames != (tr.first+tr.frames)%(1<<32) { // if all before the wrap was lost
 		k.t.Errorf("transfer %x ended with the wrong count: %+v", id, tr)
 	}
 	return nil
 }
 
-// TestSoak runs past 2^32 samples with POLARSK_SOAK=full.
-func TestSoak(t *testing.T) {
-	k := &soak{t: t, rng: rand.New(rand.NewPCG(8, 4)), goal: 1 << 22}
-	if os.Getenv("POLARSK_SOAK") == "full" {
-		k.goal = 1<<32 + 1<<26
+func newSoak(t *testing.T, seed uint64) *soak {
+	k := &soak{t: t, rng: rand.New(rand.NewPCG(seed, 4)), goal: 1 << 22, unruly: true}
+	tx, err := newTransmitter(settings(t), Payload{Test: true}, quiet, nil)
+	must(t, err)
+	for i := range uint32(100) {
+		samples, err := tx.modem.Send(modem.Packet{Kind: frame.Data, Transfer: 1<<31 + i, Number: i%7 + 1, Last: i%3 == 0, Payload: make([]byte, 16)})
+		must(t, err)
+		stray := [2][]complex64{slices.Clone(samples[0]), slices.Clone(samples[1])}
+		for c, tail := range tx.modem.Flush() {
+			stray[c] = append(stray[c], tail...)
+		}
+		k.strays = append(k.strays, stray)
 	}
+	return k
+}
+
+// The disk fills up at a random byte of the soak, which ends the run.
+func TestSoakOntoAFullDisk(t *testing.T) {
+	runs := uint64(4)
+	if os.Getenv("POLARSK_SOAK") == "full" {
+		runs = 100
+	}
+	for seed := range runs {
+		k := newSoak(t, seed)
+		r, err := newReceiver(t.Context(), settings(t), Outputs{}, Common{Log: slog.New(k)}, run.Rxd, nil)
+		must(t, err)
+		disk := &fullDisk{room: k.rng.IntN(120_000)}
+		r.store.payloads, r.delivered = disk, k.delivered
+		must(t, r.start(k))
+		if err := r.run(t.Context(), nil); !errors.Is(err, syscall.ENOSPC) || r.ledger.summary.Complete || r.ledger.summary.Bytes != int64(disk.size) {
+			t.Errorf("seed %d: %v with %d bytes on the disk, %+v", seed, err, disk.size, r.ledger.summary)
+		}
+		if must(t, r.close()); k.source != nil {
+			k.stop()
+		}
+		k.transfers[k.latest>>32-1].delivered-- // it did not fit
+		for _, tr := range k.transfers {
+			if tr.complete && tr.delivered != tr.frames {
+				t.Errorf("seed %d: %+v is called complete", seed, tr)
+			}
+		}
+	}
+}
+
+func TestSoakWithFaultsAlone(t *testing.T) {
+	k := newSoak(t, 8)
+	k.unruly = false
+	k.run(60)
+}
+
+// TestSoak runs past 2^32 samples with POLARSK_SOAK=full, or for as many as that says.
+func TestSoak(t *testing.T) {
+	k := newSoak(t, 8)
+	if size := os.Getenv("POLARSK_SOAK"); size == "full" {
+		k.goal = 1<<32 + 1<<26
+	} else if samples, err := config.ParseInteger(size); err == nil {
+		k.goal = samples
+	}
+	// Strays break the longest frames, and each worker then needs 31 MB for the turbo loop.
+	k.run(100)
+}
+
+func (k *soak) run(heapLimitMB uint64) {
+	t := k.t
 	r, err := newReceiver(t.Context(), settings(t, "receiver.workers=2"), Outputs{}, Common{Log: slog.New(k)}, run.Rxd, nil)
 	must(t, err)
 	r.delivered = k.delivered
@@ -257,7 +350,7 @@ func TestSoak(t *testing.T) {
 	var sent, delivered, reported, complete, wrapped, unheard int64
 	for _, tr := range k.transfers {
 		sent, delivered, reported = sent+tr.frames, delivered+tr.delivered, reported+tr.reportedFrames
-		if tr.complete != (tr.delivered == tr.frames && tr.first == 0) || tr.reportedFrames > tr.first+tr.frames {
+		if whole := tr.delivered == tr.frames && tr.first == 0; tr.complete && !whole || whole && !tr.complete && !tr.piped || tr.reportedFrames > tr.first+tr.frames {
 			t.Errorf("wrong account of %+v", tr)
 		}
 		switch {
@@ -270,16 +363,16 @@ func TestSoak(t *testing.T) {
 		}
 	}
 	s := r.ledger.summary
-	t.Logf("%d samples, %d gaps; %d transfers: %d complete, %d wrapped, %d unheard; %d of %d frames delivered; heap %v MB; goroutines %v",
-		s.Samples, s.Gaps, len(k.transfers), complete, wrapped, unheard, delivered, sent, k.heap, k.routines)
+	t.Logf("%d samples, %d gaps; %d transfers: %d complete, %d wrapped, %d unheard, %d cut short; %d strays; %d of %d frames delivered; heap %v MB; goroutines %v",
+		s.Samples, s.Gaps, len(k.transfers), complete, wrapped, unheard, s.TransfersCutShort, s.FramesStray, delivered, sent, k.heap, k.routines)
 	if s.Samples != k.samples || s.FramesOK != delivered || s.FramesOK+s.FramesBad+s.FramesMissed != reported {
 		t.Errorf("%d frames reported, %d delivered, and the summary says %+v", reported, delivered, s)
 	}
-	if complete == 0 || wrapped == 0 || 3*delivered < sent || 50*unheard > int64(len(k.transfers)) {
+	if complete == 0 || wrapped == 0 || k.unruly && (s.TransfersCutShort == 0 || s.FramesStray == 0) || 3*delivered < sent || 50*unheard > int64(len(k.transfers)) {
 		t.Error("too little got through for this to be a test of the link")
 	}
 	// Buffers that only a failing frame needs come later, but they too are bounded.
-	if half, last := len(k.heap)/2, len(k.heap)-1; k.heap[last] > k.heap[half]+8 || k.heap[last] > 60 || k.routines[last] > k.routines[0]+2 {
+	if half, last := len(k.heap)/2, len(k.heap)-1; k.heap[last] > k.heap[half]+8 || k.heap[last] > heapLimitMB || k.routines[last] > k.routines[0]+2 {
 		t.Error("memory or goroutines grew")
 	}
 }

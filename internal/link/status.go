@@ -54,6 +54,9 @@ func (l *statusLog) report(now time.Time, s run.Summary, channels []modem.Level,
 		peak, clipped = max(peak, c.PeakDBFS), max(clipped, c.ClippedShare)
 	}
 	attrs := []any{"ok", s.FramesOK, "bad", s.FramesBad, "missed", s.FramesMissed}
+	if s.FramesStray > 0 {
+		attrs = append(attrs, "stray", s.FramesStray)
+	}
 	if waiting > 0 {
 		attrs = append(attrs, "waiting", waiting)
 	}
@@ -91,12 +94,12 @@ func (l *statusLog) warn(now time.Time, s run.Summary, findings []modem.Finding,
 	}
 	switch {
 	case s.Overruns > was.Overruns:
-		l.log.Warn("overload: dropped blocks of samples: "+overloadCure, "overruns", s.Overruns, "samples_dropped", dropped)
+		l.log.Warn("overload: dropped blocks of samples: "+run.OverloadCure, "overruns", s.Overruns, "samples_dropped", dropped)
 	case s.SinglePassSamples > was.SinglePassSamples:
 		l.log.Warn("overload: giving up extra decoding passes to keep up")
 	}
 	if gaps := s.Gaps - s.Overruns; gaps > was.Gaps-was.Overruns {
-		l.log.Warn("gap in the stream: "+gapCure, "gaps", gaps)
+		l.log.Warn("gap in the stream: "+run.GapCure, "gaps", gaps)
 	}
 	for _, f := range findings {
 		if now.Sub(l.said[f.Cause]) > remindPeriod {

@@ -146,13 +146,6 @@ func (st *store) event(e run.Event) (err error) {
 	return json.NewEncoder(st.events).Encode(e)
 }
 
-func (st *store) flush() error {
-	if err := st.payloads.Flush(); err != nil {
-		return err
-	}
-	return st.lines.Flush()
-}
-
 // checkpoint keeps a killed run's summary nearly up to date.
 func (st *store) checkpoint(summary run.Summary) error {
 	if st.run == nil {

@@ -2,11 +2,8 @@ package link
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"log/slog"
-	"net"
 	"time"
 
 	"github.com/polarsk/transceiver/frame"
@@ -41,7 +38,7 @@ func newQueue(buffers, size int) *queue {
 }
 
 // fill calls read until it fails or the queue is closed.
-func (q *queue) fill(read func([]byte) (int, error)) {
+func (q *queue) fill(read func(buffer []byte) ([]byte, error)) {
 	defer close(q.full)
 	for {
 		select {
@@ -49,9 +46,9 @@ func (q *queue) fill(read func([]byte) (int, error)) {
 			q.err = io.EOF
 			return
 		case buffer := <-q.free:
-			n, err := read(buffer[:cap(buffer)])
-			if n > 0 || err == nil {
-				q.full <- buffer[:n]
+			buffer, err := read(buffer)
+			if len(buffer) > 0 || err == nil {
+				q.full <- buffer
 			}
 			if q.err = err; err != nil {
 				return
@@ -112,6 +109,8 @@ type pipeInput struct {
 	payload      []byte
 	since        time.Time
 	sent         int64
+	endedAt      time.Time // when the pipe was found empty and closed
+	whole        bool
 }
 
 func newPipeInput(open func() (io.ReadCloser, error), s config.Settings) *pipeInput {
@@ -122,10 +121,13 @@ func newPipeInput(open func() (io.ReadCloser, error), s config.Settings) *pipeIn
 	go func() {
 		r, err := open() // a named pipe waits here for its writer
 		if err != nil {
-			in.queue.fill(func([]byte) (int, error) { return 0, err })
+			in.queue.fill(func([]byte) ([]byte, error) { return nil, err })
 			return
 		}
-		in.queue.fill(r.Read)
+		in.queue.fill(func(buffer []byte) ([]byte, error) {
+			n, err := r.Read(buffer[:cap(buffer)])
+			return buffer[:n], err
+		})
 		_ = r.Close() // nothing was written to it
 	}()
 	return in
@@ -135,6 +137,9 @@ func (in *pipeInput) next(ctx context.Context, patience time.Duration) (modem.Pa
 	for len(in.payload) < cap(in.payload) {
 		if len(in.rest) == 0 {
 			if err := in.refill(ctx, patience); err != nil {
+				if len(in.payload) == 0 && err == io.EOF {
+					return modem.Packet{}, in.end(ctx, patience)
+				}
 				if len(in.payload) == 0 || err == errIdle && time.Since(in.since) < in.flushAfter {
 					return modem.Packet{}, err
 				}
@@ -153,6 +158,26 @@ func (in *pipeInput) next(ctx context.Context, patience time.Duration) (modem.Pa
 	return p, nil
 }
 
+// end tells the end of the data from a stop. Ctrl-C stops the program that writes the pipe
+// too, which may close it before the signal is seen here, so that is waited for.
+func (in *pipeInput) end(ctx context.Context, patience time.Duration) error {
+	if in.endedAt.IsZero() {
+		in.endedAt = time.Now()
+	}
+	wait := lastCall - time.Since(in.endedAt)
+	if wait > 0 && ctx.Err() == nil {
+		if patience <= 0 {
+			return errIdle
+		}
+		time.Sleep(wait)
+	}
+	if ctx.Err() != nil {
+		return fmt.Errorf("%w: stopped before the end of the input, after %d frames", errCutShort, in.sent)
+	}
+	in.whole = true
+	return io.EOF
+}
+
 func (in *pipeInput) refill(ctx context.Context, patience time.Duration) (err error) {
 	if in.buffer != nil {
 		in.queue.free <- in.buffer
@@ -165,79 +190,14 @@ func (in *pipeInput) refill(ctx context.Context, patience time.Duration) (err er
 	return err
 }
 
-func (in *pipeInput) count() (frames, unsent int64) { return in.sent, 0 }
+func (in *pipeInput) count() (frames, unsent int64) {
+	if in.whole {
+		return in.sent, 0
+	}
+	return in.sent, -1
+}
 
 func (in *pipeInput) Close() error {
 	close(in.queue.closed)
 	return nil
-}
-
-const (
-	// udpQueueBytes and udpQueueLength bound the datagrams that wait for the air.
-	udpQueueBytes  = 8 << 20
-	udpQueueLength = 4096
-	udpSocketBytes = 4 << 20
-)
-
-// udpInput sends each datagram as one frame.
-type udpInput struct {
-	conn   *net.UDPConn
-	queue  *queue
-	buffer []byte
-	sent   int64
-}
-
-func listenUDP(name string, limit int, stats *txStats, log *slog.Logger) (*udpInput, error) {
-	addr, err := udpAddress(name)
-	if err != nil {
-		return nil, err
-	}
-	conn, err := net.ListenUDP("udp", addr)
-	if err != nil {
-		return nil, fmt.Errorf("cannot listen on %s (choose another port, or stop what is using it): %w", name, err)
-	}
-	_ = conn.SetReadBuffer(udpSocketBytes) // the system may allow less
-	log.Info("listening for datagrams", "address", conn.LocalAddr().String(), "max_bytes", limit)
-	in := &udpInput{conn: conn, queue: newQueue(min(udpQueueLength, udpQueueBytes/limit), limit)}
-	datagram := make([]byte, 1<<16)
-	go in.queue.fill(func(buffer []byte) (int, error) {
-		for {
-			n, err := conn.Read(datagram)
-			if errors.Is(err, net.ErrClosed) {
-				return 0, io.EOF
-			}
-			switch {
-			case n > limit:
-				if count := stats.refused.Add(1); worthSaying(count) {
-					log.Warn("refused an oversized datagram: send smaller ones, or raise frame.payload_bytes (up to 8192)",
-						"bytes", n, "max_bytes", limit, "refused", count)
-				}
-			case err == nil && len(in.queue.free) == 0: // left in the socket, it would be lost uncounted
-				if count := stats.dropped.Add(1); worthSaying(count) {
-					log.Warn("dropped a datagram: they arrive faster than the link carries them", "dropped", count)
-				}
-			default:
-				return copy(buffer, datagram[:n]), err
-			}
-		}
-	})
-	return in, nil
-}
-
-func (in *udpInput) next(ctx context.Context, patience time.Duration) (p modem.Packet, err error) {
-	if in.buffer != nil {
-		in.queue.free <- in.buffer
-	}
-	if in.buffer, err = in.queue.take(ctx, patience); err != nil {
-		return p, err
-	}
-	in.sent++
-	return modem.Packet{Kind: frame.Data, Number: uint32(in.sent - 1), Datagram: true, Payload: in.buffer}, nil
-}
-
-func (in *udpInput) count() (frames, unsent int64) { return in.sent, 0 }
-
-func (in *udpInput) Close() error {
-	close(in.queue.closed)
-	return in.conn.Close()
 }

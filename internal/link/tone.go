@@ -44,8 +44,8 @@ func (t *transmitter) sendTone(ctx context.Context, j polarsk.Jones, duration ti
 	if duration > 0 {
 		left = int64(math.Ceil(duration.Seconds() * t.waveform.SymbolRateHz))
 	}
-	for ; left > 0 && ctx.Err() == nil; left -= idleSymbols {
-		if err := t.write(t.modem.Tone(j, int(min(left, idleSymbols)))); err != nil {
+	for ; left > 0 && ctx.Err() == nil; left -= int64(t.step()) {
+		if err := t.write(t.modem.Tone(j, int(min(left, int64(t.step()))))); err != nil {
 			return err
 		}
 	}

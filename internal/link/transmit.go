@@ -111,6 +111,7 @@ func newTransmitter(s config.Settings, p Payload, c Common, in input) (*transmit
 		t.in = newTestInput(p.TestFrames, variants)
 	case p.Input != "":
 		t.in, err = openInput(p.Input, s, &t.stats, c.Log)
+		t.socket, _ = t.in.(*udpInput)
 	default:
 		t.toneFor = p.Duration
 		if s.Radio.Is(config.BackendSigMF) && t.toneFor == 0 {
@@ -179,15 +180,28 @@ func (t *transmitter) run(ctx context.Context, reload <-chan os.Signal) (err err
 		t.log.Warn("stopped before the last samples left: nothing was taking them fast enough")
 		err = nil
 	}
-	t.log.Info("finished", t.stats.attrs()...)
-	if err == nil && t.in != nil {
-		if frames, unsent := t.in.count(); unsent > 0 {
-			err = fmt.Errorf("%w: interrupted with %d of %d frames unsent", run.ErrDataMissing, unsent, frames)
-		} else if t.queued {
-			err = fmt.Errorf("%w: interrupted before the last frames had left", run.ErrDataMissing)
-		}
+	if t.socket != nil {
+		t.socket.settle()
 	}
-	return err
+	t.log.Info("finished", t.stats.attrs()...)
+	if err != nil || t.in == nil {
+		return err
+	}
+	return t.shortfall()
+}
+
+// shortfall says what was taken in or asked for, and never went on the air.
+func (t *transmitter) shortfall() error {
+	frames, unsent := t.in.count()
+	switch refused, dropped := t.stats.refused.Load(), t.stats.dropped.Load(); {
+	case refused+dropped > 0:
+		return fmt.Errorf("%w: %d datagrams were sent, %d dropped and %d refused as too large", run.ErrDataMissing, t.stats.frames.Load(), dropped, refused)
+	case unsent > 0:
+		return fmt.Errorf("%w: interrupted with %d of %d frames unsent", errCutShort, unsent, frames)
+	case t.queued || unsent < 0:
+		return fmt.Errorf("%w: interrupted before the last frames had left", errCutShort)
+	}
+	return nil
 }
 
 func logStream(log *slog.Logger, what string, s config.Settings, info rf.Info, w modem.Waveform) {

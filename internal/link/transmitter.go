@@ -14,6 +14,7 @@ import (
 	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/link/monitor"
+	"github.com/polarsk/transceiver/internal/link/transfer"
 	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk"
@@ -27,8 +28,9 @@ const (
 	endPauseSymbols = 128
 	endRate         = fec.Rate1_2
 
-	// idleSymbols is the step in which a real-time sink is fed with silence.
+	// Silence and tones go out in steps of idleSymbols, or of idleSamples if that is less.
 	idleSymbols = 1024
+	idleSamples = 1 << 15
 	// pushSymbols of silence follow a burst into a sink with no clock, to carry
 	// its last frame through the buffers downstream.
 	pushSymbols = 4096
@@ -43,6 +45,8 @@ const (
 // txStats are read by other goroutines.
 type txStats struct {
 	frames, bytes, samples, underflows, refused, dropped atomic.Int64
+	// waitingSince is when the call of the sink that is under way began, in Unix nanoseconds, or 0.
+	waitingSince atomic.Int64
 }
 
 func (s *txStats) attrs() []any {
@@ -62,7 +66,8 @@ type transmitter struct {
 	log      *slog.Logger
 	monitor  *monitor.Monitor
 
-	in       input // nil for a tone
+	in       input     // nil for a tone
+	socket   *udpInput // in, if that is one
 	tone     polarsk.Jones
 	toneFor  time.Duration
 	transfer uint32
@@ -108,11 +113,14 @@ func (t *transmitter) sendTransfer(ctx context.Context) error {
 			inBurst = true
 			frames, _ := t.in.count()
 			t.queued = p.Kind == frame.Data && t.stats.frames.Load() < frames // or this is a later pass
-			err = t.send(p)
-			t.stats.frames.Add(1)
-			t.stats.bytes.Add(int64(len(p.Payload)))
+			if err = t.send(p); err == nil {
+				t.stats.frames.Add(1)
+				t.stats.bytes.Add(int64(len(p.Payload)))
+			} else if p.Datagram {
+				t.stats.dropped.Add(1)
+			}
 		case err == errIdle && t.realTime:
-			err = t.silence(idleSymbols)
+			err = t.silence(t.step())
 		case err == errIdle && inBurst:
 			inBurst = false
 			if err = t.silence(pushSymbols); err == nil {
@@ -122,9 +130,10 @@ func (t *transmitter) sendTransfer(ctx context.Context) error {
 			err = nil
 		case err == io.EOF:
 			return t.announceEnd()
-		case t.stats.frames.Load() > 0:
-			// No End frame, so that the receiver does not take the part for the whole.
-			return errors.Join(err, t.flush())
+		case t.stats.frames.Load() > 0 || errors.Is(err, errCutShort):
+			if failed := t.announceEnd(); failed != nil && t.air.Err() == nil {
+				return errors.Join(failed, err)
+			}
 		}
 		if err != nil {
 			return err
@@ -135,17 +144,21 @@ func (t *transmitter) sendTransfer(ctx context.Context) error {
 func (t *transmitter) send(p modem.Packet) error {
 	p.Transfer = t.transfer
 	p.LevelDB += t.levelDB
-	samples, err := t.modem.Send(p)
-	if err != nil {
-		return err
-	}
-	return t.write(samples)
+	return t.modem.SendInPieces(p, t.write)
 }
 
+// announceEnd also says if the transfer is not whole, so that the receiver does not take the
+// part for it.
 func (t *transmitter) announceEnd() error {
-	frames, _ := t.in.count()
+	frames, unsent := t.in.count()
+	ending := transfer.Whole
+	if unsent > 0 {
+		ending = transfer.CutShort
+	} else if unsent < 0 {
+		frames, ending = frames+1, transfer.CutOpen
+	}
 	for range endFrames {
-		if err := t.send(modem.Packet{Kind: frame.End, Number: uint32(frames), Mode: len(t.modes) - 1}); err != nil {
+		if err := t.send(modem.Packet{Kind: frame.End, Number: uint32(frames), Step: uint8(ending), Mode: len(t.modes) - 1}); err != nil {
 			return err
 		}
 		if err := t.silence(endPauseSymbols); err != nil {
@@ -155,9 +168,14 @@ func (t *transmitter) announceEnd() error {
 	return t.flush()
 }
 
+// step is how many symbols of silence or tone are made at a time.
+func (t *transmitter) step() int {
+	return max(1, min(idleSymbols, int(idleSamples*t.waveform.SymbolRateHz/t.waveform.SampleRateHz)))
+}
+
 func (t *transmitter) silence(symbols int) error {
-	for ; symbols > 0; symbols -= idleSymbols {
-		if err := t.write(t.modem.Idle(min(symbols, idleSymbols))); err != nil {
+	for ; symbols > 0; symbols -= t.step() {
+		if err := t.write(t.modem.Idle(min(symbols, t.step()))); err != nil {
 			return err
 		}
 	}
@@ -174,6 +192,8 @@ func (t *transmitter) flush() error {
 			return err
 		}
 	}
+	t.stats.waitingSince.Store(time.Now().UnixNano())
+	defer t.stats.waitingSince.Store(0)
 	if err := t.sink.Flush(t.air); err != nil {
 		return fmt.Errorf("cannot transmit: %w", err)
 	}
@@ -196,6 +216,8 @@ func (t *transmitter) emit(samples [][]complex64) error {
 	if t.paced {
 		t.keepPace(n)
 	}
+	t.stats.waitingSince.Store(time.Now().UnixNano())
+	defer t.stats.waitingSince.Store(0)
 	if err := t.sink.Write(t.air, samples); err != nil {
 		return fmt.Errorf("cannot transmit: %w", err)
 	}
@@ -233,14 +255,22 @@ func (t *transmitter) supervise(done <-chan struct{}, reload <-chan os.Signal) {
 			continue
 		case <-ticker.C:
 		}
+		if t.socket != nil {
+			t.socket.countKernelDrops()
+		}
 		nowBytes, nowUnderflows := t.stats.bytes.Load(), t.stats.underflows.Load()
 		t.log.Info("status", append(t.stats.attrs(), "kbit_s", rounded(float64(nowBytes-bytes)*8e-3/statusPeriod.Seconds(), 0))...)
 		if nowUnderflows > underflows {
 			t.log.Warn("the radio ran out of samples, which breaks frames: lower radio.sample_rate or free a core", "times", nowUnderflows-underflows)
 		}
 		bytes, underflows = nowBytes, nowUnderflows
-		t.monitor.Transmitting(monitor.Sent{
-			Frames: t.stats.frames.Load(), Bytes: bytes, Samples: t.stats.samples.Load(), Underflows: underflows, Refused: t.stats.refused.Load(),
-		})
+		sent := monitor.Sent{
+			Frames: t.stats.frames.Load(), Bytes: bytes, Samples: t.stats.samples.Load(), Underflows: underflows,
+			Refused: t.stats.refused.Load(), Dropped: t.stats.dropped.Load(),
+		}
+		if since := t.stats.waitingSince.Load(); since != 0 {
+			sent.Blocked = time.Since(time.Unix(0, since))
+		}
+		t.monitor.Transmitting(sent)
 	}
 }

@@ -1,7 +1,6 @@
 package link
 
 import (
-	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -15,12 +14,11 @@ import (
 	"github.com/polarsk/transceiver/internal/store/outfile"
 )
 
-// output takes delivered payloads or log lines. Nothing that exists is changed
-// before start.
+// output takes delivered payloads or log lines, and holds none of them back: what Write
+// counts has left. Nothing that exists is changed before start.
 type output interface {
 	io.WriteCloser
 	start() error
-	Flush() error
 }
 
 // openOutput opens a file, "-", udp:HOST:PORT, or nothing for "". A write to a
@@ -36,54 +34,66 @@ func openOutput(ctx, patience context.Context, name string, log *slog.Logger) (o
 	if err != nil {
 		return nil, err
 	}
-	var w io.Writer = file
-	if !file.Regular() {
-		w = pipeWriter{patience, file}
+	if file.HasReader() {
+		return newPipeOutput(patience, file), nil
 	}
-	return fileOutput{bufio.NewWriterSize(w, 1<<16), file}, nil
+	return fileOutput{file}, nil
 }
 
 type noOutput struct{}
 
 func (noOutput) Write(p []byte) (int, error) { return len(p), nil }
 func (noOutput) start() error                { return nil }
-func (noOutput) Flush() error                { return nil }
 func (noOutput) Close() error                { return nil }
 
-type fileOutput struct {
-	*bufio.Writer
-	file *outfile.File
+type fileOutput struct{ *outfile.File }
+
+func (o fileOutput) start() error { return o.Start() }
+
+// pipeOutput writes on a goroutine of its own, so that a reader that has stopped reading
+// cannot hold up the exit.
+type pipeOutput struct {
+	fileOutput
+	patience context.Context
+	data     []byte
+	ready    chan struct{}
+	done     chan error
+	written  int
+	stuck    bool
 }
 
-func (o fileOutput) start() error { return o.file.Start() }
+func newPipeOutput(patience context.Context, file *outfile.File) *pipeOutput {
+	o := &pipeOutput{fileOutput: fileOutput{file}, patience: patience, ready: make(chan struct{}), done: make(chan error, 1)}
+	go func() {
+		for range o.ready {
+			var err error
+			o.written, err = file.Write(o.data)
+			o.done <- err
+		}
+	}()
+	return o
+}
 
-func (o fileOutput) Close() error { return o.file.Close() }
-
-// Write keeps p in one piece, so that a killed run leaves whole lines and payloads.
-func (o fileOutput) Write(p []byte) (int, error) {
-	if len(p) > o.Available() {
-		if err := o.Flush(); err != nil {
-			return 0, err
+func (o *pipeOutput) Write(p []byte) (int, error) {
+	if !o.stuck {
+		o.data = append(o.data[:0], p...)
+		o.ready <- struct{}{}
+		select {
+		case err := <-o.done:
+			if errors.Is(err, syscall.EPIPE) {
+				err = fmt.Errorf("%w: the program that was reading it has gone", err)
+			}
+			return o.written, err
+		case <-o.patience.Done():
+			o.stuck = true
 		}
 	}
-	return o.Writer.Write(p)
+	return 0, errors.New("the program that reads the output has stopped reading, so its last bytes are lost")
 }
 
-// pipeWriter keeps a reader that has stopped reading from holding up the exit.
-type pipeWriter struct {
-	patience context.Context
-	file     *outfile.File
-}
-
-func (w pipeWriter) Write(p []byte) (int, error) {
-	n, err := await(w.patience, func() (int, error) { return w.file.Write(p) })
-	switch {
-	case errors.Is(err, context.Canceled):
-		err = errors.New("the program that reads the output has stopped reading, so its last bytes are lost")
-	case errors.Is(err, syscall.EPIPE):
-		err = fmt.Errorf("%w: the program that was reading it has gone", err)
-	}
-	return n, err
+func (o *pipeOutput) Close() error {
+	close(o.ready)
+	return o.fileOutput.Close()
 }
 
 // udpOutput sends each payload as a datagram. Its socket is not connected, so a
@@ -115,12 +125,13 @@ func dialUDP(name string, log *slog.Logger) (*udpOutput, error) {
 	return &udpOutput{conn: conn, to: to, log: log}, nil
 }
 
-// Write outlasts a network that is down for a while.
+// Write outlasts a network that is down for a while: it counts no bytes, and Close fails.
 func (o *udpOutput) Write(p []byte) (int, error) {
 	if _, err := o.conn.WriteToUDP(p, o.to); err != nil {
 		if o.failed++; worthSaying(o.failed) {
 			o.log.Warn("cannot send a datagram", "error", err, "times", o.failed)
 		}
+		return 0, nil
 	}
 	return len(p), nil
 }

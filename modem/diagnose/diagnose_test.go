@@ -1,6 +1,7 @@
 package diagnose
 
 import (
+	"regexp"
 	"slices"
 	"testing"
 
@@ -74,5 +75,52 @@ func TestAHeaderThatPassesByChanceIsNotUnsupported(t *testing.T) {
 	m := link(func(m *Measurements) { m.Headers = Headers{Preambles: 50_001, Damaged: 50_000, Unsupported: 1} }, nil)
 	if got := causes(m); !slices.Equal(got, []string{"headers-failing"}) {
 		t.Errorf("got %v", got)
+	}
+}
+
+func TestOneFaultHasOneCause(t *testing.T) {
+	// aligned has this much power in each path, and fails.
+	aligned := func(h [][2]complex128, noiseOnH float64) *Measurements {
+		return link(nil, func(f *Frame) {
+			f.OK, f.H, f.NoiseVar[1] = false, h, noiseOnH
+			for r, row := range h {
+				f.ChannelSNR[r] = real(row[0]*row[0]+row[1]*row[1]) / f.NoiseVar[r]
+			}
+		})
+	}
+	silent := link(func(m *Measurements) { m.Headers.Preambles, m.Input.Samples = 0, 0 }, nil)
+	silent.AddSurvey(Survey{Band: spectrum.Band{Height: 10, Width: 0.2}})
+	for name, c := range map[string]struct {
+		m    *Measurements
+		want string
+	}{
+		"a receive cable is out":  {aligned([][2]complex128{{1, 0.1}, {0.001, 0.01}}, 1e-3), "weak-channel"},
+		"a transmit cable is out": {aligned([][2]complex128{{1, 0.001}, {0.1, 0.01}}, 1e-3), "weak-feed"},
+		"either":                  {aligned([][2]complex128{{1, 0}, {0, 0.1}}, 1e-3), "weak-channel"},
+		"a receive gain is low":   {aligned([][2]complex128{{1, 0}, {0, 0.01}}, 1e-7), "weak-channel"},
+		"heavy clipping":          {link(func(m *Measurements) { m.Input.ClippedShare[0] = 0.5 }, func(f *Frame) { f.OK, f.SNRdB = false, 8 }), "clipping"},
+		"the samples have ceased": {silent, "no-signal"},
+	} {
+		if got := causes(c.m); !slices.Equal(got, []string{c.want}) {
+			t.Errorf("%s: %v", name, got)
+		}
+	}
+}
+
+func TestFailuresAreGivenToTheirModes(t *testing.T) {
+	n := 0
+	m := link(nil, func(f *Frame) {
+		if n++; n%2 == 1 {
+			f.Header.Rate, f.OK = fec.Rate5_6, false
+		}
+		f.OK, f.SNRdB = f.OK && n < 100, 8
+	})
+	m.Findings(func(_ Cause, text string) {
+		if n = 0; !regexp.MustCompile(`: 50 of 50 frames [^)]* 5/6\), and 1 of 50 frames [^)]* 3/4\):`).MatchString(text) {
+			t.Error(text)
+		}
+	})
+	if n != 0 {
+		t.Error("there is no finding")
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/modem/spectrum"
 	"github.com/polarsk/transceiver/polarsk"
+	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 const clockLimitPPM = frontend.MaxClockOffset * 1e6
@@ -32,6 +33,7 @@ type Measurements struct {
 	// with little SNR to spare, with plenty, for want of a constellation, under echoes
 	// that are too late, or in fading that is too fast.
 	payloads                                      int64
+	modes                                         [maxModes]modeCount
 	noisy, unexplained, unloaded, echoing, fading failures
 	// slipped counts the failed frames whose clock was too far off to follow.
 	slipped int64
@@ -95,14 +97,36 @@ type Frame struct {
 	Trouble      estimate.Trouble
 }
 
+// maxModes bounds those that are told apart. Further ones count with the last.
+const maxModes = 64
+
+// modeCount is the payloads of one modulation and code.
+type modeCount struct {
+	modulation frame.Modulation
+	rate       fec.Rate
+	payloads   int64
+}
+
 type failures struct {
 	count   int64
-	snrDB   float64 // summed
+	byMode  [maxModes]stats.Mean // of the SNR in dB
 	last    frame.Header
 	trouble estimate.Trouble // of the last
 }
 
-func (s *failures) add(f *Frame) { *s = failures{s.count + 1, s.snrDB + f.SNRdB, f.Header, f.Trouble} }
+func (s *failures) add(f *Frame, mode int) {
+	s.count, s.last, s.trouble = s.count+1, f.Header, f.Trouble
+	s.byMode[mode].Add(f.SNRdB)
+}
+
+// countMode returns the place of a payload's mode.
+func (m *Measurements) countMode(h frame.Header) int {
+	i := 0
+	for ; i < maxModes-1 && m.modes[i].payloads > 0 && (m.modes[i].modulation != h.Modulation || m.modes[i].rate != h.Rate); i++ {
+	}
+	m.modes[i] = modeCount{h.Modulation, h.Rate, m.modes[i].payloads + 1}
+	return i
+}
 
 // AddFrame counts a frame whose header was read.
 func (m *Measurements) AddFrame(f *Frame) {
@@ -132,6 +156,7 @@ func (m *Measurements) AddFrame(f *Frame) {
 		return
 	}
 	m.payloads++
+	mode := m.countMode(f.Header)
 	if !f.OK && math.Abs(f.ClockPPM) > 0.98*clockLimitPPM {
 		m.slipped++
 	}
@@ -145,15 +170,15 @@ func (m *Measurements) AddFrame(f *Frame) {
 	switch {
 	case f.OK:
 	case f.MissingConstellation:
-		m.unloaded.add(f)
+		m.unloaded.add(f, mode)
 	case tooFast(f.Trouble, f.Header.Pilots, spare):
-		m.fading.add(f)
+		m.fading.add(f, mode)
 	case f.Trouble.FarEchoShare > 0.3:
-		m.echoing.add(f)
+		m.echoing.add(f, mode)
 	case spare:
-		m.unexplained.add(f)
+		m.unexplained.add(f, mode)
 	default:
-		m.noisy.add(f)
+		m.noisy.add(f, mode)
 	}
 }
 

@@ -10,8 +10,8 @@ import (
 
 // The rules about the channel and the oscillators, which need frames to judge by.
 
-// weakDB is how far below the strongest a channel or a feed is called weak.
-const weakDB = 12
+// weakDB is how far below the strongest a channel or a feed is called weak, and dead.
+const weakDB, deadDB = 12, 30
 
 // balanced reports whether no channel and no feed is weak.
 func (m *Measurements) balanced() bool {
@@ -43,7 +43,6 @@ type weakness struct {
 }
 
 func (w weakness) String() string {
-	const deadDB = 30
 	if w.belowDB > deadDB {
 		return "is dead"
 	}
@@ -89,21 +88,41 @@ func outOfStep(m *Measurements, say sayer) {
 	}
 }
 
+// rivals returns how far a weak channel lies below a weak feed, or NaN unless there are both.
+// Between aligned antennas each makes the other look weak, and the deeper one is the cause.
+func (m *Measurements) rivals() float64 {
+	channels, feeds := m.weakChannels(), m.weakFeeds()
+	if m.Channels != 2 || channels == nil || feeds == nil {
+		return math.NaN()
+	}
+	c := channels[0].index
+	if 4*m.channelNoise[c] < m.channelNoise[1-c] { // a feed cannot take a channel's noise away
+		return math.Inf(1)
+	}
+	return min(simd.Decibels(m.channelPower[1-c]/m.channelPower[c]), deadDB) - min(feeds[0].belowDB, deadDB)
+}
+
+const rivalMarginDB = 6
+
 func weakChannel(m *Measurements, say sayer) {
+	rivals := m.rivals()
 	for _, w := range m.weakChannels() {
-		if !w.loud {
+		switch {
+		case w.loud || rivals < -rivalMarginDB:
+		case rivals < rivalMarginDB:
+			say("%s %v, or else the transmitter's %c feed is, which looks the same: check both cables, connectors and gains",
+				channelName(w.index), w, "VH"[m.weakFeeds()[0].index])
+		default:
 			say("%s %v: check its cable, connector and gain", channelName(w.index), w)
 		}
 	}
 }
 
 func weakFeed(m *Measurements, say sayer) {
-	doubt := ""
-	if m.weakChannels() != nil && m.Channels == 2 {
-		doubt = ", if the weak receive channel is not the cause"
-	}
 	for _, w := range m.weakFeeds() {
-		say("the transmitter's %c feed %v%s: check its cable and the transmitter's channel", "VH"[w.index], w, doubt)
+		if !(m.rivals() >= -rivalMarginDB) {
+			say("the transmitter's %c feed %v: check its cable and the transmitter's channel", "VH"[w.index], w)
+		}
 	}
 }
 

@@ -2,8 +2,11 @@ package diagnose
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/polarsk/transceiver/estimate/channel"
+	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 // The rules about payloads that failed.
@@ -11,12 +14,31 @@ import (
 // common reports whether at least one frame in a hundred failed in this way, and nothing
 // earlier in the receiver is to blame.
 func (m *Measurements) common(f failures) bool {
-	return m.measured() && m.clockFollowed() && f.count > 0 && 100*f.count >= m.payloads
+	const heavyClipping = 0.05
+	return m.measured() && m.clockFollowed() && slices.Max(m.Input.ClippedShare[:]) < heavyClipping && f.count > 0 && 100*f.count >= m.payloads
 }
 
+// describe names the modes with the most failures, each with its own counts.
 func (m *Measurements) describe(f failures) string {
-	return fmt.Sprintf("%d of %d frames failed at a mean SNR of %.1f dB (%v, code rate %v)",
-		f.count, m.payloads, f.snrDB/float64(f.count), f.last.Modulation, f.last.Rate)
+	const most = 3
+	var parts []string
+	unnamed := f.count
+	for unnamed > 0 && len(parts) < most {
+		worst := 0
+		for i, snrDB := range f.byMode {
+			if snrDB.N > f.byMode[worst].N {
+				worst = i
+			}
+		}
+		failed, mode := f.byMode[worst], m.modes[worst]
+		parts = append(parts, fmt.Sprintf("%d of %d frames failed at a mean SNR of %.1f dB (%v, code rate %v)",
+			failed.N, mode.payloads, failed.Value(), mode.modulation, mode.rate))
+		unnamed, f.byMode[worst] = unnamed-failed.N, stats.Mean{}
+	}
+	if unnamed > 0 {
+		parts = append(parts, fmt.Sprintf("%d more in other modes", unnamed))
+	}
+	return strings.Join(parts, ", and ")
 }
 
 func missingConstellation(m *Measurements, say sayer) {
@@ -32,7 +54,7 @@ func lowSNR(m *Measurements, say sayer) {
 }
 
 func framesFailing(m *Measurements, say sayer) {
-	if m.common(m.unexplained) {
+	if m.common(m.unexplained) && m.balanced() {
 		say("frames failing with SNR to spare: %s: suspect lost samples, bursts of interference, phase noise too strong for frame.pilot_spacing, "+
 			"or a notch in the band, such as the radio's at DC, which 4 or more samples a symbol let it tune beside", m.describe(m.unexplained))
 	}
@@ -48,7 +70,7 @@ func longEchoes(m *Measurements, say sayer) {
 
 func fastFading(m *Measurements, say sayer) {
 	switch f := m.fading; {
-	case !m.common(f):
+	case !m.common(f) || !m.balanced():
 	case f.trouble.Uncancelled:
 		say("echoes fading too fast for this estimator: %s: set receiver.estimator = turbo, which follows them", m.describe(f))
 	default:

@@ -39,7 +39,7 @@ func (m *Measurements) searching() bool {
 // the band wide. Anything much wider is noise that the radio's own filter has shaped.
 func (m *Measurements) occupied() bool {
 	const widest = 0.7
-	return !m.Input.AllZero && (m.survey.readable() || m.survey.Band.Height > 0 && m.survey.Band.Width <= widest)
+	return m.Input.Samples > 0 && !m.Input.AllZero && (m.survey.readable() || m.survey.Band.Height > 0 && m.survey.Band.Width <= widest)
 }
 
 func noSignal(m *Measurements, say sayer) {

@@ -119,7 +119,8 @@ func (t Tally) IntervalBeside(harder Tally) (lo, hi float64) {
 	q := (float64(t.Errors) + extra) / total
 	variance = (variance*n*n + extra*extra*(1-q)*(1-q)) / (total * total)
 	worth := min(total, q*(1-q)/variance)
-	return min(lo, p), max(p, betaQuantile(q*worth, (1-q)*worth, 1-tail))
+	// A few clusters can be worth less than one error, which would pull the end down to the rate.
+	return min(lo, p), max(p, betaQuantile(max(1, q*worth), (1-q)*worth, 1-tail))
 }
 
 // betaQuantile switches to the distribution's limits where the incomplete beta

@@ -53,7 +53,7 @@ func storeTruth(t *testing.T, from, to string) {
 	h := make(hwsim.Matrix, 2)
 	for f, err := range r.Frames() {
 		check(err)
-		noiseVar := run.Float(math.Pow(10, -(s.Sim.SNRdB+s.Test.LevelsDB[f.Step])/10))
+		noiseVar := run.Float(math.Pow(10, -s.Sim.SNRdB/10))
 		for _, share := range []float64{0.3, 0.55, 0.8} {
 			sim.TrueChannel(h, float64(f.Sample)+share*float64(f.Samples))
 			f.H, f.NoiseVar = run.AppendMatrix(nil, h), []run.Float{noiseVar, noiseVar}
@@ -64,12 +64,13 @@ func storeTruth(t *testing.T, from, to string) {
 }
 
 // snrAt returns the SNR at which a straight line through the logarithms of the
-// rates near 1e-3 passes it. One bad channel can dent a single bin.
-func snrAt(t *testing.T, snrsDB, rates []float64) float64 {
+// rates near 1e-3 passes it. One bad channel can dent a single bin. Bins count only if the
+// other curve has a rate there too.
+func snrAt(t *testing.T, snrsDB, rates, other []float64) float64 {
 	t.Helper()
 	var x, y []float64
 	for i, rate := range rates {
-		if snrsDB[i] > 16.5 && snrsDB[i] < 25.5 && rate > 0 {
+		if snrsDB[i] > 16.5 && snrsDB[i] < 25.5 && rate > 0 && other[i] > 0 {
 			x, y = append(x, snrsDB[i]), append(y, math.Log10(rate))
 		}
 	}
@@ -79,16 +80,16 @@ func snrAt(t *testing.T, snrsDB, rates []float64) float64 {
 
 func TestMeasuredCurveIsWithinAFifthOfADecibelOfPerfectKnowledge(t *testing.T) {
 	t.Chdir(t.TempDir())
-	status, _, log := labCall(t.Context(), "loopback --test-frames 800 --code-rate none --payload-bytes 512 --snr 22 --sweep 0,-2,-4 "+
+	status, _, log := labCall(t.Context(), "loopback --test-frames 3200 --code-rate none --payload-bytes 512 --snr 20 "+
 		"--set sim.channel=rayleigh --set sim.doppler_hz=20 --run air")
 	if status != cli.StatusMissing {
 		t.Fatalf("status %d\n%s", status, log)
 	}
 	storeTruth(t, "air", "truth")
 	air, truth := reportedRates(t, "air"), reportedRates(t, "truth")
-	measured := snrAt(t, air["mean_snr_db"], air["raw_ber"])
 	for name, rates := range map[string][]float64{"logged": air["simulated_ber"], "true": truth["simulated_ber"]} {
-		loss := measured - snrAt(t, air["mean_snr_db"], rates)
+		measured := snrAt(t, air["mean_snr_db"], air["raw_ber"], rates)
+		loss := measured - snrAt(t, air["mean_snr_db"], rates, air["raw_ber"])
 		t.Logf("1e-3 at %.2f dB, %.2f dB from simulation over the %s channels", measured, loss, name)
 		if near := math.Abs(loss) < 0.2 && measured > 17 && measured < 25; !near {
 			t.Error("that is too far")

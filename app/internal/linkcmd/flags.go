@@ -5,6 +5,8 @@ import (
 	"context"
 	"log/slog"
 	"math"
+	"os"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -33,6 +35,10 @@ func runWith(cmd *cobra.Command, level slog.Level, start func(context.Context, c
 		log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level, ReplaceAttr: shortTime}))
 		ctx, reload, release := cli.AsDaemon(ctx)
 		defer release()
+		if os.Getenv("GOGC") == "" {
+			// Garbage comes only while buffers grow, so collecting it early costs little.
+			defer debug.SetGCPercent(debug.SetGCPercent(25))
+		}
 		c := link.Common{Log: log, ConfigFile: cli.ConfigFile(cmd), Reload: reload}
 		if *http != "" {
 			if c.Monitor, err = monitor.Listen(*http, monitor.Config{Program: cmd.Name(), Version: run.Release}); err != nil {

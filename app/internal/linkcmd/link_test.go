@@ -72,9 +72,9 @@ func TestSlowPipeAndSignals(t *testing.T) {
 	}
 	txd.logs("msg=status")
 	rxd.logs(`msg=status.*snr_db=2\d.*level_dbfs=`)
-	txd.signal(os.Interrupt).exits(0)
-	rxd.logs("transfer complete")
-	if rxd.signal(syscall.SIGTERM).exits(0); b.summary("summary").FramesOK != 2 {
+	txd.signal(os.Interrupt).exits(3, "cut short")
+	rxd.logs("transfer incomplete")
+	if rxd.signal(syscall.SIGTERM).exits(3, "cut short"); b.summary("summary").FramesOK != 2 || b.summary("summary").Complete {
 		t.Errorf("summary %+v", b.summary("summary"))
 	}
 }
@@ -89,18 +89,18 @@ func TestDatagrams(t *testing.T) {
 	to, err := net.ResolveUDPAddr("udp", txd.logs(`datagrams" address=(\S+)`))
 	must(t, err)
 	content := b.random("in", 9000)
-	for _, size := range []int{1, 1024, 1025, 0, 9000, 77} {
+	for _, size := range []int{1, 1316, 8193, 1470, 0, 9000, 8192, 77} {
 		_, err := conn.WriteTo(content[:size], to)
 		must(t, err)
 	}
 	must(t, conn.SetReadDeadline(time.Now().Add(patience)))
-	for _, size := range []int{1, 1024, 0, 77} {
+	for _, size := range []int{1, 1316, 1470, 0, 8192, 77} {
 		got := make([]byte, 10_000)
 		if n, _, err := conn.ReadFrom(got); err != nil || !bytes.Equal(got[:n], content[:size]) {
 			t.Fatalf("got %d bytes (%v), want %d", n, err, size)
 		}
 	}
-	txd.signal(syscall.SIGTERM).exits(0, "oversized", "refused=2")
+	txd.signal(syscall.SIGTERM).exits(3, "oversized", "refused=2")
 	rxd.exits(0)
 }
 
@@ -166,10 +166,10 @@ func TestSweepIsSortedByModeAndSNR(t *testing.T) {
 	report := b.start("loopback --test-frames 40 --sweep 0,-10 --modes m=2;k=1,rate=1/2 --payload-bytes 400 --snr 24.7 --run r").exits(0).stdout.String()
 	var got []string
 	for _, bin := range b.summary("r/summary.json").Counts {
-		got = append(got, fmt.Sprint(bin.Mode, " ", bin.SNRdB, " ", bin.Frames))
+		got = append(got, fmt.Sprintf("%v %.0f %d", bin.Mode, bin.SNRdB, bin.Frames))
 	}
 	want := []string{"polarsk K=2 M=2, rate 3/4 16 10", "polarsk K=2 M=2, rate 3/4 26 10", "polarsk K=1 M=4, rate 1/2 16 10", "polarsk K=1 M=4, rate 1/2 26 10"}
-	if !slices.Equal(got, want) || !strings.Contains(report, "0 errors in 128000 bits") {
+	if !slices.Equal(got, want) || !strings.Contains(report, "0 errors in 128000 bits after decoding (BER below 4.5e-02") {
 		t.Errorf("counts %q, report\n%s", got, report)
 	}
 }

@@ -90,13 +90,14 @@ func (p pen) mark(c draw.Canvas, at vg.Point) {
 	}
 }
 
-// limit draws an arrow down from an upper limit.
-func (p pen) limit(c draw.Canvas, at vg.Point) {
-	offset := func(x, y vg.Length) vg.Point { return at.Add(vg.Point{X: x, Y: y}) }
-	c.StrokeLines(p.thin(),
-		[]vg.Point{offset(-3, 0), offset(3, 0)},
-		[]vg.Point{at, offset(0, -9)},
-		[]vg.Point{offset(-2.5, -5.5), offset(0, -9), offset(2.5, -5.5)})
+// limit draws a point without errors: an arrow off the bottom of the axis, with a faint bar
+// up to its upper limit. A mark at the limit would pass for a measurement, and a poor one.
+func (p pen) limit(c draw.Canvas, floor vg.Point, top vg.Length) {
+	offset := func(x, y vg.Length) vg.Point { return floor.Add(vg.Point{X: x, Y: y}) }
+	c.StrokeLines(p.thin(), []vg.Point{offset(0, 10), offset(0, 1)}, []vg.Point{offset(-3, 5.5), offset(0, 1), offset(3, 5.5)})
+	if top > floor.Y+10 {
+		c.StrokeLine2(draw.LineStyle{Color: p.line.Color, Width: 0.3, Dashes: []vg.Length{1, 2.5}}, floor.X, floor.Y+10, floor.X, top)
+	}
 }
 
 // curves is the plot.Plotter of a figure's series and notes.
@@ -120,8 +121,8 @@ func (f curves) Plot(c draw.Canvas, p *plot.Plot) {
 			at, ok := place(x, s.Y[n])
 			if !ok {
 				lines = append(lines, nil)
-				if hasBar && s.Y[n] == 0 && frame.Contains(top) {
-					pen.limit(c, top)
+				if floor, ok := place(x, p.Y.Min); ok && hasBar && s.Y[n] == 0 && frame.Contains(floor) {
+					pen.limit(c, floor, min(top.Y, c.Max.Y))
 				}
 				continue
 			}

@@ -5,6 +5,7 @@ import (
 	"image/color"
 	"math"
 	"slices"
+	"sort"
 	"strconv"
 	"strings"
 
@@ -78,7 +79,7 @@ func (f *Figure) draw(format Format) (vg.CanvasWriterTo, error) {
 	return canvas, nil
 }
 
-// wrap breaks lines between words so that they fit.
+// wrap breaks lines, between words if it can, so that they fit.
 func wrap(s string, style text.Style, limit vg.Length) string {
 	var lines []string
 	for paragraph := range strings.SplitSeq(s, "\n") {
@@ -88,6 +89,11 @@ func wrap(s string, style text.Style, limit vg.Length) string {
 				lines, line = append(lines, line), ""
 			}
 			line = strings.TrimSpace(line + " " + word)
+			for style.Width(line) > limit { // one long word, such as a path
+				runes := []rune(line)
+				n := max(1, sort.Search(len(runes), func(n int) bool { return style.Width(string(runes[:n+1])) > limit }))
+				lines, line = append(lines, string(runes[:n])), string(runes[n:])
+			}
 		}
 		lines = append(lines, line)
 	}
@@ -196,17 +202,21 @@ func logTicks(lo, hi float64) (ticks []plot.Tick) {
 type legend struct {
 	figure      *Figure
 	series      []int
+	names       []string // broken into lines
+	rowHeight   vg.Length
 	rows        int
 	columnWidth vg.Length
 	left        vg.Length
 }
 
 func (f *Figure) newLegend() legend {
-	l := legend{figure: f}
+	l := legend{figure: f, rowHeight: legendRow}
 	for i, s := range f.Series {
 		if s.Name != "" {
-			l.series = append(l.series, i)
-			l.columnWidth = max(l.columnWidth, legendKey+textStyle(9.5).Width(s.Name)+margin)
+			name := wrap(s.Name, textStyle(9.5), width-legendKey-2*margin)
+			l.series, l.names = append(l.series, i), append(l.names, name)
+			l.columnWidth = max(l.columnWidth, legendKey+textStyle(9.5).Width(name)+margin)
+			l.rowHeight = max(l.rowHeight, legendRow+11*vg.Length(strings.Count(name, "\n")))
 		}
 	}
 	if n := len(l.series); n > 0 {
@@ -217,19 +227,19 @@ func (f *Figure) newLegend() legend {
 	return l
 }
 
-func (l legend) height() vg.Length { return vg.Length(l.rows) * legendRow }
+func (l legend) height() vg.Length { return vg.Length(l.rows) * l.rowHeight }
 
 func (l legend) draw(c draw.Canvas) {
 	style := textStyle(9.5)
 	style.YAlign = text.YCenter
 	for n, i := range l.series {
 		x := l.left + vg.Length(n/l.rows)*l.columnWidth
-		y := l.height() - vg.Length(n%l.rows)*legendRow - 3
+		y := l.height() - vg.Length(n%l.rows)*l.rowHeight - 3 - (l.rowHeight-legendRow)/2
 		pen := l.figure.pen(i)
 		if pen.line.Width > 0 {
 			c.StrokeLine2(pen.line, x, y, x+legendKey-6, y)
 		}
 		pen.mark(c, vg.Point{X: x + legendKey/2 - 3, Y: y})
-		c.FillText(style, vg.Point{X: x + legendKey, Y: y + 1}, l.figure.Series[i].Name)
+		c.FillText(style, vg.Point{X: x + legendKey, Y: y + 1}, l.names[n])
 	}
 }

@@ -74,7 +74,7 @@ type Series struct {
 	Name string // an empty name stays out of the legend
 	X, Y []float64
 	// Lo and Hi, if set, are drawn as error bars. On a logarithmic axis a Y of
-	// zero is drawn as an upper limit at Hi.
+	// zero is drawn at the bottom, with a faint bar up to Hi.
 	Lo, Hi []float64
 	Style  Style
 	Dash   Dash

@@ -135,3 +135,14 @@ func TestPDFDrawsGreekAsOutlines(t *testing.T) {
 		t.Errorf("%d outlines for two letters", len(rec.Actions))
 	}
 }
+
+func TestLongNamesAreWrappedAndNotCut(t *testing.T) {
+	name := strings.Repeat("corridor/", 20) + " rate 3/4"
+	wrapped := wrap(name, textStyle(9.5), 300)
+	if textStyle(9.5).Width(wrapped) > 300 || strings.Join(strings.Fields(wrapped), "") != strings.ReplaceAll(name, " ", "") {
+		t.Errorf("got %q", wrapped)
+	}
+	if l := (&Figure{Series: []Series{{Name: name}}}).newLegend(); l.left+l.columnWidth > width || l.height() < 2*legendRow {
+		t.Errorf("the legend is %v by %v", l.columnWidth, l.height())
+	}
+}

@@ -10,9 +10,10 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/kballard/go-shellquote"
 
 	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/internal/store/run"
@@ -210,12 +211,7 @@ func commandLine(p plan) string {
 		words = slices.Insert(words, 0, "polarsk")
 	}
 	for _, arg := range p.args {
-		if !plainWord.MatchString(arg) {
-			arg = "'" + strings.ReplaceAll(textfile.Printable(arg), "'", `'\''`) + "'"
-		}
-		words = append(words, arg)
+		words = append(words, textfile.Printable(arg))
 	}
-	return strings.Join(words, " ")
+	return shellquote.Join(words...)
 }
-
-var plainWord = regexp.MustCompile(`^[\w=/.,:+-]+$`)

@@ -2,12 +2,9 @@ package report
 
 import (
 	"fmt"
-	"maps"
 	"math"
-	"path/filepath"
 	"slices"
 
-	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/lab/figure"
 	"github.com/polarsk/transceiver/internal/lab/montecarlo"
@@ -18,7 +15,10 @@ import (
 
 const (
 	maxModes = 64
+	maxBins  = 1024 // of a mode
 	maxSNRdB = 200
+	// wanderingDB is some four times the deviation of a frame's measured SNR.
+	wanderingDB = 1.5
 	// Each bin's simulation has about binSymbols, spread evenly over its frames.
 	binSymbols                       = 1 << 19
 	minFrameSymbols, maxFrameSymbols = 64, 1 << 15
@@ -29,19 +29,23 @@ const (
 
 var (
 	measuredSNRAxis = figure.Axis{Label: "Measured SNR (dB)", Column: "snr_db"}
-	berAxis         = figure.Axis{Label: "Bit error rate", Column: "ber", Log: true}
+	rawBERAxis      = figure.Axis{Label: "Bit error rate", Column: "raw_ber", Log: true}
+	decodedBERAxis  = figure.Axis{Label: "Bit error rate", Column: "decoded_ber", Log: true}
+	ferAxis         = figure.Axis{Label: "Frame error rate", Column: "fer", Log: true}
 )
 
-// errorRates sorts test frames by mode and measured SNR.
+// errorRates sorts test frames by mode, and by the step of their sweep.
 type errorRates struct {
 	modes              []*mode // in order of first appearance
-	unsorted, overflow int64   // frames without an SNR, and beyond maxModes
-	trial              montecarlo.Trial
+	unsorted, overflow int64   // frames without an SNR, and beyond the limits
+	// wandering transfers are no sweeps, but their SNR varies far more than its measurement does.
+	wandering map[uint32]bool
+	trial     montecarlo.Trial
 }
 
 type mode struct {
 	run.Mode
-	bins map[int]*bin // by whole dB
+	bins map[place]*bin
 
 	// These stay nil if the constellation is not at hand.
 	constellation *polarsk.Constellation
@@ -49,31 +53,76 @@ type mode struct {
 	bound         *channelBound
 }
 
+// place is a step of a transfer, or in a wandering one a whole dB of measured SNR.
+type place struct {
+	transfer    uint32
+	step, snrDB int
+}
+
 // bin's tallies have frames as clusters.
 type bin struct {
-	frames, failed          int64
+	step                    int
+	frames, failed, missed  int64
 	snrDB                   stats.Mean
 	raw, decoded, simulated stats.Tally
 	bound                   stats.Mean
 }
 
-// find returns the place of a test frame, or nil.
-func (e *errorRates) find(f *run.Frame) (*mode, *bin) {
-	if f.Errors == nil || !f.SNRdB.Known() {
-		return nil, nil
+// spread tells the transfers whose level was changed by hand, or faded, from the others.
+type spread map[uint32]*transferSpread
+
+type transferSpread struct {
+	snrDB   stats.Mean
+	stepped bool
+}
+
+func (s spread) add(f *run.Frame) {
+	if f.Errors == nil || s[f.Transfer] == nil && len(s) == maxBins {
+		return
 	}
-	i := slices.IndexFunc(e.modes, func(m *mode) bool { return m.Mode == f.Mode })
+	if s[f.Transfer] == nil {
+		s[f.Transfer] = new(transferSpread)
+	}
+	s[f.Transfer].snrDB.AddFinite(float64(f.SNRdB))
+	s[f.Transfer].stepped = s[f.Transfer].stepped || f.Step != 0
+}
+
+func (s spread) wandering() map[uint32]bool {
+	wandering := map[uint32]bool{}
+	for id, t := range s {
+		if mean := t.snrDB.Value(); !t.stepped && t.snrDB.SumSq/float64(t.snrDB.N)-mean*mean > wanderingDB*wanderingDB {
+			wandering[id] = true
+		}
+	}
+	return wandering
+}
+
+// at returns nil beyond the limits.
+func (e *errorRates) at(of run.Mode, where place) (*mode, *bin) {
+	i := slices.IndexFunc(e.modes, func(m *mode) bool { return m.Mode == of })
 	if i < 0 {
 		if i = len(e.modes); i == maxModes {
 			return nil, nil
 		}
-		e.modes = append(e.modes, &mode{Mode: f.Mode, bins: map[int]*bin{}})
+		e.modes = append(e.modes, &mode{Mode: of, bins: map[place]*bin{}})
 	}
-	m, key := e.modes[i], int(math.Floor(max(-maxSNRdB, min(float64(f.SNRdB), maxSNRdB))+0.5))
-	if m.bins[key] == nil {
-		m.bins[key] = new(bin)
+	m := e.modes[i]
+	if m.bins[where] == nil && len(m.bins) < maxBins {
+		m.bins[where] = &bin{step: where.step}
 	}
-	return m, m.bins[key]
+	return m, m.bins[where]
+}
+
+// find returns the place of a test frame, or nil.
+func (e *errorRates) find(f *run.Frame) (*mode, *bin) {
+	where := place{transfer: f.Transfer, step: f.Step}
+	switch {
+	case f.Errors == nil || f.Cut || e.wandering[f.Transfer] && !f.SNRdB.Known():
+		return nil, nil
+	case e.wandering[f.Transfer]:
+		where.snrDB = int(math.Floor(max(-maxSNRdB, min(float64(f.SNRdB), maxSNRdB)) + 0.5))
+	}
+	return e.at(f.Mode, where)
 }
 
 func (e *errorRates) count(f *run.Frame) {
@@ -83,14 +132,28 @@ func (e *errorRates) count(f *run.Frame) {
 		if !f.OK {
 			b.failed++
 		}
-		b.snrDB.Add(max(-maxSNRdB, min(float64(f.SNRdB), maxSNRdB)))
+		b.snrDB.AddFinite(max(-maxSNRdB, min(float64(f.SNRdB), maxSNRdB)))
 		b.raw.Add(f.RawErrors, f.RawBits)
 		b.decoded.Add(f.BitErrors, f.Bits)
-	case f.Errors != nil && f.SNRdB.Known():
+	case f.Errors == nil || f.Cut:
+	case f.SNRdB.Known():
 		e.overflow++
-	case f.Errors != nil:
+	default:
 		e.unsorted++
 	}
+}
+
+// addMissed gives missed frames to their mode and step, and returns how many have a place.
+func (e *errorRates) addMissed(counts []run.Bin) (placed int64) {
+	for _, c := range counts {
+		if c.FramesMissed == 0 || e.wandering[c.Transfer] {
+			continue
+		}
+		if _, b := e.at(c.Mode, place{transfer: c.Transfer, step: c.Step}); b != nil {
+			b.missed, placed = c.FramesMissed, placed+c.FramesMissed
+		}
+	}
+	return placed
 }
 
 // prepare readies the simulation of each mode, and says what will be left out.
@@ -108,7 +171,7 @@ func (e *errorRates) prepare(files []*polarsk.Constellation) (warnings []string)
 		warnings = append(warnings, fmt.Sprintf("Test frames without a measured SNR (%d) are in no curve.", e.unsorted))
 	}
 	if e.overflow > 0 {
-		warnings = append(warnings, fmt.Sprintf("Test frames of modes beyond the first %d (%d) are in no curve.", maxModes, e.overflow))
+		warnings = append(warnings, fmt.Sprintf("Test frames beyond the first %d modes and %d points (%d) are in no curve.", maxModes, maxBins, e.overflow))
 	}
 	return warnings
 }
@@ -156,88 +219,4 @@ func (e *errorRates) simulate(f *run.Frame) {
 		errors += e.trial.BitErrors(m.detector, e.trial.Send(m.constellation, 1))
 	}
 	b.simulated.Add(errors, int64(symbols*m.constellation.Bits()))
-}
-
-func (e *errorRates) addTo(s *section) error {
-	if len(e.modes) == 0 {
-		if e.unsorted == 0 {
-			s.warnf("There are no test frames, so there is no error rate. Send some with --test-frames.")
-		}
-		return nil
-	}
-	g := group{
-		Heading: "Error rate",
-		Text: "Test frames, failed ones included, in bins of 1 dB of measured SNR. Bars are 95% intervals that treat each frame as one " +
-			"draw, and an arrow is the upper limit of a bin without errors. The simulation and the bound are for uncoded symbols and a " +
-			"receiver that knows the channel. They use each frame's logged channel and noise level, held still and without echoes.",
-	}
-	var figures []namedFigure
-	for i, m := range e.modes {
-		f, decoded := m.figures()
-		figures = append(figures, namedFigure{fmt.Sprintf("ber-%d", i+1), f})
-		if m.Rate != fec.RateNone {
-			figures = append(figures, namedFigure{fmt.Sprintf("decoded-%d", i+1), decoded})
-		}
-		if g.Table == nil {
-			g.Table = &figure.Table{Columns: f.Data.Columns}
-		}
-		g.Table.Rows = append(g.Table.Rows, f.Data.Rows...)
-		curve := f.Series[0]
-		curve.Name, curve.Style = filepath.Base(s.Name)+": "+m.String(), figure.LineMarkers
-		s.curves = append(s.curves, curve)
-	}
-	return s.addGroup(g, figures...)
-}
-
-// figures returns the error rates before and after decoding.
-func (m *mode) figures() (f, after *figure.Figure) {
-	f = &figure.Figure{Title: m.String(), X: measuredSNRAxis, Y: berAxis, Data: &figure.Table{Columns: []string{
-		"mode", "snr_db", "mean_snr_db", "frames", "frames_bad", "raw_bits", "raw_errors", "raw_ber", "raw_ber_lo", "raw_ber_hi",
-		"bits", "bit_errors", "ber", "ber_lo", "ber_hi", "simulated_ber", "union_bound",
-	}}}
-	raw := figure.Series{Name: "measured", Style: figure.Markers}
-	simulated := figure.Series{Name: "simulated, perfect knowledge", Style: figure.Line, Dash: figure.Solid}
-	bound := figure.Series{Name: "union bound", Style: figure.Line, Dash: figure.Dashed}
-	decoded, failed := figure.Series{Name: "bits"}, figure.Series{Name: "frames"}
-	f.Y.Min, f.Y.Max = 0.1, 1
-	var harder [2]stats.Tally // the nearest lower bins with errors
-	for _, key := range slices.Sorted(maps.Keys(m.bins)) {
-		b := m.bins[key]
-		x := b.snrDB.Value()
-		row := []figure.Cell{figure.Text(m.String()), figure.Int(int64(key)), figure.Float(x), figure.Int(b.frames), figure.Int(b.failed)}
-		for i, t := range []stats.Tally{b.raw, b.decoded} {
-			lo, hi := t.IntervalBeside(harder[i])
-			if t.Errors > 0 {
-				harder[i] = t
-			}
-			[]*figure.Series{&raw, &decoded}[i].AddInterval(x, t.Rate(), lo, hi)
-			row = append(row, figure.Int(t.Trials), figure.Int(t.Errors), figure.Float(t.Rate()), figure.Float(lo), figure.Float(hi))
-			if t.Trials > 0 {
-				f.Y.Min = min(f.Y.Min, math.Pow(10, math.Floor(math.Log10(float64(max(1, t.Errors))/float64(t.Trials)))))
-			}
-		}
-		f.Data.Add(append(row, figure.Float(b.simulated.Rate()), figure.Float(b.bound.Value()))...)
-		var frames stats.Tally
-		frames.AddMany(b.failed, 1, 1)
-		frames.AddMany(b.frames-b.failed, 0, 1)
-		lo, hi := frames.Interval()
-		failed.AddInterval(x, frames.Rate(), lo, hi)
-		simulated.Add(x, b.simulated.Rate())
-		bound.Add(x, b.bound.Value())
-	}
-	if len(m.bins) == 1 { // a line of one point would not show
-		simulated.Style, bound.Style = figure.Markers, figure.Markers
-	}
-	if m.Rate != fec.RateNone {
-		f.Title += ", before decoding"
-	}
-	f.Series = []figure.Series{raw}
-	if m.constellation != nil {
-		f.Series = append(f.Series, simulated)
-	}
-	if m.bound != nil {
-		f.Series = append(f.Series, bound)
-	}
-	y := figure.Axis{Label: "Error rate", Column: "error_rate", Log: true}
-	return f, &figure.Figure{Title: m.String() + ", after decoding", X: measuredSNRAxis, Y: y, Series: []figure.Series{decoded, failed}}
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 
 	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/internal/store/constellation"
@@ -13,76 +14,97 @@ import (
 	"github.com/polarsk/transceiver/polarsk"
 )
 
-// addReception reads the log twice, so that its length needs no memory: once to
-// count, and once to share the simulation and the plots' points among the frames.
+// addReception reads the log three times, so that its length needs no memory: to see what
+// it holds, to count, and to share the simulation and the plots' points among the frames.
 func (s *section) addReception(ctx context.Context, r *run.Run) error {
-	var rates errorRates
-	history := newHistory()
-	var frames, good int64
-	for f, err := range r.Frames() {
-		if err = errors.Join(err, ctx.Err()); err != nil {
-			return err
+	frames := int64(math.MaxInt64)
+	each := func(use func(*run.Frame)) (n int64, _ error) {
+		for f, err := range r.Frames() {
+			if err = errors.Join(err, ctx.Err()); err != nil || n == frames { // a run that is still going has grown
+				return n, err
+			}
+			use(&f)
+			n++
 		}
-		frames++
-		if f.OK {
+		return n, nil
+	}
+	var tally run.Tally
+	var good int64
+	var last run.Frame
+	spread, history := spread{}, newHistory()
+	frames, err := each(func(f *run.Frame) {
+		if last = *f; f.OK {
 			good++
 		}
-		rates.count(&f)
-		history.count(&f)
-	}
-	if err := s.addSummary(r, frames, good); err != nil {
+		tally.Add(f)
+		spread.add(f)
+		history.count(f)
+	})
+	if err != nil {
 		return err
 	}
+
+	summary, err := r.Summary()
+	switch finished := err == nil && !r.Finished.IsZero(); {
+	case err != nil && !errors.Is(err, fs.ErrNotExist):
+		return err
+	case !finished: // its summary lags its log
+		summary.FramesOK, summary.FramesBad = good, frames-good
+	case summary.FramesLogged > 0 && frames != summary.FramesLogged:
+		s.damaged("%s holds %d frames, and the summary says %d", run.FramesFile, frames, summary.FramesLogged)
+	case good < summary.FramesOK || frames < summary.FramesOK+summary.FramesBad:
+		s.damaged("%s holds %d frames, and the summary says at least %d", run.FramesFile, frames, summary.FramesOK+summary.FramesBad)
+	}
+	if r.Finished.IsZero() || summary.FramesLogged == 0 { // release 0.1.0 stored neither missed frames nor bounds
+		if summary.Transfers == 1 && !r.Finished.IsZero() {
+			tally.End(last.Transfer, summary.FramesOK+summary.FramesBad+summary.FramesMissed)
+		}
+		tally.Fill(&summary)
+	}
+	s.addSummary(summary, err == nil)
 	if frames == 0 {
 		s.warnf("No frame was received.")
 		return nil
 	}
 
+	rates := errorRates{wandering: spread.wandering()}
+	if _, err := each(rates.count); err != nil {
+		return err
+	}
+	if unplaced := summary.FramesMissed - rates.addMissed(summary.Counts); unplaced > 0 && len(rates.modes) > 0 {
+		s.warnf("Of the missed frames, %d are in no curve: they were sent before the receiver started, lost with samples, or have no step to go by.", unplaced)
+	}
 	s.Warnings = append(s.Warnings, rates.prepare(constellationFiles(r))...)
-	left := frames // a run that is still going has grown
-	for f, err := range r.Frames() {
-		if err = errors.Join(err, ctx.Err()); err != nil {
-			return err
-		}
-		rates.simulate(&f)
-		history.add(&f)
-		if left--; left == 0 {
-			break
-		}
+	if _, err := each(func(f *run.Frame) { rates.simulate(f); history.add(f) }); err != nil {
+		return err
 	}
 	return errors.Join(rates.addTo(s), history.addTo(s))
 }
 
-func (s *section) addSummary(r *run.Run, frames, good int64) error {
-	s.Facts = []fact{{"Good frames", fmt.Sprint(good)}, {"Failed frames", fmt.Sprint(frames - good)}}
-	summary, err := r.Summary()
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil
-	} else if err != nil {
-		return err
-	}
-	s.Facts = append(s.Facts,
-		fact{"Missed frames", fmt.Sprint(summary.FramesMissed)},
-		fact{"Gaps", fmt.Sprint(summary.Gaps)},
-		fact{"Host overruns", fmt.Sprint(summary.Overruns)})
-	for _, m := range []struct {
-		name, format string
-		value        run.Float
-	}{
-		{"SNR", "%.1f dB", summary.SNRdB}, {"Carrier offset", "%.0f Hz", summary.CFOHz},
-		{"Errors before decoding", "%.2e", summary.RawBER}, {"Errors after decoding", "%.2e", summary.BER},
-	} {
-		if m.value.Known() {
-			s.Facts = append(s.Facts, fact{m.name, fmt.Sprintf(m.format, m.value)})
+// addSummary shows only what the log gives if no summary was stored.
+func (s *section) addSummary(summary run.Summary, stored bool) {
+	add := func(name, value string, shown bool) {
+		if shown {
+			s.Facts = append(s.Facts, fact{name, value})
 		}
+	}
+	add("Good frames", fmt.Sprint(summary.FramesOK), true)
+	add("Failed frames", fmt.Sprint(summary.FramesBad), true)
+	add("Missed frames", fmt.Sprint(summary.FramesMissed), stored)
+	add("Filled in by a later pass", fmt.Sprint(summary.FramesRecovered), summary.FramesRecovered > 0)
+	add("Stray frames", fmt.Sprint(summary.FramesStray), summary.FramesStray > 0)
+	add("Gaps", fmt.Sprint(summary.Gaps), stored)
+	add("Host overruns", fmt.Sprint(summary.Overruns), stored)
+	add("SNR", fmt.Sprintf("%.1f dB", summary.SNRdB), summary.SNRdB.Known())
+	add("Carrier offset", fmt.Sprintf("%.0f Hz", summary.CFOHz), summary.CFOHz.Known())
+	add("BER before decoding", run.RateText(summary.RawBER, summary.RawBERHi), summary.RawBER.Known())
+	add("BER after decoding", run.RateText(summary.BER, summary.BERHi), summary.BER.Known())
+	if summary.TransfersCutShort > 0 {
+		s.warnf("The transmitter cut a transfer short.")
 	}
 	for _, finding := range summary.Diagnosis {
 		s.warnf("Diagnosis: %s", finding)
 	}
-	if summary.FramesMissed > 0 {
-		s.warnf("Missed frames (%d) have no measured SNR, so they are in no curve.", summary.FramesMissed)
-	}
-	return nil
 }
 
 // constellationFiles returns those of the run's constellation files that can

@@ -13,8 +13,11 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
+
+	"github.com/kballard/go-shellquote"
 
 	"github.com/polarsk/transceiver/internal/lab/ber"
 	"github.com/polarsk/transceiver/internal/lab/figure"
@@ -36,21 +39,24 @@ var pageSource string
 var pageTemplate = template.Must(template.New("page").Parse(pageSource))
 
 type page struct {
-	Version    string
-	Comparison []picture
-	Runs       []*section
+	Version     string
+	Comparison  []picture
+	Differences *figure.Table // of the settings
+	Runs        []*section
 }
 
 // section is one run's part of the page.
 type section struct {
 	Name     string
+	label    string // the shortest end of Name that tells it from the other runs
 	Facts    []fact
 	Warnings []string
 	Groups   []group
 	Record   []fact // how to repeat the run
 	Settings string
 
-	curves []figure.Series // for the comparison of runs
+	curves []curves // for the comparison of runs
+	damage []string
 }
 
 type fact struct{ Name, Value string }
@@ -68,8 +74,12 @@ type picture struct {
 	SVGLink, CSVLink template.URL
 }
 
-// Write reads the runs in dirs and writes their page to path.
-func Write(ctx context.Context, path string, dirs []string) error {
+// otherFormats are what a user might hope for from a report.
+var otherFormats = []string{".pdf", ".png", ".svg", ".jpg", ".jpeg", ".eps", ".ps", ".csv", ".json", ".txt", ".md", ".tex", ".doc", ".docx", ".odt", ".xlsx"}
+
+// Write reads the runs in dirs and writes their page to path. It names damage in them on the
+// page and in log.
+func Write(ctx context.Context, path string, dirs []string, log io.Writer) error {
 	if path == "" {
 		return config.Errorf("--out needs a file name, or - for standard output")
 	}
@@ -93,25 +103,24 @@ func Write(ctx context.Context, path string, dirs []string) error {
 	if err := errors.Join(outfile.Distinct(inputs, []string{path}), outfile.Check(path)); err != nil {
 		return err
 	}
+	if ext := filepath.Ext(path); slices.Contains(otherFormats, strings.ToLower(ext)) {
+		return config.Errorf("--out %s: a report is a web page: write %s.html, then print it to PDF from a browser, or save a figure from it as SVG or CSV",
+			path, strings.TrimSuffix(path, ext))
+	}
 
 	p := page{Version: run.Release}
-	comparison := figure.Figure{Title: "Measured error rate before decoding", X: measuredSNRAxis, Y: berAxis}
-	measuredRuns := 0
-	for _, r := range runs {
-		s, err := newSection(ctx, r)
+	for i, label := range labels(dirs) {
+		s, err := newSection(ctx, runs[i], label)
 		if err != nil {
 			return err
+		}
+		for _, damage := range s.damage {
+			fmt.Fprintf(log, "warning: %s is damaged: %s\n", textfile.Printable(s.Name), textfile.Printable(damage))
 		}
 		p.Runs = append(p.Runs, s)
-		comparison.Series = append(comparison.Series, s.curves...)
-		measuredRuns += min(1, len(s.curves))
 	}
-	if measuredRuns > 1 {
-		pic, err := newPicture("comparison", &comparison)
-		if err != nil {
-			return err
-		}
-		p.Comparison = []picture{pic}
+	if err := p.compare(runs); err != nil {
+		return err
 	}
 	return outfile.Write(path, func(w io.Writer) error { return pageTemplate.Execute(w, p) })
 }
@@ -126,9 +135,9 @@ func filesIn(dir string) (names []string) {
 	return names
 }
 
-func newSection(ctx context.Context, r *run.Run) (*section, error) {
-	s := &section{Name: filepath.Clean(r.Dir), Record: []fact{
-		{"Command", strings.Join(append([]string{string(r.Command)}, r.Args...), " ")},
+func newSection(ctx context.Context, r *run.Run, label string) (*section, error) {
+	s := &section{Name: filepath.Clean(r.Dir), label: label, Record: []fact{
+		{"Command", commandLine(r)},
 		{"Started", r.Started.UTC().Format(time.DateTime) + " UTC"},
 		{"Program", r.Version + ", " + r.Platform},
 		{"Seed", fmt.Sprint(r.Seed)},
@@ -141,7 +150,12 @@ func newSection(ctx context.Context, r *run.Run) (*section, error) {
 	}
 	var err error
 	if s.Settings, err = textfile.Read(r.Path(run.SettingsFile), maxStoredBytes); err != nil {
-		s.warnf("The settings are missing: %v", err)
+		s.damaged("the settings are missing: %v", err)
+	} else if strings.TrimSpace(s.Settings) == "" {
+		s.damaged("%s is empty", run.SettingsFile)
+	}
+	if _, err := os.Stat(r.Path(run.SummaryFile)); err != nil && !r.Finished.IsZero() {
+		s.damaged("%s is missing", run.SummaryFile)
 	}
 	switch r.Command {
 	case run.BER:
@@ -158,6 +172,28 @@ func (s *section) warnf(format string, args ...any) {
 	s.Warnings = append(s.Warnings, fmt.Sprintf(format, args...))
 }
 
+func (s *section) damaged(format string, args ...any) {
+	s.damage = append(s.damage, fmt.Sprintf(format, args...))
+	s.warnf("This run folder is damaged: %s. What follows may be incomplete.", s.damage[len(s.damage)-1])
+}
+
+// commandLine runs the run again from a shell, with the settings that it stored.
+func commandLine(r *run.Run) string {
+	words := []string{"polarsk", string(r.Command)}
+	if r.Command == run.Rxd {
+		words = words[1:]
+	}
+	dir, _ := filepath.Abs(r.Dir) // a relative one will do if this fails
+	if inside, err := filepath.Rel(r.WorkDir, dir); err == nil && filepath.IsLocal(inside) {
+		dir = inside
+	}
+	words = append(words, "--config", filepath.Join(dir, run.SettingsFile))
+	if r.Command == run.Rxd && r.Samples() != "" {
+		words = append(words, "--replay", dir)
+	}
+	return "cd " + shellquote.Join(r.WorkDir) + " && " + shellquote.Join(append(words, r.Args...)...)
+}
+
 // namedFigure has the name under which the page offers its files.
 type namedFigure struct {
 	name string
@@ -166,7 +202,7 @@ type namedFigure struct {
 
 func (s *section) addGroup(g group, figures ...namedFigure) error {
 	for _, f := range figures {
-		pic, err := newPicture(filepath.Base(s.Name)+"-"+f.name, f.Figure)
+		pic, err := newPicture(strings.NewReplacer("/", "-", `\`, "-").Replace(s.label)+"-"+f.name, f.Figure)
 		if err != nil {
 			return err
 		}

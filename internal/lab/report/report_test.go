@@ -55,7 +55,7 @@ func store(t *testing.T, name string, frames ...run.Frame) string {
 func render(t *testing.T, dirs ...string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "report.html")
-	if err := Write(t.Context(), path, dirs); err != nil {
+	if err := Write(t.Context(), path, dirs, io.Discard); err != nil {
 		t.Fatal(err)
 	}
 	data, err := os.ReadFile(path)
@@ -99,7 +99,7 @@ func TestCountsAndSimulation(t *testing.T) {
 		math.Abs(r["simulated_ber"]/qpsk-1) > 0.06 || r["union_bound"] < qpsk || r["union_bound"] > 1.5*qpsk {
 		t.Errorf("got %v, and theory gives %g", r, qpsk)
 	}
-	if r := rows[1]; r["snr_db"] != 20 || r["raw_ber"] != 0 || r["raw_ber_hi"] <= 0 {
+	if r := rows[1]; r["snr_db"] != 19.6 || r["raw_ber"] != 0 || r["raw_ber_hi"] <= 0 {
 		t.Errorf("got %v", r)
 	}
 	if got := download(t, page, "a-condition.csv"); len(got) != 5 || math.Abs(got[0]["condition_number"]-2) > 1e-6 {
@@ -130,7 +130,7 @@ func TestPageIsSelfContainedAndTextStaysText(t *testing.T) {
 	if outside := regexp.MustCompile(`(href|src)="[^#d]`).FindString(page); outside != "" {
 		t.Errorf("the page links outside itself: %s", outside)
 	}
-	if rows := download(t, page, "comparison.csv"); len(rows) != 2 || strings.Count(page, "<svg") != 13 {
+	if rows := download(t, page, "comparison.csv"); len(rows) != 2 || strings.Count(page, "<svg") != 17 {
 		t.Errorf("%d figures, and the comparison holds %v", strings.Count(page, "<svg"), rows)
 	}
 }
@@ -181,7 +181,7 @@ func TestStoredFiguresGoInAsImages(t *testing.T) {
 
 func TestRefusesToOverwriteTheRun(t *testing.T) {
 	dir := store(t, "a", qpskFrame(10, 0))
-	if err := Write(t.Context(), filepath.Join(dir, run.FramesFile), []string{dir}); !errors.Is(err, outfile.ErrClash) {
+	if err := Write(t.Context(), filepath.Join(dir, run.FramesFile), []string{dir}, io.Discard); !errors.Is(err, outfile.ErrClash) {
 		t.Errorf("got %v", err)
 	}
 }
@@ -208,5 +208,97 @@ func TestChannelBoundAveragesToTheory(t *testing.T) {
 	}
 	if math.Abs(mean/want.BER(snrDB)-1) > 0.04 {
 		t.Errorf("got %g, want %g", mean, want.BER(snrDB))
+	}
+}
+
+// finished makes a run that ended, with the summary that rxd would have written.
+func finished(t *testing.T, dir, settings string, frames []run.Frame, edit func(*run.Summary)) string {
+	t.Helper()
+	w, err := run.Create(dir, run.Spec{Command: run.Loopback, Args: []string{"--modes=m=2; m=4"}, Settings: func(w io.Writer) error {
+		_, err := io.WriteString(w, settings)
+		return err
+	}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	var tally run.Tally
+	s := run.NewSummary()
+	for _, f := range frames {
+		tally.Add(&f)
+		err = errors.Join(err, w.Frame(&f))
+	}
+	s.FramesOK, s.FramesLogged = int64(len(frames)), int64(len(frames))
+	if tally.Fill(&s); edit != nil {
+		edit(&s)
+	}
+	if err := errors.Join(err, w.Summary(s), w.Close()); err != nil {
+		t.Fatal(err)
+	}
+	return dir
+}
+
+// sweep has two steps. The weaker loses every other frame, and its SNR scatters.
+func sweep() (frames []run.Frame) {
+	for n := range 41 {
+		f := qpskFrame(30, 0)
+		if f.Number, f.Step = uint32(n), n%2; f.Step == 1 {
+			f.SNRdB = run.Float(9 + n%8/2)
+		}
+		if n%4 != 3 {
+			frames = append(frames, f)
+		}
+	}
+	return frames
+}
+
+func TestASweepIsDrawnByStepWithItsMissedFrames(t *testing.T) {
+	page := render(t, finished(t, filepath.Join(t.TempDir(), "a"), "version = 1", sweep(), nil))
+	rows := download(t, page, "a-ber-1.csv")
+	if len(rows) != 2 || rows[0]["snr_db"] != 10 || rows[0]["frames_missed"] != 10 || rows[0]["fer"] != 0.5 || rows[1]["fer"] != 0 {
+		t.Errorf("got %v", rows)
+	}
+	if _, ambiguous := rows[0]["ber"]; ambiguous || strings.Contains(page, "0.00e") || !strings.Contains(page, "<dd>&lt; 5.") {
+		t.Error("a rate does not say what it is")
+	}
+}
+
+func TestRunsAreToldApartAndCompared(t *testing.T) {
+	dir := t.TempDir()
+	page := render(t,
+		finished(t, filepath.Join(dir, "monday", "run"), "[modulation]\nm = 8", sweep(), nil),
+		finished(t, filepath.Join(dir, "tuesday", "run"), "[modulation]\nm = 4\nk = 2", sweep(), func(s *run.Summary) { s.FramesOK = 12 }))
+	for _, want := range []string{
+		">monday/run: ", ">tuesday/run: ", "<td>modulation.m</td><td>8</td><td>4</td>", "monday-run-ber-1.csv", "comparison-decoded.csv",
+		"Good frames</dt><dd>12<", "polarsk loopback --config " + dir + "/monday/run/settings.toml &#39;--modes=m=2; m=4&#39;",
+	} {
+		if !strings.Contains(page, want) {
+			t.Errorf("the page lacks %q", want)
+		}
+	}
+	if strings.Contains(page, "<td>modulation.k</td>") || strings.Contains(page, "damaged") {
+		t.Error("the page names a difference or damage that is not there")
+	}
+}
+
+func TestDamageIsFlagged(t *testing.T) {
+	for name, damage := range map[string]func(path string) error{
+		run.FramesFile: func(path string) error { return os.Truncate(path, 3000) }, run.SummaryFile: os.Remove, run.SettingsFile: os.Remove,
+	} {
+		dir := finished(t, filepath.Join(t.TempDir(), "a"), "version = 1", sweep(), nil)
+		var log strings.Builder
+		if err := errors.Join(damage(filepath.Join(dir, name)), Write(t.Context(), os.DevNull, []string{dir}, &log)); err != nil {
+			t.Fatal(err)
+		}
+		if !strings.Contains(log.String(), name) || !strings.Contains(render(t, dir), "This run folder is damaged") {
+			t.Errorf("%s: %q", name, &log)
+		}
+	}
+}
+
+func TestOnlyAPageIsWritten(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "x.PDF")
+	err := Write(t.Context(), path, []string{store(t, "a")}, io.Discard)
+	if _, absent := os.Stat(path); err == nil || !strings.Contains(err.Error(), "x.html") || absent == nil {
+		t.Errorf("got %v", err)
 	}
 }

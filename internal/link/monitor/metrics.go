@@ -31,9 +31,14 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		e.counter("tx_samples_total", "Samples sent on each channel.", s.Samples)
 		e.counter("tx_underflows_total", "Times the radio ran out of samples.", s.Underflows)
 		e.counter("tx_refused_datagrams_total", "Datagrams too large for a frame.", s.Refused)
+		e.counter("tx_dropped_datagrams_total", "Datagrams that found the queue or the socket full.", s.Dropped)
 	}
 	if seen.summary != nil {
 		e.totals(seen.summary)
+	}
+	if c.m.now().Sub(seen.heartbeat) > liveFor {
+		seen.levels, seen.findings = nil, nil
+	} else if seen.summary != nil {
 		e.gauge("rx_goodput_bits_per_second", "Payload bits of good frames, over the last second.", float64(seen.history[len(seen.history)-1].Goodput))
 	}
 	if f := seen.latest; !seen.latestAt.IsZero() {
@@ -55,7 +60,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	}
 	causes := map[string]float64{}
 	for _, f := range seen.findings {
-		causes[f.Cause.String()] = 1
+		causes[f.cause] = 1
 	}
 	for cause, one := range causes {
 		e.emit(prometheus.GaugeValue, "rx_diagnosis", "Present while the receiver finds this fault.", one, prometheus.Labels{"cause": cause})
@@ -68,6 +73,7 @@ func (e emitter) totals(s *run.Summary) {
 	e.counter("rx_frames_ok_total", "Frames that passed their CRC.", s.FramesOK)
 	e.counter("rx_frames_bad_total", "Frames with a good header and a bad payload.", s.FramesBad)
 	e.gauge("rx_frames_missed", "Frames never seen. A later pass can lower it.", float64(s.FramesMissed))
+	e.counter("rx_frames_stray_total", "Frames of other transfers that were turned away.", s.FramesStray)
 	e.counter("rx_headers_failed_total", "Preambles whose header did not decode.", s.HeadersFailed)
 	e.counter("rx_bytes_total", "Payload bytes delivered.", s.Bytes)
 	e.counter("rx_samples_total", "Samples received on each channel.", s.Samples)

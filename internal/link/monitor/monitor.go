@@ -7,6 +7,7 @@
 package monitor
 
 import (
+	"fmt"
 	"net/http"
 	"slices"
 	"sync"
@@ -23,6 +24,8 @@ const (
 	maxHistory = 600  // points, one for each call of Receiving
 	// refresh is the shortest time between two pictures.
 	refresh = 150 * time.Millisecond
+	// liveFor is how long a figure counts as current. Daemons report once a second.
+	liveFor = 2500 * time.Millisecond
 	// watchedFor is how long after a page's last request it counts as open.
 	watchedFor = 3 * time.Second
 )
@@ -38,6 +41,10 @@ type Sent struct {
 	// Underflows counts the times the radio ran dry, and Refused oversized datagrams.
 	Underflows int64 `json:"underflows"`
 	Refused    int64 `json:"refused"`
+	// Dropped datagrams found the queue or the socket full.
+	Dropped int64 `json:"dropped"`
+	// Blocked is how long the radio has been keeping the transmitter waiting.
+	Blocked time.Duration `json:"-"`
 }
 
 // Monitor observes a daemon. Its methods may be called from any goroutine, keep
@@ -60,13 +67,13 @@ type Monitor struct {
 
 // observed is everything that the page and the metrics show.
 type observed struct {
-	started, heartbeat, lastSamples time.Time
-	stream                          rf.Info
+	started, heartbeat, lastSamples, droppedAt time.Time
+	stream                                     rf.Info
 
 	sent     *Sent
 	summary  *run.Summary
 	levels   []modem.Level
-	findings []modem.Finding
+	findings []finding
 	history  []moment
 
 	latest     frameState
@@ -75,6 +82,9 @@ type observed struct {
 	symbols    symbols
 	symbolsAt  time.Time
 }
+
+// finding is something that was wrong in the last second.
+type finding struct{ cause, text string }
 
 // symbols are from one frame. Received is at the first antenna.
 type symbols struct {
@@ -184,7 +194,18 @@ func (m *Monitor) Receiving(summary run.Summary, levels []modem.Level, recent []
 		s.history = append(s.history[:0], s.history[1:]...)
 	}
 	s.history = append(s.history, m.second.end(s.heartbeat.Sub(s.started), &before, &summary, s.stream.SampleRateHz))
-	s.summary, s.levels, s.findings = &summary, append(s.levels[:0], levels...), append(s.findings[:0], recent...)
+	if summary.Samples == before.Samples {
+		levels = nil
+	}
+	s.summary, s.levels, s.findings = &summary, append(s.levels[:0], levels...), s.findings[:0]
+	if overruns := summary.Overruns - before.Overruns; overruns > 0 {
+		s.findings = append(s.findings, finding{"overload", "this computer is falling behind the radio and drops samples: " + run.OverloadCure})
+	} else if gaps := summary.Gaps - before.Gaps; gaps > 0 {
+		s.findings = append(s.findings, finding{"gaps", fmt.Sprintf("the radio or its driver lost samples, or restarted (%d in the last second): %s", gaps, run.GapCure)})
+	}
+	for _, f := range recent {
+		s.findings = append(s.findings, finding{f.Cause.String(), f.Text})
+	}
 }
 
 // Transmitting takes the transmitter's totals. Like Receiving it is a heartbeat.
@@ -194,6 +215,9 @@ func (m *Monitor) Transmitting(sent Sent) {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if was := m.seen.sent; was != nil && sent.Dropped+sent.Refused > was.Dropped+was.Refused || was == nil && sent.Dropped+sent.Refused > 0 {
+		m.seen.droppedAt = m.now()
+	}
 	m.seen.sent = &sent
 	if m.seen.summary == nil { // in a loopback the receiver's counts
 		m.seen.heartbeat = m.now()

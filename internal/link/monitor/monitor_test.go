@@ -113,7 +113,7 @@ func TestStateShowsTheLink(t *testing.T) {
 		t.Errorf("frame %+v with %d spectra", s.Frame, len(s.Spectrum))
 	}
 	last := s.History[1]
-	if want := 6 * 8000 * 2e6 / (float64(l.summary.Samples) / 2); math.Abs(float64(last.Goodput)/want-1) > 0.01 || last.FER != 0 || last.BER.Known() {
+	if want := 6 * 8000.0; float64(last.Goodput) != want || last.FER != 0 || last.BER.Known() {
 		t.Errorf("history %+v, want a goodput of %v", last, want)
 	}
 	// The two rings of C_2 lie at S1 = ±sin(2Δε) once the turn is undone.
@@ -175,6 +175,9 @@ func TestHealth(t *testing.T) {
 	expect(503, "no progress")
 	m.Transmitting(Sent{})
 	expect(200, "ok")
+	m.Transmitting(Sent{Blocked: time.Minute})
+	expect(503, "blocked")
+	m.Transmitting(Sent{})
 	m.SetStream(rf.Info{RealTime: true}, 1)
 	wait(time.Minute)
 	m.Receiving(run.NewSummary(), nil, nil)
@@ -191,8 +194,10 @@ func TestUnknownValuesAndLongRuns(t *testing.T) {
 	bad := complex64(complex(nan, inf))
 	m.Frame(&run.Frame{SNRdB: run.Unknown()}, &modem.Frame{SNRdB: nan, H: make([][2]complex128, 2),
 		Detail: &modem.Detail{Equalized: []polarsk.Jones{{V: bad}, {}}, Received: [][]complex64{{bad, 0}, {0, 0}}}})
+	summary := run.NewSummary()
 	for range maxHistory + 5 {
-		m.Receiving(run.NewSummary(), []modem.Level{{PowerDBFS: inf}}, nil)
+		summary.Samples++
+		m.Receiving(summary, []modem.Level{{PowerDBFS: inf}}, nil)
 	}
 	if s := getState(t, m); s.Frame.SNRdB.Known() || s.Levels[0].PowerDBFS.Known() || len(s.Equalized.V) > 0 || len(s.History) != maxHistory {
 		t.Errorf("got %+v with %d points", s.Frame, len(s.History))
@@ -272,6 +277,41 @@ func TestListen(t *testing.T) {
 	for address, want := range map[string]string{m.URL(): "in use", "99999": "HOST:PORT", "localhost": "HOST:PORT"} {
 		if _, err := Listen(address, Config{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", address, err, want)
+		}
+	}
+}
+
+func TestASecondsRates(t *testing.T) {
+	type second struct {
+		numbers                            []uint32 // of good frames, each 1000 bytes in 5000 samples
+		samples, missed, headers, repeated int64
+	}
+	for name, c := range map[string]struct {
+		seconds      []second
+		goodput, fer float64 // of the last
+	}{
+		"sparse on a radio":      {[]second{{numbers: []uint32{0}, samples: 2e6}}, 8000, 0},
+		"sparse in a simulator":  {[]second{{numbers: []uint32{0}, samples: 9000}}, 8000, 0},
+		"a fast replay":          {[]second{{numbers: []uint32{0}, samples: 8e6}}, 2000, 0},
+		"copies":                 {[]second{{numbers: []uint32{0, 1}, samples: 2e6, repeated: 1}}, 8000, 0},
+		"holes in a first pass":  {[]second{{numbers: []uint32{0, 3}, samples: 2e6}}, 16000, 0.5},
+		"only headers, all fail": {[]second{{samples: 2e6, headers: 50}}, 0, 1},
+		"those count once":       {[]second{{samples: 2e6, headers: 50}, {numbers: []uint32{50}, samples: 2e6, missed: 50}}, 8000, 0},
+	} {
+		m, wait := clocked()
+		m.SetStream(rf.Info{SampleRateHz: 2e6}, 1e6)
+		s := run.NewSummary()
+		for _, second := range c.seconds {
+			for _, n := range second.numbers {
+				m.Frame(&run.Frame{Number: n, OK: true, Bytes: 1000, Samples: 5000}, new(modem.Frame))
+			}
+			s.Samples, s.FramesMissed = s.Samples+second.samples, s.FramesMissed+second.missed
+			s.HeadersFailed, s.FramesRepeated = s.HeadersFailed+second.headers, s.FramesRepeated+second.repeated
+			wait(time.Second)
+			m.Receiving(s, nil, nil)
+		}
+		if got := getState(t, m).History[len(c.seconds)-1]; float64(got.Goodput) != c.goodput || float64(got.FER) != c.fer {
+			t.Errorf("%s: %+v", name, got)
 		}
 	}
 }

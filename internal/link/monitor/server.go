@@ -127,7 +127,7 @@ func (m *Monitor) serveState(w http.ResponseWriter, _ *http.Request) {
 
 func (m *Monitor) serveHealth(w http.ResponseWriter, _ *http.Request) {
 	seen := m.snapshot()
-	if fault := seen.fault(m.now()); fault != "" {
+	if fault := seen.fault(m.now(), stalledAfter); fault != "" {
 		http.Error(w, fault, http.StatusServiceUnavailable)
 		return
 	}
@@ -135,12 +135,15 @@ func (m *Monitor) serveHealth(w http.ResponseWriter, _ *http.Request) {
 }
 
 // fault says why the daemon is unhealthy. A poor or absent signal is not the daemon's fault.
-func (o *observed) fault(now time.Time) string {
-	if silent := now.Sub(o.heartbeat); silent > stalledAfter {
+func (o *observed) fault(now time.Time, patience time.Duration) string {
+	if silent := now.Sub(o.heartbeat); silent > patience {
 		return fmt.Sprintf("stalled: no progress for %.0f s", silent.Seconds())
 	}
-	if silent := now.Sub(o.lastSamples); o.summary != nil && o.stream.RealTime && silent > stalledAfter {
+	if silent := now.Sub(o.lastSamples); o.summary != nil && o.stream.RealTime && silent > patience {
 		return fmt.Sprintf("stalled: the radio has delivered no samples for %.0f s", silent.Seconds())
+	}
+	if o.sent != nil && o.sent.Blocked > patience {
+		return fmt.Sprintf("blocked: nothing has taken the samples for %.0f s: start the receiver, or check the radio", o.sent.Blocked.Seconds())
 	}
 	return ""
 }

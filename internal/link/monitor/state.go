@@ -24,7 +24,9 @@ type state struct {
 	FrequencyHz  run.Float `json:"frequency_hz"`
 
 	Sent      *Sent         `json:"sent"`
+	Dropping  bool          `json:"dropping"`
 	Totals    *run.Summary  `json:"totals"`
+	Recent    recent        `json:"recent"`
 	Levels    []levelState  `json:"levels"`
 	Diagnosis []string      `json:"diagnosis"`
 	History   []moment      `json:"history"`
@@ -92,6 +94,7 @@ type view struct {
 	made     time.Time
 	json     []byte
 	spectrum [][]run.Float
+	measured time.Time // the spectrum
 }
 
 func (m *Monitor) stateJSON() ([]byte, error) {
@@ -103,13 +106,13 @@ func (m *Monitor) stateJSON() ([]byte, error) {
 		return v.json, nil
 	}
 	if samples := m.poll(); samples != nil {
-		v.spectrum = nil
+		v.spectrum, v.measured = nil, now
 		for _, channel := range samples {
 			v.spectrum = append(v.spectrum, spectrumDB(channel))
 		}
 	}
 	seen := m.snapshot()
-	if now.Sub(seen.lastSamples) > watchedFor {
+	if now.Sub(seen.lastSamples) > liveFor || now.Sub(v.measured) > liveFor+time.Duration(float64(time.Second)*spectrumSamples/max(1, seen.stream.SampleRateHz)) {
 		v.spectrum = nil
 	}
 	s := seen.state(now)
@@ -122,8 +125,14 @@ func (m *Monitor) stateJSON() ([]byte, error) {
 }
 
 func (o *observed) state(now time.Time) state {
+	if now.Sub(o.heartbeat) > liveFor {
+		o.levels, o.findings = nil, nil
+	}
+	if o.latestAt.Sub(o.symbolsAt) > liveFor { // they are from when a page was last open
+		o.symbols = symbols{}
+	}
 	s := state{
-		UptimeS: run.Float(now.Sub(o.started).Seconds()), Fault: o.fault(now), Radio: o.stream.Description,
+		UptimeS: run.Float(now.Sub(o.started).Seconds()), Fault: o.fault(now, liveFor), Recent: recentOf(o.history), Dropping: now.Sub(o.droppedAt) < liveFor, Radio: o.stream.Description,
 		SampleRateHz: run.Float(o.stream.SampleRateHz), SymbolRateHz: run.Float(o.stream.SymbolRateHz), FrequencyHz: run.Float(o.stream.FrequencyHz),
 		Sent: o.sent, Totals: o.summary, History: o.history,
 		Received: newCloud(o.symbols.received, true), Equalized: newCloud(o.symbols.equalized, false),
@@ -135,7 +144,7 @@ func (o *observed) state(now time.Time) state {
 		s.Levels = append(s.Levels, levelState{run.Float(l.PowerDBFS), run.Float(l.PeakDBFS), run.Float(l.ClippedShare)})
 	}
 	for _, f := range o.findings {
-		s.Diagnosis = append(s.Diagnosis, f.Text)
+		s.Diagnosis = append(s.Diagnosis, f.text)
 	}
 	if f := o.latest; !o.latestAt.IsZero() {
 		f.AgeS, f.Mode = run.Float(now.Sub(o.latestAt).Seconds()), o.latestMode.String()

@@ -12,7 +12,7 @@ type Config struct {
 	// Began, Lost and Finished tell of a new transfer, of frames given up, and
 	// of a transfer that is complete or can get no better.
 	Began    func(id uint32)
-	Lost     func(Range)
+	Lost     func(Loss)
 	Finished func(Report)
 	// SpoolFull is called once for each transfer that reaches SpoolLimitBytes.
 	// Frames that do not fit are left for a later pass.
@@ -27,16 +27,27 @@ type Config struct {
 	SpoolLimitBytes int64
 }
 
-// Assembler follows one transfer at a time. A new id ends the one before.
+// Loss is frames that were given up.
+type Loss struct {
+	Range
+	Transfer uint32
+	// InGap says that they lay next to lost samples.
+	InGap bool
+}
+
+// Assembler follows one transfer at a time. A new id ends the one before, unless that is a
+// stream: it is then only paused, and may come back.
 type Assembler struct {
-	cfg     Config
-	counts  Counts
-	current *state
-	reports []Report // the latest finished transfers
+	cfg             Config
+	counts          Counts
+	current, paused *state
+	reports         []Report // the latest finished transfers
 
 	suspect    Frame
 	hasSuspect bool
 	afterGap   bool
+	// failed is from Deliver. Part of that payload may be out, so nothing may follow it.
+	failed error
 }
 
 // state is a transfer in progress. Frames before next are settled; the spool
@@ -49,6 +60,8 @@ type state struct {
 	morePasses bool
 	spool      *spool
 	spoolFull  bool
+	// visitor marks a stream that filled a pause in another, and so owes no end.
+	visitor bool
 }
 
 // NewAssembler returns an Assembler that has heard nothing.
@@ -59,7 +72,7 @@ func NewAssembler(cfg Config) *Assembler { return &Assembler{cfg: cfg} }
 func (a *Assembler) Counts() Counts { return a.counts }
 
 // Active reports whether a transfer has begun and not finished.
-func (a *Assembler) Active() bool { return a.current != nil }
+func (a *Assembler) Active() bool { return a.current != nil || a.paused != nil }
 
 // Waiting returns how many frames, holes included, wait for a later pass.
 func (a *Assembler) Waiting() int64 {
@@ -75,7 +88,7 @@ func (a *Assembler) Gap() { a.afterGap = true }
 // Close finishes the transfer in progress with what has arrived.
 func (a *Assembler) Close() error {
 	err := a.settleSuspect()
-	return errors.Join(err, a.finish())
+	return errors.Join(err, a.finish(&a.paused), a.finish(&a.current))
 }
 
 func (a *Assembler) isFinished(id uint32) bool {
@@ -90,10 +103,9 @@ func (a *Assembler) believe(f Frame) error {
 			}
 			return nil
 		}
-		if err := a.finish(); err != nil || a.cfg.Once && len(a.reports) > 0 {
+		if err := a.change(f); err != nil || a.current == nil {
 			return err
 		}
-		a.begin(f)
 	}
 	t := a.current
 	n := t.next + int64(int32(f.Number-uint32(t.next)))
@@ -101,28 +113,56 @@ func (a *Assembler) believe(f Frame) error {
 		n = int64(f.Number)
 	}
 	if f.End {
-		if !t.Ended {
+		if t.CutShort = f.Ending != Whole && !t.Ended; t.CutShort && f.Ending == CutOpen {
+			t.Frames = max(n-1, t.next)
+		} else if !t.Ended {
 			t.Frames, t.Ended = max(n, t.next), true
 		}
 		if f.MorePasses {
 			return nil
 		}
-		return a.finish()
+		return a.finish(&a.current)
 	}
 	t.lastHeard, t.morePasses = f.Number, f.MorePasses
 	err := a.place(n, f)
 	a.afterGap = false
 	if err == nil && t.Ended && t.next >= t.Frames {
-		err = a.finish()
+		err = a.finish(&a.current)
 	}
 	return err
 }
 
-func (a *Assembler) begin(f Frame) {
+func (a *Assembler) isPaused(id uint32) bool { return a.paused != nil && a.paused.ID == id }
+
+// change makes f's transfer the current one, unless Once forbids it.
+func (a *Assembler) change(f Frame) (err error) {
+	t := a.current
+	if t != nil {
+		t.Replaced = true
+	}
+	if t != nil && (!t.Stream || t.next < t.Frames || a.cfg.Once) {
+		err = a.finish(&a.current)
+	}
+	if a.isPaused(f.Transfer) {
+		if a.current != nil {
+			t.visitor = true
+		}
+		a.current, a.paused = a.paused, a.current
+		a.current.Replaced, a.current.visitor = false, false
+		return err
+	}
+	if a.current != nil {
+		err = a.finish(&a.paused)
+		a.current, a.paused = nil, t
+	}
+	if err != nil || a.cfg.Once && len(a.reports) > 0 {
+		return err
+	}
 	a.current = &state{Report: Report{ID: f.Transfer, Stream: f.Stream}, firstHeard: int64(f.Number)}
 	if a.cfg.Began != nil {
 		a.cfg.Began(f.Transfer)
 	}
+	return nil
 }
 
 // place deals with data frame n of the current transfer.
@@ -242,8 +282,11 @@ func (a *Assembler) deliverHeld(held entry) error {
 func (a *Assembler) deliver(payload []byte, discard bool) error {
 	t := a.current
 	if !discard {
-		if err := a.cfg.Deliver(payload); err != nil {
-			return err
+		if a.failed == nil {
+			a.failed = a.cfg.Deliver(payload)
+		}
+		if a.failed != nil {
+			return a.failed
 		}
 		t.Bytes += int64(len(payload))
 		a.counts.Bytes += int64(len(payload))
@@ -255,6 +298,7 @@ func (a *Assembler) deliver(payload []byte, discard bool) error {
 
 func (a *Assembler) giveUp(count int64, heard bool) {
 	t := a.current
+	loss := Loss{Range: Range{t.next, t.next + count - 1}, Transfer: t.ID}
 	switch {
 	case heard:
 		a.counts.Bad += count
@@ -264,27 +308,31 @@ func (a *Assembler) giveUp(count int64, heard bool) {
 	case a.afterGap:
 		a.counts.Missed += count
 		a.counts.MissedInGaps += count
+		loss.InGap = true
 	default:
 		a.counts.Missed += count
 	}
 	t.lose(t.next, count)
 	if a.cfg.Lost != nil {
-		a.cfg.Lost(Range{t.next, t.next + count - 1})
+		a.cfg.Lost(loss)
 	}
 	t.next += count
 }
 
-func (a *Assembler) finish() error {
-	t := a.current
+// finish ends the current or the paused transfer. A paused one has no frames to settle.
+func (a *Assembler) finish(which **state) (err error) {
+	t := *which
 	if t == nil {
 		return nil
 	}
-	err := a.settleUpTo(t.Frames)
-	if t.next < t.Frames { // the output or the spool failed
-		a.giveUp(t.Frames-t.next, false)
+	if t == a.current {
+		if err = a.settleUpTo(t.Frames); t.next < t.Frames { // the output or the spool failed
+			a.giveUp(t.Frames-t.next, false)
+		}
 	}
+	t.Ended = t.Ended || t.visitor
 	err = errors.Join(err, t.spool.close())
-	a.current = nil
+	*which = nil
 	if len(a.reports) == maxReports {
 		a.reports = slices.Delete(a.reports, 0, 1)
 	}

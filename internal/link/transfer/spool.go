@@ -56,6 +56,15 @@ func newSpool(dir string) (*spool, error) {
 	return s, nil
 }
 
+// CheckSpool reports whether frames could be kept in dir.
+func CheckSpool(dir string) error {
+	s, err := newSpool(dir)
+	if err == nil {
+		err = errors.Join(s.put(0, []byte{0}), s.close())
+	}
+	return err
+}
+
 func spoolError(err error) error {
 	return fmt.Errorf("cannot keep frames for a later pass (receiver.spool_dir chooses the folder): %w", err)
 }

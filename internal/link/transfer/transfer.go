@@ -4,7 +4,8 @@
 // id, in one or more passes, and then End frames that give their count. Numbers
 // wrap at 2^32 on the air and are counted in 64 bits here. An Assembler delivers
 // each payload once and in order, puts nothing in the place of a lost one, and
-// accounts for every frame as good, bad or missed.
+// accounts for every frame as good, bad or missed. A Gate before it keeps out stray
+// frames of other transfers.
 package transfer
 
 import (
@@ -22,11 +23,25 @@ const (
 	maxReports = 100
 )
 
+// Ending is how a transfer ended. End frames carry it in their step field.
+type Ending uint8
+
+const (
+	// Whole means that everything was sent.
+	Whole Ending = iota
+	// CutShort means that the count includes frames that were never sent.
+	CutShort
+	// CutOpen is CutShort for an input of unknown length. The count is one more than were
+	// sent, so that release 0.1.0 finds a frame missing too.
+	CutOpen
+)
+
 // Frame is what a header says, and the payload if its CRC passed.
 type Frame struct {
 	Transfer uint32
 	Number   uint32 // for an End frame, the count of frames
 	End      bool
+	Ending   Ending
 	Last     bool
 	// MorePasses is set in every pass but the final one.
 	MorePasses bool
@@ -69,16 +84,18 @@ type Report struct {
 	// Frames is how many the transfer has, or at least has if not Ended.
 	Frames int64
 	// Ended says that the transmitter's word on the count arrived.
-	Ended  bool
-	Stream bool
-	Bytes  int64
+	Ended bool
+	// CutShort says that the transmitter gave up, and Replaced that another took its place.
+	CutShort, Replaced bool
+	Stream             bool
+	Bytes              int64
 	// Lost counts the frames not delivered, and Missing names the first of them.
 	Lost    int64
 	Missing []Range
 }
 
 // Complete reports whether every frame was delivered.
-func (r Report) Complete() bool { return r.Ended && r.Lost == 0 }
+func (r Report) Complete() bool { return r.Ended && r.Lost == 0 && !r.CutShort }
 
 // MissingText names the frames that were not delivered, in at most limit ranges.
 func (r Report) MissingText(limit int) string {
@@ -91,7 +108,9 @@ func (r Report) MissingText(limit int) string {
 	if unnamed > 0 {
 		parts = append(parts, fmt.Sprintf("%d more", unnamed))
 	}
-	if !r.Ended {
+	if !r.Ended && r.CutShort {
+		parts = append(parts, fmt.Sprintf("%d onwards", r.Frames))
+	} else if !r.Ended {
 		parts = append(parts, fmt.Sprintf("%d onwards (the end was never heard)", r.Frames))
 	}
 	return strings.Join(parts, ", ")

@@ -13,6 +13,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"golang.org/x/term"
 )
 
 // ErrClash is wrapped by the errors of Distinct.
@@ -200,6 +202,12 @@ func Open(path string) (*File, error) {
 func (f *File) Regular() bool {
 	info, err := f.file.Stat()
 	return err == nil && info.Mode().IsRegular()
+}
+
+// HasReader reports whether this is a pipe, a socket or a terminal, which can keep a write waiting.
+func (f *File) HasReader() bool {
+	info, err := f.file.Stat()
+	return err != nil || info.Mode()&(fs.ModeNamedPipe|fs.ModeSocket) != 0 || info.Mode()&fs.ModeCharDevice != 0 && term.IsTerminal(int(f.file.Fd()))
 }
 
 // Start empties the file: the run has begun.

@@ -72,8 +72,11 @@ type Errors struct {
 	RawErrors int64 `json:"raw_errors"`
 }
 
-// ErrorsOf returns a test frame's counts, and zero for any other.
+// ErrorsOf returns a test frame's counts, and zero for any other or one that was cut.
 func ErrorsOf(f *modem.Frame) Errors {
+	if f.Cut {
+		return Errors{}
+	}
 	return Errors{int64(f.Errors.Bits), int64(f.Errors.BitErrors), int64(f.Errors.RawBits), int64(f.Errors.RawErrors)}
 }
 
@@ -90,6 +93,19 @@ func (e Errors) BER() Float { return Float(float64(e.BitErrors) / float64(e.Bits
 
 // RawBER is the error rate before decoding, unknown without bits.
 func (e Errors) RawBER() Float { return Float(float64(e.RawErrors) / float64(e.RawBits)) }
+
+// RateText spells an error rate for people. Without errors it gives the upper bound.
+func RateText(rate, hi Float) string {
+	switch {
+	case rate > 0:
+		return fmt.Sprintf("%.2e", rate)
+	case rate == 0 && hi.Known():
+		return fmt.Sprintf("< %.1e", hi)
+	case rate == 0:
+		return "none"
+	}
+	return "-"
+}
 
 // Frame is one line of the log: a frame whose header was good.
 type Frame struct {
@@ -117,6 +133,8 @@ type Frame struct {
 	// Equalized is set when the channel had echoes, so that H is not all of it.
 	Equalized bool `json:"equalized"`
 	Passes    int  `json:"passes"`
+	// Cut frames lost their end with the samples, and have no bits to count.
+	Cut bool `json:"cut,omitzero"`
 
 	// Errors is nil except on test frames.
 	*Errors

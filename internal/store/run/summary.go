@@ -1,16 +1,18 @@
 package run
 
 import (
-	"cmp"
-	"math"
-	"slices"
-
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 // FormatVersion is that of a run folder and of the logs and summary in it.
 const FormatVersion = 1
+
+// The cures for the causes overload and gaps.
+const (
+	OverloadCure = "lower radio.sample_rate, free a core, or make sure that the output is read promptly"
+	GapCure      = "if they recur, check the USB link or lower radio.sample_rate"
+)
 
 // Summary is the result of receiving.
 type Summary struct {
@@ -29,8 +31,13 @@ type Summary struct {
 	// hole from a later pass, and FramesRepeated were copies that were not needed.
 	FramesRecovered int64 `json:"frames_recovered"`
 	FramesRepeated  int64 `json:"frames_repeated"`
-	Transfers       int64 `json:"transfers"`
-	// Bytes were delivered.
+	// FramesStray belong to no transfer that was followed, and FramesLogged is the lines of the log.
+	FramesStray  int64 `json:"frames_stray"`
+	FramesLogged int64 `json:"frames_logged"`
+	// TransfersCutShort were given up by their transmitter.
+	Transfers         int64 `json:"transfers"`
+	TransfersCutShort int64 `json:"transfers_cut_short"`
+	// Bytes reached the output.
 	Bytes int64 `json:"bytes"`
 	// Complete says that no data is missing. Missing names what is, as ranges of frames.
 	Complete bool     `json:"complete"`
@@ -62,6 +69,7 @@ type Summary struct {
 	Errors
 	BER    Float `json:"ber"`
 	RawBER Float `json:"raw_ber"`
+	Bounds
 	Counts []Bin `json:"counts"`
 }
 
@@ -70,78 +78,8 @@ func NewSummary() Summary {
 	u := Unknown()
 	return Summary{
 		Format: FormatVersion, SNRdB: u, EVMdB: u, CFOHz: u, ClockPPM: u, SampleRateHz: u, BER: u, RawBER: u,
-		Diagnosis: []string{}, Causes: []string{}, Counts: []Bin{},
+		Bounds: Bounds{u, u}, Diagnosis: []string{}, Causes: []string{}, Counts: []Bin{},
 	}
-}
-
-// Bin counts the test frames of one mode whose measured SNR rounds to SNRdB.
-type Bin struct {
-	Mode      Mode  `json:"mode"`
-	SNRdB     Float `json:"snr_db"`
-	Frames    int64 `json:"frames"`
-	FramesBad int64 `json:"frames_bad"`
-	Errors
-}
-
-// Bounds on a Tally, since modes come from headers.
-const (
-	maxBins     = 1 << 14
-	maxBinSNRdB = 200
-	unknownSNR  = math.MinInt16
-)
-
-// Tally sorts test frames by mode and measured SNR, in steps of 1 dB. The zero
-// value is ready.
-type Tally struct {
-	total Errors
-	bins  map[binKey]*Bin
-}
-
-type binKey struct {
-	mode  Mode
-	snrDB int
-}
-
-// Add counts f if it is a test frame. Past 16384 bins, new ones go into the totals only.
-func (t *Tally) Add(f *Frame) {
-	if f.Errors == nil {
-		return
-	}
-	t.total.Add(*f.Errors)
-	key, centre := binKey{f.Mode, unknownSNR}, Unknown()
-	if f.SNRdB.Known() {
-		key.snrDB = int(math.Floor(min(max(float64(f.SNRdB), -maxBinSNRdB), maxBinSNRdB) + 0.5))
-		centre = Float(key.snrDB)
-	}
-	bin := t.bins[key]
-	if bin == nil {
-		if len(t.bins) == maxBins {
-			return
-		}
-		if t.bins == nil {
-			t.bins = map[binKey]*Bin{}
-		}
-		bin = &Bin{Mode: f.Mode, SNRdB: centre}
-		t.bins[key] = bin
-	}
-	bin.Frames++
-	if !f.OK {
-		bin.FramesBad++
-	}
-	bin.Add(*f.Errors)
-}
-
-// Fill sets the test-frame fields of s.
-func (t *Tally) Fill(s *Summary) {
-	s.Errors, s.BER, s.RawBER = t.total, t.total.BER(), t.total.RawBER()
-	s.Counts = make([]Bin, 0, len(t.bins))
-	for _, bin := range t.bins {
-		s.Counts = append(s.Counts, *bin)
-	}
-	slices.SortFunc(s.Counts, func(a, b Bin) int {
-		return cmp.Or(cmp.Compare(a.Mode.Bits, b.Mode.Bits), cmp.Compare(a.Mode.Name, b.Mode.Name),
-			cmp.Compare(a.Mode.Code, b.Mode.Code), cmp.Compare(a.Mode.Rate, b.Mode.Rate), cmp.Compare(a.SNRdB, b.SNRdB))
-	})
 }
 
 // Quality averages what the modem measured on some frames, and adds up their bit errors.
@@ -153,7 +91,9 @@ type Quality struct {
 // Add counts a frame.
 func (q *Quality) Add(f *modem.Frame) {
 	q.SNRdB.AddFinite(f.SNRdB)
-	q.EVMdB.AddFinite(f.EVMdB)
+	if !f.Cut {
+		q.EVMdB.AddFinite(f.EVMdB)
+	}
 	q.CFOHz.AddFinite(f.CFOHz)
 	q.ClockPPM.AddFinite(f.ClockPPM)
 	q.XdB.AddFinite(f.XdB())

@@ -6,7 +6,7 @@ import { Sphere } from "./sphere.js";
 
 const pollMs = 250;
 const staleS = 2;
-const bannerMs = 4000;
+const answerMs = 1500;
 const meterDB = 80;
 
 /** @param {string} id */
@@ -14,7 +14,7 @@ const $ = (id) => document.getElementById(id);
 const sphere = new Sphere($("sphere"));
 let state = null;
 let paused = false;
-let lastFindingMs = -Infinity;
+let answeredMs = performance.now();
 
 /** Leaves equal text alone, so that it can be selected. @param {Element} element @param {string} text */
 function write(element, text) {
@@ -51,44 +51,56 @@ function showHeader(s, transmitter) {
     s.radio, s.frequency_hz && si(s.frequency_hz, "Hz", 7), s.sample_rate && si(s.sample_rate, "sample/s", 5), s.symbol_rate && si(s.symbol_rate, "symbol/s", 5),
   ].filter(Boolean).join(" · "));
   const stale = s.frame != null && s.frame.age_s > staleS;
-  const findings = [s.fault, ...(s.diagnosis ?? [])].filter(Boolean);
+  const findings = s.fault ? [s.fault] : [...(s.diagnosis ?? [])];
+  if (s.dropping) findings.push("datagrams are being dropped or refused: send fewer or smaller ones, or choose a faster mode");
   document.body.classList.toggle("stale", stale);
-  if (s.fault) status("Stalled", "bad");
-  else if (transmitter) status("Running", "good");
+  document.body.classList.toggle("stalled", Boolean(s.fault) && !s.fault.startsWith("blocked"));
+  if (s.fault) status(s.fault.startsWith("blocked") ? "Blocked" : "Stalled", "bad");
+  else if (s.dropping) status("Dropping datagrams", "warn");
+  else if (transmitter) status(s.sent ? "Running" : "Starting", s.sent ? "good" : "");
+  else if (s.recent.losing) status("Losing frames", "warn");
   else if (!s.frame) status("Searching", "warn");
   else if (stale) status(`No frame for ${Math.round(s.frame.age_s)} s`, "warn");
   else if (findings.length > 0) status("Faults found", "warn");
   else status("Receiving", "good");
-  // The banner lingers, so that a brief fault can be read and the page does not jump.
-  if (findings.length > 0) {
-    lastFindingMs = performance.now();
-    list($("diagnosis"), () => document.createElement("li"), findings, write);
-  }
-  $("diagnosis").className = findings.length > 0 ? "" : "past";
-  $("diagnosis").hidden = performance.now() - lastFindingMs > bannerMs;
+  showFindings(findings);
+}
+
+/** The banner keeps its place when empty, so that the page does not jump. @param {string[]} findings */
+function showFindings(findings) {
+  list($("diagnosis"), () => document.createElement("li"), findings, write);
 }
 
 function showSent(sent) {
-  write($("sent-frames"), count(sent.frames));
-  write($("sent-bytes"), si(sent.bytes, "B"));
-  write($("sent-samples"), si(sent.samples));
-  write($("sent-underflows"), count(sent.underflows));
-  write($("sent-refused"), count(sent.refused));
+  for (const key of ["frames", "underflows", "dropped", "refused"]) {
+    write($(`sent-${key}`), sent ? count(sent[key]) : "–");
+    $(`sent-${key}`).className = key !== "frames" && sent?.[key] > 0 ? "warn" : "";
+  }
+  write($("sent-bytes"), si(sent?.bytes, "B"));
+  write($("sent-samples"), si(sent?.samples));
 }
 
-function showTiles({ frame, totals: t, history }) {
-  if (frame) {
-    tile("snr", fixed(frame.snr_db, 1, " dB"), `EVM ${fixed(frame.evm_db, 1, " dB")}`);
-    tile("cfo", si(frame.cfo_hz, "Hz"), `clock ${fixed(frame.clock_ppm, 1, " ppm")}`);
+// Every tile is written every time, so that nothing outlives a restart of the daemon.
+function showTiles({ frame, totals: t, history, recent }) {
+  tile("snr", fixed(frame?.snr_db, 1, " dB"), frame ? `EVM ${fixed(frame.evm_db, 1, " dB")}` : "");
+  tile("x", fixed(frame?.x_db, 1, " dB"), frame ? `condition number ${fixed(frame.condition, 2)}` : "");
+  tile("cfo", si(frame?.cfo_hz, "Hz"), frame ? `clock ${fixed(frame.clock_ppm, 1, " ppm")}` : "");
+
+  const sent = recent.good + recent.lost;
+  tile("errors", rate(sent > 0 ? recent.lost / sent : null), sent > 0 ? `${count(recent.lost)} of ${count(sent)} lost` : "", recent.lost > 0 ? "warn" : "");
+  if (recent.bits === 0) tile("bit-errors", "–", "needs test frames");
+  else {
+    tile("bit-errors", recent.ber > 0 ? rate(recent.ber) : `< ${rate(recent.ber_hi)}`,
+      `${recent.ber > 0 ? "in" : "none in"} ${si(recent.bits, "bit", 2)} seen · raw ${rate(recent.raw_ber)}`, recent.ber > 0 ? "warn" : "");
   }
-  if (!t) return;
+
+  if (!t) {
+    for (const id of ["goodput", "frames", "gaps"]) tile(id, "–", "");
+    return;
+  }
   tile("goodput", si(history.at(-1).goodput, "bit/s"), t.bits > 0 && t.bytes === 0 ? "of test frames" : `${si(t.bytes, "B")} delivered`);
-  tile("frames", count(t.frames_ok), `${count(t.frames_bad)} bad · ${count(t.frames_missed)} missed`);
-  tile("gaps", count(t.gaps), `${count(t.overruns)} from host overruns`, t.gaps > 0 ? "warn" : "");
-  write($("errors-name"), t.bits > 0 ? "Bit error rate" : "Frame error rate");
-  const lost = t.frames_bad + t.frames_missed;
-  if (t.bits > 0) tile("errors", rate(t.ber), `raw ${rate(t.raw_ber)} · ${si(t.bits, "bit", 2)}`);
-  else tile("errors", rate(lost + t.frames_ok > 0 ? lost / (lost + t.frames_ok) : null), "bad and missed, since the start");
+  tile("frames", count(t.frames_ok), `${count(t.frames_bad)} bad · ${count(t.frames_missed)} missed${t.frames_stray ? ` · ${count(t.frames_stray)} stray` : ""}`);
+  tile("gaps", count(t.gaps), `${count(t.overruns)} overruns · ${count(t.frames_missed_in_gaps)} frames lost`, t.gaps > 0 ? "warn" : "");
 }
 
 function showSymbols(s) {
@@ -103,8 +115,6 @@ function showSymbols(s) {
 }
 
 function showChannel(frame) {
-  write($("x"), fixed(frame?.x_db, 1, " dB"));
-  write($("condition"), fixed(frame?.condition, 2));
   const h = frame?.h ?? [[[0, 0], [0, 0]], [[0, 0], [0, 0]]];
   const strongest = Math.max(...h.flat().map((x) => Math.hypot(...x)));
   // The phase common to all paths spins with the carrier, so a co-polar path is the reference.
@@ -179,7 +189,7 @@ function show() {
   const transmitter = state.program === "txd";
   document.body.classList.toggle("transmitter", transmitter);
   showHeader(state, transmitter);
-  if (state.sent) showSent(state.sent);
+  showSent(state.sent);
   showTiles(state);
   showChannel(state.frame);
   showLevels(state.levels);
@@ -195,6 +205,18 @@ async function fetchState() {
   }
 }
 
+/** @param {string} why */
+function goOffline(why) {
+  if (!document.body.classList.contains("offline") || why === "Not connected") status(why, "bad");
+  document.body.classList.add("offline");
+  showFindings(["the daemon does not answer, so the figures are old"]);
+}
+
+// A daemon that hangs keeps a request waiting, so the answers' age is watched apart from them.
+function watch() {
+  if (!paused && performance.now() - answeredMs > answerMs) goOffline("Not responding");
+}
+
 // One request at a time, so a slow link only lowers the refresh rate.
 async function poll() {
   let wait = pollMs;
@@ -202,13 +224,13 @@ async function poll() {
     if (paused || (document.hidden && state)) return;
     const fresh = await fetchState();
     if (paused) return;
-    document.body.classList.toggle("offline", !fresh);
     if (fresh) {
-      state = fresh;
+      [state, answeredMs] = [fresh, performance.now()];
+      document.body.classList.remove("offline");
       show();
     } else {
-      status("Not connected", "bad");
-      wait = 2000;
+      goOffline("Not connected");
+      wait = 1000;
     }
   } finally {
     setTimeout(poll, wait);
@@ -220,7 +242,11 @@ $("pause").onclick = () => {
   write($("pause"), paused ? "Resume" : "Pause");
   $("pause").setAttribute("aria-pressed", String(paused));
   if (paused) status("Paused", "");
+  answeredMs = performance.now();
 };
+$("reset").onclick = () => sphere.reset();
+setInterval(watch, pollMs);
+document.addEventListener("visibilitychange", watch);
 addEventListener("change", draw);
 addEventListener("resize", draw);
 matchMedia("(prefers-color-scheme: dark)").onchange = draw;

@@ -39,13 +39,19 @@ export class Sphere {
       last = e;
     };
     canvas.onpointerup = canvas.onpointercancel = () => (last = null);
-    canvas.ondblclick = () => this.#turn(this.#view.yaw - home.yaw, home.pitch - this.#view.pitch);
+    canvas.ondblclick = () => this.reset();
     canvas.onkeydown = (e) => {
       const move = { ArrowLeft: [-0.1, 0], ArrowRight: [0.1, 0], ArrowUp: [0, -0.1], ArrowDown: [0, 0.1] }[e.key];
-      if (!move) return;
+      if (move) this.#turn(...move);
+      else if (["Home", "Escape", "Enter", "0"].includes(e.key)) this.reset();
+      else return;
       e.preventDefault();
-      this.#turn(...move);
     };
+  }
+
+  reset() {
+    this.#view = { ...home };
+    this.#draw();
   }
 
   /** @param {Cloud[]} clouds */
