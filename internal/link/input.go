@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"io/fs"
 	"log/slog"
@@ -81,12 +82,16 @@ func openInput(name string, s config.Settings, stats *txStats, log *slog.Logger)
 }
 
 // watchedFile fails once its file has shrunk or been rewritten, since what was sent of it
-// would be no whole version.
+// would be no whole version. It is read in order.
 type watchedFile struct {
 	file *os.File
 	was  fs.FileInfo
 	// mayGrow is unset with several passes: holes of one version would be filled from another.
-	mayGrow, grew bool
+	mayGrow bool
+	// The checksum of the bytes read so far tells a rewrite from an append.
+	read    int64
+	sum     uint32
+	touched bool
 }
 
 func (w *watchedFile) ReadAt(p []byte, offset int64) (int, error) {
@@ -95,16 +100,22 @@ func (w *watchedFile) ReadAt(p []byte, offset int64) (int, error) {
 	if statErr != nil {
 		return n, err
 	}
-	touched := !now.ModTime().Equal(w.was.ModTime())
-	switch growth := now.Size() - w.was.Size(); {
-	case growth < 0:
+	if now.Size() < w.was.Size() {
 		return 0, fmt.Errorf("%w: %s changed while it was being sent, and shrank from %d to %d bytes: send a copy", errCutShort, w.file.Name(), w.was.Size(), now.Size())
-	case w.mayGrow && growth > 0:
-		w.was, w.grew = now, true
-	case growth > 0, touched && (!w.mayGrow || err == io.EOF && !w.grew && now.Size() > 0):
+	}
+	w.touched = w.touched || now.Size() != w.was.Size() || !now.ModTime().Equal(w.was.ModTime())
+	w.was, w.read, w.sum = now, w.read+int64(n), crc32.Update(w.sum, crc32.IEEETable, p[:n])
+	if w.touched && (!w.mayGrow || err == io.EOF && !w.holds(offset+int64(n))) {
 		return 0, fmt.Errorf("%w: %s changed while it was being sent: send a copy", errCutShort, w.file.Name())
 	}
 	return n, err
+}
+
+// holds reports whether the file still has, up to end, what was read from it.
+func (w *watchedFile) holds(end int64) bool {
+	sum := crc32.NewIEEE()
+	_, err := io.Copy(sum, io.NewSectionReader(w.file, end-w.read, w.read))
+	return err == nil && sum.Sum32() == w.sum
 }
 
 // fileInput sends a regular file, in one or more passes.

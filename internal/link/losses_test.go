@@ -61,10 +61,14 @@ func TestAFileThatChangesIsCutShort(t *testing.T) {
 		change  func(*os.File) error
 		missing string
 	}{
-		"shrinks":   {func(f *os.File) error { return f.Truncate(80 << 10) }, "63-99"},
-		"emptied":   {func(f *os.File) error { return f.Truncate(0) }, "63-99"},
-		"rewritten": {func(f *os.File) error { return os.Chtimes(f.Name(), time.Time{}, time.Unix(1, 0)) }, "63-99"},
-		"grows":     {func(f *os.File) error { return f.Truncate(110 << 10) }, ""},
+		"shrinks":              {func(f *os.File) error { return f.Truncate(80 << 10) }, "63-99"},
+		"emptied":              {func(f *os.File) error { return f.Truncate(0) }, "63-99"},
+		"replaced by a longer": {func(f *os.File) error { _, err := f.Write(make([]byte, 110<<10)); return err }, "63-99"},
+		"rewritten": {func(f *os.File) error {
+			_, err := f.WriteString("new")
+			return errors.Join(err, os.Chtimes(f.Name(), time.Time{}, time.Unix(1, 0)))
+		}, "63-99"},
+		"grows": {func(f *os.File) error { return f.Truncate(110 << 10) }, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
 			path, content := randomFile(t, 100<<10)

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
-	"math"
 	"os"
 	"slices"
 	"time"
@@ -221,8 +220,8 @@ func (r *receiver) shed(e run.Event) {
 func (r *receiver) doChores(now time.Time) {
 	if len(r.reader.full) == 0 {
 		r.modem.Drain()
-		if now.Sub(r.cutoff.lastBlock) > strayGrace { // a source may pause with its transmitter
-			r.gate.Expire(math.MaxInt64)
+		if idle := now.Sub(r.cutoff.lastBlock); idle > strayGrace { // a source may pause with its transmitter
+			r.gate.Expire(r.written + int64(min(idle, time.Hour).Seconds()*r.info.SampleRateHz))
 		}
 		r.cutoff.giveUpIf(r.cutoff.stalledAt(now))
 	}

@@ -59,7 +59,9 @@ func (s *section) addReception(ctx context.Context, r *run.Run) error {
 		if summary.Transfers == 1 && !r.Finished.IsZero() {
 			tally.End(last.Transfer, summary.FramesOK+summary.FramesBad+summary.FramesMissed)
 		}
-		tally.Fill(&summary)
+		if tally.Fill(&summary); summary.Gaps > 0 { // the log does not say which frames they took
+			summary.Counts = nil
+		}
 	}
 	s.addSummary(summary, err == nil)
 	if frames == 0 {

@@ -262,6 +262,13 @@ func TestASweepIsDrawnByStepWithItsMissedFrames(t *testing.T) {
 	}
 }
 
+func TestTheGapsOfAnOldRunAreNotChargedToTheAir(t *testing.T) {
+	page := render(t, finished(t, filepath.Join(t.TempDir(), "a"), "version = 1", sweep(), func(s *run.Summary) { s.FramesLogged, s.Gaps, s.FramesMissed = 0, 10, 10 }))
+	if rows := download(t, page, "a-ber-1.csv"); rows[0]["fer"] != 0 || !strings.Contains(page, "10 are in no curve") {
+		t.Errorf("got %v", rows)
+	}
+}
+
 func TestRunsAreToldApartAndCompared(t *testing.T) {
 	dir := t.TempDir()
 	page := render(t,

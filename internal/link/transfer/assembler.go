@@ -60,7 +60,7 @@ type state struct {
 	morePasses bool
 	spool      *spool
 	spoolFull  bool
-	// visitor marks a stream that filled a pause in another, and so owes no end.
+	// visitor marks a single datagram in the pause of another stream. It owes no end.
 	visitor bool
 }
 
@@ -145,7 +145,7 @@ func (a *Assembler) change(f Frame) (err error) {
 	}
 	if a.isPaused(f.Transfer) {
 		if a.current != nil {
-			t.visitor = true
+			t.visitor = t.Frames == 1
 		}
 		a.current, a.paused = a.paused, a.current
 		a.current.Replaced, a.current.visitor = false, false

@@ -31,6 +31,16 @@ func TestGate(t *testing.T) {
 		{name: "two restarts", air: "a0 a1 b0 b1L c0 c1L", want: "a0 a1 b0 b1 c0 c1", incomplete: 1},
 		{name: "restart, once", air: "a0 a1 b0 b1 . b2L", want: "a0 a1", incomplete: 1, once: true},
 		{name: "restart of a sparse stream", air: "s0 s1 t0 . t1 t2E", want: "s0 s1 t0 t1", incomplete: 1},
+		{name: "End frames in a pipe's pause", air: "a0 a1 z9E z9E . a2 a3E", want: "a0 a1 a2"},
+		{name: "two in a pipe's pause", air: "a0 a1 z4 . z5 . a2 a3E", want: "a0 a1 a2", strays: 2},
+		{name: "an old stray shortens no grace", air: "y7 . z0 a0 a1L", want: "a0 a1", strays: 2, once: true},
+		{name: "a first frame long before, once", air: "z0 . a0 a1L", want: "a0 a1", strays: 1, once: true},
+		{name: "a pipe's first frame, once", air: "a0 . . . z3", want: "a0", strays: 1, incomplete: 1, once: true},
+		{name: "a paused stream ends no file", air: "s0 s1 a0 a1 . a2 s2 a3L", want: "s0 s1 a0 a1 a2 a3", strays: 1, incomplete: 1},
+		{name: "a visit of two frames has no end", air: "s0 s1 t0 t1 . s2 s3E", want: "s0 s1 t0 t1 s2", incomplete: 1},
+		{name: "restart without its first frame", air: "a0 a1 b1 b2 b3 b4 b5 b6 b7 b8 . z3", want: "a0 a1 b1 b2 b3 b4 b5 b6 b7 b8", strays: 1, incomplete: 2},
+		{name: "restart heard from its second pass", air: "a0 a1 b1+ b2L+ b0 . z3", want: "a0 a1 b0 b1 b2", strays: 1, incomplete: 1},
+		{name: "a faint one between two restarts", air: "a0 a1 b3 b5 c0 c1L . z3", want: "a0 a1 b3 b5 c0 c1", strays: 1, incomplete: 2},
 		{name: "one frame", air: "a0L", want: "a0"},
 		{name: "one frame of many", air: "a5", want: "a5", incomplete: 1},
 	} {
@@ -74,9 +84,9 @@ func TestGateHoldsABoundedNumber(t *testing.T) {
 		t.Errorf("of frames that nothing bears out, %d are held and %d admitted", len(g.held), admitted)
 	}
 	for n := range uint32(300) {
-		g.Add(Arrival[int]{Frame: Frame{Transfer: 5000 + n/100, Number: n % 100, OK: true}})
+		g.Add(Arrival[int]{Frame: Frame{Transfer: 5000 + n/5, Number: 1 + n%5, OK: true}})
 	}
-	if admitted != 300 {
-		t.Errorf("%d frames of three transmitters in turn were admitted", admitted)
+	if g.Close(); admitted != 300 {
+		t.Errorf("%d frames of many short transfers were admitted", admitted)
 	}
 }

@@ -38,7 +38,7 @@ func (e End) MarshalText() ([]byte, error) { return []byte(e.String()), nil }
 
 // UnmarshalText accepts tx, transmit, rx and receive.
 func (e *End) UnmarshalText(text []byte) error {
-	switch strings.ToLower(string(text)) {
+	switch strings.ToLower(strings.TrimSpace(string(text))) {
 	case "tx", "transmit":
 		*e = Transmit
 	case "rx", "receive":

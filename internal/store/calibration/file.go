@@ -64,14 +64,14 @@ func parse(text string) (*Calibration, error) {
 	return &f.Calibration, nil
 }
 
-var measuredField = regexp.MustCompile(`(?i)("measured"\s*:\s*)"?(\d{4}-\d\d-\d\d)(?:[t ](\d\d:\d\d)(:\d\d(?:\.\d+)?)?)? ?(z|utc|[-+]\d\d:\d\d)?"?`)
+var measuredField = regexp.MustCompile(`(?i)("measured"\s*:\s*)"?(\d{4}-\d\d-\d\d)(?:[t ](\d\d:\d\d)(:\d\d(?:\.\d+)?)?)? ?(z|utc|[-+]\d\d:?\d\d)?"?`)
 
 // inRFC3339 respells any date of TOML, quoted or not. Without a zone it is local time.
 func inRFC3339(field string) string {
 	m := measuredField.FindStringSubmatch(field)
-	zone, layout := strings.Replace(strings.ToUpper(m[5]), "UTC", "Z", 1), time.RFC3339
+	zone, layout := strings.NewReplacer("UTC", "Z", ":", "").Replace(strings.ToUpper(m[5])), "2006-01-02T15:04:05Z0700"
 	if zone == "" {
-		layout = "2006-01-02T15:04:05"
+		layout = strings.TrimSuffix(layout, "Z0700")
 	}
 	t, err := time.ParseInLocation(layout, m[2]+"T"+cmp.Or(m[3], "00:00")+cmp.Or(m[4], ":00")+zone, time.Local)
 	if err != nil || strings.Count(field, `"`) == 3 {

@@ -87,7 +87,7 @@ func FuzzParse(f *testing.F) {
 func TestVersionsAndDatesAsPeopleWriteThem(t *testing.T) {
 	utc, local := time.Date(2026, 3, 31, 14, 5, 0, 0, time.UTC), time.Date(2026, 3, 31, 14, 5, 0, 0, time.Local)
 	for date, want := range map[string]time.Time{
-		`"2026-03-31T14:05:00Z"`: utc, `2026-03-31T16:05:00+02:00`: utc, `"2026-03-31 14:05:00z"`: utc, `"2026-03-31 14:05:00.000"`: local,
+		`"2026-03-31T14:05:00Z"`: utc, `2026-03-31T16:05:00+02:00`: utc, `"2026-03-31 14:05:00z"`: utc, `"2026-03-31T13:05:00-0100"`: utc, `"2026-03-31 14:05:00.000"`: local,
 		`2026-03-31T14:05`: local, `"2026-03-31"`: time.Date(2026, 3, 31, 0, 0, 0, 0, time.Local), `"31/03/2026"`: {}, `"2026-13-01"`: {},
 	} {
 		c, err := parse(`{"format": "polarsk-calibration", "version": 1.0, "end": "rx", "antennas": [{}], "measured": ` + date + "}")

@@ -230,15 +230,20 @@ func TestWhatLooksLikeASettingIsNeverATitle(t *testing.T) {
 		"frequency 2.45GHz", "frequency: 2.45 GHz", "Frequency\t2450000000", "frequncy 2.45GHz", "freq 2.45G", "radio.frequency 2.45GHz", "--frequency 2.45GHz",
 		"frequency 2.45GHz # the lab's", "sample rate 2M", "sample_rate two", "gain 30 dB", "ppm -3.5", "m 8", "code_rate 1/2", "detector sic", "estimator: ls",
 		"uri soapy:driver=uhd", "uri sigmf:capture", "offset_tuning", "snr 12", "levels_db 0:-2:-20", "repeat 3", "wideband true",
+		"frequency 2.45 GHz carrier", "frequency2.45GHz", "frequency 2.45GHx", "snr inf", "Gain 30", "payload 512",
 	} {
 		if _, err := Parse(line + "\n[frame]\npayload_bytes = 9"); err == nil || !strings.Contains(err.Error(), "line 1") {
 			t.Errorf("%q: %v", line, err)
 		}
 	}
-	for _, title := range []string{"Frequency sweep", "Radio settings", "Lab 3", "Run 12, 3 May 2026", "Link at 2.45GHz", "Channel test", "File transfer", "Test 3", "Notes: corridor", "2026-03-01"} {
+	for _, title := range []string{"Frequency sweep", "Radio settings", "Lab 3", "Run 12, 3 May 2026", "Link at 2.45GHz", "Channel test", "File transfer", "Test 3", "Notes: corridor",
+		"Calibration 2026-03-01", "Time: 14:05", "Model: B210", "Antenna 2", "Phase 2", "Step 1", "Sample 3", "Channel 5 notes", "2026-03-01"} {
 		if _, err := Parse(title + "\n[frame]\npayload_bytes = 9"); err != nil {
 			t.Errorf("%q: %v", title, err)
 		}
+	}
+	if s, err := Parse("[test]\nlevels_db = 0,-3 ; 10 dB\nmodes = m=4 ; m=8 was too slow"); err != nil || len(s.Test.Modes) != 1 || len(s.Test.LevelsDB) != 2 {
+		t.Errorf("%+v, %v", s.Test, err)
 	}
 	s, err := Parse("[test]\nmodes = m=2 ; m=8 # two\nlevels_db = 0 ; -3\n[sim]\nrx.gain_db = -3 ; 2 walls")
 	if err != nil || len(s.Test.Modes) != 2 || len(s.Test.LevelsDB) != 2 || len(s.Sim.RX.GainDB) != 1 {
@@ -268,6 +273,7 @@ func TestDatagramsAreLimitedOnlyByAFrameSizeThatWasGiven(t *testing.T) {
 		want      int
 	}{
 		{"", "", 8192}, {printed, "", 8192}, {printed, "frame.payload_bytes=1024", 1024}, {"[frame]\npayload_bytes = 1024", "", 1024},
+		{"transmitter.datagram_bytes = 1500", "frame.payload_bytes=200", 1500},
 		{"", "transmitter.datagram_bytes=1500 frame.payload_bytes=200", 1500},
 	} {
 		s, err := Parse(c.file)

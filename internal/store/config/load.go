@@ -10,6 +10,7 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
+	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/store/textfile"
 )
 
@@ -43,7 +44,7 @@ func (s Settings) Load(file string, sets []string) (Settings, error) {
 			return s, Errorf("%s, %w", file, err)
 		}
 	}
-	given := map[string]int{}
+	given, own := map[string]int{}, s.Transmitter.DatagramBytes != frame.MaxPayloadBytes && s.Transmitter.DatagramBytes != s.Frame.PayloadBytes
 	for _, set := range sets {
 		key, value, ok := strings.Cut(set, "=")
 		given[normalize(key)]++
@@ -54,7 +55,9 @@ func (s Settings) Load(file string, sets []string) (Settings, error) {
 			return s, err
 		}
 	}
-	s.followPayload(given)
+	if !own {
+		s.followPayload(given)
+	}
 	return s, s.Validate()
 }
 

@@ -53,7 +53,7 @@ func (s *Settings) parse(text string) error {
 			} else if value, extra, err = readValue(strings.TrimSpace(rest), lines[i+1:]); err == nil {
 				err = p.set(normalize(key), value, i+1)
 			}
-		} else if key := resembledKey(root, line); key != "" {
+		} else if key := resembledKey(line); key != "" {
 			section, name := key[:strings.LastIndexByte(key, '.')], key[strings.LastIndexByte(key, '.')+1:]
 			err = fmt.Errorf("%.60q is neither [section] nor key = value: write %s = VALUE under [%s], or start a comment with #", line, name, section)
 		} else if !p.begun && !strings.ContainsAny(line[:1], "[{<") && !strings.HasSuffix(line, "]") {
@@ -92,7 +92,11 @@ func (p *fileParser) listed(key, text string) (string, bool) {
 	text, _, _ = strings.Cut(text, "#")
 	text = strings.TrimSpace(text)
 	field, err := lookup(p.root, p.section+key)
-	return text, err == nil && field.Kind() == reflect.Slice && nextItem.MatchString(text) && !strings.ContainsAny(text, `["'`)
+	if err != nil || field.Kind() != reflect.Slice || !nextItem.MatchString(text) || strings.ContainsAny(text, `["'`) {
+		return "", false
+	}
+	trial := Default() // what makes no valid list is a comment after all
+	return text, field.Type() != reflect.TypeFor[[]string]() && trial.Set(p.section+key, text) == nil && (!strings.HasPrefix(p.section+key, "test.") || trial.Validate() == nil)
 }
 
 func (p *fileParser) set(key string, value any, line int) error {

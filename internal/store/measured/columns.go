@@ -1,6 +1,7 @@
 package measured
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -30,8 +31,9 @@ type table struct {
 	row    [polarsk.MaxRows][2]complex128
 	fields [responseFields]float64
 	// sum is of the rows so far, and summed says that the latest equals that of those before.
-	sum    [polarsk.MaxRows][2]complex128
-	summed bool
+	sum        [polarsk.MaxRows][2]complex128
+	summed     bool
+	firstLabel string
 }
 
 // columnPattern matches h01_re and Re(H01) once they are only letters and digits.
@@ -40,8 +42,11 @@ var columnPattern = regexp.MustCompile(`^(?:h(\d)(\d)(re|real|im|imag)|(re|real|
 // wholePattern has the groups of columnPattern, for a column of complex numbers.
 var wholePattern = regexp.MustCompile(`^h(\d)(\d)()()()()$`)
 
-// totalsLabel is what spreadsheets and pandas call a row that sums up the others.
-var totalsLabel = regexp.MustCompile(`(?i)^(grand |sub-?)?(totals?|sum|summe|gesamt|ergebnis|mean|average|avg|mittelwert|somme|moyenne|totale|合計|合计):?$|\stotal$`)
+// What spreadsheets and pandas call a row that sums up the others.
+var (
+	totalsLabel = regexp.MustCompile(`(?i)^(grand |sub-?)?(totals?|sum|summe|gesamt|ergebnis|somme|totale|合計|合计):?$|\stotal$`)
+	meanLabel   = regexp.MustCompile(`(?i)^(mean|average|avg|mittelwert|moyenne):?$`)
+)
 
 func plainName(name string) string {
 	return strings.Map(func(r rune) rune {
@@ -52,18 +57,30 @@ func plainName(name string) string {
 	}, name)
 }
 
+// headerPattern prefers columns of real and imaginary parts: a title may name h00 to h11 too.
+func headerPattern(text string) *regexp.Regexp {
+	lines := 0
+	for line := range strings.Lines(text) {
+		if lines++; lines > maxTitleLines || len(line) > maxLineBytes {
+			break
+		}
+		if t, err := findHeader(strings.TrimSuffix(line, "\n"), columnPattern); t != nil || err != nil {
+			return columnPattern
+		}
+	}
+	return wholePattern
+}
+
 // findHeader returns nil if the line is a title.
-func findHeader(line string) (*table, error) {
+func findHeader(line string, pattern *regexp.Regexp) (*table, error) {
 	for _, separator := range ",;\t| " {
 		// NumPy writes its header as a comment.
 		names, _ := splitRow(nil, strings.TrimLeft(line, "# "), separator)
 		if t, err := newResponseTable(names, separator); t != nil || err != nil {
 			return t, err
 		}
-		for _, pattern := range []*regexp.Regexp{columnPattern, wholePattern} {
-			if len(matching(names, pattern)) >= 4 {
-				return newTable(names, separator, pattern)
-			}
+		if len(matching(names, pattern)) >= 4 {
+			return newTable(names, separator, pattern)
 		}
 	}
 	return nil, nil
@@ -182,21 +199,31 @@ func (t *table) addRow(g *groups, cells []string, numbers *textfile.Numbers) err
 	if t.position >= 0 && t.position < len(cells) {
 		position = cells[t.position]
 	}
-	for _, label := range [...]string{cells[first], position} {
-		if g.count > 0 && label != "" && label[len(label)-1] > '9' && totalsLabel.MatchString(label) {
-			return errTotals
-		}
+	label := cmp.Or(position, cells[first])
+	if g.count == 0 {
+		t.firstLabel = label
 	}
-	if err := t.fits(cells); err != nil {
-		return err
+	words := label[len(label)-1] > '9' && !strings.EqualFold(label, t.firstLabel)
+	if words && totalsLabel.MatchString(label) {
+		return errTotals
 	}
-	if err := t.read(cells, numbers); err != nil {
+	err := t.fits(cells)
+	if err == nil {
+		err = t.read(cells, numbers)
+	}
+	// A trace may be called avg too, so the numbers decide.
+	if words && meanLabel.MatchString(label) && (err != nil || t.response == nil && g.count > 1 && t.isSum(1/float64(g.count))) {
+		return errTotals
+	} else if err != nil {
 		return err
 	}
 	if t.response != nil {
 		return t.addEntry(g)
 	}
-	t.noteSum(g.count)
+	t.summed = g.count > 1 && t.isSum(1)
+	for r := range t.parts {
+		t.sum[r][0], t.sum[r][1] = t.sum[r][0]+t.row[r][0], t.sum[r][1]+t.row[r][1]
+	}
 	switch {
 	case t.position >= 0 && position == "" && t.summed:
 		return errTotals
@@ -207,14 +234,13 @@ func (t *table) addRow(g *groups, cells []string, numbers *textfile.Numbers) err
 	return nil
 }
 
-// noteSum looks for totals without a label, allowing for their rounding.
-func (t *table) noteSum(rowsBefore int) {
+// isSum reports whether the latest row is the sum of those before times scale, but for rounding.
+func (t *table) isSum(scale float64) bool {
 	var miss, size float64
 	for r := range t.parts {
 		for tx, z := range t.row[r] {
-			miss, size = miss+simd.Abs2(z-t.sum[r][tx]), size+simd.Abs2(z)
-			t.sum[r][tx] += z
+			miss, size = miss+simd.Abs2(z-simd.Scaled(t.sum[r][tx], scale)), size+simd.Abs2(z)
 		}
 	}
-	t.summed = rowsBefore > 1 && miss < 1e-4*size
+	return miss < 1e-4*size
 }

@@ -43,6 +43,7 @@ func (s *Set) parseCSV(text string) error {
 		cells     []string
 		commented []int // lines that would be rows without their #
 		totals    []int
+		pattern   = headerPattern(text)
 	)
 	for number := 1; text != ""; number++ {
 		line, rest, _ := strings.Cut(text, "\n")
@@ -54,7 +55,7 @@ func (s *Set) parseCSV(text string) error {
 		case t == nil && number > maxTitleLines:
 			return errNoHeader
 		case t == nil:
-			t, err = findHeader(line)
+			t, err = findHeader(line, pattern)
 		case line[0] == '#' && !spreadsheetError.MatchString(line):
 			if t.isRow(line[1:]) {
 				commented = append(commented, number)

@@ -1,12 +1,16 @@
 package measured
 
-import "strings"
+import (
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
+)
 
 // slabMatrices are allocated together, so that a large file leaves no garbage behind.
 const slabMatrices = 4096
 
 // groups collects matrices of one size into positions, in order of first appearance.
-// Names that differ only in letter case are one position.
+// Names that differ only in letter case, Unicode form or a full stop are one position.
 type groups struct {
 	slabs   []slab
 	rows    int
@@ -29,7 +33,7 @@ func (g *groups) add(name string, h Matrix) {
 		g.index, g.rows = map[string]int32{}, len(h)
 	}
 	if g.count == 0 || name != g.latest {
-		key := strings.ToLower(name)
+		key := strings.TrimRight(strings.ToLower(norm.NFKC.String(name)), ".")
 		if _, known := g.index[key]; !known {
 			g.index[key], g.names = int32(len(g.names)), append(g.names, name)
 		}

@@ -271,11 +271,20 @@ func TestComplexCells(t *testing.T) {
 }
 
 func TestPositionsInEitherCaseAndTotals(t *testing.T) {
-	const rows = "position,h00,h01,h10,h11\ndoor,1,0,0,1\nHall,2,1,0,2\nDOOR,3,0,0,3\n"
+	const rows = "position,h00,h01,h10,h11\ndoor,1,0,0,1\nHall,2,1,0,2\nＤOOR.,3,0,0,3\n"
 	for _, totals := range []string{"Total,6,1,0,6", "SUM:,6,1,0,6", ",6,1,0,6", "Grand Total,,,,", "door Total,4,0,0,4", "Average,2,0.33,0,2", "Total"} {
 		s := load(t, write(t, t.TempDir(), "a.csv", rows+totals), Options{})
 		if s.Len() != 3 || len(s.Positions) != 2 || len(s.Positions[0].Matrices) != 2 || !strings.Contains(strings.Join(s.Warnings, ""), "totals, first on line 5") {
 			t.Errorf("%q: %+v", totals, s)
+		}
+	}
+}
+
+func TestRowsAndTitlesThatOnlyLookLikeTheOtherKind(t *testing.T) {
+	rows := strings.Replace(row, "7", "raw", 1) + strings.Replace(row, "7,1", "avg,2", 1) + strings.Replace(row, "7,1", "avg,5", 1)
+	for _, text := range []string{header + rows, "# order: h00 h01 h10 h11\n" + header + rows, ",h00,,h01,,h10,,h11,\n" + header + rows, header + strings.Repeat("sum"+row[1:], 3)} {
+		if s := load(t, write(t, t.TempDir(), "a.csv", text), Options{}); s.Len() != 3 {
+			t.Errorf("%q: %+v", text, s)
 		}
 	}
 }

@@ -27,7 +27,8 @@ type sweep struct {
 	order [maxSweepSide][maxSweepSide]uint8
 
 	first, end, heard int64
-	stepped, ended    bool
+	heardSteps        uint64 // a bit each
+	ended             bool
 	excused           [][2]int64
 }
 
@@ -68,7 +69,7 @@ func (s *sweep) add(f *Frame) {
 	for m := range steps {
 		s.order[m][n%int64(m+1)] = uint8(mode)
 	}
-	s.steps, s.heard, s.stepped = steps, s.heard+1, s.stepped || f.Step > 0
+	s.steps, s.heard, s.heardSteps = steps, s.heard+1, s.heardSteps|1<<f.Step
 	if !s.ended {
 		s.end = max(s.end, n+1)
 	}
@@ -85,7 +86,7 @@ func (s *sweep) sent(transfer uint32) map[Point]int64 {
 	m := slices.IndexFunc(s.steps[:], func(possible uint64) bool { return possible != 0 })
 	// Steps that are never heard leave the divisors of L possible too, so the largest is taken.
 	modes, steps := int64(m+1), int64(bits.Len64(s.steps[m]))
-	if !s.stepped && s.heard < fewFrames && s.steps[m]&1 != 0 {
+	if s.heardSteps == 1 && s.heard < fewFrames && s.steps[m]&1 != 0 {
 		steps = 1
 	}
 	period := modes * steps
@@ -96,8 +97,8 @@ func (s *sweep) sent(transfer uint32) map[Point]int64 {
 		}
 	}
 	first := s.first
-	if s.stepped && first < period { // the sweep began with weak steps
-		first = 0
+	for first > 0 && first < period && s.heardSteps>>((first-1)/modes)&1 == 0 { // the sweep began with weak steps
+		first--
 	}
 	count(first, s.end, 1)
 	for _, r := range s.excused {

@@ -11,7 +11,7 @@ func TestTallyGivesMissedFramesToTheirModeAndStep(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 3))
 	for _, c := range []struct {
 		modes, steps, heardSteps, frames, late int
-	}{{1, 1, 1, 200, 0}, {1, 10, 4, 500, 0}, {2, 10, 4, 900, 300}, {3, 7, 7, 700, 0}, {1, 6, 1, 600, 0}, {2, 64, 30, 128, 0}, {5, 1, 1, 300, 41}} {
+	}{{1, 1, 1, 200, 0}, {1, 10, 4, 500, 0}, {2, 10, 4, 900, 300}, {3, 7, 7, 700, 0}, {1, 6, 1, 600, 0}, {2, 64, 30, 128, 0}, {5, 1, 1, 300, 41}, {1, 10, 10, 400, 7}} {
 		var tally Tally
 		want, first := map[Point]Bin{}, true
 		for n := c.late; n < c.frames; n++ {
