@@ -40,6 +40,9 @@ type wiener struct {
 	basis   *clarkeBasis
 	windows []window
 	places  []place
+	// The windows share one store. With their own, each would keep the most that it ever needed.
+	store  []complex64
+	stored int
 
 	terms    int
 	factor   [maxTerms][maxTerms]float64 // Cholesky's, of A
@@ -93,7 +96,12 @@ func (w *wiener) layOut(rung int) {
 		length *= cyclesAt(widestRung) / cyclesAt(rung)
 		count += int(math.Ceil((w.span - length) / (length * (1 - overlap))))
 	}
+	for _, v := range w.windows { // they may hold rows that the store had no room for
+		clear(v.atTimes)
+		clear(v.atKnots)
+	}
 	w.windows = simd.Resized(w.windows, count)
+	w.store, w.stored = simd.Resized(w.store, w.stored), 0
 	for i := range w.windows {
 		v := &w.windows[i]
 		v.start, v.length = (w.span-length)*float64(i)/float64(max(1, count-1)), length
@@ -117,8 +125,12 @@ func (w *wiener) sampled(rows [][]complex64, v *window, at []float64) [][]comple
 		w.places = w.basis.locate(w.places[:0], at, v.start, v.length)
 	}
 	for q := len(rows); q < w.terms; q++ {
-		rows = rows[:q+1]
-		if rows[q] = simd.Resized(rows[q], len(at)); q == 0 {
+		if w.stored += len(at); w.stored <= cap(w.store) {
+			rows = append(rows, w.store[w.stored-len(at):w.stored:w.stored])
+		} else {
+			rows = append(rows, make([]complex64, len(at))) // the next layout makes room
+		}
+		if q == 0 {
 			simd.Ramp(rows[q], 1, 0)
 		} else {
 			w.basis.sample(rows[q], q-1, w.places)
