@@ -332,7 +332,7 @@ func TestSoak(t *testing.T) {
 	} else if samples, err := config.ParseInteger(size); err == nil {
 		k.goal = samples
 	}
-	// Strays break the longest frames, and each worker then needs up to 45 MB for the turbo loop.
+	// Strays break the longest frames, so every worker needs all of the turbo loop's buffers.
 	k.run(100)
 }
 
