@@ -13,8 +13,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/kballard/go-shellquote"
-
 	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/internal/store/textfile"
@@ -204,14 +202,11 @@ func (j Job) checkInputs(r *run.Run, p plan) error {
 	return nil
 }
 
-// commandLine spells the plan as a shell would need it.
+// commandLine spells the plan for a terminal.
 func commandLine(p plan) string {
-	words := []string{string(p.command)}
-	if p.command != run.Rxd {
-		words = slices.Insert(words, 0, "polarsk")
-	}
+	var args []string
 	for _, arg := range p.args {
-		words = append(words, textfile.Printable(arg))
+		args = append(args, textfile.Printable(arg))
 	}
-	return shellquote.Join(words...)
+	return p.command.ShellLine(args)
 }

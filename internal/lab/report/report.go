@@ -179,19 +179,15 @@ func (s *section) damaged(format string, args ...any) {
 
 // commandLine runs the run again from a shell, with the settings that it stored.
 func commandLine(r *run.Run) string {
-	words := []string{"polarsk", string(r.Command)}
-	if r.Command == run.Rxd {
-		words = words[1:]
-	}
 	dir, _ := filepath.Abs(r.Dir) // a relative one will do if this fails
 	if inside, err := filepath.Rel(r.WorkDir, dir); err == nil && filepath.IsLocal(inside) {
 		dir = inside
 	}
-	words = append(words, "--config", filepath.Join(dir, run.SettingsFile))
+	args := []string{"--config", filepath.Join(dir, run.SettingsFile)}
 	if r.Command == run.Rxd && r.Samples() != "" {
-		words = append(words, "--replay", dir)
+		args = append(args, "--replay", dir)
 	}
-	return "cd " + shellquote.Join(r.WorkDir) + " && " + shellquote.Join(append(words, r.Args...)...)
+	return "cd " + shellquote.Join(r.WorkDir) + " && " + r.Command.ShellLine(append(args, r.Args...))
 }
 
 // namedFigure has the name under which the page offers its files.

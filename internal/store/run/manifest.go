@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/kballard/go-shellquote"
 	"github.com/spf13/pflag"
 
 	"github.com/polarsk/transceiver/internal/store/textfile"
@@ -35,6 +36,15 @@ const (
 
 // IsSweep reports whether the command stores a sweep's results, and not frames.
 func (c Command) IsSweep() bool { return c == BER || c == Tune || c == Faults }
+
+// ShellLine spells the command with its arguments as a shell needs them.
+func (c Command) ShellLine(args []string) string {
+	words := append([]string{string(c)}, args...)
+	if c != Rxd {
+		words = slices.Insert(words, 0, "polarsk")
+	}
+	return shellquote.Join(words...)
+}
 
 // Manifest is run.json: what it takes to repeat a run.
 type Manifest struct {
