@@ -15,7 +15,7 @@ TAGGED = $(sort $(dir $(shell grep -rl --include='*.go' '^//go:build' ./*)))
 
 # So that make -j setup test keeps its order.
 .NOTPARALLEL:
-.PHONY: build setup test test-purego test-race cross lint compatible generate fuzz soak gnuradio bench install uninstall dist clean
+.PHONY: build setup test test-drivers test-purego test-race cross lint compatible generate fuzz soak gnuradio bench install uninstall dist clean
 
 build:
 	$(GO) build -tags '$(TAGS)' -o bin/ ./cmd/...
@@ -25,6 +25,11 @@ test:
 	@scripts/test.sh -tags '$(TEST_TAGS)' ./...
 	@test '$(TEST_TAGS)' = '$(TAGS)' || echo 'Skipped the tests of $(TAGS): install a C++ compiler.'
 	@scripts/libraries.sh missing
+
+# POLARSK_BIN=DIR tests the programs there, such as an earlier release's.
+test-drivers:
+	@scripts/libraries.sh drivers
+	@scripts/test.sh --list -tags '$(TAGS),drivers' -run '^TestDriver' ./rf/internal/linktest ./rf/iio ./rf/hackrf
 
 setup:
 	@scripts/libraries.sh install
@@ -49,9 +54,9 @@ cross:
 # The two sets of tags select every file between them.
 lint:
 	@files=$$(gofmt -l $$(git ls-files -co --exclude-standard '*.go')) && test -z "$$files" || { echo "Run gofmt -w on: $$files"; exit 1; }
-	$(GO) vet -tags '$(TAGS)' ./...
+	$(GO) vet -tags '$(TAGS),drivers' ./...
 	$(GO) vet -tags purego $(TAGGED)
-	$(GOLANGCI_LINT) run --build-tags '$(TAGS)' ./...
+	$(GOLANGCI_LINT) run --build-tags '$(TAGS),drivers' ./...
 	$(GOLANGCI_LINT) run --build-tags purego $(TAGGED)
 	cd internal/simd/gen && $(GOLANGCI_LINT) run ./...
 

@@ -1,9 +1,13 @@
 #!/usr/bin/env bash
 # Runs go test with the given arguments, and names the tests that were skipped,
-# which go test alone keeps quiet about. With CI=true a skip is a failure.
+# which go test alone keeps quiet about. With CI=true a skip is a failure. A first
+# argument --list names the tests that passed as well.
 set -euo pipefail
+list=''
+[[ ${1:-} != --list ]] || { list=1 && shift; }
 
-"${GO:-go}" test -v "$@" 2>&1 | awk -v ci="${CI:-}" '
+"${GO:-go}" test -v "$@" 2>&1 | awk -v ci="${CI:-}" -v list="$list" '
+	list && /^(    )?--- PASS/ { sub(/--- PASS: /, ""); sub(/ \(.*/, ""); print; next }
 	/^go: / { print; fflush(); next }
 	/^(PASS|FAIL)$/ || /^\?/ || /^ *--- PASS/ || /^=== (PAUSE|CONT)/ { next }
 	/^=== (RUN|NAME)/ { test = $3; next }

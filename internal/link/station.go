@@ -41,6 +41,15 @@ func (st station) operate(ctx context.Context, s config.Settings, c Common) (err
 		return err
 	}
 	defer closing(device)
+	// The sink first: it stays at rest until written to, and some radios cannot set up
+	// one direction while the other runs.
+	var sink rf.Sink
+	if st.tx != nil {
+		if sink, err = device.OpenSink(ctx, s.SinkConfig(c.Log)); err != nil {
+			return err
+		}
+		defer closing(sink)
+	}
 	var source rf.Source
 	if st.rx != nil {
 		if source, err = device.OpenSource(ctx, s.SourceConfig(c.Log)); err != nil {
@@ -52,11 +61,6 @@ func (st station) operate(ctx context.Context, s config.Settings, c Common) (err
 		}
 	}
 	if st.tx != nil {
-		sink, err := device.OpenSink(ctx, s.SinkConfig(c.Log))
-		if err != nil {
-			return err
-		}
-		defer closing(sink)
 		if err := st.tx.start(sink); err != nil {
 			return err
 		}

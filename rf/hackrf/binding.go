@@ -99,6 +99,8 @@ func (b *board) firmware() (string, error) {
 	return C.GoString(&text[0]), err
 }
 
+func libraryRelease() string { return C.GoString(C.hackrf_library_release()) }
+
 func (b *board) clockIn() (bool, error) {
 	var status C.uint8_t
 	err := b.check("checking CLKIN", C.hackrf_get_clkin_status(b.dev, &status))
@@ -129,8 +131,14 @@ func (b *board) apply(s settings) error {
 		b.check("tuning", C.hackrf_set_freq(b.dev, C.uint64_t(s.oscillatorHz))),
 		b.check("switching the amplifier", C.hackrf_set_amp_enable(b.dev, bit(s.amplifier))),
 		b.check("switching antenna power off", C.hackrf_set_antenna_enable(b.dev, 0)),
-		b.check("limiting underruns", C.hackrf_set_tx_underrun_limit(b.dev, shortfallLimitBytes)),
-		b.check("limiting overruns", C.hackrf_set_rx_overrun_limit(b.dev, shortfallLimitBytes)),
+		b.limitShortfalls(shortfallLimitBytes),
+	)
+}
+
+func (b *board) limitShortfalls(bytes uint32) error {
+	return cmp.Or(
+		b.check("limiting underruns", C.hackrf_set_tx_underrun_limit(b.dev, C.uint32_t(bytes))),
+		b.check("limiting overruns", C.hackrf_set_rx_overrun_limit(b.dev, C.uint32_t(bytes))),
 	)
 }
 
@@ -146,7 +154,14 @@ func (b *board) streaming() bool { return C.hackrf_is_streaming(b.dev) == C.HACK
 // progress returns how many bytes have crossed USB, and whether the board has
 // skipped or padded any since it started.
 func (b *board) progress() (usbBytes uint32, shortfall bool, err error) {
-	err = b.check("reading its state", C.hackrf_get_m0_state(b.dev, b.state))
+	// The library takes a USB error here for success, and leaves the state as it was.
+	const noMode = 0xffffffff
+	b.state.active_mode = noMode
+	code := C.hackrf_get_m0_state(b.dev, b.state)
+	if code == C.HACKRF_SUCCESS && b.state.active_mode == noMode {
+		code = C.HACKRF_ERROR_NOT_FOUND
+	}
+	err = b.check("reading its state", code)
 	return uint32(b.state.m4_count), b.state.num_shortfalls != 0 || b.state.error != 0, err
 }
 

@@ -5,11 +5,9 @@ package hackrf
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"math"
 	"os"
-	"os/exec"
 	"slices"
 	"strings"
 	"testing"
@@ -20,25 +18,7 @@ import (
 	"github.com/polarsk/transceiver/rf/rftest"
 )
 
-const probeVariable = "HACKRF_TEST_PROBE"
-
-func TestMain(m *testing.M) {
-	if os.Getenv(probeVariable) != "" {
-		_, err := Open("0123456789abcdef,fedcba9876543210")
-		maps, _ := os.ReadFile("/proc/self/maps")
-		fmt.Printf("libusb=%v: %v", strings.Contains(string(maps), "libusb"), err)
-		return
-	}
-	os.Exit(emulator.Main(m, emulator.HackRF))
-}
-
-func TestRealLibraryLinksAndFindsNoDevice(t *testing.T) {
-	cmd := exec.Command(os.Args[0])
-	cmd.Env = append(emulator.RealHackRFEnv(), probeVariable+"=1")
-	if out, err := cmd.Output(); err != nil || !strings.HasPrefix(string(out), "libusb=true: no HackRF") {
-		t.Errorf("%s, %v", out, err)
-	}
-}
+func TestMain(m *testing.M) { os.Exit(emulator.Main(m, emulator.USB)) }
 
 func config() rf.Config {
 	return rf.Config{Channels: 2, SampleRateHz: 2e6, FrequencyHz: 2.45e9, SymbolRateHz: 1e6, SignalWidthHz: 1.35e6}
@@ -67,7 +47,7 @@ func wantError(t *testing.T, err error, text string) {
 	}
 }
 
-func TestConformance(t *testing.T) {
+func TestDriverLibhackrfPassesRftest(t *testing.T) {
 	t.Parallel()
 	rftest.Run(t, rftest.Backend{Config: config(), Samples: 300000, Open: func(t *testing.T) (tx, rx rf.Device) {
 		air := emulator.NewAir(t)
@@ -142,9 +122,9 @@ func TestQuantize(t *testing.T) {
 
 func TestWiringFaultsAreNamed(t *testing.T) {
 	for options, want := range map[string]string{
-		"no_clock=1":     "no clock at CLKIN: cable it to CLKOUT",
-		"no_trigger=1":   "the trigger never came: wire P28 pin 15",
-		"old_firmware=1": "2022.09.1 or later",
+		"no_clock=1":         "no clock at CLKIN: cable it to CLKOUT",
+		"no_trigger=1":       "the trigger never came: wire P28 pin 15",
+		"firmware=2018.01.1": "2022.09.1 or later",
 	} {
 		t.Run(options, func(t *testing.T) {
 			t.Parallel()
@@ -201,6 +181,27 @@ func TestShortfallRestartsBothWithAllSettings(t *testing.T) {
 	}
 }
 
+func TestOverrunBeforeTheFirstTransferStartsAgain(t *testing.T) {
+	t.Parallel()
+	air := emulator.NewAir(t)
+	source := opened(opened(Open(air.HackRF("overruns=5")))(t).OpenSource(t.Context(), config()))(t)
+	if n, _, err := source.Read(t.Context(), steady(0, 100)); n == 0 || len(air.Journal("rx-start")) != 6 {
+		t.Errorf("%d samples after %d starts, %v", n, len(air.Journal("rx-start")), err)
+	}
+	_, err := opened(Open(emulator.NewAir(t).HackRF("overruns=99")))(t).OpenSource(t.Context(), config())
+	wantError(t, err, "a shortfall) at each of 20 starts")
+}
+
+func TestInspect(t *testing.T) {
+	t.Parallel()
+	for firmware, faults := range map[string]int{"2022.09.1": 0, "2026.01.1": 2, "2018.01.1": 2} {
+		in := opened(Open(emulator.NewAir(t).HackRF("firmware=" + firmware)))(t).Inspect()
+		if len(in.Versions) != 3 || in.Versions[2].Value != firmware || len(in.Faults) != faults {
+			t.Errorf("%s: %+v", firmware, in)
+		}
+	}
+}
+
 func TestLastingFaultsEndTheStream(t *testing.T) {
 	for options, want := range map[string]string{"fault=unplug at=0": "b was unplugged", "fault=shortfalls": "USB bus of its own"} {
 		t.Run(options, func(t *testing.T) {
@@ -219,8 +220,8 @@ func TestLastingFaultsEndTheStream(t *testing.T) {
 		air := emulator.NewAir(t)
 		sink := opened(opened(Open(air.HackRF("fault=unplug at=1")))(t).OpenSink(t.Context(), config()))(t)
 		wantError(t, errors.Join(sink.Write(t.Context(), steady(0.5, 1000)), sink.Flush(t.Context())), "was unplugged")
-		if stops := air.Journal("tx-stop"); len(stops) != 2 {
-			t.Errorf("%d boards were stopped", len(stops))
+		if stops := air.Journal("tx-stop"); len(stops) != 1 {
+			t.Errorf("the board that is left was stopped %d times", len(stops))
 		}
 	})
 }
@@ -265,7 +266,7 @@ func TestSlowWriterKeepsTheBoardsInStep(t *testing.T) {
 
 func TestList(t *testing.T) {
 	air := emulator.NewAir(t)
-	good, old := air.HackRF("reference=1")[:16], air.HackRF("old_firmware=1")[:16]
+	good, old := air.HackRF("reference=1")[:16], air.HackRF("firmware=2018.01.1")[:16]
 	boards, err := List()
 	if err != nil || !slices.Contains(boards, Board{Serial: good, Firmware: "2022.09.1", ClockIn: true}) {
 		t.Fatalf("%v, %v", boards, err)

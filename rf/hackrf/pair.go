@@ -3,6 +3,7 @@
 package hackrf
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,14 +26,17 @@ const (
 	checkInterval = 50 * time.Millisecond
 	// clockTries is how often CLKIN is looked at, as CLKOUT takes time to settle.
 	clockTries = 10
-	// triggerTries is how often a start is tried.
-	triggerTries = 3
+	// How often a start is tried when the trigger fails, and when a board falls behind.
+	triggerTries, shortfallTries = 3, 20
 	// maxRestarts, each within healthyBlocks of the one before, end the stream.
 	maxRestarts   = 10
 	healthyBlocks = 16
 )
 
-var errNoTrigger = errors.New("the trigger never came")
+var (
+	errNoTrigger = errors.New("the trigger never came")
+	errShortfall = errors.New("fell behind on USB (a shortfall)")
+)
 
 // pair runs both boards in one direction. A Source and a Sink are built on it.
 type pair struct {
@@ -92,19 +96,32 @@ func (p *pair) Info() rf.Info { return p.info }
 
 // start leaves both boards running in step, or both stopped.
 func (p *pair) start(ctx context.Context) error {
-	err := p.shareClock(ctx)
-	for try := 0; err == nil || errors.Is(err, errNoTrigger) && try < triggerTries; try++ {
-		if err = p.trigger(ctx); err == nil {
+	if err := p.shareClock(ctx); err != nil {
+		return err
+	}
+	for missed, behind := 0, 0; ; {
+		err := p.trigger(ctx)
+		if err == nil {
 			p.running, p.waited, p.checked = true, 0, time.Now()
 			return nil
 		}
 		_ = p.stop() // the first error is the cause
+		switch b := p.device.boards; {
+		case errors.Is(err, errNoTrigger):
+			if missed++; missed == triggerTries {
+				return fmt.Errorf("%v: %w: wire P28 pin 15 of %v to its P28 pin 16, and join their grounds", b[follower], err, b[leader])
+			}
+		case errors.Is(err, errShortfall):
+			if behind++; behind == shortfallTries {
+				return fmt.Errorf("%w at each of %d starts: %s", err, behind, shortfallCure)
+			}
+		default:
+			return err
+		}
 	}
-	if b := p.device.boards; errors.Is(err, errNoTrigger) {
-		return fmt.Errorf("%v: %w: wire P28 pin 15 of %v to its P28 pin 16, and join their grounds", b[follower], err, b[leader])
-	}
-	return err
 }
+
+const shortfallCure = "lower radio.sample_rate, and give each board a USB bus of its own"
 
 // shareClock checks CLKIN, because a board without a clock there falls back on
 // its own crystal and says nothing.
@@ -166,11 +183,16 @@ func (p *pair) trigger(ctx context.Context) error {
 		prefilled = queuedBlocks
 	}
 	return await(ctx, b[leader], func() (bool, error) {
-		calls := p.ring.look().calls
-		if calls[follower] <= prefilled && calls[leader] > prefilled+queuedBlocks {
+		// A receiving leader takes samples before the library has queued a transfer, and
+		// has 2 ms of room. A shortfall idles it, so no callback would ever come.
+		fault := cmp.Or(b[leader].inStep(), b[follower].inStep())
+		switch calls := p.ring.look().calls; {
+		case min(calls[leader], calls[follower]) > prefilled:
+			return true, nil
+		case fault == nil && calls[follower] <= prefilled && calls[leader] > prefilled+queuedBlocks:
 			return false, errNoTrigger
 		}
-		return min(calls[leader], calls[follower]) > prefilled, nil
+		return false, fault
 	})
 }
 
@@ -230,14 +252,12 @@ func (p *pair) inspect() {
 		cause = "the boards stopped streaming"
 	}
 	for _, b := range p.device.boards {
-		_, shortfall, err := b.progress()
-		if err != nil {
-			p.err = fmt.Errorf("%v was unplugged or has failed: %w", b, errors.Unwrap(err))
+		if err := b.inStep(); errors.Is(err, errShortfall) {
+			cause = err.Error()
+		} else if err != nil {
+			p.err = err
 			_ = p.stop() // one board cannot answer
 			return
-		}
-		if shortfall {
-			cause = b.String() + " fell behind on USB (a shortfall)"
 		} else if !b.streaming() {
 			cause = b.String() + " stopped streaming"
 		}
@@ -250,10 +270,21 @@ func (p *pair) inspect() {
 	}
 	p.err = p.stop()
 	if p.restarts++; p.restarts > maxRestarts {
-		p.err = fmt.Errorf("%s, after %d restarts in a row: lower radio.sample_rate, and give each board a USB bus of its own", cause, maxRestarts)
+		p.err = fmt.Errorf("%s, after %d restarts in a row: %s", cause, maxRestarts, shortfallCure)
 		return
 	}
 	p.faults.Warn("restarting both HackRFs, which gives V and H a new phase difference", "cause", cause)
+}
+
+// inStep fails if the board has skipped or padded samples since it started, or is gone.
+func (b *board) inStep() error {
+	switch _, shortfall, err := b.progress(); {
+	case err != nil:
+		return fmt.Errorf("%v was unplugged or has failed: %w", b, errors.Unwrap(err))
+	case shortfall:
+		return fmt.Errorf("%v %w", b, errShortfall)
+	}
+	return nil
 }
 
 // idle waits one tick for the callbacks.
@@ -272,9 +303,9 @@ func (p *pair) Close() error {
 	}
 	p.err = rf.ErrClosed
 	err := p.stop()
-	if err == nil {
-		// The mode outlives us, and would leave the next program waiting for a trigger.
-		_ = p.device.boards[follower].setFollower(false)
+	// These outlive us. The next program would wait for a trigger, or stop at its first shortfall.
+	for _, b := range p.device.boards {
+		_, _ = b.setFollower(false), b.limitShortfalls(0) // a board that is gone cannot answer
 	}
 	// Stopping ends the callbacks even when the board does not answer.
 	p.ring.free()

@@ -29,5 +29,8 @@ func (*Device) OpenSource(context.Context, rf.Config) (rf.Source, error) { retur
 // OpenSink says what to install.
 func (*Device) OpenSink(context.Context, rf.Config) (rf.Sink, error) { return nil, errUnavailable }
 
+// Inspect finds nothing.
+func (*Device) Inspect() rf.Inspection { return rf.Inspection{} }
+
 // Close does nothing.
 func (*Device) Close() error { return nil }

@@ -7,84 +7,29 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"os"
 	"slices"
-	"strings"
 	"sync"
 
+	"github.com/polarsk/transceiver/rf"
 	"github.com/polarsk/transceiver/rf/internal/frontend"
 )
 
 // Available reports whether the backend is built in.
 const Available = true
 
-// quirks are what a driver needs beyond the common sequence.
-type quirks struct {
-	// timedBursts: the channels are aligned only by a timestamp on the first
-	// write of a burst, and slip apart when it runs dry.
-	timedBursts bool
-	// rateAfterSetup: setting up a two-channel stream may change the master clock.
-	rateAfterSetup bool
-	// clockFromRX: the device's clock is counted at the receive rate.
-	clockFromRX bool
-	// noPauses: samples are stamped from a counter, so all are late after a pause.
-	noPauses bool
-	// statusByClock: a status poll costs USB round trips, and returns only once
-	// the receive clock has moved, which in a transmitter it may never do.
-	statusByClock bool
-	// stormAdvice follows the report of endless overflows.
-	stormAdvice string
-	// oneChannel is the advice for a driver that is refused unopened.
-	oneChannel string
-}
-
-var driverQuirks = map[string]quirks{
-	"uhd":     {timedBursts: true, rateAfterSetup: true},
-	"lime":    {clockFromRX: true},
-	"bladerf": {statusByClock: true, stormAdvice: "; a bladeRF does this with two channels on FPGA 0.12 to 0.15.0, so load 0.15.2 or later"},
-	"xtrx":    {noPauses: true},
-	// Opening a Pluto would also search the network.
-	"plutosdr": {oneChannel: "its driver offers one even on a rev C or a Pluto+"},
-	"hackrf":   {oneChannel: "join two boards with hackrf:SERIAL_V,SERIAL_H"},
-}
-
-// arguments are a device string, taken apart.
-type arguments struct {
-	driver, device, stream string
-}
-
-func parseArguments(text string) (arguments, error) {
-	var a arguments
-	var device, stream []string
-	for field := range strings.SplitSeq(text, ",") {
-		key, value, _ := strings.Cut(field, "=")
-		key, value = strings.TrimSpace(key), strings.TrimSpace(value)
-		if name, ok := strings.CutPrefix(key, "stream."); ok {
-			stream = append(stream, name+"="+value)
-		} else if key != "" {
-			device = append(device, key+"="+value)
-		}
-		if key == "driver" {
-			a.driver = value
-		}
-	}
-	// C would see the string only up to a NUL, perhaps without its driver.
-	if a.driver == "" || strings.ContainsRune(text, 0) {
-		return a, frontend.Refuse("SoapySDR arguments %q name no driver, and without one every module would search, some on the network: write soapy:driver=uhd,type=b200 or see `polarsk devices`", text)
-	}
-	a.device, a.stream = strings.Join(device, ","), strings.Join(stream, ",")
-	return a, nil
-}
-
 // Device is one radio. It can run a Source and a Sink at the same time.
 type Device struct {
 	args   arguments
+	driver string // the radio's own, also behind driver=remote
+	key    string // what the device calls its driver
 	quirks quirks
 	name   string
 
 	// mu guards the settings of the radio and the fields below.
 	mu     sync.Mutex
 	handle handle
-	inUse  [2]bool    // by direction
+	ports  [2]*port   // by direction; nil if not in use
 	asked  [2]float64 // the sample rate last set, by direction
 	closed bool
 }
@@ -97,15 +42,91 @@ func Open(args string) (*Device, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &Device{args: a, quirks: driverQuirks[a.driver]}
-	if d.quirks.oneChannel != "" {
-		return nil, frontend.Refuse("a %s radio has one channel, and V and H need two: %s", a.driver, d.quirks.oneChannel)
+	d := &Device{args: a}
+	if err := d.recognise(cmp.Or(a.device.get("remote:driver"), a.driver)); err != nil {
+		return nil, err
 	}
-	if d.handle, err = makeDevice(a.device); err != nil {
-		return nil, fmt.Errorf("cannot open %s: %w (check that the radio is plugged in and not in use, and that its SoapySDR module is installed; `polarsk devices` lists what is found)", a.device, err)
+	if a.device.get("type") == b200Key {
+		d.args.device = a.device.with(b200Frames)
 	}
-	d.name = cmp.Or(d.handle.control(receive).hardware(), a.driver)
+	if err := d.connect(); err != nil {
+		return nil, err
+	}
+	if err := d.recognise(cmp.Or(driverOf(d.key), d.driver)); err != nil {
+		return nil, errors.Join(err, d.handle.unmake())
+	}
+	// A B210 that the arguments did not announce.
+	if deeper := d.args.device.with(b200Frames); d.key == b200Key && len(deeper) > len(d.args.device) {
+		d.args.device = deeper
+		if err := d.handle.unmake(); err != nil {
+			return nil, err
+		}
+		if err := d.connect(); err != nil {
+			return nil, err
+		}
+	}
 	return d, nil
+}
+
+func (d *Device) recognise(driver string) error {
+	if d.driver, d.quirks = driver, driverQuirks[driver]; d.quirks.oneChannel != "" {
+		return frontend.Refuse("a %s radio has one channel, and V and H need two: %s", driver, d.quirks.oneChannel)
+	}
+	return nil
+}
+
+func (d *Device) connect() (err error) {
+	if d.handle, err = makeDevice(d.args.device.String()); err != nil {
+		advice := "check that the radio is plugged in and not in use, and that its SoapySDR module is installed; `polarsk devices` lists what is found"
+		if d.args.driver == "uhd" && os.Getenv("HOME") == "" {
+			advice = "UHD needs $HOME, which is not set: set it to any folder, in a service with Environment=HOME="
+		}
+		return fmt.Errorf("cannot open %s: %w (%s)", d.args.device, err, advice)
+	}
+	c := d.handle.control(receive)
+	d.key, d.name = c.driverKey(), cmp.Or(c.hardware(), d.driver)
+	return nil
+}
+
+// streamArgs are the user's, with what the driver needs.
+func (d *Device) streamArgs(dir direction) keyValues {
+	args := slices.DeleteFunc(slices.Clone(d.args.stream), func(kv keyValue) bool { return kv.key == xtrxJoint })
+	if dir == transmit && d.quirks.queue != nil {
+		_, more := d.quirks.queue(d.args, d.asked[dir])
+		args = args.with(more)
+	}
+	return args
+}
+
+// faults names the versions on the radio that are known not to work.
+func (d *Device) faults() []string {
+	c := d.handle.control(receive)
+	// The stream argument came with the module that can do without timestamps.
+	if d.key != bladeKey || slices.Contains(c.streamArgKeys(), "meta") {
+		return nil
+	}
+	return bladeFaults(c.hardwareInfo())
+}
+
+// Inspect reads the versions, the reference's lock and the gains.
+func (d *Device) Inspect() rf.Inspection {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.closed {
+		return rf.Inspection{}
+	}
+	c := d.handle.control(receive)
+	in := rf.Inspection{Faults: d.faults(), ReferenceLocked: c.referenceLocked(), Versions: []rf.Version{
+		{Part: "hardware", Value: d.name},
+		{Part: "SoapySDR", Value: libraryVersion()},
+		{Part: "module " + d.args.driver, Value: cmp.Or(moduleVersion(d.args.driver), "unknown")},
+	}}
+	info := c.hardwareInfo()
+	for _, key := range slices.Sorted(maps.Keys(info)) {
+		in.Versions = append(in.Versions, rf.Version{Part: key, Value: info[key]})
+	}
+	in.ReceiveGainDB, in.TransmitGainDB = d.ports[receive].gainsDB(), d.ports[transmit].gainsDB()
+	return in
 }
 
 // Close releases the radio. It fails while a stream is open.
@@ -115,64 +136,9 @@ func (d *Device) Close() error {
 	if d.closed {
 		return nil
 	}
-	if d.inUse[receive] || d.inUse[transmit] {
+	if d.ports != [2]*port{} {
 		return errors.New("close the radio's streams before the radio")
 	}
 	d.closed = true
 	return d.handle.unmake()
-}
-
-// localQueries reach USB and PCIe radios only. UHD broadcasts unless it is
-// given a type, and the Pluto driver searches the network whatever it is given.
-var localQueries = []string{
-	"driver=uhd,type=b200", "driver=lime", "driver=bladerf", "driver=xtrx",
-	"driver=rtlsdr", "driver=airspy",
-}
-
-// List opens each radio that the given device arguments find, to count its
-// channels. With no arguments it asks only drivers that never use the network.
-func List(args ...string) ([]Radio, error) {
-	if len(args) == 0 {
-		args = localQueries
-	}
-	var radios []Radio
-	for _, query := range args {
-		a, err := parseArguments(query)
-		if err != nil {
-			return radios, err
-		}
-		found, err := enumerate(a.device)
-		if err != nil {
-			radios = append(radios, Radio{Args: a.device, Label: a.driver, Err: err})
-		}
-		for _, keys := range found {
-			radios = append(radios, probe(a, keys))
-		}
-	}
-	return radios, nil
-}
-
-func probe(a arguments, keys map[string]string) Radio {
-	r := Radio{Args: a.device, Label: cmp.Or(keys["label"], a.driver)}
-	identity := []string{"serial"}
-	if keys["serial"] == "" {
-		identity = slices.Sorted(maps.Keys(keys))
-	}
-	for _, key := range identity {
-		given := strings.Contains(","+a.device, ","+key+"=")
-		if !given && key != "label" && !strings.Contains(keys[key], ",") {
-			r.Args += "," + key + "=" + keys[key]
-		}
-	}
-	h, err := makeDevice(r.Args)
-	if err != nil {
-		r.Err = err
-		return r
-	}
-	rx, tx := h.control(receive), h.control(transmit)
-	rxChannels, txChannels := rx.channels(), tx.channels()
-	if r.Err = errors.Join(rx.err, tx.err, h.unmake()); r.Err == nil {
-		r.RXChannels, r.TXChannels = rxChannels, txChannels
-	}
-	return r
 }

@@ -9,6 +9,7 @@
 #include <SoapySDR/Version.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <time.h>
 
 #if !defined(SOAPY_SDR_API_VERSION) || SOAPY_SDR_API_VERSION < 0x00080000
@@ -40,7 +41,11 @@ static inline void take_fault(fault *f) {
 WRAP(SoapySDRKwargs *, enumerateStrArgs, (fault *f, const char *args, size_t *n), args, n)
 WRAP(SoapySDRDevice *, makeStrArgs, (fault *f, const char *args), args)
 WRAP(int, unmake, (DEVICE), d)
+WRAP(char *, getDriverKey, (DEVICE), d)
 WRAP(char *, getHardwareKey, (DEVICE), d)
+WRAP(SoapySDRKwargs, getHardwareInfo, (DEVICE), d)
+WRAP(char **, listSensors, (DEVICE, size_t *n), d, n)
+WRAP(char *, readSensor, (DEVICE, const char *name), d, name)
 WRAP(size_t, getNumChannels, (DEVICE, int dir), d, dir)
 WRAP(long long, getHardwareTime, (DEVICE), d, "")
 WRAP(char **, listClockSources, (DEVICE, size_t *n), d, n)
@@ -56,6 +61,8 @@ WRAP(bool, getGainMode, (CHANNEL), d, dir, c)
 WRAP(SoapySDRRange, getGainRange, (CHANNEL), d, dir, c)
 WRAP(int, setGain, (CHANNEL, double x), d, dir, c, x)
 WRAP(double, getGain, (CHANNEL), d, dir, c)
+WRAP(int, setGainElement, (CHANNEL, const char *name, double x), d, dir, c, name, x)
+WRAP(double, getGainElement, (CHANNEL, const char *name), d, dir, c, name)
 WRAP(SoapySDRRange *, getFrequencyRange, (CHANNEL, size_t *n), d, dir, c, n)
 WRAP(int, setFrequency, (CHANNEL, double x), d, dir, c, x, NULL)
 WRAP(double, getFrequency, (CHANNEL), d, dir, c)
@@ -66,6 +73,7 @@ WRAP(SoapySDRRange *, getBandwidthRange, (CHANNEL, size_t *n), d, dir, c, n)
 WRAP(int, setBandwidth, (CHANNEL, double x), d, dir, c, x)
 WRAP(double, getBandwidth, (CHANNEL), d, dir, c)
 
+WRAP(SoapySDRArgInfo *, getStreamArgsInfo, (CHANNEL, size_t *n), d, dir, c, n)
 WRAP(SoapySDRStream *, setupStream, (DEVICE, int dir, const size_t *cs, size_t n, const SoapySDRKwargs *args), d, dir, SOAPY_SDR_CF32, cs, n, args)
 WRAP(int, closeStream, (STREAM), d, s)
 WRAP(size_t, getStreamMTU, (STREAM), d, s)
@@ -102,10 +110,11 @@ static inline outcome sdr_status(STREAM) {
 }
 
 // Drivers log once for each overflow, from their own threads. This handler
-// drops the one-letter indicators, and passes 20 messages in any 10 seconds.
+// drops the one-letter indicators and the XTRX's echo of each gain, and passes
+// 20 messages in any 10 seconds.
 static inline void log_bounded(const SoapySDRLogLevel level, const char *message) {
 	static long period, count;
-	if (level == SOAPY_SDR_SSI) return;
+	if (level == SOAPY_SDR_SSI || strncmp(message, "SoapyXTRX::setGain(", 19) == 0) return;
 	long now = time(NULL) / 10;
 	if (__atomic_exchange_n(&period, now, __ATOMIC_RELAXED) != now) __atomic_store_n(&count, 0, __ATOMIC_RELAXED);
 	if (__atomic_add_fetch(&count, 1, __ATOMIC_RELAXED) <= 20) fprintf(stderr, "driver: %s\n", message);

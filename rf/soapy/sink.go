@@ -25,14 +25,18 @@ const (
 	closeLimit = 300 * time.Millisecond
 	// maxEvents bounds the status events that one poll takes.
 	maxEvents = 64
-	// The spacing of status polls, and of those that take time.
-	pollSamples, slowPollSamples = 4096, 1 << 18
+	// pollSamples is the spacing of status polls.
+	pollSamples = 4096
 	// maxQueuedSamples is more than any driver holds.
 	maxQueuedSamples = 1 << 22
 )
 
+// hostClock times the queue. Tests replace it.
+var hostClock = time.Now
+
 type sink struct {
-	port
+	*port
+	held    int // samples at the start of the buffers that do not fill a packet
 	inBurst bool
 	stamped bool  // the next write carries burstNs
 	burstNs int64 // when the current timed burst starts, on the radio's clock
@@ -44,6 +48,8 @@ type sink struct {
 	due, drained time.Time
 	deepest      time.Duration
 
+	queue      frontend.Queue // finds the underflows that the driver does not report
+	dry        bool           // it has found one since the latest poll
 	underflows int64
 	unpolled   int
 	noStatus   bool
@@ -58,7 +64,12 @@ func (d *Device) OpenSink(ctx context.Context, cfg rf.Config) (rf.Sink, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &sink{port: p, lead: burstLead}, nil
+	s := &sink{port: p, lead: burstLead, noStatus: d.quirks.noStatus}
+	if d.quirks.queue != nil {
+		samples, _ := d.quirks.queue(d.args, cfg.SampleRateHz)
+		s.queue = frontend.NewQueue(samples, p.info.SampleRateHz)
+	}
+	return s, nil
 }
 
 func (s *sink) Underflows() int64 { return s.underflows }
@@ -71,15 +82,16 @@ func (s *sink) Write(ctx context.Context, src [][]complex64) error {
 		if err := s.prepare(ctx); err != nil {
 			return err
 		}
-		n := min(len(src[0])-at, bufferSamples)
+		n := min(len(src[0])-at, bufferSamples-s.held)
 		for c, b := range s.stream.buffers {
+			b = b[s.held:][:n]
 			s.shifter.Shift(c, b, src[c][at:at+n])
-			for i, x := range b[:n] {
+			for i, x := range b {
 				b[i] = complex(simd.Clamp(real(x), ceiling), simd.Clamp(imag(x), ceiling))
 			}
 		}
 		at += n
-		if err := s.send(ctx, n, 0); err != nil {
+		if err := s.sendPackets(ctx, s.held+n); err != nil {
 			if err = s.restart(ctx, err); err != nil {
 				return err
 			}
@@ -88,9 +100,26 @@ func (s *sink) Write(ctx context.Context, src [][]complex64) error {
 	return nil
 }
 
+// sendPackets sends the whole packets among the first n samples, and holds the rest.
+func (s *sink) sendPackets(ctx context.Context, n int) error {
+	rest := n % max(s.device.quirks.packetSamples, 1)
+	s.held = 0
+	if err := s.send(ctx, n-rest, 0); err != nil {
+		return err
+	}
+	for _, b := range s.stream.buffers {
+		s.held = copy(b, b[n-rest:n])
+	}
+	return nil
+}
+
 // prepare sees to it that a sound burst is under way.
 func (s *sink) prepare(ctx context.Context) error {
-	if s.inBurst && (s.unpolled >= slowPollSamples || s.unpolled >= pollSamples && !s.device.quirks.statusByClock) {
+	if s.interrupted.Swap(false) && s.inBurst {
+		s.note(codeUnderflow) // what was queued is gone
+		s.queue.Reset()
+	}
+	if s.inBurst && s.unpolled >= pollSamples {
 		s.poll()
 	}
 	if s.lateBursts > maxRestarts {
@@ -119,11 +148,10 @@ func (s *sink) begin(ctx context.Context) error {
 	if s.inBurst {
 		return nil
 	}
-	if !s.stream.active {
-		if err := s.activate(0, 0); err != nil {
-			return err
-		}
+	if err := s.activate(0, 0); err != nil {
+		return err
 	}
+	s.queue.Reset()
 	// Events of the last burst, such as running dry at its end, are no news.
 	for i := 0; i < maxEvents && !s.noStatus && s.event().code != codeTimeout; i++ {
 		continue
@@ -179,6 +207,10 @@ func (s *sink) sent(n int) {
 	s.due, s.deepest = now.Add(backlog), max(s.deepest, backlog)
 	s.drained = now.Add(s.deepest)
 	s.unpolled += n
+	if s.queue.Add(n, hostClock()) {
+		s.dry = true
+		s.note(codeUnderflow)
+	}
 	// A dead radio takes samples too, until its queue is full.
 	if s.unbroken += n; s.unbroken >= maxQueuedSamples {
 		s.unbroken, s.restarts, s.lateBursts = maxQueuedSamples, 0, 0
@@ -187,12 +219,6 @@ func (s *sink) sent(n int) {
 
 // event returns the next status event, or a timeout if there is none.
 func (s *sink) event() outcome {
-	if s.device.quirks.statusByClock {
-		before, _ := s.device.handle.timeNs()
-		if after, err := s.device.handle.timeNs(); after == before || err != nil {
-			return outcome{code: codeTimeout}
-		}
-	}
 	o := s.stream.status()
 	s.noStatus = o.code == codeNotSupported
 	return o
@@ -212,9 +238,10 @@ func (s *sink) poll() {
 			dry, late = dry || o.code == codeUnderflow, late || o.code == codeTimeError
 		}
 	}
-	if dry {
+	if dry && !s.dry {
 		s.note(codeUnderflow)
 	}
+	s.dry = false
 	if late {
 		s.note(codeTimeError)
 	}
@@ -244,22 +271,23 @@ func (s *sink) restart(ctx context.Context, cause error) error {
 	}
 	s.restarts++
 	s.faults.Warn("restarting the transmit stream", "cause", cause)
-	s.inBurst, s.broken, s.unbroken, s.due = false, false, 0, time.Time{}
+	s.inBurst, s.broken, s.held, s.unbroken, s.due = false, false, 0, 0, time.Time{}
 	if err := s.reset(s.restarts > 1); err != nil {
 		return fmt.Errorf("%s does not transmit: %w; restarting: %w", s.device.name, cause, err)
 	}
 	return nil
 }
 
-// endBurst sends silence with the end flag on it. The flag is never sent alone,
-// which UHD would report as a timeout.
+// endBurst sends what is held and then silence, with the end flag on it. The flag
+// is never sent alone, which UHD would report as a timeout.
 func (s *sink) endBurst(ctx context.Context, zeros int) error {
-	for _, b := range s.stream.buffers {
-		clear(b)
-	}
-	for zeros > 0 {
-		n, flag := min(zeros, bufferSamples), 0
-		if zeros -= n; zeros == 0 {
+	packet := max(s.device.quirks.packetSamples, 1)
+	for left := (s.held + zeros + packet - 1) / packet * packet; left > 0; {
+		for _, b := range s.stream.buffers {
+			clear(b[s.held:])
+		}
+		n, flag := min(left, bufferSamples), 0
+		if s.held, left = 0, left-n; left == 0 {
 			flag = flagEndBurst
 		}
 		if err := s.send(ctx, n, flag); err != nil {
@@ -283,7 +311,7 @@ func (s *sink) Flush(ctx context.Context) error {
 			return fmt.Errorf("%s: sending the last samples: %w", s.device.name, err)
 		}
 	}
-	for end := s.drained.Add(drainMargin); s.stream != nil && s.stream.active; {
+	for end := s.drained.Add(drainMargin); s.stream != nil && s.stream.active.Load(); {
 		over := time.Now().After(end)
 		if !s.noStatus {
 			s.event() // running dry is in order now

@@ -8,16 +8,26 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/polarsk/transceiver/rf"
 	"github.com/polarsk/transceiver/rf/internal/emulator"
 	"github.com/polarsk/transceiver/rf/rftest"
 )
 
-func TestMain(m *testing.M) { os.Exit(emulator.Main(m, emulator.Soapy)) }
+// stalled is how far the host's clock has jumped. It stands still otherwise, so that a
+// busy machine makes no underflow.
+var stalled atomic.Int64
 
-var drivers = []string{"driver=uhd", "driver=lime", "driver=bladerf", "driver=bladerf version=0.4.2", "driver=xtrx"}
+func TestMain(m *testing.M) {
+	hostClock = func() time.Time { return time.Unix(1, stalled.Load()) }
+	os.Exit(emulator.Main(m, emulator.Soapy))
+}
+
+var drivers = []string{"driver=uhd", "driver=lime", "driver=bladerf", "driver=bladerf version=0.4.2", "driver=xtrx",
+	"driver=xtrx version=debian stream.syncRxTxStreamsAct=true", "driver=remote remote=uhd", "driver=remote remote=lime", "driver=remote remote=xtrx"}
 
 func config() rf.Config {
 	return rf.Config{Channels: 2, SampleRateHz: 4e6, FrequencyHz: 2.45e9, SymbolRateHz: 1e6, SignalWidthHz: 1.35e6}
@@ -51,12 +61,13 @@ func TestConformance(t *testing.T) {
 
 func TestOpenRefuses(t *testing.T) {
 	for args, want := range map[string]string{
-		"":                       "name no driver",
-		"serial=1":               "name no driver",
-		"driver=":                "name no driver",
-		"x=\x00,driver=uhd":      "name no driver",
-		"driver=plutosdr,uri=ip": "plutosdr radio has one channel",
-		"driver=hackrf":          "hackrf:SERIAL_V,SERIAL_H",
+		"":                              "name no driver",
+		"serial=1":                      "name no driver",
+		"driver=":                       "name no driver",
+		"x=\x00,driver=uhd":             "name no driver",
+		"driver=plutosdr,uri=ip":        "use its iio: URI",
+		"driver=remote,remote=plutosdr": "use its iio: URI",
+		"driver=hackrf":                 "hackrf:SERIAL_V,SERIAL_H",
 	} {
 		if _, err := Open(args); !errors.Is(err, rf.ErrConfig) || !strings.Contains(err.Error(), want) {
 			t.Errorf("Open(%q): %v, want %q", args, err, want)
@@ -68,6 +79,7 @@ func TestOpenRefuses(t *testing.T) {
 }
 
 func TestSettingsAreCheckedAndReadBack(t *testing.T) {
+	t.Parallel()
 	same := func(*rf.Config) {}
 	for _, c := range []struct {
 		options string
@@ -91,6 +103,7 @@ func TestSettingsAreCheckedAndReadBack(t *testing.T) {
 		{"driver=lime deaf=frequency", same, "tuned to 1000 MHz", true},
 		{"driver=lime deaf=rate", same, "sample rate of 0", false},
 		{"driver=uhd deaf=clock", func(c *rf.Config) { c.ClockSource = "external" }, "reference cable", false},
+		{"driver=uhd", func(c *rf.Config) { c.ClockSource = "external" }, "does not lock to the external reference", false},
 		{"driver=lime throw=frequency", same, "the chip does not answer", false},
 	} {
 		air := emulator.NewAir(t)
@@ -117,14 +130,14 @@ func TestSettingsAreCheckedAndReadBack(t *testing.T) {
 
 func TestSettingsReachTheRadio(t *testing.T) {
 	air, cfg := emulator.NewAir(t), config()
-	cfg.GainDB, cfg.Antenna, cfg.ClockSource, cfg.BandwidthHz = new(17.0), "LNAW", "external", 5e6
+	cfg.GainDB, cfg.Antenna, cfg.ClockSource, cfg.BandwidthHz = new(41.0), "LNAW", "external", 5e6
 	d := open(t, air, "driver=xtrx clock=30.72e6 stream.alignPhase=true")
 	s := openSource(t, d, cfg)
 	if got := s.Info().SampleRateHz; got != 3.84e6 {
 		t.Errorf("the rate is %g, want the coerced 3.84e6", got)
 	}
 	for word, want := range map[string]string{
-		"rx-settings": "gain=17 antenna=LNAW filter=5000000 clock=external",
+		"rx-settings": "gain=41 antenna=LNAW filter=5000000 clock=extrernal",
 		"rx-start":    "rate=3840000 oscillator=2450000000", // no room beside the signal
 		"stream-args": "alignPhase=true",
 	} {
@@ -161,7 +174,7 @@ func FuzzArguments(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if b, err := parseArguments(a.device); err != nil || b.driver != a.driver || b.device != a.device || b.stream != "" {
+		if b, err := parseArguments(a.device.String()); err != nil || b.driver != a.driver || !slices.Equal(b.device, a.device) || b.stream != nil {
 			t.Errorf("%q gives %+v, and then %+v, %v", text, a, b, err)
 		}
 	})

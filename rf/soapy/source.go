@@ -27,12 +27,13 @@ const (
 )
 
 type source struct {
-	port
+	*port
 	start, end  int // the samples in the buffers that have not been delivered
 	gap         rf.Gap
 	lossFollows bool // the latest read ended abruptly
 	clock       sampleClock
 	noStatus    bool
+	delivered   bool // Read has returned samples
 
 	timed    bool // the driver refuses to start at once
 	lead     time.Duration
@@ -64,6 +65,8 @@ func (s *source) begin() error {
 	if !s.timed {
 		if refusal = s.activate(0, 0); refusal == nil {
 			return nil
+		} else if needsTransmitter(refusal) {
+			return s.activateWithTransmitter()
 		}
 	}
 	now, err := s.device.handle.timeNs()
@@ -92,10 +95,10 @@ func (s *source) Read(ctx context.Context, dst [][]complex64) (int, rf.Gap, erro
 		return 0, rf.Gap{}, s.err
 	}
 	n := min(len(dst[0]), s.end-s.start)
-	for c, b := range s.stream.buffers {
+	for c, b := range s.stream.buffers[:s.info.Channels] {
 		s.shifter.Shift(c, dst[c], b[s.start:s.start+n])
 	}
-	s.start += n
+	s.start, s.delivered = s.start+n, true
 	gap := s.gap
 	s.gap = rf.Gap{}
 	return n, gap, nil
@@ -107,7 +110,16 @@ func (s *source) fill() {
 		s.restart(fmt.Errorf("it overflows again and again with almost no samples between: lower radio.sample_rate, or give the radio a USB 3 port of its own%s", s.device.quirks.stormAdvice))
 		return
 	}
-	switch o := s.stream.read(); {
+	o := s.stream.read()
+	if s.interrupted.Swap(false) {
+		// These samples may be from before the stop or after it.
+		s.gap.Lost, s.gap.Samples = s.gap.Lost || s.delivered, 0
+		s.clock, s.patience = sampleClock{rateHz: s.clock.rateHz}, stallTimeouts
+		if s.delivered {
+			return
+		}
+	}
+	switch {
 	case o.code > 0:
 		s.take(o)
 	case o.code == codeOverflow:

@@ -8,6 +8,8 @@ import "C"
 import (
 	"errors"
 	"fmt"
+	"sync"
+	"sync/atomic"
 	"time"
 	"unsafe"
 )
@@ -45,19 +47,24 @@ type outcome struct {
 type stream struct {
 	dev      *C.SoapySDRDevice
 	raw      *C.SoapySDRStream
-	f        *C.fault
+	f        *C.fault // of the latest read, write or poll
 	mtu      int
-	active   bool
 	buffers  [][]complex64
 	pointers []unsafe.Pointer
+
+	// busy is held during a read, a write or a poll, so that the other direction
+	// can stop the stream between two.
+	busy sync.Mutex
+	// active changes under the device's lock.
+	active atomic.Bool
 }
 
-func (h handle) setupStream(dir direction, channels int, args string) (*stream, error) {
+func (h handle) setupStream(dir direction, channels int, args keyValues) (*stream, error) {
 	list := make([]C.size_t, channels)
 	for c := range list {
 		list[c] = C.size_t(c)
 	}
-	text := C.CString(args)
+	text := C.CString(args.String())
 	defer C.free(unsafe.Pointer(text))
 	kwargs := C.SoapySDRKwargs_fromString(text)
 	defer C.SoapySDRKwargs_clear(&kwargs)
@@ -78,29 +85,32 @@ func (h handle) setupStream(dir direction, channels int, args string) (*stream, 
 	return s, nil
 }
 
-// explain turns the code of the latest call into an error.
-func (s *stream) explain(code int) error {
-	if err := faultError(s.f); err != nil {
+// explain turns the code of the latest read or write into an error.
+func (s *stream) explain(code int) error { return codeError(s.f, C.int(code)) }
+
+func codeError(f *C.fault, code C.int) error {
+	if err := faultError(f); err != nil {
 		return err
 	}
-	return errors.New(C.GoString(C.SoapySDR_errToStr(C.int(code))))
+	return errors.New(C.GoString(C.SoapySDR_errToStr(code)))
 }
 
 func (s *stream) activate(flags int, timeNs int64) error {
-	if code := C.sdr_activateStream(s.f, s.dev, s.raw, C.int(flags), C.longlong(timeNs)); code != 0 {
-		return s.explain(int(code))
+	var f C.fault
+	if code := C.sdr_activateStream(&f, s.dev, s.raw, C.int(flags), C.longlong(timeNs)); code != 0 {
+		return codeError(&f, code)
 	}
-	s.active = true
+	s.active.Store(true)
 	return nil
 }
 
 func (s *stream) deactivate() error {
-	if !s.active {
+	if !s.active.Swap(false) {
 		return nil
 	}
-	s.active = false
-	if code := C.sdr_deactivateStream(s.f, s.dev, s.raw); code != 0 && code != codeNotSupported {
-		return fmt.Errorf("stopping the stream: %w", s.explain(int(code)))
+	var f C.fault
+	if code := C.sdr_deactivateStream(&f, s.dev, s.raw); code != 0 && code != codeNotSupported {
+		return fmt.Errorf("stopping the stream: %w", codeError(&f, code))
 	}
 	return nil
 }
@@ -136,17 +146,25 @@ func finish(o C.outcome, began time.Time) outcome {
 // read fills the buffers from their start.
 func (s *stream) read() outcome {
 	began := time.Now()
-	return finish(C.sdr_read(s.f, s.dev, s.raw, s.from(0), bufferSamples, C.long(callTimeout.Microseconds())), began)
+	s.busy.Lock()
+	o := C.sdr_read(s.f, s.dev, s.raw, s.from(0), bufferSamples, C.long(callTimeout.Microseconds()))
+	s.busy.Unlock()
+	return finish(o, began)
 }
 
 // write offers the buffers' samples from start to end.
 func (s *stream) write(start, end, flags int, timeNs int64) outcome {
 	began := time.Now()
-	return finish(C.sdr_write(s.f, s.dev, s.raw, s.from(start), C.size_t(end-start), C.int(flags), C.longlong(timeNs), C.long(callTimeout.Microseconds())), began)
+	s.busy.Lock()
+	o := C.sdr_write(s.f, s.dev, s.raw, s.from(start), C.size_t(end-start), C.int(flags), C.longlong(timeNs), C.long(callTimeout.Microseconds()))
+	s.busy.Unlock()
+	return finish(o, began)
 }
 
 // status returns the next event without waiting.
 func (s *stream) status() outcome {
+	s.busy.Lock()
+	defer s.busy.Unlock()
 	o := C.sdr_status(s.f, s.dev, s.raw)
 	return outcome{int(o.code), int(o.flags), int64(o.ns)}
 }

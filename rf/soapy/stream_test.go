@@ -114,7 +114,7 @@ func TestSourceReportsEachLossOnce(t *testing.T) {
 func TestSourceGivesUpWithTheCause(t *testing.T) {
 	for options, want := range map[string]string{
 		"driver=bladerf rx_fault=dead":     "delivers no samples",
-		"driver=bladerf rx_fault=storm":    "0.15.2",
+		"driver=bladerf rx_fault=storm":    "FPGA 0.15.3 with firmware 2.4.0",
 		"driver=lime rx_fault=unplug at=0": "the USB device is gone",
 	} {
 		t.Run(options, func(t *testing.T) {
@@ -134,14 +134,13 @@ func TestSinkRecovers(t *testing.T) {
 		underflows int64
 		bursts     int
 	}{
-		"driver=uhd":                                     {0, 1},
-		"driver=uhd tx_fault=underflow":                  {1, 2},
-		"driver=uhd tx_fault=late":                       {0, 2},
-		"driver=lime tx_fault=underflow":                 {1, 1},
-		"driver=lime tx_fault=time_error":                {0, 1},
-		"driver=bladerf tx_fault=underflow":              {0, 1}, // asking would hang
-		"driver=bladerf tx_fault=underflow free_clock=1": {1, 1},
-		"driver=xtrx tx_fault=stall":                     {0, 2},
+		"driver=uhd":                        {0, 1},
+		"driver=uhd tx_fault=underflow":     {1, 2},
+		"driver=uhd tx_fault=late":          {0, 2},
+		"driver=lime tx_fault=underflow":    {1, 1},
+		"driver=lime tx_fault=time_error":   {0, 1},
+		"driver=bladerf tx_fault=underflow": {0, 1}, // it is never reported
+		"driver=xtrx tx_fault=stall":        {0, 2},
 	} {
 		t.Run(options, func(t *testing.T) {
 			t.Parallel()

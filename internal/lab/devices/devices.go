@@ -1,4 +1,4 @@
-// Package devices lists the attached radios, and says which can carry V and H.
+// Package devices lists the attached radios, says which can carry V and H, and checks one.
 package devices
 
 import (
@@ -9,6 +9,7 @@ import (
 
 	"github.com/polarsk/transceiver/rf"
 	"github.com/polarsk/transceiver/rf/hackrf"
+	"github.com/polarsk/transceiver/rf/iio"
 	"github.com/polarsk/transceiver/rf/soapy"
 )
 
@@ -30,7 +31,7 @@ type Report struct {
 	Notes []string `json:"notes"`
 }
 
-// Find asks both backends. It does not use the network, unless the SoapySDR
+// Find asks every backend. It does not use the network, unless the SoapySDR
 // arguments name a driver that does. Those replace the usual search.
 func Find(soapyArgs []string) (Report, error) {
 	r := Report{Radios: []Radio{}, Notes: []string{}}
@@ -46,6 +47,11 @@ func Find(soapyArgs []string) (Report, error) {
 		boards, err := hackrf.List()
 		r.note(err)
 		r.addBoards(boards)
+		plutos, err := iio.List()
+		r.note(err)
+		for _, b := range plutos {
+			r.Radios = append(r.Radios, describePluto(b))
+		}
 	}
 	return r, nil
 }
@@ -59,11 +65,23 @@ func (r *Report) note(err error) {
 }
 
 func describeSoapy(radio soapy.Radio) Radio {
-	out := Radio{Name: radio.Label, URI: "soapy:" + radio.Args}
-	counts := fmt.Sprintf("(%d receive, %d transmit)", radio.RXChannels, radio.TXChannels)
-	switch rx, tx := radio.RXChannels >= 2, radio.TXChannels >= 2; {
-	case radio.Err != nil:
-		out.Verdict = "unknown, since it cannot be opened: " + radio.Err.Error()
+	return describe(radio.Label, "soapy:"+radio.Args, radio.RXChannels, radio.TXChannels, radio.Err)
+}
+
+func describePluto(b iio.Board) Radio {
+	out := describe(b.Description, "iio:"+b.Address, b.Channels, b.Channels, b.Err)
+	if b.Channels == 1 {
+		out.Verdict += ": " + iio.TwoChannelCure
+	}
+	return out
+}
+
+func describe(name, uri string, rxChannels, txChannels int, err error) Radio {
+	out := Radio{Name: name, URI: uri}
+	counts := fmt.Sprintf("(%d receive, %d transmit)", rxChannels, txChannels)
+	switch rx, tx := rxChannels >= 2, txChannels >= 2; {
+	case err != nil:
+		out.Verdict = "unknown, since it cannot be opened: " + err.Error()
 	case rx && tx:
 		out.Coherent, out.Verdict = true, "yes "+counts
 	case rx:

@@ -1,216 +1,100 @@
-// Package emulator stands in for radios in tests. It builds a SoapySDR module
-// that behaves like each driver, and a replacement for libhackrf. Both carry
-// samples from one process to another. The sources in src list their options.
+// Package emulator stands in for radios in tests, as far down as it can: beneath the real
+// libhackrf, libiio and SoapySDR modules. One SoapySDR module of its own behaves like each
+// driver, with the faults that are out of the others' reach. All carry samples from one
+// process to another. The sources in src list their options.
 package emulator
 
 import (
-	"crypto/sha256"
-	"embed"
-	"encoding/binary"
+	"errors"
 	"fmt"
-	"io/fs"
-	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 )
 
-//go:embed src
-var sources embed.FS
+// benchVariable names the file that lists the attached radios.
+const benchVariable = "POLARSK_BENCH"
 
-// Library is one of the emulators.
-type Library struct{ source, pkgConfig, output, flag string }
-
-// The emulators.
-var (
-	Soapy  = Library{"soapy.cpp", "SoapySDR", "libemulated.so", "-lSoapySDR"}
-	HackRF = Library{"hackrf.cpp", "libhackrf", "libhackrf.so.0", "-Wl,-soname,libhackrf.so.0"}
-)
-
-// benchVariable names the file that lists the emulated HackRFs.
-const benchVariable = "HACKRF_EMULATOR"
-
-// build returns the folder that holds the library. Compiling takes seconds, so
-// the result is cached under a hash of everything that goes into it.
-func (l Library) build() (string, error) {
-	flags, err := exec.Command("pkg-config", "--cflags", "--libs-only-L", l.pkgConfig).Output()
-	if err != nil {
-		return "", fmt.Errorf("pkg-config %s: %w", l.pkgConfig, err)
-	}
-	version, err := exec.Command("pkg-config", "--modversion", l.pkgConfig).Output()
-	if err != nil {
-		return "", err
-	}
-	args := append(strings.Fields("-std=c++17 -O2 -Wall -shared -fPIC -pthread -o "+l.output+" src/"+l.source), strings.Fields(string(flags))...)
-	args = append(args, l.flag)
-	key := fmt.Append(version, args)
-	names, _ := fs.Glob(sources, "src/*") // the pattern is valid
-	for _, name := range names {
-		text, _ := sources.ReadFile(name) // embedded
-		key = append(key, text...)
-	}
-
-	cache, err := os.UserCacheDir()
-	if err != nil {
-		cache = os.TempDir()
-	}
-	cache = filepath.Join(cache, "polarsk-emulators")
-	dir := filepath.Join(cache, fmt.Sprintf("%x", sha256.Sum256(key))[:16])
-	if _, err := os.Stat(dir); err == nil {
-		return dir, nil
-	}
-	if err := os.MkdirAll(cache, 0o700); err != nil {
-		return "", err
-	}
-	work, err := os.MkdirTemp(cache, "build")
-	if err != nil {
-		return "", err
-	}
-	defer func() { _ = os.RemoveAll(work) }()
-	if err := os.CopyFS(work, sources); err != nil {
-		return "", err
-	}
-	compile := exec.Command("c++", args...)
-	compile.Dir = work
-	if out, err := compile.CombinedOutput(); err != nil {
-		return "", fmt.Errorf("compiling %s: %w\n%s", l.source, err, out)
-	}
-	if err := os.Rename(work, dir); err != nil && !os.IsExist(err) { // another package may have won
-		return "", err
-	}
-	return dir, nil
-}
-
-// Main runs the tests with the emulators in place of every real driver. It
-// starts the test binary again, because the dynamic loader has already chosen a
-// libhackrf for this process.
-func Main(m *testing.M, libraries ...Library) int {
+// Main runs the tests with parts in place of every real radio. It starts the test binary
+// again, because the dynamic loader has already chosen its libraries for this process.
+func Main(m *testing.M, parts ...Part) int {
 	if os.Getenv(benchVariable) != "" {
 		return m.Run()
 	}
-	if err := rerun(libraries); err != nil {
+	if err := rerun(parts); err != nil {
 		fmt.Fprintln(os.Stderr, "emulator:", err)
 		return 1
 	}
 	return 0
 }
 
-func rerun(libraries []Library) error {
+func rerun(parts []Part) error {
 	empty, err := os.MkdirTemp("", "radios")
 	if err != nil {
 		return err
 	}
 	defer func() { _ = os.RemoveAll(empty) }()
+	env, err := environment(parts)
+	if err != nil {
+		return err
+	}
 	// These tests mostly wait, so more run at once than there are cores.
 	cmd := exec.Command(os.Args[0], append([]string{"-test.parallel=8"}, os.Args[1:]...)...)
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 	// The plugin path only adds to the system's modules. The root hides those.
-	cmd.Env = append(os.Environ(), "SOAPY_SDR_ROOT="+empty, benchVariable+"="+filepath.Join(empty, "bench"))
-	for _, l := range libraries {
-		dir, err := l.build()
-		if err != nil {
-			return err
-		}
-		if l == Soapy {
-			cmd.Env = append(cmd.Env, "SOAPY_SDR_PLUGIN_PATH="+filepath.Join(dir, l.output))
-		} else {
-			cmd.Env = append(cmd.Env, "LD_LIBRARY_PATH="+strings.TrimSuffix(dir+":"+os.Getenv("LD_LIBRARY_PATH"), ":"))
-		}
-	}
+	cmd.Env = append(append(os.Environ(), env...), "SOAPY_SDR_ROOT="+empty, benchVariable+"="+filepath.Join(empty, "bench"))
 	return cmd.Run()
 }
 
-// RealHackRFEnv is the environment of a process that is to load the real
-// libhackrf.
-func RealHackRFEnv() []string {
-	_, rest, _ := strings.Cut(os.Getenv("LD_LIBRARY_PATH"), ":")
-	return append(os.Environ(), "LD_LIBRARY_PATH="+rest)
-}
-
-// Air joins the radios that are made from it: one transmitter and one receiver.
-// Its test fails if either is used in a way that the real one would punish.
-type Air struct {
-	t   testing.TB
-	dir string
-}
-
-// NewAir returns an Air that lasts as long as the test.
-func NewAir(t testing.TB) *Air {
-	dir, err := os.MkdirTemp("", "air") // t.TempDir is too long for a socket's name
-	if err != nil {
-		t.Fatal(err)
+// environment builds parts, and returns the variables that make a process load them.
+func environment(parts []Part, modules ...string) ([]string, error) {
+	paths, errs := make([]string, len(parts)), make([]error, len(parts))
+	var builds sync.WaitGroup
+	for i, p := range parts {
+		builds.Go(func() { paths[i], errs[i] = p.build() })
 	}
-	a := &Air{t, dir}
-	t.Cleanup(func() {
-		if v := slices.Compact(a.Journal("violation")); len(v) > 0 {
-			t.Errorf("the emulated radio was misused: %s", strings.Join(v, "; "))
+	builds.Wait()
+	var folders []string
+	for i, p := range parts {
+		switch p.kind {
+		case module:
+			modules = append(modules, paths[i])
+		case library:
+			folders = append(folders, filepath.Dir(paths[i]))
 		}
-		_ = os.RemoveAll(dir)
-	})
-	return a
+	}
+	if more := os.Getenv("LD_LIBRARY_PATH"); more != "" {
+		folders = append(folders, more)
+	}
+	return []string{"SOAPY_SDR_PLUGIN_PATH=" + strings.Join(modules, ":"), "LD_LIBRARY_PATH=" + strings.Join(folders, ":")}, errors.Join(errs...)
 }
 
+// Driver is a real SoapySDR module, with what stands in beneath it.
+type Driver struct {
+	Name    string
+	file    string
+	beneath Part
+}
+
+// The drivers that can run without a radio.
 var (
-	serials   atomic.Int64
-	benchLock sync.Mutex
+	XTRX    = Driver{"xtrx", "libXTRXSupport.so", Part{library, "xtrx.cpp", "libxtrx.so.0", "libxtrx", ""}}
+	BladeRF = Driver{"bladerf", "libbladeRFSupport.so", Part{library, "bladerf.cpp", "libbladeRF.so.2", "libbladeRF", ""}}
+	Lime    = Driver{"lime", "libLMS7Support.so", Part{module, "lime.cpp", "libboard.so", "LimeSuite", "-lLimeSuite"}}
 )
 
-// Soapy returns the device arguments of a new radio. The options are written
-// "key=value key=value", and driver is one of them.
-func (a *Air) Soapy(options string) string {
-	if strings.Contains(options, "driver=uhd") {
-		options += " type=b200"
-	}
-	return fmt.Sprintf("air=%s,serial=%d,%s", a.dir, serials.Add(1), strings.Join(strings.Fields(options), ","))
-}
-
-// HackRF attaches a new pair of boards, and returns "SERIAL_V,SERIAL_H".
-func (a *Air) HackRF(options string) string {
-	benchLock.Lock()
-	defer benchLock.Unlock()
-	n := serials.Add(1)
-	f, err := os.OpenFile(os.Getenv(benchVariable), os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
+// environment is that of a process which loads this module and no other.
+func (d Driver) environment() ([]string, error) {
+	libdir, err := exec.Command("pkg-config", "--variable=libdir", "SoapySDR").Output()
 	if err != nil {
-		a.t.Fatal(err)
+		return nil, fmt.Errorf("pkg-config SoapySDR: %w", err)
 	}
-	defer func() { _ = f.Close() }()
-	if _, err := fmt.Fprintf(f, "%031xa %031xb air=%s %s\n", n, n, a.dir, options); err != nil {
-		a.t.Fatal(err)
+	found, _ := filepath.Glob(filepath.Join(strings.TrimSpace(string(libdir)), "SoapySDR", "modules*", d.file)) // the pattern is valid
+	if len(found) == 0 {
+		return nil, fmt.Errorf("the SoapySDR module %s is not installed: run make setup", d.file)
 	}
-	return fmt.Sprintf("%015xa,%015xb", n, n)
-}
-
-// Journal returns what the radios have noted under a word, without that word.
-func (a *Air) Journal(word string) []string {
-	text, _ := os.ReadFile(filepath.Join(a.dir, "journal")) // absent until the first note
-	var lines []string
-	for line := range strings.Lines(string(text)) {
-		if first, rest, _ := strings.Cut(strings.TrimSpace(line), " "); first == word {
-			lines = append(lines, rest)
-		}
-	}
-	return lines
-}
-
-// SentSamples is the length of what Sent returns.
-func (a *Air) SentSamples() int64 {
-	if info, err := os.Stat(filepath.Join(a.dir, "dump")); err == nil {
-		return info.Size() / 16
-	}
-	return 0
-}
-
-// Sent returns V and H as they left a radio with the option dump=1.
-func (a *Air) Sent() (v, h []complex64) {
-	raw, _ := os.ReadFile(filepath.Join(a.dir, "dump")) // absent until the first sample
-	at := func(i int) float32 { return math.Float32frombits(binary.NativeEndian.Uint32(raw[4*i:])) }
-	for ; len(raw) >= 16; raw = raw[16:] {
-		v, h = append(v, complex(at(0), at(1))), append(h, complex(at(2), at(3)))
-	}
-	return v, h
+	return environment([]Part{d.beneath}, found[0])
 }

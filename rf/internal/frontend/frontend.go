@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -79,6 +80,17 @@ func (rs Ranges) Check(setting string, hz float64) error {
 		}
 	}
 	return Refuse("%s is %s, and this radio takes %s", setting, MHz(hz), strings.Join(spans, ", "))
+}
+
+// Choose refuses a value of the named setting that is not among the names.
+func Choose(setting, name string, names []string) error {
+	if slices.Contains(names, name) {
+		return nil
+	}
+	if len(names) == 0 {
+		return Refuse("%s is %q, and this radio offers no choice", setting, name)
+	}
+	return Refuse("%s is %q, and this radio has %s", setting, name, strings.Join(names, ", "))
 }
 
 // Gain returns the gain to set. Unless one was asked for, it is the lowest for

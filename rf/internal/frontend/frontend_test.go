@@ -8,6 +8,7 @@ import (
 	"math/cmplx"
 	"strings"
 	"testing"
+	"time"
 
 	"pgregory.net/rapid"
 
@@ -100,5 +101,24 @@ func TestFaultLogIsBounded(t *testing.T) {
 	f.Warn("other")
 	if s := out.String(); strings.Count(s, "storm") != 11 || !strings.Contains(s, "times=1024") || !strings.Contains(s, "other") {
 		t.Errorf("logged:\n%s", s)
+	}
+}
+
+// A writer that a full queue holds back, on a radio whose clock is off, for an hour.
+func TestQueueFindsUnderflowsButNotDrift(t *testing.T) {
+	const rate, block, capacity = 1e6, 50000, 150000
+	for _, ppm := range []float64{-100, 0, 100} {
+		q, now := NewQueue(capacity, rate), time.Unix(1, 0)
+		for i := range int(3600 * rate / block) {
+			if q.Add(block, now) {
+				t.Fatalf("%g ppm: an underflow at block %d", ppm, i)
+			}
+			if i >= capacity/block-1 {
+				now = now.Add(time.Duration(block / rate / (1 + ppm*1e-6) * 1e9))
+			}
+		}
+		if !q.Add(block, now.Add(110*time.Millisecond)) {
+			t.Errorf("%g ppm: a pause of 160 ms did not empty a queue of 150 ms", ppm)
+		}
 	}
 }

@@ -1,9 +1,10 @@
-//go:build soapy && hackrf && cgo && linux
+//go:build soapy && hackrf && iio && cgo && linux
 
 package linktest
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -28,10 +30,16 @@ const patience = 2 * time.Minute
 
 const frameBytes = 1024
 
-var binDir string
+// binVariable names a folder with other programs to test, such as an earlier release's.
+const binVariable = "POLARSK_BIN"
+
+var binDir = os.Getenv(binVariable)
 
 // programs are built when the first test needs them.
 var programs = sync.OnceValue(func() (err error) {
+	if binDir != "" {
+		return nil
+	}
 	// go test caches a result until a folder that the test has read changes.
 	err = filepath.WalkDir("../../..", func(_ string, d fs.DirEntry, err error) error {
 		if err == nil && d.IsDir() && slices.Contains([]string{".git", ".tools", "bin", "dist"}, d.Name()) {
@@ -45,15 +53,17 @@ var programs = sync.OnceValue(func() (err error) {
 	if binDir, err = os.MkdirTemp("", "programs"); err != nil {
 		return err
 	}
-	if out, err := exec.Command("go", "build", "-tags", "soapy,hackrf", "-o", binDir, "../../../cmd/...").CombinedOutput(); err != nil {
+	if out, err := exec.Command("go", "build", "-tags", "soapy,hackrf,iio", "-o", binDir, "../../../cmd/...").CombinedOutput(); err != nil {
 		return fmt.Errorf("%w\n%s", err, out)
 	}
 	return nil
 })
 
 func TestMain(m *testing.M) {
-	status := emulator.Main(m, emulator.Soapy, emulator.HackRF)
-	_ = os.RemoveAll(binDir)
+	status := emulator.Main(m, emulator.Soapy, emulator.USB, emulator.NoSearch)
+	if os.Getenv(binVariable) == "" {
+		_ = os.RemoveAll(binDir)
+	}
 	os.Exit(status)
 }
 
@@ -65,13 +75,24 @@ type process struct {
 	done chan struct{}
 }
 
+var variable = regexp.MustCompile(`^[A-Z_]+=`)
+
+// start runs a program. Arguments of the form NAME=VALUE go into its environment.
 func start(t *testing.T, stdin *os.File, name string, args ...string) *process {
 	t.Helper()
 	if err := programs(); err != nil {
 		t.Fatal(err)
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
-	p := &process{exec.CommandContext(ctx, filepath.Join(binDir, name), args...), t, filepath.Join(t.TempDir(), "log"), make(chan struct{})}
+	p := &process{exec.CommandContext(ctx, filepath.Join(binDir, name)), t, filepath.Join(t.TempDir(), "log"), make(chan struct{})}
+	p.Env, p.Dir = os.Environ(), filepath.Dir(p.log)
+	for _, arg := range args {
+		if variable.MatchString(arg) {
+			p.Env = append(p.Env, arg)
+		} else {
+			p.Args = append(p.Args, arg)
+		}
+	}
 	log, err := os.Create(p.log)
 	if err != nil {
 		t.Fatal(err)
@@ -132,19 +153,35 @@ func (p *process) ends(status int, said ...string) {
 	}
 }
 
-// radio returns the flags for a new emulated radio, with the shipped settings
-// for its kind. Options without a driver describe a HackRF pair.
+// radio returns the arguments for a new emulated radio, with the shipped settings for its
+// kind. The first option names that: driver=NAME is imitated, real=NAME is the real module,
+// and pluto is usb or ip. Without one it is a HackRF pair.
 func radio(air *emulator.Air, options string) []string {
-	config, uri := "hackrf", ""
-	for driver, name := range map[string]string{"uhd": "b210", "lime": "limesdr", "bladerf": "bladerf", "xtrx": "xtrx"} {
-		if slices.Contains(strings.Fields(options), "driver="+driver) {
-			config, uri = name, "soapy:"+air.Soapy(options)
-		}
+	value := func(key string) string {
+		_, rest, _ := strings.Cut(" "+options+" ", " "+key+"=")
+		return rest[:max(strings.Index(rest, " "), 0)]
 	}
-	if uri == "" {
-		uri = "hackrf:" + air.HackRF(options)
+	preset, uri, env := value("driver")+value("real"), "", []string{air.Bench()}
+	switch {
+	case value("driver") != "":
+		uri = "soapy:" + air.Soapy(options)
+	case value("real") != "":
+		modules := map[string]emulator.Driver{"xtrx": emulator.XTRX, "bladerf": emulator.BladeRF, "lime": emulator.Lime}
+		uri, env = "soapy:driver="+preset+value("uri"), air.Driver(modules[preset], options)
+	case value("pluto") == "usb":
+		preset, uri = "pluto", "iio:"+air.PlutoUSB(options)
+	case value("pluto") == "ip":
+		preset, uri = "pluto", "iio:"+air.PlutoIP(options)
+	default:
+		preset, uri = "hackrf", "hackrf:"+air.HackRF(options)
 	}
-	return []string{"--config", "../../../configs/" + config + ".toml", "--radio", uri, "--frequency", "2.45GHz"}
+	preset = cmp.Or(map[string]string{"uhd": "b210", "lime": "limesdr"}[preset], preset)
+	return append(env, "--config", project("configs", preset+".toml"), "--frequency", "2.45GHz", "--radio", uri)
+}
+
+func project(path ...string) string {
+	root, _ := filepath.Abs("../../..") // the working directory exists
+	return filepath.Join(root, filepath.Join(path...))
 }
 
 // bench is the channel of every link, unless an option says otherwise.

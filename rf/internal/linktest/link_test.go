@@ -1,9 +1,12 @@
-//go:build soapy && hackrf && cgo && linux
+//go:build soapy && hackrf && iio && cgo && linux
 
 package linktest
 
 import (
 	"math"
+	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -17,6 +20,8 @@ const (
 	bladeRF  = "driver=bladerf "
 	bladeNew = "driver=bladerf version=0.4.2 "
 	xtrx     = "driver=xtrx "
+	plutoUSB = "pluto=usb "
+	plutoIP  = "pluto=ip "
 )
 
 func crosses(l link) func(*testing.T) {
@@ -30,9 +35,9 @@ func TestFileCrossesEachRadio(t *testing.T) {
 		"bladeRF 0.4.1":        crosses(link{tx: bladeRF, rx: bladeRF}),
 		"bladeRF 0.4.2":        crosses(link{tx: bladeNew, rx: bladeNew}),
 		"XTRX":                 crosses(link{tx: xtrx, rx: xtrx}),
-		"HackRF":               crosses(link{rx: "skew=0.4"}),
 		"HackRF to B210":       crosses(link{rx: uhd, flags: "--sample-rate 8M --set pulse.symbol_rate=1M"}),
 		"HackRF at 2 Msample":  crosses(link{flags: "--sample-rate 2M --set pulse.samples_per_symbol=2"}),
+		"Pluto to B210":        crosses(link{tx: plutoIP, rx: uhd, flags: "--set pulse.symbol_rate=600k"}),
 		"short writes":         crosses(link{tx: uhd + "short=97", rx: uhd}),
 		"coerced at each end":  crosses(link{tx: uhd + "clock=30.72e6", rx: uhd + "clock=25e6"}),
 		"two samples a symbol": crosses(link{tx: uhd, rx: uhd, flags: "--sample-rate 2M --set pulse.samples_per_symbol=2"}),
@@ -172,22 +177,77 @@ func TestLoopbackOnOneRadio(t *testing.T) {
 		},
 	}
 	for _, driver := range []string{uhd, lime, bladeRF, xtrx} {
-		all[driver] = func(t *testing.T) {
-			input, _ := payload(t, 20)
-			air := emulator.NewAir(t)
-			start(t, nil, "polarsk", append([]string{"loopback", "--input", input}, radio(air, bench+driver)...)...).ends(0, "all 20480 bytes arrived intact")
-			silent(t, air, "")
-		}
+		all[driver] = loops(driver)
 	}
 	cases(t, all)
 }
 
+func loops(options string, flags ...string) func(*testing.T) {
+	return func(t *testing.T) {
+		input, _ := payload(t, 20)
+		air := emulator.NewAir(t)
+		start(t, nil, "polarsk", slices.Concat([]string{"loopback", "--input", input}, radio(air, bench+options), flags)...).ends(0, "all 20480 bytes arrived intact")
+		silent(t, air, "")
+	}
+}
+
+// check runs polarsk devices --check on a new radio.
+func check(t *testing.T, air *emulator.Air, options string, flags ...string) *process {
+	args := radio(air, options)
+	args[slices.Index(args, "--radio")] = "--check"
+	return start(t, nil, "polarsk", slices.Concat([]string{"devices", "--duration", "0.05"}, args, flags)...)
+}
+
+// says is for a check whose exit status hangs on the emulator keeping up with the wall clock.
+func (p *process) says(said ...string) {
+	p.t.Helper()
+	<-p.done
+	p.ends(p.ProcessState.ExitCode(), said...)
+}
+
+func TestCheck(t *testing.T) {
+	cases(t, map[string]func(*testing.T){
+		"sound": func(t *testing.T) {
+			air := emulator.NewAir(t)
+			p := check(t, air, uhd)
+			p.says("ok    channels", "ok    receive gain", "ok    reference", "hardware: B210")
+			if reports, _ := filepath.Glob(filepath.Join(p.Dir, "polarsk-check-*.txt")); len(reports) != 1 || air.Journal("tx-settings") != nil {
+				t.Errorf("it wrote %q, and keyed the transmitter with %q", reports, air.Journal("tx-settings"))
+			}
+		},
+		"asked to transmit": func(t *testing.T) {
+			air := emulator.NewAir(t)
+			check(t, air, uhd+"unheard=1", "--transmit").says("ok    transmit")
+			silent(t, air, "gain=0")
+		},
+		"no lock": func(t *testing.T) {
+			check(t, emulator.NewAir(t), uhd, "--set", "radio.clock_source=external").ends(1, "FAIL", "10 MHz cable")
+		},
+		"no clock cable": func(t *testing.T) {
+			check(t, emulator.NewAir(t), "no_clock=1").ends(1, "no clock at CLKIN", "2022.09.1")
+		},
+	})
+}
+
+func TestServicesGiveUHDAHome(t *testing.T) {
+	t.Parallel()
+	for _, program := range []string{"rxd", "txd"} {
+		unit, err := os.ReadFile(project("packaging", "polarsk-"+program+".service"))
+		if want := "\nEnvironment=HOME=%S/polarsk-" + program + "\n"; err != nil || !strings.Contains(string(unit), want) {
+			t.Errorf("the unit of %s lacks %q: %v", program, want, err)
+		}
+	}
+}
+
 func TestDevices(t *testing.T) {
 	t.Parallel()
-	pair := emulator.NewAir(t).HackRF("")
-	p := start(t, nil, "polarsk", "devices")
+	air := emulator.NewAir(t)
+	pair, pluto := air.HackRF(""), air.PlutoUSB("")
+	air.PlutoUSB("channels=1")
+	p := start(t, nil, "polarsk", "devices", air.Bench())
 	p.ends(0, "Emulated B210\n  two coherent channels: yes", "soapy:driver=uhd,type=b200,serial=E1",
-		"Emulated RTL-SDR\n  two coherent channels: no", "HackRF "+pair[:16])
+		"Emulated RTL-SDR\n  two coherent channels: no", "HackRF "+pair[:16],
+		"yes (2 receive, 2 transmit)\n  radio.uri: iio:"+pluto, "fw_setenv mode 2r2t")
 	const search = "would search the network"
 	if strings.Contains(p.output(), search) {
 		t.Error("a driver that searches the network was asked")

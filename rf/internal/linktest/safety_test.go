@@ -1,4 +1,4 @@
-//go:build soapy && hackrf && cgo && linux
+//go:build soapy && hackrf && iio && cgo && linux
 
 package linktest
 
@@ -56,8 +56,8 @@ func TestTxdStartsLowAndStopsOnEveryWayOut(t *testing.T) {
 		"a failing radio": func(t *testing.T) {
 			air := emulator.NewAir(t)
 			start(t, nil, "txd", append(radio(air, "fault=unplug"), "--test-frames", "0")...).ends(1, "unplugged")
-			if stops := air.Journal("tx-stop"); len(stops) != 2 {
-				t.Errorf("%d boards were stopped", len(stops))
+			if stops := air.Journal("tx-stop"); len(stops) != 1 {
+				t.Errorf("the board that is left was stopped %d times", len(stops))
 			}
 		},
 	}
@@ -68,6 +68,7 @@ func TestTxdStartsLowAndStopsOnEveryWayOut(t *testing.T) {
 		"SIGINT":         {lime, "--tone slant", "gain=-12 ", syscall.SIGINT},
 		"SIGTERM":        {uhd, "--test-frames 0", "gain=0 ", syscall.SIGTERM},
 		"SIGQUIT":        {bladeRF, "--tone h", "gain=-23.75 ", syscall.SIGQUIT},
+		"SIGTERM, Pluto": {plutoUSB, "--tone v", "gain=-89.75 ", syscall.SIGTERM},
 		"SIGINT, HackRF": {"", "--tone v", "gain=0 amp=0 ", syscall.SIGINT},
 	} {
 		all[name] = func(t *testing.T) {

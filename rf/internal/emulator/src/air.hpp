@@ -86,9 +86,10 @@ public:
 	explicit Out(const Options &o) : options(o) {}
 	~Out() { hangUp(); }
 
-	// send waits for the receiver. With none, the samples are lost.
+	// send waits for the receiver. With none, or the option "unheard", the samples are lost.
 	void send(Carrier carrier, const Pair *samples, size_t n) {
 		if (options.number("dump")) options.append(options.text("air") + "/dump", samples, n * sizeof(Pair));
+		if (options.number("unheard")) return;
 		if (fd < 0) {
 			fd = socket(AF_UNIX, SOCK_STREAM, 0);
 			timeval limit{20, 0};

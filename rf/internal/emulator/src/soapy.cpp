@@ -7,6 +7,11 @@
 //   clock=HZ     sample rates must divide this
 //   deaf=WHAT    the setter of rate, frequency, gain, agc or clock does nothing
 //   throw=WHAT   the setter of that name throws
+//   reference    10 MHz is present, so a B210 can lock to it
+//   version=V    of the module: 0.4.2 for a bladeRF, and "debian" for an XTRX that cannot
+//                start its receiver alone
+//   fpga=V, firmware=V   of a bladeRF
+//   remote=NAME  the driver behind driver=remote
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Logger.hpp>
@@ -23,7 +28,7 @@ using SoapySDR::RangeList;
 constexpr int TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX;
 
 struct Model {
-	std::string name;
+	std::string name, key;
 	size_t channels, mtu;
 	Range rate, gain[2], filter[2]; // TX, RX
 	Names antennas[2];
@@ -31,20 +36,22 @@ struct Model {
 
 const std::map<std::string, Model> &models() {
 	static const std::map<std::string, Model> all = {
-		{"uhd", {"B210", 2, 2040, {62.5e3, 30.72e6}, {{0, 89.75}, {0, 76}}, {{2e5, 56e6}, {2e5, 56e6}}, {{"TX/RX"}, {"TX/RX", "RX2"}}}},
-		{"lime", {"LimeSDR-USB", 2, 1020, {1e5, 61.44e6}, {{-12, 64}, {-12, 61}}, {{5e6, 130e6}, {1.4e6, 130e6}}, {{"NONE", "BAND1", "BAND2"}, {"NONE", "LNAH", "LNAL", "LNAW"}}}},
-		{"bladerf", {"bladeRF 2.0", 2, 4096, {521e3, 61.44e6}, {{-23.75, 66}, {-15, 60}}, {{2e5, 56e6}, {2e5, 56e6}}, {{"TX"}, {"RX"}}}},
-		{"xtrx", {"XTRX", 2, 4096, {2.1e6, 56.25e6}, {{-52, 0}, {-12, 61}}, {{8e5, 60e6}, {1e6, 60e6}}, {{"TXH", "TXW"}, {"LNAH", "LNAL", "LNAW"}}}},
-		{"rtlsdr", {"RTL-SDR", 1, 4096, {9e5, 3.2e6}, {{0, 0}, {0, 49}}, {{0, 8e6}, {0, 8e6}}, {{}, {"RX"}}}},
+		{"uhd", {"B210", "b200", 2, 2040, {62.5e3, 30.72e6}, {{0, 89.75}, {0, 76}}, {{2e5, 56e6}, {2e5, 56e6}}, {{"TX/RX"}, {"TX/RX", "RX2"}}}},
+		{"lime", {"LimeSDR-USB", "FX3", 2, 1020, {1e5, 61.44e6}, {{-12, 64}, {-12, 61}}, {{5e6, 130e6}, {1.4e6, 130e6}}, {{"NONE", "BAND1", "BAND2"}, {"NONE", "LNAH", "LNAL", "LNAW"}}}},
+		{"bladerf", {"bladeRF 2.0", "bladeRF", 2, 4096, {521e3, 61.44e6}, {{-23.75, 66}, {-15, 60}}, {{2e5, 56e6}, {2e5, 56e6}}, {{"TX"}, {"RX"}}}},
+		{"xtrx", {"XTRX", "xtrxsoapy", 2, 4096, {2.1e6, 56.25e6}, {{0, 52}, {-12, 61}}, {{8e5, 60e6}, {1e6, 60e6}}, {{"TXH", "TXW"}, {"LNAH", "LNAL", "LNAW"}}}},
+		{"rtlsdr", {"RTL-SDR", "RTLSDR", 1, 4096, {9e5, 3.2e6}, {{0, 0}, {0, 49}}, {{0, 8e6}, {0, 8e6}}, {{}, {"RX"}}}},
+		{"plutosdr", {"Pluto", "PlutoSDR", 1, 4096, {26e4, 61.44e6}, {{0, 89}, {0, 73}}, {{2e5, 56e6}, {2e5, 56e6}}, {{"A"}, {"A_BALANCED"}}}},
 	};
 	return all;
 }
 
 class Radio : public SoapySDR::Device {
 public:
-	explicit Radio(const Kwargs &args) : model(models().at(args.at("driver"))) {
+	explicit Radio(const Kwargs &args) : model(models().at(args.at("radio"))) {
 		board.options.values = args;
-		board.driver = args.at("driver");
+		board.driver = args.at("radio");
+		if (board.is("uhd") && !getenv("HOME")) throw std::runtime_error("get_xdg_config_home(): Unable to find $HOME or $XDG_CONFIG_HOME.");
 		board.mtu = model.mtu;
 		if (board.is("uhd")) board.toldNs = board.clockNs = 987654321000000;
 		for (auto &c : channels[TX]) c.gain = model.gain[TX].maximum(); // as another program left it
@@ -55,13 +62,20 @@ public:
 		options.note("released");
 	}
 
-	std::string getDriverKey() const override { return board.driver; }
+	std::string getDriverKey() const override { return model.key; }
+	Kwargs getHardwareInfo() const override {
+		if (!board.is("bladerf")) return {};
+		Kwargs given = options.values;
+		return {{"fpga_version", given.emplace("fpga", "0.15.3").first->second}, {"fw_version", given.emplace("firmware", "2.4.0").first->second}};
+	}
 	std::string getHardwareKey() const override { return model.name; }
 	size_t getNumChannels(int dir) const override {
 		return board.is("rtlsdr") && dir == TX ? 0 : options.number("channels", model.channels);
 	}
 
-	Names listClockSources() const override { return {"internal", "external"}; }
+	Names listSensors() const override { return board.is("uhd") ? Names{"ref_locked"} : Names{}; }
+	std::string readSensor(const std::string &) const override { return locked() && ++lockPolls > 2 ? "true" : "false"; }
+	Names listClockSources() const override { return {"internal", board.is("xtrx") ? "extrernal" : "external"}; }
 	std::string getClockSource() const override { return clockSource; }
 	void setClockSource(const std::string &name) override {
 		if (obeys("clock")) clockSource = name;
@@ -69,10 +83,6 @@ public:
 	bool hasHardwareTime(const std::string &) const override { return true; }
 	long long getHardwareTime(const std::string &) const override {
 		if (board.is("lime") && channels[RX][0].rate == 0) throw std::runtime_error("no RX rate is set");
-		if (board.is("bladerf")) {
-			if (tx) tx->drain();
-			return bladeClockRuns() ? ++board.toldNs : 0;
-		}
 		return board.toldNs = board.is("xtrx") ? 0 : board.clockNs.load();
 	}
 
@@ -86,10 +96,18 @@ public:
 		if (obeys("agc")) channels[dir].at(c).agc = on;
 	}
 	Range getGainRange(int dir, size_t) const override { return model.gain[dir]; }
-	double getGain(int dir, size_t c) const override { return channels[dir].at(c).gain; }
+	// An XTRX's overall receive gain moves the LNA only, and is not remembered.
+	double getGain(int dir, size_t c) const override { return board.is("xtrx") && dir == RX ? 12 : channels[dir].at(c).gain; }
 	void setGain(int dir, size_t c, double x) override {
 		within(model.gain[dir], x, "a gain out of range");
-		if (obeys("gain")) channels[dir].at(c).gain = x;
+		if (obeys("gain")) channels[dir].at(c).gain = board.is("xtrx") && dir == RX ? std::clamp(x, 0., 30.) : x;
+	}
+	double getGain(int dir, size_t c, const std::string &stage) const override { return channels[dir].at(c).stages.at(stage); }
+	void setGain(int dir, size_t c, const std::string &stage, double x) override {
+		within(stage == "LNA" ? Range(0, 30) : Range(-12, 19), x, "a gain out of range");
+		Channel &one = channels[dir].at(c);
+		one.stages.at(stage) = x;
+		one.gain = one.stages["LNA"] + one.stages["PGA"];
 	}
 
 	RangeList getFrequencyRange(int, size_t) const override { return {{70e6, 3.8e9}}; }
@@ -100,7 +118,10 @@ public:
 		if (obeys("frequency")) channels[dir].at(c).frequency = x + (board.is("lime") ? (dir == TX ? 7 : -11) : 0);
 	}
 
-	RangeList getSampleRateRange(int, size_t) const override { return {model.rate}; }
+	RangeList getSampleRateRange(int, size_t) const override {
+		// A USRP lists what its present master clock divides down to.
+		return {board.is("uhd") ? Range(62.5e3, std::max({16e6, channels[TX][0].rate, channels[RX][0].rate})) : model.rate};
+	}
 	double getSampleRate(int dir, size_t c) const override { return channels[dir].at(c).rate; }
 	void setSampleRate(int dir, size_t c, double x) override {
 		within(model.rate, x, "a sample rate out of range");
@@ -116,9 +137,23 @@ public:
 		channels[dir].at(c).filter = x;
 	}
 
+	SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override {
+		SoapySDR::ArgInfo meta;
+		meta.key = "meta";
+		return SoapySDR::ArgInfoList(board.untimed(), meta);
+	}
 	SoapySDR::Stream *setupStream(int dir, const std::string &format, const std::vector<size_t> &list, const Kwargs &args) override {
-		if (format != "CF32" || list != std::vector<size_t>{0, 1}) throw std::runtime_error("unsupported stream");
-		if (open[dir]) throw std::runtime_error("one stream for each direction");
+		if (format != "CF32" || (list != std::vector<size_t>{0, 1} && (dir == TX || list != std::vector<size_t>{0})))
+			throw std::runtime_error("unsupported stream");
+		if (open[dir] && !board.is("xtrx")) throw std::runtime_error("one stream for each direction");
+		if (board.is("uhd") && open[TX + RX - dir] && (dir == RX ? list.size() : board.received) == 1)
+			throw std::runtime_error("b200: 2 RX 1 TX and 1 RX 2 TX configurations not possible");
+		if (board.is("lime") && ((rx && rx->active) || (tx && tx->active))) options.violation("a stream that is set up while the other runs has packets of the wrong length");
+		if (board.is("lime") && dir == TX && !args.count("bufferLength") && options.text("txBufferLength").empty())
+			options.violation("the transmit queue holds a second");
+		if (board.is("uhd") && options.text(dir == TX ? "num_send_frames" : "num_recv_frames").empty()) options.violation("the USB queue holds 4 ms");
+		if (args.count("syncRxTxStreamsAct")) joint = args.at("syncRxTxStreamsAct") == "true";
+		if (dir == RX) board.received = list.size();
 		for (auto &c : channels[dir]) {
 			if (board.is("xtrx")) c.antenna = "AUTO";
 			if (board.is("uhd")) c.rate *= 0.96; // the automatic master clock has moved
@@ -137,7 +172,16 @@ public:
 
 	int activateStream(SoapySDR::Stream *s, int flags, long long timeNs, size_t) override {
 		int dir = direction(s);
-		const Channel &v = channels[dir][0], &h = channels[dir][1];
+		if (board.is("xtrx") && options.text("version") == "debian" && dir == RX) {
+			if (!joint) throw std::runtime_error("SoapyXTRX::activateStream() - incorrect stream");
+			if (!tx || tx->active || channels[TX][0].rate == 0) throw std::runtime_error("SoapyXTRX::activateStream() - TX stream isn't allocated!");
+			options.note("tx-joint gain=%g", std::max(channels[TX][0].gain, channels[TX][1].gain));
+			tx->activate({}, 0);
+		} else if (joint) {
+			throw std::runtime_error("SoapyXTRX::activateStream() - RX stream isn't allocated!");
+		}
+		if (!locked()) options.violation("the reference is not locked");
+		const Channel &v = channels[dir][0], &h = channels[dir][dir == TX || board.received == 2];
 		if (v.agc || h.agc) options.violation("AGC is on");
 		if (v.rate != h.rate || v.frequency != h.frequency || v.gain != h.gain || v.filter != h.filter || v.antenna != h.antenna)
 			options.violation("the channels are set differently");
@@ -164,7 +208,7 @@ public:
 	}
 	int readStreamStatus(SoapySDR::Stream *s, size_t &mask, int &flags, long long &timeNs, long) override {
 		bool sending = direction(s) == TX;
-		if (sending && board.is("bladerf") && !bladeClockRuns()) options.violation("this status poll would never return");
+		if (sending && board.is("bladerf")) options.violation("this status poll tells nothing, and may never return");
 		if (sending) tx->drain();
 		else if (board.is("uhd") || board.is("bladerf")) return SOAPY_SDR_NOT_SUPPORTED;
 		auto &events = sending ? tx->events : rx->events;
@@ -178,13 +222,13 @@ public:
 private:
 	struct Channel {
 		double rate = 0, frequency = 1e9, gain = 0, filter = 2e5;
+		std::map<std::string, double> stages = {{"LNA", 0}, {"PGA", 0}};
 		bool agc = false;
 		std::string antenna = "default";
 	};
 
 	int direction(SoapySDR::Stream *s) const { return int((bool *)s - open); }
-	// The driver waits on the receive counter, which may stand still in a transmitter.
-	bool bladeClockRuns() const { return !board.untimed() && (open[RX] || options.number("free_clock")); }
+	bool locked() const { return !board.is("uhd") || clockSource == "internal" || options.number("reference"); }
 	bool obeys(const std::string &setter) const {
 		if (options.text("throw") == setter) throw std::runtime_error("the chip does not answer");
 		return options.text("deaf") != setter;
@@ -198,7 +242,8 @@ private:
 	const air::Options &options = board.options;
 	std::array<Channel, 2> channels[2];
 	std::string clockSource = "internal";
-	bool open[2] = {};
+	bool open[2] = {}, joint = false;
+	mutable int lockPolls = 0;
 	std::unique_ptr<Receiver> rx;
 	std::unique_ptr<Transmitter> tx;
 };
@@ -206,12 +251,14 @@ private:
 // find echoes its arguments, because the library caches devices by what find
 // returns. Where the real driver would search the network, it says so instead.
 SoapySDR::KwargsList find(const std::string &driver, Kwargs args) {
-	if (!models().count(driver) || (driver == "uhd" && args["type"] != "b200")) {
+	std::string radio = driver == "remote" && args.count("remote") ? args["remote"] : driver;
+	if (radio == "remote" || driver == "plutosdr" || (driver == "uhd" && args["type"] != "b200")) {
 		fprintf(stderr, "emulator: %s would search the network\n", driver.c_str());
 		return {};
 	}
 	args["driver"] = driver;
-	args["label"] = "Emulated " + models().at(driver).name;
+	args["radio"] = radio;
+	args["label"] = "Emulated " + models().at(radio).name;
 	args.emplace("serial", "E1");
 	return {args};
 }

@@ -18,7 +18,7 @@
 struct Board {
 	air::Options options;
 	std::string driver;
-	size_t mtu;
+	size_t mtu, received = 2; // channels
 	std::atomic<long long> clockNs{0}; // moves with the samples received
 	std::atomic<long long> toldNs{0};  // what the host last read of it
 
@@ -78,7 +78,7 @@ public:
 		samples.resize(n);
 		if ((n = in->receive(samples.data(), n)) == 0) return SOAPY_SDR_TIMEOUT;
 		for (size_t i = 0; i < n; i++) {
-			for (int c = 0; c < 2; c++) ((air::Sample *)buffers[c])[i] = samples[i][c];
+			for (size_t c = 0; c < board.received; c++) ((air::Sample *)buffers[c])[i] = samples[i][c];
 		}
 		flags |= SOAPY_SDR_HAS_TIME;
 		timeNs = board.untimed() ? 0 : stamp();
@@ -160,6 +160,7 @@ public:
 		int asked = flags;
 		flags = 0;
 		if (!active || n == 0) o.violation("an empty write, or one to an inactive stream");
+		if (board.is("xtrx") && n % board.mtu) o.violation("a part-filled packet leaves at the wrong time");
 		if (int code = strike()) return code;
 		if (stalled) return SOAPY_SDR_TIMEOUT;
 		if (!inBurst) begin(asked, timeNs);
@@ -189,6 +190,8 @@ public:
 			partial.clear();
 		}
 		if (end) inBurst = false, ended = true;
+		// Nothing asks these for their status, which is what moves the others' queues.
+		while (end && (board.is("bladerf") || board.is("xtrx")) && (drain(), !queue.empty())) air::pause(0.001);
 		return int(take);
 	}
 
@@ -236,7 +239,7 @@ private:
 		struck = true;
 		if (fault == "unplug") throw std::runtime_error("the USB transfer failed");
 		stalled = fault == "stall";
-		if (fault == "underflow") {
+		if (fault == "underflow" && !board.is("bladerf") && !board.is("xtrx")) {
 			// Each channel reports it, and on a USRP each resumes on its own.
 			events.insert(events.end(), 2, {SOAPY_SDR_UNDERFLOW, SOAPY_SDR_HAS_TIME, burstNs + 1000});
 			if (board.is("uhd")) slip.resize(300);
