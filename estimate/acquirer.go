@@ -39,6 +39,9 @@ func (a *Acquirer) Acquire(x [][]complex64, guess Lock) (Lock, frame.Header, err
 	return Lock(lock), h, err
 }
 
+// Shares says how much of each channel the last preamble was, as [acquire.Acquirer.Shares] does.
+func (a *Acquirer) Shares() []float64 { return a.stage.Shares() }
+
 // Margin returns how many samples must precede the start of a frame.
 func Margin(rolloff float64) int { return frontend.Margin(rolloff) + acquire.Reach }
 

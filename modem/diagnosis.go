@@ -29,6 +29,10 @@ const (
 	FastFading
 	ClockOffset
 	Unsupported
+	Mirrored
+	LateQ
+	MissingQ
+	WrongRate
 )
 
 // String returns a name that does not change between releases.
@@ -49,15 +53,12 @@ type Finding struct {
 // Diagnose says what has been wrong since it was last called, and over the whole
 // stream. A healthy link has no findings.
 func (r *Receiver) Diagnose() (recent, overall []Finding) {
-	now, was := r.framer.headers, r.overall.Headers
-	r.overall.Headers, r.recent.Headers = now, diagnose.Headers{
-		Preambles: now.Preambles - was.Preambles, Damaged: now.Damaged - was.Damaged, OtherVersion: now.OtherVersion - was.OtherVersion,
-		Unsupported: now.Unsupported - was.Unsupported, LastUnsupported: now.LastUnsupported,
-	}
+	now := r.framer.headers.Since(r.excused)
+	r.overall.Headers, r.recent.Headers = now, now.Since(r.overall.Headers)
 	r.recent.Input, r.overall.Input = r.meter.restart()
 	r.noteSurvey()
 	recent, overall = r.findings(&r.recent), r.findings(&r.overall)
-	if len(r.framer.pending) > 0 {
+	if len(r.framer.pending) > 0 || r.framer.holding {
 		// One frame can outlast the time between two calls.
 		recent = slices.DeleteFunc(recent, func(f Finding) bool { return f.Cause == NoSignal })
 	}
@@ -67,7 +68,13 @@ func (r *Receiver) Diagnose() (recent, overall []Finding) {
 
 func (r *Receiver) findings(m *diagnose.Measurements) (findings []Finding) {
 	c := &r.cfg
-	m.Setup = diagnose.Setup{Channels: c.Channels, SampleRateHz: c.SampleRateHz, SymbolRateHz: c.SymbolRateHz, OffsetHz: c.OffsetHz, FrequencyHz: c.FrequencyHz}
+	m.Setup = diagnose.Setup{Channels: c.Channels, SampleRateHz: c.SampleRateHz, SymbolRateHz: c.SymbolRateHz, FrequencyHz: c.FrequencyHz, Repairs: r.repairer.repairs}
+	if c.FrequencyHz > 0 {
+		m.PPM = (c.TunedHz - c.OffsetHz) / c.FrequencyHz * 1e6
+	}
+	if r.samplesPerSymbol != c.samplesPerSymbol() {
+		m.FollowedRateHz = c.SampleRateHz / r.samplesPerSymbol
+	}
 	m.Findings(func(cause diagnose.Cause, text string) { findings = append(findings, Finding{Cause(cause), text}) })
 	return findings
 }

@@ -61,10 +61,10 @@ func TestDiagnosisNamesTheCause(t *testing.T) {
 		{air{snrDB: 15, h: matrix{indoor[0], {}}}, nil, modem.WeakChannel, "channel 1 (H of antenna 1) is dead"},
 		{air{snrDB: 25, h: matrix{{0.9, 0}, {0.4i, 0}}}, nil, modem.WeakFeed, "H feed is dead"},
 		{air{snrDB: 35, txSkew: 255}, nil, modem.OutOfStep, "about 255 symbols"},
-		{air{snrDB: 35, rxSkew: 40}, nil, modem.OutOfStep, "channel 1 (H of antenna 1) is loud"},
+		{air{snrDB: 35, rxSkew: 10500}, nil, modem.OutOfStep, "channel 1 (H of antenna 1) is loud"},
 		{air{snrDB: 25, h: conditioned(60)}, nil, modem.NearlySingular, "condition number"},
 		{air{snrDB: 25}, func(_ int, v complex64) complex64 { return complex(clip(real(v)), clip(imag(v))) }, modem.Clipping, "full scale"},
-		{air{snrDB: 25, cfoHz: 40e3}, func(_ int, v complex64) complex64 { return complex(imag(v), real(v)) }, modem.NoPreamble, "I and Q swapped"},
+		{air{snrDB: 25, cfoHz: 40e3}, func(_ int, v complex64) complex64 { return complex(imag(v), real(v)) }, modem.Mirrored, "I and Q swapped"},
 		{air{snrDB: -20}, func(n int, v complex64) complex64 { return v/10 + complex64(cmplx.Rect(1, 0.2*math.Pi*float64(n))) }, modem.NoPreamble, "steady tone"},
 		{air{snrDB: 35}, func(n int, v complex64) complex64 {
 			if (n-b.starts[0])%(b.starts[1]-b.starts[0]) > 1500 {
@@ -122,16 +122,6 @@ func TestABaselineEstimatorInFadingEchoesIsToldOfTurbo(t *testing.T) {
 	}
 }
 
-func TestDiagnosisNamesTheRightSamplesPerSymbol(t *testing.T) {
-	for _, c := range [][2]float64{{4, 2}, {2, 4}, {3, 2}, {8, 4}} {
-		b := transmit(t, waveform(c[0]), 20, 512, ck(t, 2, 4, fec.Rate3_4))
-		wrong := b.waveform
-		wrong.SymbolRateHz = wrong.SampleRateHz / c[1]
-		got := receive(t, wrong, air{snrDB: 18, cfoHz: 20e3}.carry(b))
-		requireFinding(t, got, modem.NoPreamble, fmt.Sprintf("pulse.samples_per_symbol = %v", c[0]))
-	}
-}
-
 func TestWideSearchFindsTheCarrierAndLosesNothing(t *testing.T) {
 	for _, c := range []struct{ sps, cfoHz float64 }{{2, 200e3}, {2, -320e3}, {4, 160e3}, {4, 500e3}, {4, -1300e3}, {8, 3300e3}} {
 		t.Run(fmt.Sprint(c), func(t *testing.T) {
@@ -140,7 +130,7 @@ func TestWideSearchFindsTheCarrierAndLosesNothing(t *testing.T) {
 			if len(got.good) != 20 || !slices.IsSorted(got.good) {
 				t.Errorf("frames %v arrived", got.good)
 			}
-			requireFinding(t, got, modem.OffsetOutOfRange, fmt.Sprintf("radio.ppm = %.1f", -c.cfoHz/2450))
+			requireFinding(t, got, modem.OffsetOutOfRange, fmt.Sprintf("set radio.frequency = %.0f", 2.45e9+c.cfoHz))
 		})
 	}
 }
@@ -195,6 +185,7 @@ func TestCausesKeepTheirNames(t *testing.T) {
 		modem.MissingConstellation: "missing-constellation", modem.NearlySingular: "nearly-singular", modem.LowSNR: "low-snr",
 		modem.FramesFailing: "frames-failing", modem.LongEchoes: "long-echoes", modem.FastFading: "fast-fading",
 		modem.ClockOffset: "clock-offset", modem.Unsupported: "unsupported",
+		modem.Mirrored: "mirrored", modem.LateQ: "late-q", modem.MissingQ: "missing-q", modem.WrongRate: "wrong-rate",
 	} {
 		var back modem.Cause
 		if err := back.UnmarshalText([]byte(name)); err != nil || back != cause || cause.String() != name {

@@ -29,7 +29,18 @@ type activity struct {
 	// header says that one was read, near or far, at headerHz from that carrier.
 	header   bool
 	headerHz float64
+	// followed says that a frame began just where the one before it ended.
+	followed bool
 }
+
+// verdict is what becomes of a frame whose header has been read.
+type verdict uint8
+
+const (
+	take verdict = iota
+	hold         // nothing further is looked at until release or restart
+	pass         // the search goes on behind its header
+)
 
 // framer finds frames in the tuner's output and hands each on once all of its
 // samples are in.
@@ -41,8 +52,10 @@ type framer struct {
 	acquirer *estimate.Acquirer
 	tuner    *tuner
 	emit     func(acquired, [][]complex64)
-	rolloff  float64
-	margin   int // kept before any position in use
+	// judge sees each header, with the frame's place in the stream.
+	judge   func(a acquired, at float64) verdict
+	rolloff float64
+	margin  int // kept before any position in use
 
 	samples [][]complex64
 	dropped int64 // from the front of samples since the stream began
@@ -53,10 +66,15 @@ type framer struct {
 	expected   estimate.Lock
 	pending    []acquired
 	clock      clockHistory
+	holding    bool
+	held       acquired
+	// taken is the place in the stream behind the header of the last frame that was taken.
+	taken int64
 
-	activity activity
-	headers  diagnose.Headers
-	spent    time.Duration
+	activity  activity
+	headers   diagnose.Headers
+	damagedAt float64 // the place of the last header that failed
+	spent     time.Duration
 }
 
 func newFramer(channels int, rolloff float64, t *tuner, emit func(acquired, [][]complex64)) *framer {
@@ -75,10 +93,11 @@ func (f *framer) restart(origin int64) {
 	// A frame may start a little before the first sample and still be readable.
 	const headStart = 32
 	f.tuner.tune(f.tuner.offsetHz)
+	f.damagedAt = math.Inf(-1)
 	f.samples = simd.Slice(f.samples, f.samples, 0, 0)
 	f.pad(f.margin + headStart)
 	f.origin, f.dropped, f.searchFrom = origin, -int64(f.margin+headStart), f.margin
-	f.expecting, f.pending, f.clock = false, f.pending[:0], clockHistory{}
+	f.expecting, f.holding, f.pending, f.clock = false, false, f.pending[:0], clockHistory{}
 }
 
 func (f *framer) pad(n int) {
@@ -101,6 +120,25 @@ func (f *framer) flush() {
 		f.pad(estimate.SearchSamples)
 		f.advance(end)
 	}
+}
+
+// finishPending reports the frames that have been taken, as if silence followed.
+func (f *framer) finishPending() {
+	for end := len(f.samples[0]); len(f.pending) > 0; f.emitReady(end) {
+		f.pad(estimate.SearchSamples)
+	}
+}
+
+// release takes the frame that is held, and goes on.
+func (f *framer) release() {
+	f.holding = false
+	f.take(f.held.lock, f.held.header)
+	f.advance(len(f.samples[0]))
+}
+
+// place returns where in the stream one of the framer's samples lies.
+func (f *framer) place(sample float64) float64 {
+	return float64(f.origin) + (float64(f.dropped)+sample)*f.tuner.ratio
 }
 
 func (f *framer) takeActivity() activity {
@@ -127,7 +165,7 @@ func (f *framer) emitReady(end int) {
 		if int(a.lock.Start)+estimate.Span(symbols, f.rolloff) > len(f.samples[0]) {
 			return
 		}
-		a.sample = float64(f.origin) + float64(f.dropped)*f.tuner.ratio
+		a.sample = f.place(0)
 		a.cut = int(a.lock.Start)+2*(symbols+pulseTailSymbols) > end
 		f.emit(a, f.samples)
 		f.pending = slices.Delete(f.pending, 0, 1)
@@ -140,13 +178,14 @@ func (f *framer) look(end int) bool {
 	if f.expecting {
 		last = int(f.expected.Start)
 	}
-	if last+f.acquirer.Lookahead() > len(f.samples[0]) {
+	if f.holding || last+f.acquirer.Lookahead() > len(f.samples[0]) {
 		return false
 	}
 	began := time.Now()
 	if f.expecting {
 		f.expecting = false
 		if lock, h, err := f.acquirer.Acquire(f.samples, f.expected); err == nil {
+			f.activity.followed = true
 			f.accept(lock, h)
 		}
 	} else {
@@ -183,6 +222,7 @@ func (f *framer) search(end int) {
 			f.headers.LastUnsupported = h
 		default:
 			f.headers.Damaged++
+			f.damagedAt = f.place(guess.Start)
 		}
 		f.searchFrom = int(guess.Start) + frame.PreambleSymbols
 	}
@@ -195,14 +235,33 @@ func (f *framer) far(lock estimate.Lock) bool {
 }
 
 func (f *framer) accept(lock estimate.Lock, h frame.Header) {
-	// A transmitter that restarts does not wait for the end of a frame.
-	f.searchFrom = int(lock.Start) + 2*(frame.PreambleSymbols+frame.HeaderSymbols)
 	f.activity.header, f.activity.headerHz = true, lock.Carrier*f.tuner.rateHz()
-	if f.far(lock) {
-		return
+	switch a := (acquired{header: h, lock: lock}); f.judge(a, f.place(lock.Start)) {
+	case take:
+		f.take(lock, h)
+	case hold:
+		f.holding, f.held, f.searchFrom = true, a, min(f.searchFrom, int(lock.Start))
+	case pass:
+		f.searchFrom = behind(lock)
 	}
-	f.headers.Preambles++
-	f.activity.frames = true
+}
+
+// behind is where the search goes on after a header. A transmitter that restarts does not
+// wait for the end of a frame.
+func behind(lock estimate.Lock) int {
+	return int(lock.Start) + 2*(frame.PreambleSymbols+frame.HeaderSymbols)
+}
+
+func (f *framer) take(lock estimate.Lock, h frame.Header) {
+	// A leap in gain can draw the search to the wrong part of this very preamble.
+	if math.Abs(f.place(lock.Start)-f.damagedAt) < 2*frame.PreambleSymbols*f.tuner.ratio {
+		f.headers.Damaged--
+	} else {
+		f.headers.Preambles++
+	}
+	f.activity.frames, f.damagedAt = true, math.Inf(-1)
+	f.searchFrom = behind(lock)
+	f.taken = int64(f.place(float64(f.searchFrom)))
 	symbols := h.Layout().Symbols()
 	if lock.ClockKnown = f.clock.add(float64(f.dropped)+lock.Start, symbols); f.clock.spread > 0 {
 		lock.ClockOffset, lock.ClockSpread = f.clock.offset, f.clock.spread
@@ -228,6 +287,7 @@ func (f *framer) compact() {
 	f.dropped += int64(n)
 	f.searchFrom -= n
 	f.expected.Start -= float64(n)
+	f.held.lock.Start -= float64(n)
 	for i := range f.pending {
 		f.pending[i].lock.Start -= float64(n)
 	}

@@ -17,6 +17,9 @@ type levels struct {
 	// clipped counts samples among those inspected.
 	clipped   [polarsk.MaxRows]int64
 	inspected int64
+	// squared and varying are Σd² and Σ|d|² over the steps between a few samples.
+	squared [polarsk.MaxRows]complex128
+	varying [polarsk.MaxRows]float64
 }
 
 func (l *levels) add(more *levels) {
@@ -25,6 +28,7 @@ func (l *levels) add(more *levels) {
 		l.energy[c] += more.energy[c]
 		l.peak[c] = max(l.peak[c], more.peak[c])
 		l.clipped[c] += more.clipped[c]
+		l.squared[c], l.varying[c] = l.squared[c]+more.squared[c], l.varying[c]+more.varying[c]
 	}
 }
 
@@ -61,6 +65,9 @@ func (l *levels) input() diagnose.Input {
 	in := diagnose.Input{Samples: l.samples, Invalid: l.invalid, AllZero: slices.Max(l.energy[:]) == 0}
 	for c := range in.ClippedShare {
 		in.ClippedShare[c] = l.level(c, 1).ClippedShare
+		if l.varying[c] > 0 {
+			in.Impropriety[c] = simd.Scaled(l.squared[c], 1/l.varying[c])
+		}
 	}
 	return in
 }
@@ -89,7 +96,17 @@ func (m *meter) measure(block [][]complex64) {
 		l.peak[c] = max(l.peak[c], float64(peak))
 		if inspect {
 			l.clipped[c] += m.countClipped(x, energy, peak)
+			l.addShape(c, x)
 		}
+	}
+}
+
+// addShape takes differences, which have no mean and leave a constant out.
+func (l *levels) addShape(channel int, x []complex64) {
+	const samples = 48
+	for i := 1; i < min(len(x), samples); i++ {
+		d := complex128(x[i] - x[i-1])
+		l.squared[channel], l.varying[channel] = l.squared[channel]+d*d, l.varying[channel]+simd.Abs2(d)
 	}
 }
 

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/internal/simd"
@@ -26,6 +25,9 @@ type ReceiverConfig struct {
 	// FrequencyHz is the carrier, or zero if unknown. It only turns an offset into
 	// parts per million in a diagnosis.
 	FrequencyHz float64
+	// TunedHz is the part of OffsetHz that picks one signal out of the band, and the rest
+	// corrects an oscillator. Unless it is zero, no other signal is followed.
+	TunedHz float64
 	// Constellations are those from files, which a header names only by a hash.
 	Constellations []*polarsk.Constellation
 	// NewDetector is called for each worker and constellation, possibly from
@@ -80,12 +82,14 @@ type Receiver struct {
 	blockSamples int
 	partial      [][]complex64
 	block        [][]complex64
-	written      int64 // in whole blocks
+	silence      []complex64 // brings out what the repairer holds
+	written      int64       // in whole blocks
 
-	tuner    *tuner
+	// The samples go through repairer, tuner and framer. The surveyor and the medic steer those.
+	repairer repairer
 	framer   *framer
 	decoders *pool
-	surveyor *surveyor
+	steering
 
 	singlePass, detail bool
 	stages             Stages
@@ -103,9 +107,10 @@ func NewReceiver(cfg ReceiverConfig, handle func(*Frame)) (*Receiver, error) {
 		cfg: cfg, handle: handle,
 		blockSamples: 512 * min(16, int(math.Round(cfg.samplesPerSymbol()/2))),
 		partial:      make([][]complex64, cfg.Channels), block: make([][]complex64, cfg.Channels),
-		tuner: newTuner(cfg.Waveform, cfg.Channels), meter: meter{fullScale: float32(cfg.FullScale)},
+		repairer: newRepairer(cfg.Channels), meter: meter{fullScale: float32(cfg.FullScale)},
 	}
-	r.framer = newFramer(cfg.Channels, cfg.Rolloff, r.tuner, r.dispatch)
+	r.framer = newFramer(cfg.Channels, cfg.Rolloff, newTuner(cfg.Waveform, cfg.Channels), r.dispatch)
+	r.framer.judge, r.shares, r.samplesPerSymbol = r.judge, r.framer.acquirer.Shares, cfg.samplesPerSymbol()
 	r.decoders = newPool(&r.cfg, r.deliver)
 	r.surveyor = newSurveyor(cfg.Waveform, cfg.Channels, r.blockSamples)
 	return r, nil
@@ -145,32 +150,13 @@ func (r *Receiver) takeBlock() {
 	r.meter.measure(r.block)
 	r.written += int64(len(r.block[0]))
 	r.surveyor.collect(r.block)
-	r.framer.write(r.block)
-	if r.surveyor.due() {
-		r.survey()
-	}
-}
-
-// survey ends a window of the stream. If no frame was found in it, it may
-// look at the whole band, and move the tuner to a carrier that it finds.
-func (r *Receiver) survey() {
-	began := time.Now()
-	window, offsetHz, found := r.surveyor.finish(r.framer.takeActivity(), r.tuner.offsetHz)
-	r.stages.Search += time.Since(began)
-	r.noteSurvey()
-	if !found {
-		return
-	}
-	r.tuner.tune(offsetHz)
-	r.framer.restart(r.written - int64(len(window[0])))
-	for at := 0; at < len(window[0]); at += r.blockSamples {
-		r.framer.write(simd.Slice(r.block, window, at, min(len(window[0]), at+r.blockSamples)))
-	}
+	r.framer.write(r.repairer.apply(r.block))
+	r.steer(false)
 }
 
 func (r *Receiver) dispatch(a acquired, samples [][]complex64) {
 	j := r.decoders.take()
-	j.load(a, samples, r.tuner)
+	j.load(a, samples, r.framer.tuner)
 	j.singlePass, j.wantDetail = r.singlePass, r.detail
 	r.decoders.submit(j)
 }
@@ -195,9 +181,20 @@ func (r *Receiver) Flush() {
 	if len(r.partial[0]) > 0 {
 		r.takePartial()
 	}
-	r.survey()
+	r.steer(true)
+	r.ending = true
+	for c := range r.block {
+		r.silence = simd.Resized(r.silence, r.repairer.held())
+		r.block[c] = r.silence
+	}
+	if len(r.silence) > 0 {
+		r.framer.write(r.repairer.apply(r.block))
+	}
 	r.framer.flush()
+	r.ending = false
 	r.framer.restart(r.written)
+	r.repairer.reset(r.repairer.repairs)
+	r.surveyor.keep(0)
 	r.Drain()
 }
 

@@ -3,6 +3,8 @@ package modem
 import (
 	"math"
 
+	"github.com/polarsk/transceiver/estimate/frontend"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 	"github.com/polarsk/transceiver/modem/diagnose"
 	"github.com/polarsk/transceiver/modem/spectrum"
 )
@@ -10,6 +12,8 @@ import (
 const (
 	// windowBlocks is the stretch of the stream that one survey looks at.
 	windowBlocks = 64
+	// carriedBlocks of one window begin the next, since a header is read some time after it starts.
+	carriedBlocks = 6
 	// maxRest is the most windows between surveys of a quiet band. It keeps their
 	// cost to a small part of the ordinary search.
 	maxRest = 15
@@ -17,36 +21,52 @@ const (
 	maxRestS = 0.5
 )
 
+// carrier is how frames lie in the stream.
+type carrier struct {
+	offsetHz, samplesPerSymbol float64
+	mirrored                   bool
+	// alone says that they can be read on one channel, and not on all together.
+	alone bool
+}
+
 // surveyor is the slow, wide search. When a window of the stream has held no
 // frame, it finds the energy in the band and tries to read frames there: as
-// they are, mirrored, and at the symbol rate that their width suggests.
+// they are, mirrored, and at the symbol rates that the spectrum suggests.
 type surveyor struct {
 	waveform     Waveform
 	blockSamples int
 	finder       *spectrum.Finder
-	window       [][]complex64
-	blocks       int
-	collecting   bool
-	rest, rested int
-	survey       diagnose.Survey
+	rates        spectrum.RateFinder
+	// window ends with the latest block. It is empty unless collecting, which frames switch off
+	// unless wanted is set.
+	window             [][]complex64
+	blocks             int
+	collecting, wanted bool
+	rateChecked        bool // on the first frames
+	rest, rested       int
+	power              float64 // of the last window without frames
+	survey             diagnose.Survey
 
-	trials         map[float64]*framer // by samples a symbol; they only read headers
-	block, flipped [][]complex64
+	trials map[trialKind]*trial
+}
+
+type trialKind struct {
+	samplesPerSymbol float64
+	channels         int
 }
 
 func newSurveyor(w Waveform, channels, blockSamples int) *surveyor {
 	return &surveyor{
 		waveform: w, blockSamples: blockSamples, finder: spectrum.NewFinder(w.samplesPerSymbol()), collecting: true,
-		window: make([][]complex64, channels), block: make([][]complex64, channels), flipped: make([][]complex64, channels),
-		trials: map[float64]*framer{},
+		window: make([][]complex64, channels), trials: map[trialKind]*trial{},
 	}
 }
 
 func (s *surveyor) collect(block [][]complex64) {
+	if s.blocks == 0 {
+		s.keep(carriedBlocks * s.blockSamples)
+	}
 	for c, x := range block {
-		if s.blocks == 0 {
-			s.window[c] = s.window[c][:0]
-		}
 		if s.collecting {
 			s.window[c] = append(s.window[c], x...)
 		}
@@ -54,95 +74,151 @@ func (s *surveyor) collect(block [][]complex64) {
 	s.blocks++
 }
 
-func (s *surveyor) due() bool { return s.blocks == windowBlocks }
-
-// finish ends a window. If frames lie at another carrier than tunedHz it returns
-// that, with the samples that can be gone over again.
-func (s *surveyor) finish(a activity, tunedHz float64) (window [][]complex64, offsetHz float64, found bool) {
-	if s.blocks == 0 {
-		return nil, 0, false
+// keep drops all but the last n samples.
+func (s *surveyor) keep(n int) {
+	if !s.collecting {
+		n = 0
 	}
-	s.blocks, s.collecting = 0, !a.frames
+	for c, x := range s.window {
+		s.window[c] = x[:copy(x, x[max(0, len(x)-n):])]
+	}
+}
+
+func (s *surveyor) due() bool { return s.blocks >= windowBlocks }
+
+// finish ends a window, and returns how frames lie in it if none was taken as they were
+// looked for, which is tuned.
+func (s *surveyor) finish(a activity, tuned carrier) (c carrier, found bool) {
+	if s.blocks == 0 {
+		return c, false
+	}
+	long := len(s.window[0]) >= s.blockSamples*windowBlocks/4
+	s.blocks, s.collecting, s.wanted = 0, !a.frames || s.wanted, false
 	switch {
 	case a.frames:
 		s.rest, s.rested, s.survey = 0, 0, diagnose.Survey{}
-		return nil, 0, false
+		// A clock can be near enough for headers, and too far off for payloads.
+		if long && !s.rateChecked {
+			if s.rateChecked = true; !a.followed {
+				return s.tryRates(tuned, 1/tuned.samplesPerSymbol)
+			}
+		}
+		return c, false
 	case a.header:
 		// The equalizer can read a header from the edge of its band, and its carrier is
 		// then off by the symbol rate. The spectrum has no such doubt.
-		if len(s.window[0]) >= s.blockSamples*windowBlocks/4 {
-			if offsetHz, found = s.look(); found {
-				return s.window, offsetHz, true
+		if long {
+			if c, found = s.look(tuned.samplesPerSymbol); found {
+				return c, true
 			}
 		}
-		return s.window, tunedHz + a.headerHz, true
-	case len(s.window[0]) < s.blockSamples*windowBlocks/4:
-		return nil, 0, false
-	case s.rested < s.rest:
+		tuned.offsetHz += a.headerHz
+		return tuned, true
+	case !long:
+		return c, false
+	case !s.louder() && s.rested < s.rest:
 		s.rested++
-		return nil, 0, false
+		return c, false
 	}
-	s.rest, s.rested = min(s.rest+1, maxRest, int(maxRestS*s.waveform.SampleRateHz)/len(s.window[0])), 0
-	offsetHz, found = s.look()
-	// A frame on the tuned carrier is one that began as the window ended.
-	return s.window, offsetHz, found && math.Abs(offsetHz-tunedHz) > 0.1*s.waveform.SymbolRateHz
+	s.rest, s.rested = min(s.rest+1, maxRest, int(maxRestS*s.waveform.SampleRateHz)/(s.blockSamples*windowBlocks)), 0
+	c, found = s.look(tuned.samplesPerSymbol)
+	// A frame that lies as expected is one that began as the window ended.
+	same := !c.alone && c.mirrored == tuned.mirrored && c.samplesPerSymbol == tuned.samplesPerSymbol
+	return c, found && !(same && math.Abs(c.offsetHz-tuned.offsetHz) <= 0.1*s.waveform.SymbolRateHz)
 }
 
-func (s *surveyor) look() (offsetHz float64, found bool) {
+// louder reports whether a signal has come up since the last window, judged by a few samples.
+func (s *surveyor) louder() bool {
+	was := s.power
+	s.power = 0
+	for _, x := range s.window {
+		for at := 0; at+64 <= len(x); at += s.blockSamples {
+			s.power += algebra.Energy(x[at:at+64]) / float64(len(x))
+		}
+	}
+	return s.power > 2*was
+}
+
+func (s *surveyor) look(own float64) (c carrier, found bool) {
 	band, was := s.finder.Find(s.window), s.survey
 	s.survey = diagnose.Survey{Band: band}
 	if band.Height == 0 || band.Tone {
-		return 0, false
+		return c, false
 	}
-	own, centreHz := s.waveform.samplesPerSymbol(), band.Centre*s.waveform.SampleRateHz
-	if offsetHz, found = s.try(own, centreHz, false); found {
-		return offsetHz, true
+	centreHz := band.Centre * s.waveform.SampleRateHz
+	if c, found = s.try(carrier{offsetHz: centreHz, samplesPerSymbol: own}, s.window); found {
+		return c, true
 	}
-	if _, s.survey.Swapped = s.try(own, -centreHz, true); s.survey.Swapped {
-		return 0, false
+	if c, s.survey.Swapped = s.try(carrier{offsetHz: -centreHz, samplesPerSymbol: own, mirrored: true}, s.window); s.survey.Swapped {
+		return c, true
 	}
-	const fewest, most = 2, 32
-	nearest := int(math.Round(1 / band.Width))
-	for _, sps := range [...]int{nearest, nearest + 1, nearest - 1} {
-		if sps < fewest || sps > most || math.Abs(float64(sps)-own) < 0.01 {
-			continue
+	// One mirrored channel cancels another's preamble in the search.
+	for i := 0; i < len(s.window) && len(s.window) > 1; i++ {
+		if c, found = s.try(carrier{offsetHz: centreHz, samplesPerSymbol: own, alone: true}, s.window[i:i+1]); found {
+			return c, true
 		}
-		if _, ok := s.try(float64(sps), centreHz, false); ok {
-			s.survey.SamplesPerSymbol = sps
-			return 0, false
+	}
+	guess, nearest := carrier{offsetHz: centreHz, samplesPerSymbol: own}, math.Round(1/band.Width)
+	for _, sps := range [...]float64{s.waveform.samplesPerSymbol(), nearest, nearest + 1, nearest - 1} {
+		if c, found = s.tryRate(guess, sps); found {
+			return c, true
 		}
+	}
+	if c, found = s.tryRates(guess, band.Width); found {
+		return c, true
 	}
 	// A window may fall between two preambles of the signal that was named before.
 	if math.Abs(band.Width-was.Band.Width) < 0.2*band.Width {
 		s.survey.SamplesPerSymbol, s.survey.Swapped = was.SamplesPerSymbol, was.Swapped
 	}
-	return 0, false
+	return c, false
 }
 
-// try looks for a header in the window, and returns its carrier.
-func (s *surveyor) try(samplesPerSymbol, centreHz float64, swapped bool) (offsetHz float64, found bool) {
-	t := s.trials[samplesPerSymbol]
-	if t == nil {
-		w := s.waveform
-		w.SymbolRateHz = w.SampleRateHz / samplesPerSymbol
-		t = newFramer(len(s.window), w.Rolloff, newTuner(w, len(s.window)), func(acquired, [][]complex64) {})
-		s.trials[samplesPerSymbol] = t
-	}
-	t.activity = activity{}
-	t.tuner.tune(centreHz)
-	t.restart(0)
-	for at := 0; at < len(s.window[0]) && !t.activity.header; at += s.blockSamples {
-		for c, x := range s.window {
-			s.block[c] = x[at:min(len(x), at+s.blockSamples)]
-			if swapped {
-				s.flipped[c] = s.flipped[c][:0]
-				for _, v := range s.block[c] {
-					s.flipped[c] = append(s.flipped[c], complex(real(v), -imag(v)))
-				}
-				s.block[c] = s.flipped[c]
-			}
+// tryRates tries the symbol rates that the window shows near a guess, in symbols a sample.
+func (s *surveyor) tryRates(own carrier, guess float64) (c carrier, found bool) {
+	for _, rate := range s.rates.Find(s.window, guess) {
+		// Rounding lets a steady signal use the same trial again.
+		if c, found = s.tryRate(own, math.Exp(math.Round(-math.Log(rate)*1e4)/1e4)); found {
+			break
 		}
-		t.write(s.block)
 	}
-	return centreHz + t.activity.headerHz, t.activity.header
+	return c, found
+}
+
+// tryRate tries another rate, unless the timing recovery reaches it from the own one.
+func (s *surveyor) tryRate(own carrier, samplesPerSymbol float64) (c carrier, found bool) {
+	const fewest, most, reached = 1.4, 32, 0.9 * frontend.MaxClockOffset
+	if samplesPerSymbol < fewest || samplesPerSymbol > most || math.Abs(samplesPerSymbol/own.samplesPerSymbol-1) < reached {
+		return c, false
+	}
+	own.samplesPerSymbol = samplesPerSymbol
+	if c, found = s.try(own, s.window); found {
+		s.survey.SamplesPerSymbol = samplesPerSymbol
+	}
+	return c, found
+}
+
+// try looks for a header in some of the window's channels, and returns the guess with its true carrier.
+func (s *surveyor) try(guess carrier, x [][]complex64) (c carrier, found bool) {
+	const keptTrials = 12
+	kind := trialKind{guess.samplesPerSymbol, len(x)}
+	if s.trials[kind] == nil {
+		if len(s.trials) == keptTrials {
+			clear(s.trials)
+		}
+		s.trials[kind] = newTrial(s.waveform.at(guess.samplesPerSymbol), len(x))
+	}
+	sightings := s.trials[kind].run(x, allChannels(len(x), guess.mirrored), guess.offsetHz, 1)
+	if len(sightings) == 0 {
+		return c, false
+	}
+	guess.offsetHz = sightings[0].offsetHz
+	return guess, true
+}
+
+func allChannels(channels int, mirrored bool) (repairs diagnose.Repairs) {
+	for c := range channels {
+		repairs[c].Mirrored = mirrored
+	}
+	return repairs
 }

@@ -31,6 +31,14 @@ type Waveform struct {
 
 func (w Waveform) samplesPerSymbol() float64 { return w.SampleRateHz / w.SymbolRateHz }
 
+// at returns w with the symbol rate that gives so many samples a symbol.
+func (w Waveform) at(samplesPerSymbol float64) Waveform {
+	if samplesPerSymbol != w.samplesPerSymbol() {
+		w.SymbolRateHz = w.SampleRateHz / samplesPerSymbol
+	}
+	return w
+}
+
 func (w Waveform) validate() error {
 	// Correcting an oscillator's error takes the ratio a little below 2.
 	const fewest, most = 1.99, 1024

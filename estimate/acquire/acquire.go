@@ -61,24 +61,25 @@ type tonePowers [2*carrierSteps + 1]float64
 
 // Acquirer finds frames and reads their headers. One serves one goroutine.
 type Acquirer struct {
-	rolloff  float64
-	search   searcher
-	front    *frontend.Front
-	preamble frame.Symbols
-	tones    [2*carrierSteps + 1][halfGroups]complex64
-	powers   [2*pathReach + 1]tonePowers
-	y        [][]complex64
-	groups   [][]complex64 // for each channel, the sums in one polarization and then in the other
-	stripped [frame.PreambleSymbols]complex64
-	header   headerReader
-	echoes   echoReader
+	rolloff        float64
+	search         searcher
+	front          *frontend.Front
+	preamble       frame.Symbols
+	tones          [2*carrierSteps + 1][halfGroups]complex64
+	powers         [2*pathReach + 1]tonePowers
+	y              [][]complex64
+	groups         [][]complex64 // for each channel, the sums in one polarization and then in the other
+	stripped       [frame.PreambleSymbols]complex64
+	energy, shares []float64 // of each channel
+	header         headerReader
+	echoes         echoReader
 }
 
 // New returns an Acquirer for so many receive channels.
 func New(channels int, rolloff float64) *Acquirer {
 	a := &Acquirer{
 		rolloff: rolloff, search: newSearcher(rolloff), front: frontend.New(channels, rolloff), preamble: frame.Preamble(),
-		y: make([][]complex64, channels), echoes: echoReader{equalizer: equalize.New(rolloff)},
+		y: make([][]complex64, channels), energy: make([]float64, channels), shares: make([]float64, channels), echoes: echoReader{equalizer: equalize.New(rolloff)},
 	}
 	for i := range a.tones {
 		for g := range halfGroups {
@@ -241,13 +242,25 @@ func (a *Acquirer) trimCarrier() {
 	a.front.Retune(carrierStep * vertex(a.power(carrierSteps-1), a.power(carrierSteps), a.power(carrierSteps+1)))
 }
 
+// Shares returns the part of each channel's energy that the preamble explains by one path,
+// for the frame that was last acquired. Noise alone gives about 0.03.
+func (a *Acquirer) Shares() []float64 {
+	a.sample(frame.PreambleSymbols, 0)
+	a.strip(0)
+	for r, groups := range a.groups {
+		a.shares[r] = a.channelPower(groups, carrierSteps) / (a.energy[r]*frame.PreambleSymbols/4 + algebra.Tiny)
+	}
+	return a.shares
+}
+
 // strip takes the preamble's symbols off the samples from a place on, sums what is left in
 // groups, and returns the energy received.
 func (a *Acquirer) strip(from int) (total float64) {
 	a.groups = simd.Rows(a.groups, len(a.y), 2*halfGroups)
 	for r, y := range a.y {
 		y = y[from:][:frame.PreambleSymbols]
-		total += algebra.Energy(y)
+		a.energy[r] = algebra.Energy(y)
+		total += a.energy[r]
 		clear(a.stripped[:])
 		simd.MulConjAdd(a.stripped[:], y, a.preamble[0])
 		for g := range 2 * halfGroups {
@@ -261,9 +274,13 @@ func (a *Acquirer) strip(from int) (total float64) {
 // power sums the correlation with one tone over channels and polarizations.
 func (a *Acquirer) power(tone int) (sum float64) {
 	for _, groups := range a.groups {
-		sum += simd.Abs2(algebra.Dot(a.tones[tone][:], groups)) + simd.Abs2(algebra.Dot(a.tones[tone][:], groups[halfGroups:]))
+		sum += a.channelPower(groups, tone)
 	}
 	return sum
+}
+
+func (a *Acquirer) channelPower(groups []complex64, tone int) float64 {
+	return simd.Abs2(algebra.Dot(a.tones[tone][:], groups)) + simd.Abs2(algebra.Dot(a.tones[tone][:], groups[halfGroups:]))
 }
 
 // vertex returns where, from -1 to 1, a bell curve through three powers peaks.

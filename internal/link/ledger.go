@@ -18,8 +18,9 @@ const (
 
 // ledger is a receiver's account of its whole run.
 type ledger struct {
-	log     *slog.Logger
-	summary run.Summary
+	corrections []string // that the source has made
+	log         *slog.Logger
+	summary     run.Summary
 	// The run was ended by a signal, or by a failure.
 	stopped, failed bool
 
@@ -101,6 +102,9 @@ func (l *ledger) update(assembler *transfer.Assembler, rx *modem.Receiver, stray
 	recent, overall := rx.Diagnose()
 	s.Diagnosis, s.Causes = []string{}, []string{}
 	note := func(cause, text string) { s.Causes, s.Diagnosis = append(s.Causes, cause), append(s.Diagnosis, text) }
+	for _, text := range l.corrections {
+		note("wrong-datatype", text)
+	}
 	for _, f := range overall {
 		note(f.Cause.String(), f.Text)
 	}

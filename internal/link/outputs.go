@@ -30,7 +30,9 @@ type Outputs struct {
 }
 
 // UsesStdout reports whether any output goes to standard output.
-func (o Outputs) UsesStdout() bool { return o.Output == "-" || o.Summary == "-" || o.FrameLog == "-" }
+func (o Outputs) UsesStdout() bool {
+	return o.Output == "-" || o.Summary == "-" || o.FrameLog == "-" || strings.HasSuffix(o.Record, ":-")
+}
 
 // check refuses, before anything is opened, outputs that cannot all be written.
 func (o Outputs) check(inputs []string) error {
@@ -70,11 +72,8 @@ func runFiles(dir string) []string {
 
 // eventsPath is where the work shed while a recording was made is kept.
 func eventsPath(recording string) string {
-	if recording == "" {
+	if recording = sigmf.BaseName(recording); recording == "" {
 		return ""
-	}
-	for _, ext := range []string{".sigmf-meta", ".sigmf-data", ".sigmf-collection"} {
-		recording = strings.TrimSuffix(recording, ext)
 	}
 	dir, base := filepath.Split(recording)
 	if _, err := os.Stat(filepath.Join(dir, run.ManifestFile)); err == nil && base == run.SamplesBase {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/internal/store/run"
+	"github.com/polarsk/transceiver/rf/sigmf"
 )
 
 // Reception is what rxd is asked to do.
@@ -35,7 +36,7 @@ func Receive(ctx context.Context, s config.Settings, o Reception, c Common) erro
 	if err != nil {
 		return err
 	}
-	eventsFile := eventsPath(s.Path(s.Recording()))
+	eventsFile := eventsPath(s.Path(sigmf.BaseName(s.Recording())))
 	if err := o.check(slices.Concat(recording, beside, []string{eventsFile})); err != nil {
 		return err
 	}

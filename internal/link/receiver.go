@@ -96,6 +96,9 @@ func (r *receiver) close() error {
 // start builds the modem for the source, and begins the outputs.
 func (r *receiver) start(source rf.Source) error {
 	r.info = source.Info()
+	if recording, ok := source.(interface{ Corrections() []string }); ok {
+		r.ledger.corrections = recording.Corrections()
+	}
 	cfg, err := r.settings.ReceiverConfig(r.info)
 	if err != nil {
 		return err

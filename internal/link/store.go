@@ -135,7 +135,7 @@ func (st *store) event(e run.Event) (err error) {
 			return err
 		}
 	}
-	if st.names.Record == "" {
+	if eventsPath(st.names.Record) == "" {
 		return nil
 	}
 	if st.events == nil {

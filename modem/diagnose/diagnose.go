@@ -37,6 +37,10 @@ var rules = catalog.New[Cause]("diagnosis", []catalog.Entry[rule]{
 	{Name: "fast-fading", Part: fastFading},
 	{Name: "clock-offset", Part: clockOffset},
 	{Name: "unsupported", Part: unsupported},
+	{Name: "mirrored", Part: mirrored},
+	{Name: "late-q", Part: lateQ},
+	{Name: "missing-q", Part: missingQ},
+	{Name: "wrong-rate", Part: wrongRate},
 })
 
 // String returns a name that does not change between releases.

@@ -61,6 +61,10 @@ func TestEachRuleFindsItsOwnFaultAndNoOther(t *testing.T) {
 		"frames-failing":        link(nil, func(f *Frame) { f.OK = false }),
 		"long-echoes":           link(nil, func(f *Frame) { f.OK, f.Trouble.FarEchoShare = false, 0.5 }),
 		"fast-fading":           link(nil, func(f *Frame) { f.OK, f.Trouble.Doppler = false, 0.01 }),
+		"mirrored":              link(func(m *Measurements) { m.Repairs[1].Mirrored = true }, nil),
+		"late-q":                link(func(m *Measurements) { m.Repairs[0].LateQ = -1 }, nil),
+		"missing-q":             link(func(m *Measurements) { m.Input.Impropriety[0] = 1 }, func(f *Frame) { f.OK, f.SNRdB = false, 3 }),
+		"wrong-rate":            link(func(m *Measurements) { m.FollowedRateHz = 976e3 }, nil),
 	}
 	for _, cause := range rules.Keys() {
 		if m := faults[cause.String()]; m == nil {

@@ -45,8 +45,13 @@ type Measurements struct {
 
 // Setup is what the receiver was set to. FrequencyHz is zero if unknown.
 type Setup struct {
-	Channels                                          int
-	SampleRateHz, SymbolRateHz, OffsetHz, FrequencyHz float64
+	Channels                                int
+	SampleRateHz, SymbolRateHz, FrequencyHz float64
+	// PPM is the oscillator's error that is already corrected.
+	PPM float64
+	// Repairs are in force, and so is FollowedRateHz in place of SymbolRateHz unless it is zero.
+	Repairs        Repairs
+	FollowedRateHz float64
 }
 
 // Input describes the samples.
@@ -56,6 +61,8 @@ type Input struct {
 	AllZero          bool
 	// ClippedShare is the part of each channel's samples at full scale.
 	ClippedShare [polarsk.MaxRows]float64
+	// Impropriety is E[x²]/E[|x|²] about the mean: near 0 for I and Q, and 1 for I alone.
+	Impropriety [polarsk.MaxRows]complex128
 }
 
 // Headers counts the preambles, and those whose header was damaged, of another air format,
@@ -65,11 +72,16 @@ type Headers struct {
 	LastUnsupported                               frame.Header
 }
 
+// Since returns the counts that came after earlier.
+func (h Headers) Since(earlier Headers) Headers {
+	return Headers{h.Preambles - earlier.Preambles, h.Damaged - earlier.Damaged, h.OtherVersion - earlier.OtherVersion, h.Unsupported - earlier.Unsupported, h.LastUnsupported}
+}
+
 // Survey is what a wide search made of a stretch without frames.
 type Survey struct {
 	Band spectrum.Band
 	// Frames could be read at this many samples a symbol, or with I and Q swapped.
-	SamplesPerSymbol int
+	SamplesPerSymbol float64
 	Swapped          bool
 }
 
@@ -157,7 +169,7 @@ func (m *Measurements) AddFrame(f *Frame) {
 	}
 	m.payloads++
 	mode := m.countMode(f.Header)
-	if !f.OK && math.Abs(f.ClockPPM) > 0.98*clockLimitPPM {
+	if !f.OK && math.Abs(f.ClockPPM) > 0.9*clockLimitPPM {
 		m.slipped++
 	}
 	if n := f.StraySymbols; n > 0 {

@@ -32,7 +32,7 @@ func (m *Measurements) doubled() bool {
 
 // measured reports whether the frames' measurements can be trusted. The two copies of a
 // doubled frame would pass for noise and for a weak path.
-func (m *Measurements) measured() bool { return m.frames > 0 && !m.doubled() }
+func (m *Measurements) measured() bool { return m.frames > 0 && !m.doubled() && !m.garbled() }
 
 // weakness is a receive channel or a feed that lies far below the strongest.
 type weakness struct {
@@ -75,7 +75,7 @@ func (m *Measurements) weakFeeds() (weak []weakness) {
 }
 
 func outOfStep(m *Measurements, say sayer) {
-	if m.doubled() {
+	if realigned(m, say); m.doubled() && !m.garbled() {
 		say("V and H are out of step: %d of %d failed frames hold a second preamble, about %d symbols from their own: "+
 			"restart the radios and check any trigger wire; a very long echo, a second transmitter or a steady loss of samples looks the same",
 			m.strays, m.failed(), m.straySymbols)
@@ -142,16 +142,23 @@ func offsetOutOfRange(m *Measurements, say sayer) {
 	if !m.measured() || math.Abs(cfoHz) <= rated*m.SymbolRateHz {
 		return
 	}
-	totalHz := cfoHz + m.OffsetHz
-	cure := fmt.Sprintf("set radio.frequency, and radio.ppm to %.4g divided by that frequency in MHz", -totalHz)
-	if m.FrequencyHz > 0 {
-		cure = fmt.Sprintf("set radio.ppm = %.1f, unless the two ends differ in radio.frequency", -totalHz/m.FrequencyHz*1e6)
+	// One crystal drives a radio's mixer and its converter, so its error shows in both.
+	clockPPM, carrierPPM := m.clockPPM/float64(m.frames), cfoHz/m.FrequencyHz*1e6
+	cure := "give the true radio.frequency, so that a crystal's error can be told from a difference in tuning"
+	switch {
+	case m.FrequencyHz == 0:
+	case math.Abs(clockPPM-carrierPPM) < 0.25*math.Abs(carrierPPM):
+		cure = fmt.Sprintf("the sample clock is off in proportion, so set radio.ppm = %.1f", m.PPM-carrierPPM)
+	default:
+		cure = fmt.Sprintf("the sample clock is not off in proportion, so the two ends are tuned apart: set radio.frequency = %.0f", math.Round((m.FrequencyHz+cfoHz)/100)*100)
 	}
 	say("offset out of range: the carrier is %+.1f kHz off, beyond the ±%.0f kHz in which the first frame is sure to be found: %s",
 		cfoHz/1e3, m.SymbolRateHz/1e4, cure)
 }
 
-func (m *Measurements) clockFollowed() bool { return 2*m.slipped <= m.payloads }
+func (m *Measurements) clockFollowed() bool {
+	return 2*m.slipped <= m.failed() || 10*m.slipped <= m.payloads
+}
 
 func clockOffset(m *Measurements, say sayer) {
 	const crystalPPM = 250

@@ -21,7 +21,7 @@ func invalidSamples(m *Measurements, say sayer) {
 
 func clipping(m *Measurements, say sayer) {
 	for c, share := range m.Input.ClippedShare {
-		if share > 0.002 {
+		if share > 0.002 && !m.garbled() {
 			say("clipping: %.1f%% of the samples on %s are at full scale: lower radio.rx_gain_db or add attenuation", 100*share, channelName(c))
 		}
 	}
@@ -44,7 +44,7 @@ func (m *Measurements) occupied() bool {
 
 func noSignal(m *Measurements, say sayer) {
 	switch {
-	case !m.searching() || m.occupied():
+	case !m.searching() || m.occupied() || m.garbled():
 	case m.Input.Samples == 0:
 		say("no signal: no samples have arrived")
 	case m.Input.AllZero:
@@ -58,12 +58,12 @@ func noPreamble(m *Measurements, say sayer) {
 	s, rateHz := m.survey, m.SampleRateHz
 	where := fmt.Sprintf("%.0f dB above the noise at %+d kHz", simd.Decibels(1+s.Band.Height), int(math.Round(s.Band.Centre*rateHz/1e3)))
 	switch {
-	case !m.searching() || !m.occupied():
+	case !m.searching() || !m.occupied() || m.garbled():
 	case s.Swapped:
 		say("energy but no preamble: frames can be read with I and Q swapped: the spectrum is mirrored somewhere between the transmitter and here")
 	case s.SamplesPerSymbol != 0:
-		say("energy but no preamble: frames can be read at %.6g symbols a second, not %.6g: set pulse.samples_per_symbol = %d, or pulse.symbol_rate",
-			rateHz/float64(s.SamplesPerSymbol), m.SymbolRateHz, s.SamplesPerSymbol)
+		say("energy but no preamble: frames can be read at %.6g symbols a second, not %.6g: set pulse.symbol_rate, or pulse.samples_per_symbol = %.4g",
+			rateHz/s.SamplesPerSymbol, m.SymbolRateHz, s.SamplesPerSymbol)
 	case s.Band.Tone:
 		say("energy but no preamble: a steady tone, %s: a test tone, or a carrier leaking from an idle transmitter", where)
 	default:
@@ -74,7 +74,7 @@ func noPreamble(m *Measurements, say sayer) {
 }
 
 func headersFailing(m *Measurements, say sayer) {
-	if h := m.Headers; !m.searching() && h.Damaged > 1 && 10*h.Damaged > h.Preambles {
+	if h := m.Headers; !m.searching() && !m.garbled() && h.Damaged > 1 && 10*h.Damaged > h.Preambles {
 		say("headers failing: %d of %d preambles had no readable header: the SNR is below about 2 dB, or there is interference, heavy phase noise, very fast fading or a sample rate over 0.5%% off: raise radio.tx_gain_db or align the antennas",
 			h.Damaged, h.Preambles)
 	}

@@ -153,11 +153,11 @@ func TestSettingsReachTheBoard(t *testing.T) {
 	d := opened(Open(air.PlutoUSB("dump=1")))(t)
 	cfg.GainDB, cfg.NoOffsetTuning = new(-20.25), true
 	sink := opened(d.OpenSink(t.Context(), cfg))(t)
-	x := []complex64{1 - 1i, 5, complex(float32(math.NaN()), 0.5)}
+	x := []complex64{1 - 1i, 5, 0.5i, complex(float32(math.NaN()), 0)}
 	if err := errors.Join(sink.Write(t.Context(), [][]complex64{x, x}), sink.Flush(t.Context())); err != nil || log.Len() > 0 {
 		t.Fatal(err, log.String())
 	}
-	if v, _ := air.Sent(); real(v[0]) < 0.99 || imag(v[0]) > -0.99 || real(v[1]) < 0.99 || math.Abs(float64(imag(v[2]))-0.5) > 1e-3 {
+	if v, _ := air.Sent(); real(v[0]) < 0.99 || imag(v[0]) > -0.99 || real(v[1]) < 0.99 || math.Abs(float64(imag(v[2]))-0.5) > 1e-3 || v[3] != 0 {
 		t.Errorf("sent %v", v[:3])
 	}
 	cfg.GainDB, cfg.Antenna, cfg.NoOffsetTuning = new(30.0), "B_BALANCED", false

@@ -42,7 +42,7 @@ func (w *Writer) Annotate(a Annotation) error {
 		return fmt.Errorf("an annotation of %d samples at %d follows one at %d: add them in order", a.Samples, a.Sample, s.last)
 	case len(a.Label)+len(a.Comment) > maxAnnotationTextBytes:
 		return fmt.Errorf("an annotation's text is longer than the limit of %d bytes", maxAnnotationTextBytes)
-	case s.full:
+	case s.full || w.metas == nil:
 		return nil
 	}
 	b := strconv.AppendInt(append(s.buf[:0], `{"core:sample_start":`...), a.Sample, 10)
@@ -53,12 +53,12 @@ func (w *Writer) Annotate(a Annotation) error {
 	}
 	b = appendText(appendText(b, "core:label", a.Label), "core:comment", a.Comment)
 	s.buf, s.last = append(b, '}'), a.Sample
-	for _, f := range w.files {
-		if err := f.meta.addAnnotation(s.buf); err != nil {
-			return fmt.Errorf("annotating %s: %w", f.meta.path, err)
+	for _, meta := range w.metas {
+		if err := meta.addAnnotation(s.buf); err != nil {
+			return fmt.Errorf("annotating %s: %w", meta.path, err)
 		}
 	}
-	if meta := w.files[0].meta; meta.tailAt-meta.middleAt > maxAnnotatedBytes {
+	if meta := w.metas[0]; meta.tailAt-meta.middleAt > maxAnnotatedBytes {
 		s.full = true
 		w.log.Warn("the metadata is full: later frames are recorded but not annotated", "file", meta.path)
 	}

@@ -120,16 +120,16 @@ func (t datatype) decodeChannel(dst []complex64, src []byte, stride int) {
 			dst[i] = complex(float32(b[0])/(1<<7)-1, float32(b[1])/(1<<7)-1)
 		}
 	default:
-		width, unit := t.bits/8, t.unit()
+		width := t.bits / 8
 		for i := range dst {
 			b := src[i*stride:]
-			dst[i] = complex(t.component(b[:width], unit), t.component(b[width:2*width], unit))
+			dst[i] = complex(float32(t.value(b[:width])), float32(t.value(b[width:2*width])))
 		}
 	}
 }
 
-// component converts an I or Q value of any type.
-func (t datatype) component(b []byte, unit float64) float32 {
+// number returns an I or Q value of any type as it is stored.
+func (t datatype) number(b []byte) float64 {
 	var word uint64
 	for i := range b {
 		if !t.bigEndian {
@@ -139,26 +139,23 @@ func (t datatype) component(b []byte, unit float64) float32 {
 	}
 	switch {
 	case t.kind == 'f' && t.bits == 32:
-		return math.Float32frombits(uint32(word))
+		return float64(math.Float32frombits(uint32(word)))
 	case t.kind == 'f':
-		return float32(math.Float64frombits(word))
+		return math.Float64frombits(word)
 	case t.kind == 'i':
-		word ^= 1 << (t.bits - 1)
+		return float64(int64(word<<(64-t.bits)) >> (64 - t.bits))
 	}
-	return float32(float64(word)*unit - 1)
+	return float64(word)
 }
 
-// encode interleaves samples from..to of each channel as cf32_le.
-func encode(dst []byte, src [][]complex64, from, to int) {
-	if len(src) == 2 {
-		simd.InterleaveFloat32(dst, src[0][from:to], src[1][from:to])
-		return
-	}
-	for c, channel := range src {
-		for i, x := range channel[from:to] {
-			b := (*[8]byte)(dst[8*(i*len(src)+c):])
-			binary.LittleEndian.PutUint32(b[:], math.Float32bits(real(x)))
-			binary.LittleEndian.PutUint32(b[4:], math.Float32bits(imag(x)))
-		}
+// value is number at a full scale of 1.
+func (t datatype) value(b []byte) float64 {
+	switch x := t.number(b); t.kind {
+	case 'i':
+		return x * t.unit()
+	case 'u':
+		return x*t.unit() - 1
+	default:
+		return x
 	}
 }

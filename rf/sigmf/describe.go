@@ -6,12 +6,15 @@ import (
 	"math"
 
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/rf"
 )
 
 // Description is what Describe finds. A rate or frequency of zero is unknown.
 type Description struct {
 	// Files are those that were read.
-	Files    []string
+	Files []string
+	// Format is that of the first, such as "SigMF", "WAV" or "headerless".
+	Format   string
 	Datatype string
 	Channels int
 	// Samples counts one channel.
@@ -29,7 +32,7 @@ type Description struct {
 // Describe reads a whole recording and checks its hashes. rawChannels is how
 // many channels are interleaved in a single headerless file.
 func (d *Device) Describe(ctx context.Context, rawChannels int) (*Description, error) {
-	rec, err := d.load(rawChannels, true)
+	rec, err := d.load(ctx, rawChannels, thorough)
 	if err != nil {
 		return nil, err
 	}
@@ -40,7 +43,7 @@ func (d *Device) Describe(ctx context.Context, rawChannels int) (*Description, e
 func (r *recording) describe(ctx context.Context) (*Description, error) {
 	info, first := r.info(), r.parts[0]
 	d := &Description{
-		Files: r.disk.paths(), Datatype: first.datatype.String(), Channels: info.Channels, Samples: r.samples,
+		Files: r.disk.names, Format: r.format, Datatype: first.datatype.String(), Channels: info.Channels,
 		SampleRateHz: info.SampleRateHz, FrequencyHz: info.FrequencyHz, SymbolRateHz: info.SymbolRateHz,
 		Captures: len(first.meta.captures), Annotations: first.meta.annotations, Gaps: len(r.gaps),
 		Power: make([]float64, info.Channels),
@@ -48,7 +51,7 @@ func (r *recording) describe(ctx context.Context) (*Description, error) {
 	if d.SampleRateHz == 0 {
 		r.warn("the sample rate is not stated: set radio.sample_rate to decode this recording")
 	}
-	src := newSource(r, info)
+	src := newSource(r, info, rf.Config{}.Logger())
 	buf := simd.Rows[complex64](nil, info.Channels, int(src.chunk))
 	var peakPower float64
 	var notFinite int64
@@ -79,6 +82,6 @@ func (r *recording) describe(ctx context.Context) (*Description, error) {
 	if notFinite > 0 {
 		r.warn("%d samples are NaN or infinite: the data is damaged, or it is not %s", notFinite, d.Datatype)
 	}
-	d.Peak, d.Warnings = math.Sqrt(peakPower), r.warnings
+	d.Samples, d.Peak, d.Warnings = r.samples, math.Sqrt(peakPower), r.warnings
 	return d, nil
 }

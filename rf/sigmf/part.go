@@ -12,6 +12,7 @@ type part struct {
 	meta     *metadata
 	datatype datatype
 	data     *io.SectionReader
+	pipe     *pipe // set if data comes through one
 
 	channels int
 	samples  int64

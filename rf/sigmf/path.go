@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/polarsk/transceiver/internal/store/textfile"
@@ -24,6 +25,9 @@ var rawExtensions = map[string]datatype{
 	".cs8": ci8, ".ci8": ci8, ".sc8": ci8,
 	".cu8": cu8,
 }
+
+// headedExtensions are the names of other programs' formats.
+var headedExtensions = []string{".wav", ".w64", ".rf64", ".npy", ".npz", ".mat", ".gz", ".tgz", ".xz", ".zip", ".tar"}
 
 func extensionOf(path string) string { return strings.ToLower(filepath.Ext(path)) }
 
@@ -50,8 +54,16 @@ func isFile(path string) bool {
 
 // Recognize reports whether path names, or looks like, something that a Source reads.
 func Recognize(path string) bool {
-	_, _, raw := headerless("", path)
-	return raw || hasMetadata(path)
+	names, stated := splitPath("", path)
+	return stated != datatype{} || slices.ContainsFunc(names, func(name string) bool {
+		if _, raw := rawExtensions[extensionOf(name)]; raw || hasMetadata(name) || isFile(name+extDetached) {
+			return true
+		}
+		var d disk
+		defer func() { _ = d.close() }()
+		file, err := d.open(name)
+		return err == nil && sniff(file) != nil && sniff(file).name != "JSON"
+	})
 }
 
 func hasMetadata(path string) bool {
@@ -59,7 +71,7 @@ func hasMetadata(path string) bool {
 		isFile(path+extMeta) || isFile(path+extCollection) || isFile(path+extArchive)
 }
 
-// findEntry returns the metadata, collection or archive file that path stands for.
+// findEntry returns the metadata, collection or archive that path stands for, or else path.
 func findEntry(path string) (string, error) {
 	switch extensionOf(path) {
 	case extMeta, extCollection:
@@ -87,42 +99,44 @@ func findEntry(path string) (string, error) {
 	case isFile(base + extArchive):
 		return base + extArchive, nil
 	}
-	if !isFile(path) {
+	if _, err := os.Stat(path); err != nil && path != standardStream {
 		return "", fmt.Errorf("no recording at %s (tried %s, %s and %s): %w", path, extMeta, extCollection, extArchive, fs.ErrNotExist)
 	}
-	switch extensionOf(path) {
-	case ".gz", ".xz", ".zip", ".zst", ".bz2", ".tgz":
-		return "", fmt.Errorf("%s is compressed: unpack it first", path)
-	case ".tar":
-		return path, nil
-	}
-	return "", fmt.Errorf("%s has no metadata, and its name does not tell its datatype: write cf32_le:%[1]s for GNU Radio's complex float, or ci8:%[1]s for hackrf_transfer", path)
+	return path, nil
 }
 
-// headerless recognises [DATATYPE:]FILE[,FILE...], and returns a datatype for each file.
-func headerless(dir, path string) (files []string, types []datatype, ok bool) {
-	if isFile(textfile.Locate(dir, path) + extMeta) {
-		return nil, nil, false
-	}
-	var stated datatype
-	if prefix, rest, found := strings.Cut(path, ":"); found && !isFile(textfile.Locate(dir, path)) {
+// cutDatatype takes the DATATYPE: off a path. Without one the datatype is zero.
+func cutDatatype(path string) (datatype, string) {
+	if prefix, rest, found := strings.Cut(path, ":"); found {
 		if t, err := parseShortDatatype(prefix); err == nil {
-			stated, path = t, rest
+			return t, rest
 		}
 	}
-	files = []string{path}
-	if !isFile(textfile.Locate(dir, path)) {
-		files = strings.Split(path, ",")
-	}
-	for i, file := range files {
-		files[i] = textfile.Locate(dir, file)
-		t := stated
-		if t == (datatype{}) {
-			if t, ok = rawExtensions[extensionOf(file)]; !ok {
-				return nil, nil, false
-			}
+	return datatype{}, path
+}
+
+// splitPath takes [DATATYPE:]FILE[,FILE...] apart, unless the whole of it names something.
+func splitPath(dir, path string) (names []string, stated datatype) {
+	locate := func(name string) string {
+		if name == standardStream {
+			return name
 		}
-		types = append(types, t)
+		return textfile.Locate(dir, name)
 	}
-	return files, types, true
+	named := func(path string) bool {
+		base := trimExtension(locate(path))
+		return isFile(locate(path)) || isFile(base+extMeta) || isFile(base+extCollection) || isFile(base+extArchive)
+	}
+	// Release 0.1.0 took a datatype for part of a new recording's name.
+	t, rest := cutDatatype(path)
+	if first, _, _ := strings.Cut(rest, ","); !isFile(locate(path)) && (isFile(locate(first)) || !named(path)) {
+		stated, path = t, rest
+	}
+	if names = []string{path}; !named(path) {
+		names = strings.Split(path, ",")
+	}
+	for i, name := range names {
+		names[i] = locate(name)
+	}
+	return names, stated
 }

@@ -255,7 +255,7 @@ func TestRefusals(t *testing.T) {
 		"b.sigmf-meta": meta(`"core:datatype": "ci8"`, ""), "b.sigmf-data": "",
 	})
 	for path, want := range map[string]string{
-		"absent": "no recording", "x.bin": "ci8:x.bin", "lone.sigmf-data": "cf32_le:lone", "x.sigmf.gz": "compressed", "junk": "not a plain tar",
+		"absent": "no recording", "x.bin": "ci8:x.bin", "lone.sigmf-data": "cf32_le:lone", "x.sigmf.gz": "does not begin as a .gz file", "junk": "does not begin as a .sigmf file",
 		"two": "name one", "out": "outside", "a": "both", "a.sigmf-meta,b": "one rate", "b": "radio.sample_rate", "ci8:.": "not a regular file",
 	} {
 		if _, err := openSource(t, path, rf.Config{Channels: 2}); err == nil || !strings.Contains(err.Error(), want) {
@@ -299,7 +299,7 @@ func readToEnd(t *testing.T, r *recording, err error) {
 	if err != nil || r.join() != nil {
 		return
 	}
-	if got, _ := drain(t, newSource(r, r.info()), 33); int64(len(got[0])) != r.samples {
+	if got, _ := drain(t, newSource(r, r.info(), rf.Config{}.Logger()), 33); int64(len(got[0])) != r.samples {
 		t.Fatalf("read %d of %d samples", len(got[0]), r.samples)
 	}
 }
@@ -311,7 +311,7 @@ func FuzzMetadata(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text, coll string) {
 		folder := memory{"a.sigmf-meta": {Data: []byte(text)}, "a.sigmf-data": {Data: make([]byte, 301)}, "c.sigmf-collection": {Data: []byte(coll)}}
 		for _, entry := range []string{"a.sigmf-meta", "c.sigmf-collection"} {
-			r := &recording{thorough: true}
+			r := &recording{depth: thorough}
 			readToEnd(t, r, r.addEntry(folder, entry))
 		}
 	})
@@ -320,8 +320,8 @@ func FuzzMetadata(f *testing.F) {
 func FuzzArchive(f *testing.F) {
 	f.Add(tarOf(f, "a.sigmf-meta", meta(twoBytes, ""), "a.sigmf-data", steps(1, 2, 3, 4))[:1540])
 	f.Fuzz(func(t *testing.T, data string) {
-		r := &recording{}
-		readToEnd(t, r, r.addArchive(io.NewSectionReader(strings.NewReader(data), 0, int64(len(data)))))
+		r := &recording{depth: reading}
+		readToEnd(t, r, r.addTar("a", io.NewSectionReader(strings.NewReader(data), 0, int64(len(data)))))
 	})
 }
 

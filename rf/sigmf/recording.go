@@ -2,6 +2,7 @@ package sigmf
 
 import (
 	"cmp"
+	"context"
 	"crypto/sha512"
 	"encoding/hex"
 	"errors"
@@ -12,32 +13,43 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/polarsk/transceiver/internal/store/textfile"
 	"github.com/polarsk/transceiver/rf"
+)
+
+// depth is how much of a recording is looked at when it is loaded.
+type depth uint8
+
+const (
+	listing  depth = iota // only its files are wanted, so no pipe is opened and nothing unpacked
+	reading               // all that a Source needs
+	thorough              // annotations are counted and hashes checked too
 )
 
 // recording is one or more data files that run side by side.
 type recording struct {
-	disk  disk
-	parts []*part
+	depth   depth
+	correct bool // as Options.CorrectDatatype
+	disk    disk
+	pipes   map[string]*pipe
+	parts   []*part
+	format  string // of the first file
 	// order[i] is the output channel of the i-th stored channel.
-	order    []int
-	samples  int64
-	gaps     []gapAt
-	warnings []string
-	// thorough loading also counts annotations and checks hashes.
-	thorough bool
+	order   []int
+	samples int64
+	gaps    []gapAt
+	// corrections are the warnings that changed how the samples are read.
+	warnings, corrections []string
 }
 
 // load opens whatever path names. rawChannels is how many channels a single
 // headerless file holds.
-func (d *Device) load(rawChannels int, thorough bool) (*recording, error) {
-	r := &recording{thorough: thorough}
-	err := r.addPath(d.opts.Dir, d.path, rawChannels)
-	if err == nil {
+func (d *Device) load(ctx context.Context, rawChannels int, depth depth) (*recording, error) {
+	r := &recording{depth: depth, correct: d.opts.CorrectDatatype, pipes: map[string]*pipe{}}
+	err := r.addPath(ctx, d.opts.Dir, d.path, rawChannels)
+	if err == nil && depth != listing {
 		err = r.join()
 	}
-	if err != nil {
+	if err = cmp.Or(ctx.Err(), err); err != nil {
 		return nil, errors.Join(err, r.close())
 	}
 	return r, nil
@@ -47,68 +59,6 @@ func (r *recording) close() error { return r.disk.close() }
 
 func (r *recording) warn(format string, args ...any) {
 	r.warnings = append(r.warnings, fmt.Sprintf(format, args...))
-}
-
-func (r *recording) addPath(dir, path string, rawChannels int) error {
-	if files, types, ok := headerless(dir, path); ok {
-		return r.addHeaderless(files, types, rawChannels)
-	}
-	if list := strings.Split(path, ","); len(list) > 1 && len(list) <= maxChannels && !isFile(textfile.Locate(dir, path)) && Recognize(textfile.Locate(dir, list[0])) {
-		for _, one := range list {
-			if err := r.addPath(dir, one, 1); err != nil {
-				return err
-			}
-		}
-		return nil
-	}
-	entry, err := findEntry(textfile.Locate(dir, path))
-	if err != nil {
-		return err
-	}
-	if ext := extensionOf(entry); ext == extMeta || ext == extCollection {
-		return r.addEntry(&r.disk, entry)
-	}
-	file, err := r.disk.open(entry)
-	if err != nil {
-		return err
-	}
-	if err := r.addArchive(file); err != nil {
-		return fmt.Errorf("%s: %w", entry, err)
-	}
-	return nil
-}
-
-func (r *recording) addHeaderless(files []string, types []datatype, channels int) error {
-	if len(files) > 1 {
-		channels = 1
-	}
-	if channels < 1 || channels*len(files) > maxChannels {
-		return fmt.Errorf("%w: a headerless capture needs a channel count from 1 to %d: set radio.channels", rf.ErrConfig, maxChannels)
-	}
-	for i, name := range files {
-		data, err := r.disk.open(name)
-		if err != nil {
-			return err
-		}
-		meta := &metadata{global: global{Channels: new(count(channels))}, captures: []capture{{}}}
-		r.addPart(&part{name: name, meta: meta, datatype: types[i], data: data})
-	}
-	return nil
-}
-
-func (r *recording) addArchive(file *io.SectionReader) error {
-	a, err := openArchive(file)
-	if err != nil {
-		return err
-	}
-	if a.cut {
-		r.warn("the archive was cut short: the end of the recording may be missing")
-	}
-	entry, err := a.entry()
-	if err != nil {
-		return err
-	}
-	return r.addEntry(a, entry)
 }
 
 func (r *recording) addEntry(from store, name string) error {
@@ -139,7 +89,7 @@ func (r *recording) addRecording(from store, name, metaHash string) error {
 	if err != nil {
 		return err
 	}
-	meta, err := parseMetadata(file, r.thorough)
+	meta, err := parseMetadata(file, r.depth == thorough)
 	if err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
@@ -170,14 +120,21 @@ func (r *recording) addRecording(from store, name, metaHash string) error {
 	if meta.damage != nil {
 		r.warn("%s: the annotations are damaged (%v): the samples are not affected", name, meta.damage)
 	}
-	r.addPart(p)
-	return errors.Join(
+	err = errors.Join(
 		r.checkHash(file, metaHash, name+" does not match its hash in the collection: it was edited, or the recorder was killed"),
 		r.checkHash(p.data, meta.SHA512, dataName+" does not match core:sha512: it was cut or changed"))
+	if meta.Format == 0 { // another program wrote it
+		if f := sniff(p.data); f != nil && meta.captures[0].HeaderBytes == 0 {
+			return fmt.Errorf("%s begins with a %s header, which %s does not mention: give its length as core:header_bytes", dataName, f.name, name)
+		}
+		r.checkDatatype(p, from == &r.disk)
+	}
+	r.addPart(p)
+	return err
 }
 
 func (r *recording) checkHash(file *io.SectionReader, want, warning string) error {
-	if !r.thorough || want == "" {
+	if r.depth != thorough || want == "" {
 		return nil
 	}
 	got, err := hashOf(io.NewSectionReader(file, 0, file.Size()))
@@ -193,9 +150,12 @@ func hashOf(r io.Reader) (string, error) {
 	return hex.EncodeToString(h.Sum(nil)), err
 }
 
+const partialSample = "%s: the data ends in %d bytes of a partial sample, which are ignored: it was cut, or the datatype or channel count is wrong"
+
 func (r *recording) addPart(p *part) {
-	if spare := p.layOut(); spare > 0 {
-		r.warn("%s: the data ends in %d bytes of a partial sample, which are ignored: it was cut, or the datatype or channel count is wrong", p.name, spare)
+	p.pipe = r.pipes[p.name]
+	if spare := p.layOut(); spare > 0 && p.pipe == nil {
+		r.warn(partialSample, p.name, spare)
 	}
 	r.parts = append(r.parts, p)
 }
@@ -209,7 +169,7 @@ func (r *recording) join() error {
 		if p.meta.SampleRateHz != first.meta.SampleRateHz {
 			return fmt.Errorf("%s is sampled at %g Hz and %s at %g Hz: coherent channels share one rate", first.name, first.meta.SampleRateHz, p.name, p.meta.SampleRateHz)
 		}
-		if p.samples != first.samples {
+		if p.samples != first.samples && p.pipe == nil && first.pipe == nil {
 			r.warn("%s has %d samples and %s has %d: reading stops with the shorter", first.name, first.samples, p.name, p.samples)
 		}
 		if !slices.Equal(p.gaps, first.gaps) || p.meta.captures[0].skew() != first.meta.captures[0].skew() {

@@ -1,5 +1,5 @@
 // Package sigmf reads and writes recordings of coherent channels in the Signal
-// Metadata Format, and reads captures that have no metadata at all.
+// Metadata Format, and reads what other programs capture.
 //
 // Samples are complex baseband. Integers of b bits are divided by 2^(b-1), after
 // subtracting 2^(b-1) if unsigned, so full scale is 1. Sample indices count per
@@ -11,9 +11,15 @@
 //	rec, rec.sigmf-meta, rec.sigmf-data   a recording, channels interleaved
 //	rec, rec.sigmf-collection             a collection of recordings
 //	rec, rec.sigmf                        an archive of either
+//	rec.sigmf.gz, .xz, .zip               the same, compressed
+//	both.wav, x.npy, x.mat, both.dat      WAV, NumPy, MATLAB or GNU Radio's File Meta Sink
 //	both.cfile                            a headerless capture, typed by its extension
 //	ci8:both.bin                          the same, typed by a prefix
 //	ci8:v.bin,h.bin                       one file for each feed
+//	ci8:-, ci8:FIFO                       standard input, or a named pipe
+//
+// A file is known by its content, so a header is never taken for samples. A Writer
+// takes the headerless forms too, and puts SigMF metadata beside each file.
 package sigmf
 
 import (
@@ -56,6 +62,9 @@ type Options struct {
 	Recorder, Description string
 	// Dir is where a Source looks for relative paths, if not in the current directory.
 	Dir string
+	// CorrectDatatype lets a Source overrule a datatype under which the samples are plainly
+	// no receiver's, if they are under another. It then logs a warning.
+	CorrectDatatype bool
 }
 
 // Device is a recording as an rf.Device: a Source replays it and a Sink makes it.
@@ -81,7 +90,7 @@ func (d *Device) OpenSource(ctx context.Context, cfg rf.Config) (rf.Source, erro
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	rec, err := d.load(cfg.Channels, false)
+	rec, err := d.load(ctx, cfg.Channels, reading)
 	if err != nil {
 		return nil, err
 	}
@@ -95,6 +104,11 @@ func (d *Device) OpenSource(ctx context.Context, cfg rf.Config) (rf.Source, erro
 		info.SampleRateHz = cfg.SampleRateHz
 		rec.warn("%s does not state its sample rate, so %g Hz is assumed: set radio.sample_rate if that is wrong", d.path, cfg.SampleRateHz)
 	}
+	if offsetHz := cfg.FrequencyHz - info.FrequencyHz; cfg.FrequencyHz != 0 && info.FrequencyHz == 0 {
+		rec.warn("%s does not state its centre frequency, so radio.frequency is taken for that, and does not tune", d.path)
+	} else if cfg.FrequencyHz != 0 && math.Abs(offsetHz) > info.SampleRateHz/2 {
+		rec.warn("radio.frequency lies outside the band of %s, %.10g ± %g Hz, so it does not tune", d.path, info.FrequencyHz, info.SampleRateHz/2)
+	}
 	info.FrequencyHz = cmp.Or(info.FrequencyHz, cfg.FrequencyHz)
 	if d.opts.FullScale > 0 {
 		info.FullScale = d.opts.FullScale
@@ -102,7 +116,7 @@ func (d *Device) OpenSource(ctx context.Context, cfg rf.Config) (rf.Source, erro
 	for _, w := range rec.warnings {
 		cfg.Logger().Warn(w)
 	}
-	return newSource(rec, info), nil
+	return newSource(rec, info, cfg.Logger()), nil
 }
 
 // OpenSink is Create for callers that know only rf.Sink.
@@ -123,40 +137,11 @@ func (d *Device) Close() error { return nil }
 // InputFiles lists the files that a Source reads, so that a caller can hash
 // them or refuse to overwrite them.
 func (d *Device) InputFiles() ([]string, error) {
-	rec, err := d.load(1, false)
+	rec, err := d.load(context.Background(), 1, listing)
 	if err != nil {
 		return nil, err
 	}
-	return rec.disk.paths(), rec.close()
-}
-
-// OutputFiles lists the files that a Writer of so many channels replaces.
-func (d *Device) OutputFiles(channels int) []string {
-	var paths []string
-	for _, base := range d.bases(channels) {
-		paths = append(paths, base+extMeta, base+extData)
-	}
-	if d.opts.Split {
-		paths = append(paths, trimExtension(d.path)+extCollection)
-	}
-	return paths
-}
-
-// bases returns the path, less extension, of each recording that a Writer makes.
-func (d *Device) bases(channels int) []string {
-	base := trimExtension(d.path)
-	if !d.opts.Split {
-		return []string{base}
-	}
-	var bases []string
-	for c := range min(channels, maxChannels) {
-		name := base + [2]string{"-v", "-h"}[c%2]
-		if c >= 2 {
-			name += fmt.Sprint(c/2 + 1)
-		}
-		bases = append(bases, name)
-	}
-	return bases
+	return rec.disk.names, rec.close()
 }
 
 func validHz(hz, least float64) bool { return hz >= least && hz <= maxHz }

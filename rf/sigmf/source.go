@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"log/slog"
 
 	"github.com/polarsk/transceiver/rf"
 )
@@ -12,6 +13,7 @@ import (
 type source struct {
 	rec    *recording
 	info   rf.Info
+	log    *slog.Logger
 	next   int64   // sample
 	gaps   []gapAt // those not yet reported
 	runs   [][]run // of each part, from the current one on
@@ -21,8 +23,8 @@ type source struct {
 	closed bool
 }
 
-func newSource(rec *recording, info rf.Info) *source {
-	s := &source{rec: rec, info: info, gaps: rec.gaps, chunk: chunkBytes,
+func newSource(rec *recording, info rf.Info, log *slog.Logger) *source {
+	s := &source{rec: rec, info: info, log: log, gaps: rec.gaps, chunk: chunkBytes,
 		raw: make([]byte, chunkBytes), views: make([][]complex64, info.Channels)}
 	for _, p := range rec.parts {
 		s.runs = append(s.runs, p.runs)
@@ -49,13 +51,16 @@ func (s *source) Read(ctx context.Context, dst [][]complex64) (int, rf.Gap, erro
 	if len(dst[0]) == 0 {
 		return 0, rf.Gap{}, nil
 	}
+	start := s.next
+	end, err := s.ready(ctx, min(start+int64(len(dst[0])), s.rec.samples))
+	if err != nil {
+		return 0, rf.Gap{}, err
+	}
 	var gap rf.Gap
 	if len(s.gaps) > 0 && s.gaps[0].sample == s.next {
 		gap = rf.Gap{Lost: true, Samples: s.gaps[0].lost}
 		s.gaps = s.gaps[1:]
 	}
-	start := s.next
-	end := min(start+int64(len(dst[0])), s.rec.samples)
 	if len(s.gaps) > 0 {
 		end = min(end, s.gaps[0].sample)
 	}
@@ -69,6 +74,30 @@ func (s *source) Read(ctx context.Context, dst [][]complex64) (int, rf.Gap, erro
 	}
 	return int(s.next - start), gap, nil
 }
+
+// ready waits until each pipe has a sample, and returns how far all of them reach.
+func (s *source) ready(ctx context.Context, end int64) (int64, error) {
+	for _, p := range s.rec.parts {
+		if p.pipe == nil {
+			continue
+		}
+		_, base, _ := p.data.Outer()
+		bytes, err := p.pipe.await(ctx, base+s.next*int64(p.step()), p.step())
+		if err != nil {
+			return 0, err
+		}
+		if end = min(end, s.next+bytes/int64(p.step())); end == s.next {
+			if s.rec.samples = s.next; bytes > 0 {
+				s.log.Warn(fmt.Sprintf(partialSample, p.name, bytes))
+			}
+			return 0, io.EOF
+		}
+	}
+	return end, nil
+}
+
+// Corrections says where the samples are read otherwise than the user or the metadata asked.
+func (s *source) Corrections() []string { return s.rec.corrections }
 
 // readChunk fills dst from index at, up to the next header or sample end.
 func (s *source) readChunk(dst [][]complex64, at int, end int64) error {
@@ -89,9 +118,9 @@ func (s *source) readChunk(dst [][]complex64, at int, end int64) error {
 		run, raw := s.runs[i][0], s.raw[:n*p.step()]
 		if got, err := p.data.ReadAt(raw, run.byteOffset+(s.next-run.sample)*int64(p.step())); got < len(raw) {
 			if err == io.EOF {
-				return fmt.Errorf("%s: the data shrank while it was being read", p.name)
+				return fmt.Errorf("%s: the data ends early: it was cut short, or shrank while it was being read", p.name)
 			}
-			return err
+			return fmt.Errorf("%s: %w", p.name, err)
 		}
 		p.datatype.decode(views[:p.channels], raw, n)
 		views = views[p.channels:]

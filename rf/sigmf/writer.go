@@ -11,6 +11,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/polarsk/transceiver/rf"
@@ -18,7 +19,7 @@ import (
 
 const sigmfVersion = "1.2.6"
 
-// Writer records cf32_le samples. It is an rf.Sink that can also mark gaps and
+// Writer records samples, as cf32_le unless its path names a datatype. It is an rf.Sink that can also mark gaps and
 // annotate, and belongs to one goroutine.
 //
 // It buffers nothing: whatever a call has accepted is in a valid recording even
@@ -26,21 +27,18 @@ const sigmfVersion = "1.2.6"
 // Flush, so a run that fails to start harms no earlier recording.
 type Writer struct {
 	device *Device
+	layout layout
 	cfg    rf.Config
 	log    *slog.Logger
-	files  []recordingFiles // nil until started
+	files  []*os.File  // nil until started
+	metas  []*metaFile // of those that are not pipes
 	raw    []byte
 
-	samples, lost int64
-	captures      int
-	pending       rf.Gap // goes into the metadata with the next sample
-	annotations   annotator
-	err           error // the first failure to write samples, or rf.ErrClosed
-}
-
-type recordingFiles struct {
-	data *os.File
-	meta *metaFile
+	samples, lost, clipped int64
+	captures               int
+	pending                rf.Gap // goes into the metadata with the next sample
+	annotations            annotator
+	err                    error // the first failure to write samples, or rf.ErrClosed
 }
 
 // Create prepares to record, and checks that the files can be written.
@@ -52,13 +50,26 @@ func (d *Device) Create(cfg rf.Config) (*Writer, error) {
 		return nil, fmt.Errorf("%w: a recording's sample rate is 1 to %g Hz, not %g", rf.ErrConfig, maxHz, cfg.SampleRateHz)
 	case !validHz(cfg.FrequencyHz, 0) || !validHz(cfg.SymbolRateHz, 0) || !validHz(cfg.SignalWidthHz, 0):
 		return nil, fmt.Errorf("%w: a recording's frequency, symbol rate and signal width are 0 to %g Hz", rf.ErrConfig, maxHz)
-	case os.IsPathSeparator(d.path[len(d.path)-1]) || d.path == "-" || trimExtension(d.path) == "":
-		return nil, fmt.Errorf("%w: %q is no name for a recording: give a base name, such as %s", rf.ErrConfig, d.path, filepath.Join(filepath.Dir(d.path), "capture"))
 	}
-	if err := checkWritable(d.OutputFiles(cfg.Channels)); err != nil {
-		return nil, fmt.Errorf("cannot record to %s: %w", d.path, err)
+	l, err := d.layout(cfg.Channels)
+	if err != nil {
+		return nil, err
 	}
-	return &Writer{device: d, cfg: cfg, log: cfg.Logger(), raw: make([]byte, chunkBytes)}, nil
+	if n := len(l.targets); n != 1 && n != cfg.Channels {
+		return nil, fmt.Errorf("%w: %s names %d files for %d channels: name one, or one for each", rf.ErrConfig, d.path, n, cfg.Channels)
+	}
+	for _, t := range l.targets {
+		if t.meta == "" {
+			continue
+		}
+		if err := checkWritable([]string{t.meta, t.data, l.collection}); err != nil {
+			return nil, fmt.Errorf("cannot record to %s: %w", d.path, err)
+		}
+	}
+	if slices.Contains(headedExtensions, extensionOf(d.path)) {
+		cfg.Logger().Warn("this name is another format's, but only SigMF and headerless files are written", "file", l.targets[0].data)
+	}
+	return &Writer{device: d, layout: l, cfg: cfg, log: cfg.Logger(), raw: make([]byte, chunkBytes)}, nil
 }
 
 func checkWritable(paths []string) error {
@@ -101,37 +112,48 @@ func (w *Writer) start() error {
 }
 
 func (w *Writer) createFiles() error {
-	opts, bases := w.device.opts, w.device.bases(w.cfg.Channels)
-	each := w.cfg.Channels / len(bases)
+	opts, l := w.device.opts, w.layout
+	each := w.cfg.Channels / len(l.targets)
 	g := global{
-		Datatype: cf32.String(), Version: sigmfVersion, SampleRateHz: number(w.cfg.SampleRateHz), Channels: new(count(each)),
+		Datatype: l.datatype.String(), Version: sigmfVersion, SampleRateHz: number(w.cfg.SampleRateHz), Channels: new(count(each)),
 		Recorder: opts.Recorder, Description: opts.Description,
 		Extensions: extensions{{Name: "polarsk", Version: fmt.Sprintf("%d.0.0", formatVersion), Optional: true}},
 		Format:     formatVersion, SymbolRateHz: number(w.cfg.SymbolRateHz), SignalWidthHz: number(w.cfg.SignalWidthHz),
 		FullScale: number(opts.FullScale),
 	}
-	if opts.Split {
-		g.Collection = filepath.Base(trimExtension(w.device.path))
+	if most := l.datatype.fullScale(); most > 0 && opts.FullScale > most {
+		g.FullScale = 0 // the datatype's own
+	}
+	if l.collection != "" {
+		g.Collection = filepath.Base(trimExtension(l.collection))
 	}
 	first, err := w.nextCapture()
 	if err != nil {
 		return err
 	}
-	for i, base := range bases {
+	for i, t := range l.targets {
 		g.Polarizations = nil
 		for c := i * each; c < (i+1)*each; c++ {
 			g.Polarizations = append(g.Polarizations, [2]string{"V", "H"}[c%2])
 		}
 		// The data goes first, so that old samples never have new metadata.
-		data, err := os.OpenFile(base+extData, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o666)
-		if err != nil {
-			return err
+		f := os.Stdout
+		if t.data != standardStream {
+			if f, err = os.OpenFile(t.data, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o666); err != nil {
+				return err
+			}
 		}
-		meta, err := createMetaFile(base+extMeta, g, first)
-		if err != nil {
-			return errors.Join(err, data.Close())
+		if extensionOf(t.data) != extData {
+			g.Dataset = filepath.Base(t.data)
 		}
-		w.files = append(w.files, recordingFiles{data, meta})
+		if t.meta != "" {
+			meta, err := createMetaFile(t.meta, g, first)
+			if err != nil {
+				return errors.Join(err, f.Close())
+			}
+			w.metas = append(w.metas, meta)
+		}
+		w.files = append(w.files, f)
 	}
 	return w.writeCollection()
 }
@@ -193,23 +215,25 @@ func (w *Writer) Write(ctx context.Context, src [][]complex64) error {
 func (w *Writer) write(src [][]complex64) error {
 	if w.pending.Lost {
 		c, err := w.nextCapture()
-		for i := 0; err == nil && i < len(w.files); i++ {
-			err = w.files[i].meta.addCapture(c)
+		for i := 0; err == nil && i < len(w.metas); i++ {
+			err = w.metas[i].addCapture(c)
 		}
 		if err != nil {
 			return err
 		}
 	}
 	each := len(src) / len(w.files)
-	step := each * cf32.bytes()
+	step := each * w.layout.datatype.bytes()
 	for from := 0; from < len(src[0]); {
 		to := min(from+chunkBytes/step, len(src[0]))
 		for i, f := range w.files {
 			raw := w.raw[:(to-from)*step]
-			encode(raw, src[i*each:(i+1)*each], from, to)
-			if _, err := f.data.Write(raw); err != nil {
+			w.clipped += w.layout.datatype.encode(raw, src[i*each:(i+1)*each], from, to)
+			if _, err := f.Write(raw); err != nil {
 				for _, f := range w.files {
-					_ = f.data.Truncate(w.samples * int64(step)) // readers cope with a partial sample anyway
+					if f != os.Stdout {
+						_ = f.Truncate(w.samples * int64(step)) // readers cope with a partial sample anyway
+					}
 				}
 				return fmt.Errorf("the recording ends after %d samples: %w", w.samples, err)
 			}
@@ -239,19 +263,27 @@ func (w *Writer) Close() error {
 	w.err = rf.ErrClosed
 	var err error
 	for _, f := range w.files {
-		err = errors.Join(err, f.data.Close(), f.meta.close())
+		if f != os.Stdout {
+			err = errors.Join(err, f.Close())
+		}
+	}
+	for _, meta := range w.metas {
+		err = errors.Join(err, meta.close())
+	}
+	if w.clipped > 0 {
+		w.log.Warn("values beyond full scale were clipped in the recording: lower the level, or record cf32_le", "values", w.clipped, "datatype", w.layout.datatype.String())
 	}
 	return errors.Join(err, w.writeCollection())
 }
 
 // writeCollection joins split recordings, with the present hash of their metadata.
 func (w *Writer) writeCollection() error {
-	if !w.device.opts.Split || len(w.files) < w.cfg.Channels {
+	if w.layout.collection == "" || len(w.files) < w.cfg.Channels {
 		return nil
 	}
 	c := collection{Version: sigmfVersion}
-	for _, f := range w.files {
-		meta, err := os.Open(f.meta.path)
+	for _, f := range w.metas {
+		meta, err := os.Open(f.path)
 		if err != nil {
 			return err
 		}
@@ -259,13 +291,13 @@ func (w *Writer) writeCollection() error {
 		if err := errors.Join(err, meta.Close()); err != nil {
 			return err
 		}
-		c.Streams = append(c.Streams, stream{filepath.Base(trimExtension(f.meta.path)), hash})
+		c.Streams = append(c.Streams, stream{filepath.Base(trimExtension(f.path)), hash})
 	}
 	text, err := json.MarshalIndent(map[string]collection{"collection": c}, "", "  ")
 	if err != nil {
 		return err
 	}
-	f, err := replaceFile(trimExtension(w.device.path)+extCollection, bytes.NewReader(append(text, '\n')))
+	f, err := replaceFile(w.layout.collection, bytes.NewReader(append(text, '\n')))
 	if err != nil {
 		return err
 	}

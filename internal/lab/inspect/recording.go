@@ -12,6 +12,7 @@ import (
 
 type recording struct {
 	common
+	Container    string      `json:"container"`
 	Datatype     string      `json:"datatype"`
 	Channels     int         `json:"channels"`
 	Samples      int64       `json:"samples"`
@@ -27,7 +28,7 @@ type recording struct {
 }
 
 func describeRecording(ctx context.Context, path string, opts Options) (Report, error) {
-	device, err := sigmf.Open(path, sigmf.Options{})
+	device, err := sigmf.Open(path, sigmf.Options{CorrectDatatype: true})
 	if err != nil {
 		return nil, err
 	}
@@ -36,7 +37,7 @@ func describeRecording(ctx context.Context, path string, opts Options) (Report, 
 		return nil, err
 	}
 	r := recording{
-		common: newCommon("sigmf", path, d.Warnings), Datatype: d.Datatype, Channels: d.Channels, Samples: d.Samples,
+		common: newCommon("sigmf", path, d.Warnings), Container: d.Format, Datatype: d.Datatype, Channels: d.Channels, Samples: d.Samples,
 		SampleRateHz: stated(d.SampleRateHz), FrequencyHz: stated(d.FrequencyHz), SymbolRateHz: stated(d.SymbolRateHz),
 		Captures: d.Captures, Annotations: d.Annotations, Gaps: d.Gaps, Peak: d.Peak, Files: d.Files,
 	}
@@ -57,6 +58,7 @@ func (r recording) rows() [][2]string {
 	}
 	return [][2]string{
 		{"recording", strings.Join(r.Files, ", ")},
+		{"container", r.Container},
 		{"datatype", r.Datatype},
 		{"channels", fmt.Sprint(r.Channels)},
 		{"samples", samples},

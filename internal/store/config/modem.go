@@ -2,6 +2,7 @@ package config
 
 import (
 	"cmp"
+	"math"
 	"runtime"
 
 	"github.com/polarsk/transceiver/frame"
@@ -42,11 +43,20 @@ func (s Settings) Waveform(info rf.Info) (modem.Waveform, error) {
 			Hz(rate), ratio, symbolRate, maxSamplesPerSymbol)
 	}
 	// One oscillator drives both the converter and the mixer.
-	fast := s.Radio.PPM * 1e-6
+	fast, tunedHz := s.Radio.PPM*1e-6, s.tunedHz(info)
 	return modem.Waveform{
 		SampleRateHz: rate * (1 + fast), SymbolRateHz: symbolRate, Rolloff: s.Pulse.Rolloff,
-		OffsetHz: -fast * cmp.Or(info.FrequencyHz, float64(s.Radio.Frequency)),
+		OffsetHz: tunedHz - fast*cmp.Or(info.FrequencyHz, float64(s.Radio.Frequency)),
 	}, nil
+}
+
+// tunedHz is how far radio.frequency lies from the centre of a recording whose band holds it.
+func (s Settings) tunedHz(info rf.Info) float64 {
+	offsetHz := float64(s.Radio.Frequency) - info.FrequencyHz
+	if !s.Radio.Is(BackendSigMF) || s.Radio.Frequency == 0 || info.FrequencyHz == 0 || math.Abs(offsetHz) > info.SampleRateHz/2 {
+		return 0
+	}
+	return offsetHz
 }
 
 // ReceiverConfig returns the receiver for an open stream, or with the zero Info
@@ -57,7 +67,8 @@ func (s Settings) ReceiverConfig(info rf.Info) (modem.ReceiverConfig, error) {
 		Waveform:     w,
 		Channels:     cmp.Or(info.Channels, s.Radio.Channels),
 		FullScale:    cmp.Or(s.Radio.FullScale, info.FullScale),
-		FrequencyHz:  cmp.Or(info.FrequencyHz, float64(s.Radio.Frequency)),
+		FrequencyHz:  cmp.Or(info.FrequencyHz, float64(s.Radio.Frequency)) + s.tunedHz(info),
+		TunedHz:      s.tunedHz(info),
 		NewDetector:  s.Receiver.Detector.New,
 		NewEstimator: s.Receiver.Estimator.New,
 		Passes:       s.Receiver.Passes,
