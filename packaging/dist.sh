@@ -12,9 +12,9 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 mkdir "$work/dist"
 
-# stage ROOT PREFIX TAGS builds for the environment's platform and lays it out.
+# stage ROOT PREFIX TAGS [FLAG] builds for the environment's platform and lays it out.
 stage() {
-	"$go" build -trimpath -ldflags '-s -w' -tags "$3" -o "$work/bin/" ./cmd/...
+	"$go" build -trimpath -ldflags '-s -w' -tags "$3" ${4:+"$4"} -o "$work/bin/" ./cmd/...
 	packaging/install.sh "$work/bin" "$2" "$1"
 	notices >"$1$2/share/doc/polarsk/NOTICES"
 }
@@ -41,11 +41,35 @@ archive() {
 	tar -C "$work" "${owner[@]}" -czf "$work/dist/$name.tar.gz" "$name"
 }
 
+# maintainer is the builder, named as for Debian's own tools, or else as for git.
+maintainer() {
+	local address=${DEBEMAIL:-$(git config user.email || true)} name=${DEBFULLNAME:-$(git config user.name || true)}
+	if [[ $address == *' <'*@*'>' ]]; then
+		echo "$address"
+	elif [[ $address == *@* ]]; then
+		echo "${name:-${address%@*}} <$address>"
+	else
+		echo "The .deb needs its builder's address: set DEBEMAIL, or git's user.email." >&2
+		return 1
+	fi
+}
+
+# fill prints a template with each @KEY@ replaced, given KEY=VALUE arguments.
+fill() {
+	local text pair
+	text=$(<"$1")
+	for pair in "${@:2}"; do
+		text=${text//"@${pair%%=*}@"/"${pair#*=}"}
+	done
+	printf '%s\n' "$text"
+}
+
 deb() {
 	# To dpkg a hyphen starts a revision, so 0.2.0-dev would outrank 0.2.0. A tilde sorts before it.
-	local root=$work/deb version=${version//-/"~"} architecture depends
+	local root=$work/deb version=${version//-/"~"} architecture depends maintainer
+	maintainer=$(maintainer)
 	architecture=$(dpkg --print-architecture)
-	stage "$root" /usr "$tags"
+	stage "$root" /usr "$tags" -buildmode=pie
 	mv "$root/usr/share/zsh/site-functions" "$root/usr/share/zsh/vendor-completions"
 	mkdir -p "$root/DEBIAN" "$root/etc/polarsk" "$work/debian"
 	bin/polarsk --print-config >"$root/etc/polarsk/link.toml"
@@ -55,8 +79,13 @@ deb() {
 	install -m 755 packaging/debian/postinst "$root/DEBIAN/postrm"
 	touch "$work/debian/control" # dpkg-shlibdeps only needs it to exist
 	depends=$(cd "$work" && dpkg-shlibdeps -O deb/usr/bin/*)
-	sed -e "s/@VERSION@/$version/" -e "s/@ARCHITECTURE@/$architecture/" -e "s/@DEPENDS@/${depends#shlibs:Depends=}/" \
-		-e "s/@SIZE@/$(du -sk "$root" | cut -f1)/" packaging/debian/control >"$root/DEBIAN/control"
+	depends=${depends#shlibs:Depends=}
+	fill packaging/debian/changelog "VERSION=$version" "MAINTAINER=$maintainer" "DATE=$(date -R -u -d "@${SOURCE_DATE_EPOCH:-$(date +%s)}")" |
+		gzip -9n >"$root/usr/share/doc/polarsk/changelog.gz"
+	(cd "$root" && find usr -type f -exec md5sum {} + | sort -k2 >DEBIAN/md5sums)
+	# procps has the kill that the units reload with.
+	fill packaging/debian/control "VERSION=$version" "ARCHITECTURE=$architecture" "MAINTAINER=$maintainer" \
+		"DEPENDS=${depends:+$depends, }procps" "SIZE=$(du -sk "$root" | cut -f1)" >"$root/DEBIAN/control"
 	dpkg-deb --root-owner-group -Zgzip --build "$root" "$work/dist/polarsk_${version}_$architecture.deb" >/dev/null
 }
 

@@ -11,8 +11,8 @@
 // where there is room. They are half duplex, so a pair has one stream at a time.
 //
 // The package needs cgo and the build tag "hackrf". Without them it builds, and
-// Open and List say what to install. It has been run against an emulated
-// library only.
+// Open and List say what to install. It has been run on the real library over
+// emulated boards, and never on the air.
 package hackrf
 
 // Board describes a HackRF that List found.

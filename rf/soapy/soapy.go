@@ -7,8 +7,8 @@
 // and leakage lie outside the signal.
 //
 // The package needs cgo and the build tag "soapy". Without them it builds, and
-// Open and List say what to install. It has been run against emulated drivers
-// only.
+// Open and List say what to install. It has been run on real modules over
+// emulated boards and on an emulated UHD, and never on the air.
 package soapy
 
 // Radio describes a device that List found.

@@ -25,7 +25,7 @@ test frames until it is stopped.`,
   polarsk loopback --input photo.jpg --output copy.jpg --snr 14
   polarsk loopback --test-frames 2000 --sweep 0:-2:-18 --run runs/sweep
   polarsk loopback --http :8080 --set sim.spin_hz=0.05
-  polarsk loopback --radio soapy:driver=uhd --frequency 2.45GHz --tx-gain 10`,
+  polarsk loopback --radio soapy:driver=uhd,type=b200 --frequency 2.45GHz --tx-gain 10`,
 		Args: cobra.NoArgs,
 	}
 	payload, outputs := payloadFlags(cmd), outputFlags(cmd)

@@ -24,7 +24,7 @@ Exit status: 0 success, 1 failure, 2 bad flags or settings, 3 data is missing.`,
 		Example: `  rxd --once --output photo.jpg                   from a txd on this machine, through the simulator
   rxd --radio sigmf:capture --summary result.json > photo.jpg
   rxd --output udp::5001                          one frame a datagram
-  rxd --radio soapy:driver=uhd --frequency 2.45GHz --http :8080 --run runs/roof --samples`,
+  rxd --radio soapy:driver=uhd,type=b200 --frequency 2.45GHz --http :8080 --run runs/roof --samples`,
 		Args: cobra.NoArgs,
 	}
 	outputs := outputFlags(cmd)

@@ -25,7 +25,7 @@ Exit status: 0 success, 1 failure, 2 bad flags or settings, 3 stopped with data 
   tar c data | txd --input - --code-rate 1/2   a pipe, with a stronger code
   txd --input udp::5000                        one datagram a frame
   txd --test-frames 0 --sweep 0:-3:-24 --modes "m=4; m=8,rate=1/2"
-  txd --tone slant --radio soapy:driver=uhd --frequency 2.45GHz --gain 20`,
+  txd --tone slant --radio soapy:driver=uhd,type=b200 --frequency 2.45GHz --gain 20`,
 		Args: cobra.NoArgs,
 	}
 	payload := payloadFlags(cmd)

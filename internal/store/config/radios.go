@@ -44,7 +44,7 @@ var Backends = catalog.New[Backend]("radio", []catalog.Entry[Driver]{
 	{Name: "zmq", Summary: "ZeroMQ, as GNU Radio speaks it", Part: Driver{Address: "tcp://HOST:PORT", Open: ByAddress(zmq.Open)}},
 	{Name: "soapy", Summary: "a SoapySDR device", Part: Driver{Address: "ARGS", Open: ByAddress(soapy.Open), Absent: !soapy.Available}},
 	{Name: "hackrf", Summary: "two HackRFs", Part: Driver{Address: "SERIAL_V,SERIAL_H", Open: ByAddress(hackrf.Open), HalfDuplex: true, Absent: !hackrf.Available}},
-	{Name: "iio", Summary: "a Pluto or another AD9361 board", Part: Driver{Address: "usb:|ip:ADDRESS", Open: ByAddress(iio.Open), Absent: !iio.Available}},
+	{Name: "iio", Summary: "a Pluto or another AD9361 board", Part: Driver{Address: "ADDRESS", Open: ByAddress(iio.Open), Absent: !iio.Available}},
 })
 
 // ByAddress makes the Open of a radio that needs no other setting.

@@ -31,7 +31,7 @@ type Settings struct {
 type Radio struct {
 	URI           string   `toml:"uri" comment:"the radio"`
 	SampleRate    Hz       `toml:"sample_rate" comment:"samples a second on each channel; a recording's own rate wins"`
-	Frequency     Hz       `toml:"frequency" comment:"the carrier, such as 2.45GHz; a real radio needs one"`
+	Frequency     Hz       `toml:"frequency" comment:"the carrier, such as 2.45GHz; a real radio needs one, and a recording is tuned to it"`
 	Channels      int      `toml:"channels" comment:"receive channels: 1, or two an antenna up to 8; a recording's own count wins"`
 	PPM           float64  `toml:"ppm" comment:"how fast this radio's oscillator runs, in parts per million"`
 	TxGainDB      *float64 `toml:"tx_gain_db" comment:"transmit gain in dB; the radio's lowest if not set"`
