@@ -133,6 +133,23 @@ func TestAChannelThatSlipsIsBroughtBackWhateverTheChunks(t *testing.T) {
 	}
 }
 
+func TestChannelsTooFarApartToAlignAreNamed(t *testing.T) {
+	b := transmit(t, waveform(2), 40, 512, ck(t, 2, 4, fec.Rate3_4))
+	got := receive(t, b.waveform, spoiled(air{snrDB: 25}.carry(b), nil, begunLate(30000)))
+	if requireFinding(t, got, modem.OutOfStep, "different frames"); len(overallCauses(got)) != 1 {
+		t.Errorf("the causes are %v", overallCauses(got))
+	}
+}
+
+func TestAPauseFreesAFrameThatWaitsForADeadChannel(t *testing.T) {
+	b := transmitApart(t, waveform(2), 1, 100, 1500, ck(t, 1, 2, fec.Rate1_2))
+	got := listen(t, modem.ReceiverConfig{Waveform: b.waveform, Channels: 2})
+	got.Write(air{snrDB: 25, h: matrix{indoor[0], {}}}.carry(b))
+	if got.Pause(); len(got.good) != 1 {
+		t.Errorf("frames %v arrived", got.good)
+	}
+}
+
 func TestRealValuedSamplesAreNamedAlone(t *testing.T) {
 	b := transmit(t, waveform(2), captureFrames, 512, ck(t, 2, 4, fec.Rate3_4))
 	noQ := rewired(func(x []complex64, n int) complex64 { return complex(real(x[n]), 0) })

@@ -68,7 +68,7 @@ func (r *Receiver) Diagnose() (recent, overall []Finding) {
 
 func (r *Receiver) findings(m *diagnose.Measurements) (findings []Finding) {
 	c := &r.cfg
-	m.Setup = diagnose.Setup{Channels: c.Channels, SampleRateHz: c.SampleRateHz, SymbolRateHz: c.SymbolRateHz, FrequencyHz: c.FrequencyHz, Repairs: r.repairer.repairs}
+	m.Setup = diagnose.Setup{Channels: c.Channels, SampleRateHz: c.SampleRateHz, SymbolRateHz: c.SymbolRateHz, FrequencyHz: c.FrequencyHz, Repairs: r.repairer.repairs, Apart: r.medic.apart}
 	if c.FrequencyHz > 0 {
 		m.PPM = (c.TunedHz - c.OffsetHz) / c.FrequencyHz * 1e6
 	}

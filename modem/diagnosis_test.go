@@ -61,7 +61,7 @@ func TestDiagnosisNamesTheCause(t *testing.T) {
 		{air{snrDB: 15, h: matrix{indoor[0], {}}}, nil, modem.WeakChannel, "channel 1 (H of antenna 1) is dead"},
 		{air{snrDB: 25, h: matrix{{0.9, 0}, {0.4i, 0}}}, nil, modem.WeakFeed, "H feed is dead"},
 		{air{snrDB: 35, txSkew: 255}, nil, modem.OutOfStep, "about 255 symbols"},
-		{air{snrDB: 35, rxSkew: 10500}, nil, modem.OutOfStep, "channel 1 (H of antenna 1) is loud"},
+		{air{snrDB: 35, rxSkew: 10500}, nil, modem.OutOfStep, "out of step"},
 		{air{snrDB: 25, h: conditioned(60)}, nil, modem.NearlySingular, "condition number"},
 		{air{snrDB: 25}, func(_ int, v complex64) complex64 { return complex(clip(real(v)), clip(imag(v))) }, modem.Clipping, "full scale"},
 		{air{snrDB: 25, cfoHz: 40e3}, func(_ int, v complex64) complex64 { return complex(imag(v), real(v)) }, modem.Mirrored, "I and Q swapped"},

@@ -29,6 +29,8 @@ type medic struct {
 	one       [1][]complex64
 	sightings [polarsk.MaxRows][]sighting
 
+	// apart says that the channels last showed one transfer, and never the same frame of it.
+	apart      bool
 	seenOne    bool
 	block      int64 // counts them
 	next, wait int64 // no frame is examined before block next
@@ -78,6 +80,7 @@ func (m *medic) examine(x [][]complex64, t *tuner, was diagnose.Repairs, most in
 		lag, found := lagBetween(m.sightings[reference], m.sightings[c], aligned)
 		if lags[c] = was[reference].Delay - was[c].Delay; !found {
 			whole = false
+			m.apart = m.apart || most > 1 && outOfStep(m.sightings[reference], m.sightings[c])
 		} else if math.Abs(lag) <= aligned {
 			lags[c] = 0
 		} else if math.Abs(lag-float64(lags[c])) > aligned {
@@ -87,6 +90,7 @@ func (m *medic) examine(x [][]complex64, t *tuner, was diagnose.Repairs, most in
 	for c := range x {
 		repairs[c].Delay = slices.Max(lags[:len(x)]) - lags[c]
 	}
+	m.apart = m.apart && !whole
 	return repairs, whole
 }
 
@@ -143,4 +147,20 @@ func lagBetween(a, b []sighting, aligned float64) (lag float64, found bool) {
 		}
 	}
 	return lag, found
+}
+
+// outOfStep reports whether two frames of a transfer lie nearer on a and b than the frames
+// between them would allow. Channels that merely fade in turn keep the distance.
+func outOfStep(a, b []sighting) bool {
+	for _, one := range a {
+		for _, other := range b {
+			x, y := one.header, other.header
+			sameRun := x.Transfer == y.Transfer && x.Kind == y.Kind && x.Kind != frame.End && x.Length == y.Length
+			least := 2 * float64(x.Layout().Symbols()) * (float64(y.Number) - float64(x.Number))
+			if gap := other.sample - one.sample; sameRun && least != 0 && gap/least < 0.5 {
+				return true
+			}
+		}
+	}
+	return false
 }

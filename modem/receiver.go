@@ -151,6 +151,7 @@ func (r *Receiver) takeBlock() {
 	r.written += int64(len(r.block[0]))
 	r.surveyor.collect(r.block)
 	r.framer.write(r.repairer.apply(r.block))
+	r.medic.block++
 	r.steer(false)
 }
 
@@ -174,6 +175,15 @@ func (r *Receiver) deliver(j *job) {
 // Drain waits for the frames that are being decoded. It changes no result, so
 // call it whenever the source has nothing new.
 func (r *Receiver) Drain() { r.decoders.drain() }
+
+// Pause says that the source has fallen silent for now. A frame that waits for a late
+// channel, or for a look at the band, then waits no longer.
+func (r *Receiver) Pause() {
+	if a := r.framer.activity; r.framer.holding || !a.frames && len(r.framer.pending) == 0 {
+		r.steer(true)
+	}
+	r.Drain()
+}
 
 // Flush ends the stream, and reports every frame that began in it. Samples
 // written afterwards start a new one.

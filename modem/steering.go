@@ -54,7 +54,6 @@ func (r *Receiver) approve() {
 
 // steer follows each block. At the end of a stream it settles all that is open.
 func (r *Receiver) steer(end bool) {
-	r.medic.block++
 	r.settleHold(end)
 	if !r.framer.holding && (end || r.surveyor.due()) {
 		r.survey()
@@ -101,9 +100,12 @@ func (r *Receiver) survey() {
 	a := r.framer.takeActivity()
 	c, found := r.surveyor.finish(a, carrier{offsetHz: t.offsetHz, samplesPerSymbol: r.samplesPerSymbol, mirrored: allMirrored})
 	r.stages.Search += time.Since(began)
-	foreign := r.proven && !a.frames && c.samplesPerSymbol != r.cfg.samplesPerSymbol() ||
-		r.cfg.TunedHz != 0 && math.Abs(c.offsetHz-r.cfg.OffsetHz) > r.cfg.SymbolRateHz/2
-	if !found || foreign {
+	otherRate := r.proven && !a.frames && c.samplesPerSymbol != r.cfg.samplesPerSymbol()
+	otherCarrier := r.cfg.TunedHz != 0 && math.Abs(c.offsetHz-r.cfg.OffsetHz) > r.cfg.SymbolRateHz/2
+	if found && otherCarrier {
+		r.surveyor.survey.ElsewhereHz = c.offsetHz - r.cfg.OffsetHz
+	}
+	if !found || otherRate || otherCarrier {
 		r.noteSurvey()
 		return
 	}

@@ -169,7 +169,8 @@ func (s *surveyor) look(own float64) (c carrier, found bool) {
 	}
 	// A window may fall between two preambles of the signal that was named before.
 	if math.Abs(band.Width-was.Band.Width) < 0.2*band.Width {
-		s.survey.SamplesPerSymbol, s.survey.Swapped = was.SamplesPerSymbol, was.Swapped
+		s.survey = was
+		s.survey.Band = band
 	}
 	return c, false
 }

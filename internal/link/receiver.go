@@ -224,6 +224,7 @@ func (r *receiver) doChores(now time.Time) {
 	if len(r.reader.full) == 0 {
 		r.modem.Drain()
 		if idle := now.Sub(r.cutoff.lastBlock); idle > strayGrace { // a source may pause with its transmitter
+			r.modem.Pause()
 			r.gate.Expire(r.written + int64(min(idle, time.Hour).Seconds()*r.info.SampleRateHz))
 		}
 		r.cutoff.giveUpIf(r.cutoff.stalledAt(now))

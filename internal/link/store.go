@@ -23,13 +23,14 @@ type store struct {
 	recordings      []*sigmf.Writer
 	events          *outfile.File // beside --record, from the first event on
 	started         bool
+	patience        context.Context // ends a while after the run is stopped
 	release         context.CancelFunc
 }
 
 // openStore proves that the outputs can be written, and changes none that exists.
 func openStore(ctx context.Context, o Outputs, spec run.Spec, log *slog.Logger) (_ *store, err error) {
 	patience, release := linger(ctx, flushGrace)
-	st := &store{names: o, payloads: noOutput{}, lines: noOutput{}, release: release}
+	st := &store{names: o, payloads: noOutput{}, lines: noOutput{}, patience: patience, release: release}
 	defer func() {
 		if err != nil {
 			_ = st.close() // the first error is the one that matters
@@ -82,7 +83,7 @@ func (st *store) start(info rf.Info, w modem.Waveform, fullScale float64, log *s
 	}
 	st.started = true
 	for _, rec := range st.recordings {
-		if err := rec.Flush(context.Background()); err != nil {
+		if err := rec.Flush(st.patience); err != nil {
 			return err
 		}
 	}
@@ -94,7 +95,7 @@ func (st *store) start(info rf.Info, w modem.Waveform, fullScale float64, log *s
 
 func (st *store) samples(samples [][]complex64) error {
 	for _, rec := range st.recordings {
-		if err := rec.Write(context.Background(), samples); err != nil {
+		if err := rec.Write(st.patience, samples); err != nil {
 			return fmt.Errorf("cannot record: %w", err)
 		}
 	}

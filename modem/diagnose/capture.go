@@ -43,8 +43,11 @@ func lateQ(m *Measurements, say sayer) {
 	}
 }
 
-// realigned is the part of outOfStep that has been cured.
+// realigned is the part of outOfStep that was found by reading each channel alone.
 func realigned(m *Measurements, say sayer) {
+	if m.Apart {
+		say("channels out of step: they hold different frames of one transfer, too far apart to be aligned here: start all channels from one trigger, or cut the surplus off the start of the earlier file")
+	}
 	for c, r := range m.Repairs[:m.Channels] {
 		if r.Delay > 0 {
 			say("channels out of step: the frames come %d samples earlier on %s than on the latest, as when its capture began that much later, so it is delayed here to match: start all channels from one trigger",

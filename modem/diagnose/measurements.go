@@ -52,6 +52,8 @@ type Setup struct {
 	// Repairs are in force, and so is FollowedRateHz in place of SymbolRateHz unless it is zero.
 	Repairs        Repairs
 	FollowedRateHz float64
+	// Apart says that the channels hold different frames, too far apart to be aligned.
+	Apart bool
 }
 
 // Input describes the samples.
@@ -83,9 +85,11 @@ type Survey struct {
 	// Frames could be read at this many samples a symbol, or with I and Q swapped.
 	SamplesPerSymbol float64
 	Swapped          bool
+	// ElsewhereHz is how far from the tuned frequency they lie, if too far to be followed.
+	ElsewhereHz float64
 }
 
-func (s Survey) readable() bool { return s.Swapped || s.SamplesPerSymbol != 0 }
+func (s Survey) readable() bool { return s.Swapped || s.SamplesPerSymbol != 0 || s.ElsewhereHz != 0 }
 
 // AddSurvey keeps s if it says at least as much as the earlier ones.
 func (m *Measurements) AddSurvey(s Survey) {

@@ -32,7 +32,9 @@ func (m *Measurements) doubled() bool {
 
 // measured reports whether the frames' measurements can be trusted. The two copies of a
 // doubled frame would pass for noise and for a weak path.
-func (m *Measurements) measured() bool { return m.frames > 0 && !m.doubled() && !m.garbled() }
+func (m *Measurements) measured() bool {
+	return m.frames > 0 && !m.doubled() && !m.garbled() && !m.Apart
+}
 
 // weakness is a receive channel or a feed that lies far below the strongest.
 type weakness struct {
@@ -75,7 +77,7 @@ func (m *Measurements) weakFeeds() (weak []weakness) {
 }
 
 func outOfStep(m *Measurements, say sayer) {
-	if realigned(m, say); m.doubled() && !m.garbled() {
+	if realigned(m, say); m.doubled() && !m.garbled() && !m.Apart {
 		say("V and H are out of step: %d of %d failed frames hold a second preamble, about %d symbols from their own: "+
 			"restart the radios and check any trigger wire; a very long echo, a second transmitter or a steady loss of samples looks the same",
 			m.strays, m.failed(), m.straySymbols)

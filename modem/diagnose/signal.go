@@ -59,6 +59,9 @@ func noPreamble(m *Measurements, say sayer) {
 	where := fmt.Sprintf("%.0f dB above the noise at %+d kHz", simd.Decibels(1+s.Band.Height), int(math.Round(s.Band.Centre*rateHz/1e3)))
 	switch {
 	case !m.searching() || !m.occupied() || m.garbled():
+	case s.ElsewhereHz != 0:
+		say("energy but no preamble: frames can be read %+.0f kHz from where the recording is tuned: set radio.frequency = %.0f",
+			s.ElsewhereHz/1e3, math.Round((m.FrequencyHz+s.ElsewhereHz)/1e3)*1e3)
 	case s.Swapped:
 		say("energy but no preamble: frames can be read with I and Q swapped: the spectrum is mirrored somewhere between the transmitter and here")
 	case s.SamplesPerSymbol != 0:

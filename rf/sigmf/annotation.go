@@ -1,6 +1,7 @@
 package sigmf
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"strconv"
@@ -30,7 +31,7 @@ type annotator struct {
 // order of their first sample. Those past 128 MiB, about a million, are dropped
 // with one warning.
 func (w *Writer) Annotate(a Annotation) error {
-	if err := w.start(); err != nil {
+	if err := w.start(context.Background()); err != nil {
 		return err
 	}
 	if a.Sample < 0 { // a frame can begin just before the recording does

@@ -6,11 +6,17 @@ import (
 	"github.com/polarsk/transceiver/internal/simd"
 )
 
-// encode interleaves samples from..to of each channel, and counts the values that did not fit.
-func (t datatype) encode(dst []byte, src [][]complex64, from, to int) (clipped int64) {
+// span is how well the values have suited an integer type.
+type span struct {
+	peak    float64
+	clipped int64
+}
+
+// encode interleaves samples from..to of each channel.
+func (t datatype) encode(s *span, dst []byte, src [][]complex64, from, to int) {
 	if len(src) == 2 && t == cf32 {
 		simd.InterleaveFloat32(dst, src[0][from:to], src[1][from:to])
-		return 0
+		return
 	}
 	width, scale := t.bits/8, 1/t.unit()
 	for c, channel := range src {
@@ -23,10 +29,10 @@ func (t datatype) encode(dst []byte, src [][]complex64, from, to int) (clipped i
 				case t.kind == 'f':
 					word = math.Float64bits(float64(v))
 				case steps >= -scale && steps < scale:
-					word = uint64(int64(steps))
+					word, s.peak = uint64(int64(steps)), max(s.peak, math.Abs(float64(v)))
 				default:
 					if steps != scale { // exactly 1 only rounds
-						clipped++
+						s.clipped++
 					}
 					if !math.IsNaN(steps) {
 						word = uint64(int64(min(max(steps, -scale), scale-1)))
@@ -36,7 +42,6 @@ func (t datatype) encode(dst []byte, src [][]complex64, from, to int) (clipped i
 			}
 		}
 	}
-	return clipped
 }
 
 func (t datatype) put(b []byte, word uint64) {

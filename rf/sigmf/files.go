@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"path/filepath"
 	"slices"
 
 	"github.com/polarsk/transceiver/rf"
@@ -41,6 +42,9 @@ func (r *recording) addPath(ctx context.Context, dir, path string, rawChannels i
 
 // addFile takes a file for samples alone only if nothing says more of it.
 func (r *recording) addFile(name string, stated datatype, rawChannels int, alone bool) (err error) {
+	if stated != (datatype{}) && describedAs(name) == stated {
+		name += extMeta
+	}
 	if stated == (datatype{}) && !isPipe(name) || trimExtension(name) != name && (extensionOf(name) != extData || !isFile(name)) {
 		if name, err = findEntry(name); err != nil {
 			return err
@@ -80,6 +84,18 @@ func (r *recording) addFile(name string, stated datatype, rawChannels int, alone
 	return inFile(name, f.add(r, name, file))
 }
 
+// describedAs returns the datatype in the metadata that a Writer has put beside a file, or zero.
+func describedAs(name string) (t datatype) {
+	var d disk
+	defer func() { _ = d.close() }()
+	if file, err := d.open(name + extMeta); err == nil && isFile(name) {
+		if meta, err := parseMetadata(file, false); err == nil && meta.Format > 0 && meta.Dataset == filepath.Base(name) {
+			t, _ = parseDatatype(meta.Datatype)
+		}
+	}
+	return t
+}
+
 func inFile(name string, err error) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", name, err)
@@ -89,6 +105,8 @@ func inFile(name string, err error) error {
 
 func (r *recording) addHeaderless(name string, data *io.SectionReader, t datatype, channels int, alone bool) error {
 	switch ext := extensionOf(name); {
+	case ext == ".mat":
+		return fmt.Errorf("%s is no MAT-file of level 5: save it again with save -v7, or rename it if it holds samples alone", name)
 	case t == datatype{} && (ext == extArchive || slices.Contains(headedExtensions, ext)):
 		return fmt.Errorf("%s does not begin as a %s file does: it is damaged, or has the wrong name", name, ext)
 	case t == datatype{}:

@@ -178,10 +178,13 @@ func (r *recording) addZip(name string, file *io.SectionReader) error {
 			arrays = append(arrays, open)
 		}
 	}
-	if _, err := a.entry(); err != nil && len(arrays) == 1 { // as numpy.savez writes
-		return r.addArray(name, arrays[0])
+	switch _, err := a.entry(); {
+	case err == nil || arrays == nil:
+		return r.addArchive(a)
+	case len(arrays) > 1:
+		return fmt.Errorf("it holds %d arrays: save the samples alone, as with numpy.save", len(arrays))
 	}
-	return r.addArchive(a)
+	return r.addArray(name, arrays[0]) // as numpy.savez writes
 }
 
 // checked reads on past a zip member's last byte, which is when the library compares its sum.

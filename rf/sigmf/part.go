@@ -1,6 +1,7 @@
 package sigmf
 
 import (
+	"fmt"
 	"io"
 	"path/filepath"
 	"strings"
@@ -13,6 +14,8 @@ type part struct {
 	datatype datatype
 	data     *io.SectionReader
 	pipe     *pipe // set if data comes through one
+	// beyond is data without the end that a header in a pipe claims, which cannot be checked until then.
+	beyond *io.SectionReader
 
 	channels int
 	samples  int64
@@ -25,6 +28,13 @@ type run struct{ sample, byteOffset int64 }
 
 // gapAt says that samples were lost just before this one. Zero lost is unknown.
 type gapAt struct{ sample, lost int64 }
+
+func (p *part) rate() string {
+	if p.meta.SampleRateHz == 0 {
+		return "no sample rate"
+	}
+	return fmt.Sprintf("%g samples a second", p.meta.SampleRateHz)
+}
 
 // step is the size of one sample of all channels.
 func (p *part) step() int { return p.channels * p.datatype.bytes() }

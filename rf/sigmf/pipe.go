@@ -9,6 +9,7 @@ import (
 	"os"
 	"sync"
 	"syscall"
+	"time"
 )
 
 const (
@@ -130,4 +131,35 @@ func (p *pipe) Close() error {
 		_ = p.file.Close() // it may have ended already
 	}
 	return nil
+}
+
+// pipePoll is how often a wait on a pipe's reader looks at its context.
+const pipePoll = 50 * time.Millisecond
+
+// createData empties a file, or waits for a named pipe's reader.
+func createData(ctx context.Context, name string) (*os.File, error) {
+	if !isPipe(name) {
+		return os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o666)
+	}
+	for ; ctx.Err() == nil; time.Sleep(pipePoll) {
+		if f, err := os.OpenFile(name, os.O_WRONLY|syscall.O_NONBLOCK, 0); !errors.Is(err, syscall.ENXIO) {
+			return f, err
+		}
+	}
+	return nil, ctx.Err()
+}
+
+// writeData gives up on a named pipe that is not being read once ctx has ended.
+func writeData(ctx context.Context, f *os.File, data []byte, mayWait bool) error {
+	for {
+		if mayWait {
+			_ = f.SetWriteDeadline(time.Now().Add(pipePoll)) // what has no deadlines just blocks
+		}
+		n, err := f.Write(data)
+		if data = data[n:]; !errors.Is(err, os.ErrDeadlineExceeded) {
+			return err
+		} else if ctx.Err() != nil {
+			return ctx.Err()
+		}
+	}
 }

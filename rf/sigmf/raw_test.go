@@ -13,6 +13,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/polarsk/transceiver/rf"
 )
@@ -35,6 +36,7 @@ func TestPipes(t *testing.T) {
 		"cf32_le:p":   {"p": floats + "odd"},
 		"cf32_le:v,h": {"v": planar[:24], "h": planar[24:] + planar[24:]},
 		"p":           {"p": riff(chunk(le, "JUNK", strings.Repeat("x", 300)), chunk(le, "fmt ", wavFormat(le, 1, 4, 16)), "data\xff\xff\xff\xff", shorts)},
+		"ci16:p":      {"p": riff(chunk(le, "fmt ", wavFormat(le, 1, 4, 16)), pack(le, "data", uint32(8), shorts))},
 		"ci8:p":       {"p": wavOf(3, 4, 32, floats) + chunk(le, "LIST", floats)},
 	} {
 		t.Run(path, func(t *testing.T) {
@@ -95,6 +97,20 @@ func TestAWaitOnAPipeEndsWithItsContext(t *testing.T) {
 	if _, _, waited := src.Read(ctx, buffers(1, 9)); n != 500 || err != nil || !errors.Is(waited, context.Canceled) {
 		t.Errorf("%d samples, %v, and then %v", n, err, waited)
 	}
+	must(t, syscall.Mkfifo("r", 0o600))
+	unread, err := os.OpenFile("r", os.O_RDWR, 0)
+	must(t, err)
+	defer func() { _ = unread.Close() }()
+	must(t, syscall.Mkfifo("s", 0o600))
+	for _, path := range []string{"ci8:r", "ci8:s"} { // nobody reads the one, or even opens the other
+		sink, err := (&Device{path: path}).Create(cfg)
+		must(t, err)
+		ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
+		if err := errors.Join(sink.Write(ctx, buffers(1, 1<<20)), sink.Close()); !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("writing %s: %v", path, err)
+		}
+		cancel()
+	}
 }
 
 func record(t *testing.T, path string, x [][]complex64) (log string) {
@@ -132,7 +148,7 @@ func TestAWriterMakesTheFilesThatItIsAskedFor(t *testing.T) {
 					t.Errorf("%s reads as %v, from %v", name, got, made)
 				}
 			}
-			if d := describe(t, bare); d.SampleRateHz != 48000 || d.Warnings != nil {
+			if d := describe(t, path); d.SampleRateHz != 48000 || d.Warnings != nil {
 				t.Errorf("described as %+v", d)
 			}
 		})
@@ -141,6 +157,15 @@ func TestAWriterMakesTheFilesThatItIsAskedFor(t *testing.T) {
 	log := record(t, "ci8:a", [][]complex64{{1 - 1i, 3 - 3i, complex(float32(math.NaN()), 0.004)}})
 	if got, _ := os.ReadFile("a"); string(got) != "\x7f\x80\x7f\x80\x00\x01" || !strings.Contains(log, "values=3") {
 		t.Errorf("beyond full scale: %q, with %q", got, log)
+	}
+	if log := record(t, "ci8:a", [][]complex64{{0.002}}); !strings.Contains(log, "too weak") {
+		t.Errorf("a quarter of a step: %q", log)
+	}
+	record(t, "k", wanted)
+	for _, path := range []string{"ci16:k", "v.cs16,h.cs8"} {
+		if _, err := (&Device{path: path}).Create(rf.Config{Channels: 2, SampleRateHz: 1}); !errors.Is(err, rf.ErrConfig) {
+			t.Errorf("%s: %v", path, err)
+		}
 	}
 	if _, err := (&Device{path: "ci8:a,b,c"}).Create(rf.Config{Channels: 2, SampleRateHz: 1}); !errors.Is(err, rf.ErrConfig) {
 		t.Errorf("three files for two channels: %v", err)
@@ -181,6 +206,7 @@ func TestOnlyAPlainlyWrongDatatypeIsCorrected(t *testing.T) {
 	for _, actual := range commonDatatypes {
 		for _, level := range []float64{0.04, 0.3} {
 			record(t, actual.String()+":a", signal(level, same))
+			must(t, os.Remove("a"+extMeta))
 			for _, named := range commonDatatypes {
 				if d := read(named.String()+":a", 2); d.Datatype != actual.String() || (len(d.Warnings) > 1) != (named != actual) {
 					t.Errorf("%v at %g, named %v, is read as %s with %q", actual, level, named, d.Datatype, d.Warnings)
@@ -199,6 +225,7 @@ func TestOnlyAPlainlyWrongDatatypeIsCorrected(t *testing.T) {
 			"one burst": signal(0.3, func(n int, x complex128) complex128 { return x * complex(0.003+float64(n/5500), 0) }),
 		} {
 			record(t, actual.String()+":a", x)
+			must(t, os.Remove("a"+extMeta))
 			if d := read(actual.String()+":a", 2); d.Datatype != actual.String() {
 				t.Errorf("%v, %s, is read as %s", actual, name, d.Datatype)
 			}
@@ -206,6 +233,7 @@ func TestOnlyAPlainlyWrongDatatypeIsCorrected(t *testing.T) {
 	}
 	for stored := 1; stored <= 2; stored++ {
 		record(t, "ci16:a", signal(0.2, same)[:stored])
+		must(t, os.Remove("a"+extMeta))
 		for named := 1; named <= 2; named++ {
 			if w := strings.Join(read("ci16:a", named).Warnings, ""); strings.Contains(w, "--channels") != (named != stored) {
 				t.Errorf("%d channels named as %d: %q", stored, named, w)

@@ -167,7 +167,7 @@ func (r *recording) join() error {
 	var labels []polarization
 	for _, p := range r.parts {
 		if p.meta.SampleRateHz != first.meta.SampleRateHz {
-			return fmt.Errorf("%s is sampled at %g Hz and %s at %g Hz: coherent channels share one rate", first.name, first.meta.SampleRateHz, p.name, p.meta.SampleRateHz)
+			return fmt.Errorf("%s states %s and %s %s: coherent channels share one rate", first.name, first.rate(), p.name, p.rate())
 		}
 		if p.samples != first.samples && p.pipe == nil && first.pipe == nil {
 			r.warn("%s has %d samples and %s has %d: reading stops with the shorter", first.name, first.samples, p.name, p.samples)

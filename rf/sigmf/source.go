@@ -1,6 +1,7 @@
 package sigmf
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -46,7 +47,9 @@ func (s *source) Read(ctx context.Context, dst [][]complex64) (int, rf.Gap, erro
 		return 0, rf.Gap{}, err
 	}
 	if s.next == s.rec.samples {
-		return 0, rf.Gap{}, io.EOF
+		if err := s.readOn(ctx); err != nil {
+			return 0, rf.Gap{}, err
+		}
 	}
 	if len(dst[0]) == 0 {
 		return 0, rf.Gap{}, nil
@@ -73,6 +76,29 @@ func (s *source) Read(ctx context.Context, dst [][]complex64) (int, rf.Gap, erro
 		}
 	}
 	return int(s.next - start), gap, nil
+}
+
+// readOn returns io.EOF, unless samples follow the end that a header in each pipe has claimed.
+func (s *source) readOn(ctx context.Context) error {
+	for _, p := range s.rec.parts {
+		if p.beyond == nil {
+			return io.EOF
+		}
+		_, base, _ := p.data.Outer()
+		at := base + s.next*int64(p.step())
+		if n, err := p.pipe.await(ctx, at, 8); err != nil || n < 8 {
+			return cmp.Or(err, io.EOF)
+		}
+		if id, err := readAt(p.pipe, at, 4); err != nil || isChunkName(string(id)) && s.next == p.samples {
+			return io.EOF
+		}
+	}
+	for _, p := range s.rec.parts {
+		s.log.Warn(p.name + ": the length in its WAV header is wrong, so it is read to its end")
+		p.data, p.beyond = p.beyond, nil
+		s.rec.samples = p.data.Size() / int64(p.step())
+	}
+	return nil
 }
 
 // ready waits until each pipe has a sample, and returns how far all of them reach.

@@ -26,11 +26,15 @@ type layout struct {
 func (d *Device) layout(channels int) (l layout, err error) {
 	t, path := cutDatatype(d.path)
 	names := strings.Split(path, ",")
-	if t == (datatype{}) && !d.opts.Split && !slices.ContainsFunc(names, func(name string) bool { return extensionOf(name) != extensionOf(path) }) {
+	typed := t != datatype{}
+	if !typed {
 		t = rawExtensions[extensionOf(path)]
+		if slices.ContainsFunc(names, func(name string) bool { return rawExtensions[extensionOf(name)] != t }) {
+			return l, fmt.Errorf("%w: the endings in %s differ in their datatype: put one first, as in ci16_le:%[2]s", rf.ErrConfig, path)
+		}
 	}
 	l.datatype = cmp.Or(t, cf32)
-	raw := t != datatype{} && trimExtension(path) == path
+	raw := t != datatype{} && trimExtension(path) == path && (typed || !d.opts.Split)
 	if !raw {
 		names = []string{trimExtension(path)}
 	}

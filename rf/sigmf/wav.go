@@ -74,7 +74,11 @@ func (r *recording) addWAV(name string, file *io.SectionReader) error {
 			if !finished {
 				r.warn("%s: the length in its WAV header is wrong, as when a recorder dies, so it is read to its end", name)
 			}
-			r.addPart(plainPart(name, io.NewSectionReader(file, body, size), w.datatype, w.channels, w.rateHz, w.frequencyHz))
+			p := plainPart(name, io.NewSectionReader(file, body, size), w.datatype, w.channels, w.rateHz, w.frequencyHz)
+			if file.Size() == pipeBytes && size < pipeBytes-body {
+				p.beyond = io.NewSectionReader(file, body, pipeBytes-body)
+			}
+			r.addPart(p)
 			return nil
 		}
 		if err := w.note(id, body, size); err != nil {
@@ -105,11 +109,14 @@ func (w *wav) dataSize(body, size int64) (n int64, finished bool) {
 		return size, true
 	}
 	id, nextBody, nextSize, err := w.chunk(next)
-	isText := !strings.ContainsFunc(id, func(c rune) bool { return c < ' ' || c > '~' })
-	if err == nil && isText && nextBody+nextSize <= w.file.Size()+1 || strings.HasPrefix(id, "TAG") || strings.HasPrefix(id, "ID3") {
+	if err == nil && isChunkName(id) && nextBody+nextSize <= w.file.Size()+1 || strings.HasPrefix(id, "TAG") || strings.HasPrefix(id, "ID3") {
 		return size, true
 	}
 	return rest, false
+}
+
+func isChunkName(id string) bool {
+	return !strings.ContainsFunc(id, func(c rune) bool { return c < ' ' || c > '~' })
 }
 
 func (w *wav) note(id string, body, size int64) error {

@@ -34,11 +34,12 @@ type Writer struct {
 	metas  []*metaFile // of those that are not pipes
 	raw    []byte
 
-	samples, lost, clipped int64
-	captures               int
-	pending                rf.Gap // goes into the metadata with the next sample
-	annotations            annotator
-	err                    error // the first failure to write samples, or rf.ErrClosed
+	span          span
+	samples, lost int64
+	captures      int
+	pending       rf.Gap // goes into the metadata with the next sample
+	annotations   annotator
+	err           error // the first failure to write samples, or rf.ErrClosed
 }
 
 // Create prepares to record, and checks that the files can be written.
@@ -61,6 +62,9 @@ func (d *Device) Create(cfg rf.Config) (*Writer, error) {
 	for _, t := range l.targets {
 		if t.meta == "" {
 			continue
+		}
+		if base := trimExtension(t.meta); base == t.data && isFile(base+extData) && extensionOf(base) == "" {
+			return nil, fmt.Errorf("%w: the metadata of %s would replace that of the recording %s: choose another name", rf.ErrConfig, t.data, base+extData)
 		}
 		if err := checkWritable([]string{t.meta, t.data, l.collection}); err != nil {
 			return nil, fmt.Errorf("cannot record to %s: %w", d.path, err)
@@ -103,15 +107,15 @@ func (w *Writer) Info() rf.Info {
 }
 
 // start replaces the files, unless that is done.
-func (w *Writer) start() error {
+func (w *Writer) start(ctx context.Context) error {
 	if w.files != nil || w.err != nil {
 		return w.err
 	}
-	w.err = w.createFiles()
+	w.err = w.createFiles(ctx)
 	return w.err
 }
 
-func (w *Writer) createFiles() error {
+func (w *Writer) createFiles(ctx context.Context) error {
 	opts, l := w.device.opts, w.layout
 	each := w.cfg.Channels / len(l.targets)
 	g := global{
@@ -139,7 +143,7 @@ func (w *Writer) createFiles() error {
 		// The data goes first, so that old samples never have new metadata.
 		f := os.Stdout
 		if t.data != standardStream {
-			if f, err = os.OpenFile(t.data, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o666); err != nil {
+			if f, err = createData(ctx, t.data); err != nil {
 				return err
 			}
 		}
@@ -206,13 +210,13 @@ func (w *Writer) Write(ctx context.Context, src [][]complex64) error {
 	if err := checkShape(src, w.cfg.Channels); err != nil || len(src[0]) == 0 {
 		return err
 	}
-	if w.start() == nil {
-		w.err = w.write(src)
+	if w.start(ctx) == nil {
+		w.err = w.write(ctx, src)
 	}
 	return w.err
 }
 
-func (w *Writer) write(src [][]complex64) error {
+func (w *Writer) write(ctx context.Context, src [][]complex64) error {
 	if w.pending.Lost {
 		c, err := w.nextCapture()
 		for i := 0; err == nil && i < len(w.metas); i++ {
@@ -228,8 +232,8 @@ func (w *Writer) write(src [][]complex64) error {
 		to := min(from+chunkBytes/step, len(src[0]))
 		for i, f := range w.files {
 			raw := w.raw[:(to-from)*step]
-			w.clipped += w.layout.datatype.encode(raw, src[i*each:(i+1)*each], from, to)
-			if _, err := f.Write(raw); err != nil {
+			w.layout.datatype.encode(&w.span, raw, src[i*each:(i+1)*each], from, to)
+			if err := writeData(ctx, f, raw, w.layout.targets[i].meta == ""); err != nil {
 				for _, f := range w.files {
 					if f != os.Stdout {
 						_ = f.Truncate(w.samples * int64(step)) // readers cope with a partial sample anyway
@@ -249,7 +253,7 @@ func (w *Writer) Flush(ctx context.Context) error {
 	if err := ctx.Err(); err != nil && w.err == nil {
 		return err
 	}
-	return w.start()
+	return w.start(ctx)
 }
 
 // Underflows is always zero.
@@ -270,8 +274,11 @@ func (w *Writer) Close() error {
 	for _, meta := range w.metas {
 		err = errors.Join(err, meta.close())
 	}
-	if w.clipped > 0 {
-		w.log.Warn("values beyond full scale were clipped in the recording: lower the level, or record cf32_le", "values", w.clipped, "datatype", w.layout.datatype.String())
+	const fewestSteps = 8
+	if t := w.layout.datatype; w.span.clipped > 0 {
+		w.log.Warn("values beyond full scale were clipped in the recording: lower the level, or record cf32_le", "values", w.span.clipped, "datatype", t.String())
+	} else if steps := w.span.peak / t.unit(); t.kind != 'f' && steps > 0 && steps < fewestSteps {
+		w.log.Warn("the signal was too weak for the recording's datatype, and little of it is left: raise the level, or record cf32_le", "peak_steps", fmt.Sprintf("%.2g", steps), "datatype", t.String())
 	}
 	return errors.Join(err, w.writeCollection())
 }

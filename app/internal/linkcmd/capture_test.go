@@ -34,7 +34,7 @@ func TestFrequencyTunesWithinARecording(t *testing.T) {
 	if cfoHz := b.summary("summary").CFOHz; !(cfoHz > -20100 && cfoHz < -19900) {
 		t.Errorf("tuned 20 kHz above the carrier, it is at %g Hz", cfoHz)
 	}
-	b.start("rxd --radio sigmf:air --output out --frequency 917MHz").exits(3, "energy but no preamble")
+	b.start("rxd --radio sigmf:air --output out --frequency 917MHz").exits(3, "set radio.frequency = 915000000")
 	b.start("rxd --radio sigmf:air --output out --frequency 2.45GHz").exits(0, "outside the band")
 	must(t, os.Rename(b.path("air.sigmf-data"), b.path("air.cs8")))
 	b.start("rxd --radio sigmf:air.cs8 --sample-rate 8M --symbol-rate 1M --frequency 917MHz --output out").exits(0, "does not tune")

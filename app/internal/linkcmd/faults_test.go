@@ -215,7 +215,7 @@ func TestFailureToStartHarmsNothing(t *testing.T) {
 		{"rxd --radio sigmf:rec --output rec.events.jsonl", 2, "overwrite"},
 		{"rxd --radio sigmf:rec --output udp::0", 2, "give the port"},
 		{"rxd --radio sigmf:rec --output old --run -", 2, "a run is a folder"},
-		{"rxd --radio sigmf:ci8:- --output old", 1, "not a regular file"},
+		{"rxd --radio sigmf:ci8:- --output old", 1, "pipe the samples in"},
 		{"txd --radio sigmf:rec --config - --input -", 2, "both read standard input"},
 		{"txd --radio sigmf:rec --tone v --duration inf", 2, "1e7 seconds"},
 		{"txd --radio sigmf:rec --tone v --duration 1e-12", 2, "1e7 seconds"},

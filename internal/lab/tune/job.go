@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 	"slices"
 
 	"github.com/polarsk/transceiver/internal/lab/figure"
@@ -28,6 +29,11 @@ type Job struct {
 // returns an error that wraps run.ErrDataMissing.
 func (j Job) Run(ctx context.Context) error {
 	recorded, err := j.Settings.FilesRead()
+	for _, file := range recorded {
+		if info, failed := os.Stat(file); file == "-" || failed == nil && !info.Mode().IsRegular() {
+			err = config.Errorf("%s is a pipe, and each receiver must read the samples anew: save them to a file first", file)
+		}
+	}
 	if err != nil {
 		return err
 	}
