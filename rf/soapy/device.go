@@ -20,10 +20,11 @@ const Available = true
 
 // Device is one radio. It can run a Source and a Sink at the same time.
 type Device struct {
-	args   arguments
+	// args and quirks are pointers so that a Device stays comparable.
+	args   *arguments
 	driver string // the radio's own, also behind driver=remote
 	key    string // what the device calls its driver
-	quirks quirks
+	quirks *quirks
 	name   string
 
 	// mu guards the settings of the radio and the fields below.
@@ -42,7 +43,7 @@ func Open(args string) (*Device, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &Device{args: a}
+	d := &Device{args: &a}
 	if err := d.recognise(cmp.Or(a.device.get("remote:driver"), a.driver)); err != nil {
 		return nil, err
 	}
@@ -69,7 +70,7 @@ func Open(args string) (*Device, error) {
 }
 
 func (d *Device) recognise(driver string) error {
-	if d.driver, d.quirks = driver, driverQuirks[driver]; d.quirks.oneChannel != "" {
+	if d.driver, d.quirks = driver, new(driverQuirks[driver]); d.quirks.oneChannel != "" {
 		return frontend.Refuse("a %s radio has one channel, and V and H need two: %s", driver, d.quirks.oneChannel)
 	}
 	return nil
@@ -92,7 +93,7 @@ func (d *Device) connect() (err error) {
 func (d *Device) streamArgs(dir direction) keyValues {
 	args := slices.DeleteFunc(slices.Clone(d.args.stream), func(kv keyValue) bool { return kv.key == xtrxJoint })
 	if dir == transmit && d.quirks.queue != nil {
-		_, more := d.quirks.queue(d.args, d.asked[dir])
+		_, more := d.quirks.queue(*d.args, d.asked[dir])
 		args = args.with(more)
 	}
 	return args

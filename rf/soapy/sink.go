@@ -66,7 +66,7 @@ func (d *Device) OpenSink(ctx context.Context, cfg rf.Config) (rf.Sink, error) {
 	}
 	s := &sink{port: p, lead: burstLead, noStatus: d.quirks.noStatus}
 	if d.quirks.queue != nil {
-		samples, _ := d.quirks.queue(d.args, cfg.SampleRateHz)
+		samples, _ := d.quirks.queue(*d.args, cfg.SampleRateHz)
 		s.queue = frontend.NewQueue(samples, p.info.SampleRateHz)
 	}
 	return s, nil
