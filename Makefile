@@ -35,8 +35,10 @@ setup:
 	@scripts/libraries.sh install
 	@scripts/libraries.sh missing
 
+# The layers above these only call them.
 test-purego:
-	$(GO) test -tags purego ./...
+	$(GO) test -tags purego ./internal/simd/... ./pulse ./fec ./polarsk ./frame ./estimate/... ./modem/... ./hwsim ./rf/sigmf
+	$(GO) test -tags purego -run StoredFormat ./app
 
 # Both checkers share one build, since each recompiles the standard library.
 # linktest only starts other programs, which the checkers would not see. Of the

@@ -91,7 +91,8 @@ func (d *Demodulator) Describe(dst *Detail) {
 		shot := &dst.Snapshots[i]
 		shot.Symbol, shot.Response = i*snapshotSymbols, algebra.Paths(shot.Response, d.channels, responseTaps)
 		if d.equalized {
-			d.snapEchoes(shot.Response, s.layout.Position(shot.Symbol), undo)
+			at := s.layout.Position(shot.Symbol)
+			d.snapEchoes(shot.Response, at, at)
 			continue
 		}
 		for r, h := range dst.Channel {
@@ -102,8 +103,8 @@ func (d *Demodulator) Describe(dst *Detail) {
 	d.describeTaps(dst)
 }
 
-// snapEchoes sets dst to the response at a symbol of the frame.
-func (d *Demodulator) snapEchoes(dst [][2][]complex64, at int, undo [][]complex64) {
+// snapEchoes sets dst to the response at a symbol of the frame, with the receiver's gain at another.
+func (d *Demodulator) snapEchoes(dst [][2][]complex64, at, gainAt int) {
 	e, s := &d.echoes, d.shapes()
 	s.taps = simd.Rows(s.taps, 2*e.Rows, responseTaps/2)
 	e.At(s.taps, float64(at))
@@ -133,7 +134,7 @@ func (d *Demodulator) snapEchoes(dst [][2][]complex64, at int, undo [][]complex6
 	phasor := complex64(cmplx.Rect(1, e.PhaseAt(at)))
 	for r, response := range dst {
 		for _, taps := range response {
-			simd.Scale(taps, taps, simd.Mul(phasor, undo[r][at]))
+			simd.Scale(taps, taps, simd.Mul(phasor, d.front.UndoAt(r, at, gainAt)))
 		}
 	}
 }
@@ -181,7 +182,9 @@ type shapes struct {
 	fft           *simd.FFT
 	inverse, bins [256]complex64 // inverse undoes the pulse, where it has any power
 	taps, part    [][]complex64
+	whole         [][2][]complex64
 	turn          complex128
+	mixer         pulse.Mixer
 }
 
 func (d *Demodulator) shapes() *shapes {

@@ -251,6 +251,7 @@ func (d *Demodulator) Settle(sent frame.Symbols) {
 		d.echoes.Refine(d.rows, &d.symbols.Belief, channel.Effort{Moving: true, Thorough: true})
 	}
 	d.feedback.soft, d.feedback.dataShare = true, 1
+	d.output.errorVar, d.output.unseen = nil, 0 // they were those of the last batch
 }
 
 // Doppler returns the highest shift that the last pass found, in cycles a symbol.

@@ -169,6 +169,7 @@ func (d *doppler) value(process int) complex64 {
 type playback struct {
 	matrices     [][][2]complex128
 	dwellSeconds float64
+	firstDwell   float64
 	// align turns each matrix to face the one before, when gliding. A measurement's
 	// common phase is arbitrary, and a line between opposite phases crosses zero.
 	align []complex128
@@ -176,6 +177,7 @@ type playback struct {
 
 func newPlayback(c Config, rateHz float64) *playback {
 	p := &playback{matrices: c.Matrices, dwellSeconds: float64(cmp.Or(c.DwellSamples, defaultDwellSamples)) / rateHz}
+	p.firstDwell = math.Floor(c.StartShare * float64(len(c.Matrices)))
 	if c.Glide {
 		p.align = make([]complex128, len(c.Matrices))
 		p.align[0] = 1
@@ -196,7 +198,7 @@ func (p *playback) index(dwell int) int {
 }
 
 func (p *playback) At(h Matrix, seconds float64) {
-	whole, part := math.Modf(seconds/p.dwellSeconds + 1e-9)
+	whole, part := math.Modf(p.firstDwell + seconds/p.dwellSeconds + 1e-9)
 	rows := len(p.matrices[0])
 	for first := 0; first < len(h); first += rows {
 		dwell := int(whole) + first*len(p.matrices)/len(h)

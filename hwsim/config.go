@@ -53,6 +53,8 @@ type Config struct {
 	Matrices [][][2]complex128 `toml:"-" json:"-"`
 	// Taps, if set, are what a Simulator plays in place of Matrices.
 	Taps *Taps `toml:"-" json:"-"`
+	// StartShare is how far through the Matrices or Taps playback begins, from 0 to 1.
+	StartShare float64 `toml:"-" json:"-"`
 	// Custom, if set, replaces the first path of the model in a Simulator.
 	Custom Channel `toml:"-" json:"-"`
 }
@@ -78,9 +80,16 @@ type Faults struct {
 	IQGainDB   []float64 `toml:"iq_gain_db" comment:"Gain of Q over I."`
 	IQPhaseDeg []float64 `toml:"iq_phase_deg" comment:"Quadrature error."`
 
-	SaturationDB []float64 `toml:"saturation_db" comment:"Amplifier compression (Rapp, p = 2): saturated power over one feed's mean power."`
-	Clip         []float64 `toml:"clip" comment:"I and Q clip at this value. 0 is off."`
-	Bits         []int     `toml:"bits" comment:"Converter resolution over -1 to 1, where it also clips. 0 is off."`
+	SaturationDB   []float64 `toml:"saturation_db" comment:"The amplifier's greatest output over one feed's mean power. Empty is a linear amplifier."`
+	Amplifier      Amplifier `toml:"amplifier" comment:"its law"`
+	RappSmoothness float64   `toml:"rapp_smoothness" comment:"Rapp's p, from 0.2 (soft) to 1000 (a limiter). 0 is 2."`
+	Saleh          []float64 `toml:"saleh" comment:"Saleh's alpha and beta of the amplitude, then of the phase. Empty takes his tube's."`
+	AmplifierFile  string    `toml:"amplifier_file" comment:"A CSV with the columns input_dbm, output_dbm and phase_deg."`
+	// AmplifierTable is AmplifierFile, which the caller loads.
+	AmplifierTable AmplifierTable `toml:"-" json:"-"`
+
+	Clip []float64 `toml:"clip" comment:"I and Q clip at this value. 0 is off."`
+	Bits []int     `toml:"bits" comment:"Converter resolution over -1 to 1, where it also clips. 0 is off."`
 
 	LevelStepDB           []float64 `toml:"level_step_db" comment:"The gain steps by this much and back."`
 	LevelStepEverySamples int       `toml:"level_step_every_samples" comment:"Samples between steps."`

@@ -16,6 +16,7 @@ import (
 func TestSettingsSurviveTOML(t *testing.T) {
 	want := unkind()
 	want.Matrix = Matrix{{1, 0.1 - 1e-9i}, {-2i, 1.0 / 3}}
+	want.TX.Saleh, want.RX.Saleh = []float64{2, 1, 4, 9}, []float64{}
 	want.BandHz = []float64{2.4e9}
 	text, err := toml.Marshal(want)
 	if err != nil {

@@ -47,19 +47,6 @@ func (m image) apply(x []complex64) {
 	}
 }
 
-// compressor is Rapp's amplifier with p = 2. Its value is the saturated power.
-type compressor float64
-
-func (c compressor) apply(x []complex64) {
-	perPower := 1 / float64(c)
-	for n, v := range x {
-		drive := float64(simd.Power(v)) * perPower
-		x[n] = simd.Weigh(v, 1/sqrt32(sqrt32(float32(1+drive*drive))))
-	}
-}
-
-func sqrt32(v float32) float32 { return float32(math.Sqrt(float64(v))) }
-
 // clipper limits I and Q.
 type clipper float32
 

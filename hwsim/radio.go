@@ -153,7 +153,7 @@ func (b *chain) oscillator() {
 
 func (b *chain) amplifier() {
 	if len(b.SaturationDB) > 0 {
-		b.add(compressor(b.amplitude * b.amplitude / 2 * powerOf(b.of(b.SaturationDB))))
+		b.add(newAmplifier(b.Faults, b.amplitude*b.amplitude/2*powerOf(b.of(b.SaturationDB))))
 	}
 }
 

@@ -81,6 +81,7 @@ func (t *Taps) paths(c Config, rateHz float64) []path {
 			line.startsS[i] = t.TimesS[i] - t.TimesS[0]
 		}
 	}
+	line.beginS = c.StartShare * line.startsS[n]
 	var paths []path
 	for p, snapshots := range t.Gains {
 		for i, m := range snapshots {
@@ -102,6 +103,7 @@ func (t *Taps) paths(c Config, rateHz float64) []path {
 // exactly, and cannot cross zero when the common phase jumps.
 type timeline struct {
 	glide    bool
+	beginS   float64
 	startsS  []float64 // of each snapshot, and then of the next round
 	powers   []float64
 	overlaps []complex128 // of the next snapshot with each
@@ -109,7 +111,7 @@ type timeline struct {
 
 func (l *timeline) at(seconds float64) (i, j int, wi, wj complex128) {
 	n := len(l.powers)
-	seconds = math.Mod(seconds, l.startsS[n])
+	seconds = math.Mod(l.beginS+seconds, l.startsS[n])
 	i, exact := slices.BinarySearch(l.startsS[:n], seconds)
 	if !exact {
 		i--

@@ -1,13 +1,21 @@
 package hwsim
 
+import (
+	"slices"
+
+	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/pulse"
+)
+
 // truth is a second copy of a Simulator's moving parts. It follows the same
 // seeds, and can be moved in time without touching the stream.
 type truth struct {
 	tracks []*track
 	// Each path left the transmitter at its own time, and phase noise is slow to
 	// rewind, so each has its own copy.
-	tx []radio
-	rx radio
+	tx    []radio
+	rx    radio
+	paths []Matrix // scratch
 }
 
 func (s *Simulator) known() *truth {
@@ -66,3 +74,38 @@ func (s *Simulator) TrueArrival(sent float64) float64 {
 // samples. They are fixed for the run. They may be fractional, negative, unsorted
 // or equal, and the first is zero unless Config.Taps says otherwise.
 func (s *Simulator) TrueDelays() []float64 { return delaysOf(s.known().tracks) }
+
+// HasTruth reports whether the paths of TrueResponse are all that a receiver has to estimate.
+// They are not with skew, lost samples or steps in the receiver's gain.
+func (c Config) HasTruth() bool {
+	for _, f := range []Faults{c.TX, c.RX} {
+		if skewed := len(f.DelaySamples) > 0 && slices.Min(f.DelaySamples) != slices.Max(f.DelaySamples); skewed || len(f.LossSamples) > 0 {
+			return false
+		}
+	}
+	return len(c.RX.LevelStepDB) == 0
+}
+
+// TrueTaps is TrueResponse as a matched filter shows it. It writes what the filter puts out
+// for a 1 on each feed to taps[channel][feed][i], where i counts half symbols from a time
+// firstSymbols after TrueArrival.
+func (s *Simulator) TrueTaps(taps [][2][]complex64, sample, firstSymbols, rolloff float64) {
+	t := s.known()
+	t.paths = simd.Resized(t.paths, len(t.tracks))
+	for p := range t.paths {
+		t.paths[p] = simd.Resized(t.paths[p], len(taps))
+	}
+	s.TrueResponse(t.paths, sample)
+	for i := range taps[0][0] {
+		var sum [maxChannels][2]complex128
+		for p, path := range t.paths {
+			shape := pulse.RaisedCosine(firstSymbols+float64(i)/2-t.tracks[p].delaySamples*s.stream.SymbolRateHz/s.stream.SampleRateHz, rolloff)
+			for r, row := range path {
+				sum[r][0], sum[r][1] = sum[r][0]+simd.Scaled(row[0], shape), sum[r][1]+simd.Scaled(row[1], shape)
+			}
+		}
+		for r, feeds := range taps {
+			feeds[0][i], feeds[1][i] = complex64(sum[r][0]), complex64(sum[r][1])
+		}
+	}
+}

@@ -1,6 +1,7 @@
 package hwsim
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -118,6 +119,7 @@ func (c Config) Validate() error {
 	c.RX.check(k, maxChannels)
 	k.prefix = "hwsim.Config."
 	within(k, "Amplitude", c.Amplitude, 0, maxGain)
+	within(k, "StartShare", c.StartShare, 0, 1)
 	return errors.Join(k.errs...)
 }
 
@@ -137,6 +139,7 @@ func (f Faults) check(k *checker, channels int) {
 	allWithin(k, "iq_gain_db", f.IQGainDB, channels, -20, 20)
 	allWithin(k, "iq_phase_deg", f.IQPhaseDeg, channels, -90, 90)
 	allWithin(k, "saturation_db", f.SaturationDB, channels, -40, 100)
+	f.checkAmplifier(k)
 	allWithin(k, "clip", f.Clip, channels, 0, maxGain)
 	allWithin(k, "bits", f.Bits, channels, 0, 24)
 	allWithin(k, "level_step_db", f.LevelStepDB, channels, -100, 100)
@@ -178,7 +181,7 @@ func checkMatrix(m [][2]complex128) error {
 
 // ready is Validate, and a check of the paths that were drawn or measured.
 func (c Config) ready(channels int) error {
-	if err := c.Validate(); err != nil {
+	if err := cmp.Or(c.Validate(), c.TX.amplifierReady(), c.RX.amplifierReady()); err != nil {
 		return err
 	}
 	if c.Channel.drawn() {

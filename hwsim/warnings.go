@@ -25,5 +25,10 @@ func (c Config) Warnings() (warnings []string) {
 	unused("tx_correlation", c.TXCorrelation != 0, !c.Channel.clustered())
 	unused("rx_correlation", c.RXCorrelation != 0, !c.Channel.clustered())
 	unused("antenna_correlation", c.AntennaCorrelation != 0, !c.Channel.clustered())
+	for i, f := range []Faults{c.TX, c.RX} {
+		if len(f.SaturationDB) == 0 && (f.Amplifier != Rapp || f.RappSmoothness != 0) {
+			warnings = append(warnings, fmt.Sprintf("the %v amplifier stays linear until sim.%s.saturation_db says how hard it is driven", f.Amplifier, [2]string{"tx", "rx"}[i]))
+		}
+	}
 	return warnings
 }

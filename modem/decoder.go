@@ -20,9 +20,12 @@ type job struct {
 	acquired
 	samples                [][]complex64
 	singlePass, wantDetail bool
+	tracing                Tracing
 	// The tuner as it was: its ratio and rate, the clock offset that it left, and
 	// the frequency at the centre of samples.
 	ratio, rateHz, clockOffset, centreHz float64
+	// The tuner has mixed by −tunedHz since the sample tunedAt.
+	tunedHz, tunedAt float64
 	// shift is how far load moved the samples, in cycles a sample.
 	shift float64
 	mixer pulse.Mixer
@@ -30,6 +33,7 @@ type job struct {
 	frame   Frame
 	payload []byte
 	detail  Detail
+	trace   Trace
 	stages  Stages
 	done    chan struct{}
 }
@@ -133,7 +137,7 @@ func (d *decoder) decode(j *job) {
 		d.describe(j)
 	}
 	if measure := f.OK && !j.lock.ClockKnown && !j.singlePass; measure || settle {
-		sent := d.encoder.Symbols(h, s.constellation, d.encoder.Bits(h, f.Payload))
+		sent, _ := d.sent(f, s)
 		if measure {
 			d.demodulator.MeasureClock(sent)
 			f.ClockPPM = j.clockPPM(d.demodulator.Measurement())
@@ -142,6 +146,9 @@ func (d *decoder) decode(j *job) {
 			d.demodulator.Settle(sent)
 			d.describe(j)
 		}
+	}
+	if j.tracing != 0 {
+		d.trace(j, s)
 	}
 	d.lap(&d.stages.Estimate)
 	j.stages = d.stages

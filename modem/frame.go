@@ -56,6 +56,8 @@ type Frame struct {
 	Errors BitErrors
 	// Detail is nil unless it was asked for with SetDetail.
 	Detail *Detail
+	// Trace is nil unless it was asked for with SetTracing.
+	Trace *Trace
 
 	channelSNR []float64
 	// straySymbols is how far into a failed frame another preamble lies, or zero.

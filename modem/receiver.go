@@ -92,6 +92,7 @@ type Receiver struct {
 	steering
 
 	singlePass, detail bool
+	tracing            Tracing
 	stages             Stages
 	meter              meter
 	recent, overall    diagnose.Measurements
@@ -158,7 +159,8 @@ func (r *Receiver) takeBlock() {
 func (r *Receiver) dispatch(a acquired, samples [][]complex64) {
 	j := r.decoders.take()
 	j.load(a, samples, r.framer.tuner)
-	j.singlePass, j.wantDetail = r.singlePass, r.detail
+	j.singlePass, j.wantDetail, j.tracing = r.singlePass, r.detail, r.tracing
+	j.tunedHz, j.tunedAt = r.framer.tuner.offsetHz, float64(r.framer.origin)
 	r.decoders.submit(j)
 }
 

@@ -43,13 +43,15 @@ func NominalAmplitude(rolloff float64) float64 { return 0.95 / pulse.PeakGain(ro
 type Transmitter struct {
 	modes     []Mode
 	amplitude float64
-	piece     int // symbols that SendInPieces shapes at a time
-	tail      int // symbols of silence that bring out the last pulse
+	perSymbol float64 // samples
+	piece     int     // symbols that SendInPieces shapes at a time
+	tail      int     // symbols of silence that bring out the last pulse
 	encoder   frame.Encoder
 	symbols   frame.Symbols
 	shapers   [2]*pulse.Resampler
 	mixers    [2]*pulse.Mixer // nil without an offset
 	samples   [2][]complex64
+	shaped    int64
 }
 
 // NewTransmitter returns a Transmitter that can send in any of the modes, all at
@@ -75,7 +77,7 @@ func NewTransmitter(w Waveform, modes ...Mode) (*Transmitter, error) {
 		}
 	}
 	t := &Transmitter{modes: slices.Clone(modes), amplitude: NominalAmplitude(w.Rolloff) / peak, tail: 2*pulse.HalfSpan(w.Rolloff) + 1}
-	t.piece = max(1, int(pieceSamples/w.samplesPerSymbol()))
+	t.perSymbol, t.piece = w.samplesPerSymbol(), max(1, int(pieceSamples/w.samplesPerSymbol()))
 	for feed := range t.shapers {
 		t.shapers[feed] = pulse.NewShaper(w.samplesPerSymbol(), w.Rolloff)
 		if w.OffsetHz != 0 {
@@ -159,7 +161,11 @@ func (t *Transmitter) Tone(j polarsk.Jones, symbols int) [][]complex64 {
 	return t.shape(t.symbols)
 }
 
+// NextPeak returns the sample, counted from the first, at which the next symbol will peak.
+func (t *Transmitter) NextPeak() float64 { return float64(t.shaped+int64(t.tail/2)) * t.perSymbol }
+
 func (t *Transmitter) shape(symbols frame.Symbols) [][]complex64 {
+	t.shaped += int64(len(symbols[0]))
 	for feed, shaper := range t.shapers {
 		out := shaper.Append(t.samples[feed][:0], symbols[feed])
 		if mixer := t.mixers[feed]; mixer != nil {

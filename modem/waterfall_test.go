@@ -99,7 +99,7 @@ func TestWaterfall(t *testing.T) {
 	trace("turbo", capacityDB-2, 0.125, by(estimate.Turbo))
 	trace("dd", capacityDB, 0.25, by(estimate.DD))
 	f.Series = append(f.Series, figure.Series{Name: "bit-interleaved capacity", Style: figure.Line, Dash: figure.Dotted, X: []float64{capacityDB, capacityDB}, Y: []float64{f.Y.Min, f.Y.Max}})
-	if err := f.Save(*waterfallPath); err != nil {
+	if err := f.Save(*waterfallPath, figure.Screen); err != nil {
 		t.Fatal(err)
 	}
 }

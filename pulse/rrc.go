@@ -62,3 +62,8 @@ func PeakGain(rolloff float64) float64 {
 	// The worst phase may lie between those tried.
 	return peak * 1.01
 }
+
+// RaisedCosineSpectrum returns the Fourier transform of RaisedCosine at f cycles a symbol.
+func RaisedCosineSpectrum(f, rolloff float64) float64 {
+	return 0.5 + 0.5*math.Cos(math.Pi*max(0, min(1, (math.Abs(f)-(1-rolloff)/2)/rolloff)))
+}

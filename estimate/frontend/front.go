@@ -19,6 +19,7 @@ package frontend
 
 import (
 	"math"
+	"math/cmplx"
 
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/internal/simd"
@@ -190,6 +191,11 @@ func (f *Front) Unit(r, symbol int) float64 {
 		return 1 / float64(gain)
 	}
 	return 0
+}
+
+// UndoAt is Undo for one symbol, at the gain that the channel had at another.
+func (f *Front) UndoAt(r, symbol, gainAt int) complex64 {
+	return complex64(cmplx.Rect(f.Unit(r, gainAt), 2*math.Pi*f.lock.Carrier*(f.lock.Start+float64(symbol)*f.Step())))
 }
 
 // Undo sets dst[n] to the factor that takes a channel's symbol n back to the size and

@@ -18,6 +18,7 @@ type calibrator struct {
 
 	// corrector is nil without a calibration.
 	corrector   *calibration.Corrector
+	channels    int
 	frequencyHz float64
 	tuned       time.Time
 }
@@ -39,7 +40,7 @@ func (c *calibrator) start(info rf.Info, w modem.Waveform) error {
 		return nil
 	}
 	c.corrector = calibration.NewCorrector(calibration.Stream{End: c.end, Channels: info.Channels, SampleRateHz: info.SampleRateHz, OffsetHz: w.OffsetHz})
-	c.frequencyHz, c.tuned = info.FrequencyHz, time.Now()
+	c.channels, c.frequencyHz, c.tuned = info.Channels, info.FrequencyHz, time.Now()
 	if err := c.load(); err != nil {
 		return config.Errorf("%s: %w", c.end.Setting(), err)
 	}
@@ -64,5 +65,16 @@ func (c *calibrator) reload() {
 		c.log.Warn("SIGHUP reads the calibration again, but " + c.end.Setting() + " names none")
 	} else if err := c.load(); err != nil {
 		c.log.Warn("the previous calibration stays in force", "error", err)
+	}
+}
+
+// correct turns a frame's channel into the antenna's. The samples stay raw, so that a replay is exact.
+func (c *calibrator) correct(f *modem.Frame) {
+	if c.corrector == nil || len(f.H) != c.channels || len(f.NoiseVar) != len(f.H) {
+		return
+	}
+	c.corrector.CorrectChannel(f.H, f.NoiseVar, f.CFOHz)
+	if f.Trace != nil {
+		c.corrector.CorrectTaps(f.Trace.Response.Gains, f.CFOHz)
 	}
 }

@@ -21,6 +21,9 @@ type arrival = transfer.Arrival[reception]
 // handle takes each frame from the modem.
 func (r *receiver) handle(f *modem.Frame) {
 	h := f.Header
+	if command := r.settings.Command; command != nil {
+		r.fail(command.Err())
+	}
 	if r.cutoff.giveUpIf(r.cutoff.silentAt(f.Sample)); r.cutoff.done || r.err != nil {
 		return
 	}
@@ -43,6 +46,7 @@ func (r *receiver) handle(f *modem.Frame) {
 func keep(a arrival) arrival {
 	f := *a.Item.frame
 	f.Payload, f.H, f.NoiseVar, f.Detail = slices.Clone(f.Payload), slices.Clone(f.H), slices.Clone(f.NoiseVar), nil
+	f.Trace = f.Trace.Clone()
 	a.Item.frame, a.Payload = &f, f.Payload
 	return a
 }
@@ -65,9 +69,10 @@ func (r *receiver) admit(a arrival) {
 		r.ledger.ends.Add(f)
 		return
 	}
-	if c := r.calibration.corrector; c != nil && len(f.H) == r.info.Channels && len(f.NoiseVar) == len(f.H) {
-		c.CorrectChannel(f.H, f.NoiseVar, f.CFOHz) // the samples stay raw, so that a replay is exact
+	if r.store.export != nil {
+		r.fail(r.store.export.add(f, a.Item.timeS))
 	}
+	r.calibration.correct(f)
 	line := r.line.describe(f, a.Item.timeS)
 	r.ledger.frame(f, line)
 	r.status.recent.Add(f)
@@ -100,12 +105,17 @@ func (r *receiver) deliver(payload []byte) error {
 // logLine is the latest frame as the log has it. Its memory is reused.
 type logLine struct {
 	run.Frame
-	errors run.Errors
+	errors   run.Errors
+	taps     run.Taps
+	waveform modem.Waveform
 }
 
 func (l *logLine) describe(f *modem.Frame, timeS float64) *run.Frame {
 	h, m := f.Header, f.Header.Modulation
 	mode := run.Mode{Name: l.Mode.Name, Scheme: m.Scheme, K: m.K, M: m.M, Bits: m.Bits, Code: m.Code, Rate: h.Rate}
+	if h.Kind == frame.Test {
+		mode.PilotSpacing, mode.PilotPowerDB, mode.TrainingSymbols, mode.PayloadBytes = h.Pilots.Spacing, h.Pilots.PowerDB, h.Pilots.TrainingSymbols, h.Length
+	}
 	if mode != l.Mode || mode.Name == "" {
 		mode.Name = m.String()
 	}
@@ -121,6 +131,10 @@ func (l *logLine) describe(f *modem.Frame, timeS float64) *run.Frame {
 	}
 	if h.Kind == frame.Test {
 		l.errors, l.Errors = run.ErrorsOf(f), &l.errors
+	}
+	if f.Trace != nil {
+		l.taps.Set(f, l.waveform)
+		l.Taps = &l.taps
 	}
 	return &l.Frame
 }

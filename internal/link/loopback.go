@@ -56,6 +56,12 @@ func Loopback(ctx context.Context, s config.Settings, p Payload, o Outputs, c Co
 		return err
 	}
 	defer func() { err = firstError(err, r.close()) }()
+	if simulated && o.Export != "" {
+		if t.truth, err = newTruth(s, t); err != nil {
+			return err
+		}
+		r.store.truth = t.truth
+	}
 	received := sha256.New()
 	r.delivered = func(payload []byte) { received.Write(payload) }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/internal/store/outfile"
 	"github.com/polarsk/transceiver/internal/store/run"
+	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk"
 	"github.com/polarsk/transceiver/rf/sigmf"
 )
@@ -18,6 +19,8 @@ import (
 type Outputs struct {
 	// Output is a file, "-" or udp:HOST:PORT.
 	Output, Summary, FrameLog string
+	// Export is a numpy archive of the frames' symbols.
+	Export string
 	// Record is a recording's base name.
 	Record string
 	// Run is a run folder. Samples adds a recording to it, and Args goes into its
@@ -34,6 +37,17 @@ func (o Outputs) UsesStdout() bool {
 	return o.Output == "-" || o.Summary == "-" || o.FrameLog == "-" || strings.HasSuffix(o.Record, ":-")
 }
 
+// tracing is what the outputs need of each frame.
+func (o Outputs) tracing() (t modem.Tracing) {
+	if o.FrameLog != "" || o.Run != "" {
+		t |= modem.TraceResponse
+	}
+	if o.Export != "" {
+		t |= modem.TraceSymbols
+	}
+	return t
+}
+
 // check refuses, before anything is opened, outputs that cannot all be written.
 func (o Outputs) check(inputs []string) error {
 	switch {
@@ -41,10 +55,12 @@ func (o Outputs) check(inputs []string) error {
 		return config.Errorf("--samples stores the samples in a run folder: add --run DIR, or use --record PATH")
 	case o.Split && !o.Samples && o.Record == "":
 		return config.Errorf("--split shapes a recording: add --record PATH, or --run DIR --samples")
-	case filePath(o.FrameLog) != o.FrameLog || filePath(o.Summary) != o.Summary:
+	case o.Export == "-":
+		return config.Errorf("--export needs a file, such as frames.npz: numpy cannot read an archive from a pipe")
+	case filePath(o.FrameLog) != o.FrameLog || filePath(o.Summary) != o.Summary || filePath(o.Export) != o.Export:
 		return config.Errorf("only --output can be a socket")
 	}
-	files := []string{filePath(o.Output), o.Summary, o.FrameLog}
+	files := []string{filePath(o.Output), o.Summary, o.FrameLog, o.Export}
 	if o.Record != "" {
 		d, err := sigmf.Open(o.Record, sigmf.Options{Split: o.Split})
 		if err != nil {

@@ -106,6 +106,8 @@ func (r *receiver) start(source rf.Source) error {
 	if r.modem, err = modem.NewReceiver(cfg, r.handle); err != nil {
 		return &config.Error{Err: err}
 	}
+	r.modem.SetTracing(r.store.names.tracing())
+	r.line.waveform = cfg.Waveform
 	if err := r.calibration.start(r.info, cfg.Waveform); err != nil {
 		return err
 	}

@@ -22,6 +22,8 @@ type store struct {
 	run             *run.Writer
 	recordings      []*sigmf.Writer
 	events          *outfile.File // beside --record, from the first event on
+	export          *exporter
+	truth           *truth // for the export; may be nil
 	started         bool
 	patience        context.Context // ends a while after the run is stopped
 	release         context.CancelFunc
@@ -41,7 +43,7 @@ func openStore(ctx context.Context, o Outputs, spec run.Spec, log *slog.Logger) 
 			return nil, err
 		}
 	}
-	if err := outfile.Check(o.Summary); err != nil {
+	if err := outfile.Check(o.Summary, o.Export); err != nil {
 		return nil, err
 	}
 	payloads, err := openOutput(ctx, patience, o.Output, log)
@@ -61,7 +63,7 @@ func openStore(ctx context.Context, o Outputs, spec run.Spec, log *slog.Logger) 
 }
 
 // start begins the run: from here on, existing outputs are replaced.
-func (st *store) start(info rf.Info, w modem.Waveform, fullScale float64, log *slog.Logger) error {
+func (st *store) start(info rf.Info, w modem.Waveform, fullScale float64, log *slog.Logger) (err error) {
 	var paths []string
 	if st.names.Record != "" {
 		paths = append(paths, st.names.Record)
@@ -80,6 +82,11 @@ func (st *store) start(info rf.Info, w modem.Waveform, fullScale float64, log *s
 			return err
 		}
 		st.recordings = append(st.recordings, rec)
+	}
+	if st.names.Export != "" {
+		if st.export, err = newExporter(st.names.Export, info.Channels, w, st.truth); err != nil {
+			return err
+		}
 	}
 	st.started = true
 	for _, rec := range st.recordings {
@@ -147,8 +154,13 @@ func (st *store) event(e run.Event) (err error) {
 	return json.NewEncoder(st.events).Encode(e)
 }
 
-// checkpoint keeps a killed run's summary nearly up to date.
+// checkpoint keeps a killed run's summary and export nearly up to date.
 func (st *store) checkpoint(summary run.Summary) error {
+	if st.export != nil {
+		if err := st.export.Flush(); err != nil {
+			return err
+		}
+	}
 	if st.run == nil {
 		return nil
 	}
@@ -164,6 +176,9 @@ func (st *store) close() error {
 	errs := []error{st.payloads.Close(), st.lines.Close()}
 	for _, rec := range st.recordings {
 		errs = append(errs, rec.Close())
+	}
+	if st.export != nil {
+		errs = append(errs, st.export.Close())
 	}
 	if st.events != nil {
 		errs = append(errs, st.events.Close())

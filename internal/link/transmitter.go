@@ -79,6 +79,7 @@ type transmitter struct {
 	waveform    modem.Waveform
 	modem       *modem.Transmitter
 	calibration calibrator
+	truth       *truth // may be nil
 
 	sink     rf.Sink
 	realTime bool
@@ -143,7 +144,9 @@ func (t *transmitter) sendTransfer(ctx context.Context) error {
 
 func (t *transmitter) send(p modem.Packet) error {
 	p.Transfer = t.transfer
-	p.LevelDB += t.levelDB
+	if p.LevelDB += t.levelDB; t.truth != nil {
+		t.truth.note(p, t.modem)
+	}
 	return t.modem.SendInPieces(p, t.write)
 }
 

@@ -113,24 +113,34 @@ func (r *searcher) starts() ([]candidate, error) {
 		}
 		pool = append(pool, r.rate(r.shaken(points, jitter), 20))
 	}
-	for k := 1 << (r.Bits % 2); k <= polarsk.MaxK && 4*k <= 1<<r.Bits; k *= 4 {
-		m := int(math.Sqrt(float64(int(1) << r.Bits / k)))
-		// At X = 0 the paper's rings coincide, and no SNR is enough.
-		c, err := polarsk.NewCK(k, m, polarsk.OptimalDeltaEps(k, m, max(r.Channel.XdB, -maxXdB)))
-		if err != nil {
-			return nil, err
-		}
-		add(c, 0)
-	}
-	qam, err := polarsk.NewBaseline(polarsk.SchemeDualQAM, r.Bits)
+	known, err := structured(r.Bits, r.Channel)
 	if err != nil {
 		return nil, err
+	}
+	qam := known[len(known)-1]
+	for _, c := range known[:len(known)-1] {
+		add(c, 0)
 	}
 	// QAM points on one ray would meet on the sphere. The most jitter is random points.
 	for jitter := 0.05; len(pool) < poolSize; jitter *= 3 {
 		add(qam, jitter)
 	}
 	return pool, nil
+}
+
+// structured returns each C_K with so many bits, and then QAM on each feed.
+func structured(bits int, ch Channel) (all []*polarsk.Constellation, _ error) {
+	for k := 1 << (bits % 2); k <= polarsk.MaxK && 4*k <= 1<<bits; k *= 4 {
+		m := int(math.Sqrt(float64(int(1) << bits / k)))
+		// At X = 0 the paper's rings coincide, and no SNR is enough.
+		c, err := polarsk.NewCK(k, m, polarsk.OptimalDeltaEps(k, m, max(ch.XdB, -maxXdB)))
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, c)
+	}
+	qam, err := polarsk.NewBaseline(polarsk.SchemeDualQAM, bits)
+	return append(all, qam), err
 }
 
 // shaken returns a copy of points, moved by about jitter times their spacing.

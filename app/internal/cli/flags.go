@@ -38,10 +38,11 @@ func WithSettings(cmd *cobra.Command, run func(ctx context.Context, s config.Set
 		if err != nil {
 			return err
 		}
+		selectCommand(cmd, &s)
 		if s.Dir = *dir; *printOnly {
 			return s.Print(cmd.OutOrStdout())
 		}
-		return run(cmd.Context(), s, args)
+		return withCommand(cmd, s, func(ctx context.Context, s config.Settings) error { return run(ctx, s, args) })
 	}
 }
 

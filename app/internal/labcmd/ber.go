@@ -74,10 +74,8 @@ exactly that many. Ctrl-C keeps the counts so far.`,
 // expandBERShorthand rewrites flags before the settings are loaded from them.
 func expandBERShorthand(cmd *cobra.Command, _ []string) error {
 	flags := cmd.Flags()
-	if flags.Changed("channel-file") && !flags.Changed("channel") {
-		if err := flags.Set("channel", hwsim.Measured.String()); err != nil {
-			return err
-		}
+	if err := impliedChannel(cmd, nil); err != nil {
+		return err
 	}
 	if _, own := polarsk.Detectors.Find("mrc"); !own && strings.EqualFold(flags.Lookup("detector").Value.String(), "mrc") {
 		return cmp.Or(flags.Set("detector", "sd"), flags.Set("mrc", "true"))

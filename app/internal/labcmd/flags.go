@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/polarsk/transceiver/app/internal/cli"
+	"github.com/polarsk/transceiver/hwsim"
 	"github.com/polarsk/transceiver/internal/lab/figure"
 	"github.com/polarsk/transceiver/internal/lab/sweep"
 	"github.com/polarsk/transceiver/internal/lab/tune"
@@ -38,6 +39,14 @@ func warnOfUnusedConstellation(cmd *cobra.Command, s config.Settings) {
 	}
 }
 
+// impliedChannel lets --channel-file go without --channel measured.
+func impliedChannel(cmd *cobra.Command, _ []string) error {
+	if flags := cmd.Flags(); flags.Changed("channel-file") && !flags.Changed("channel") {
+		return flags.Set("channel", hwsim.Measured.String())
+	}
+	return nil
+}
+
 func workersFlag(cmd *cobra.Command, workers *int) {
 	cmd.Flags().Var(cli.Count(workers, 0, 1024), "workers", "cores to use (default: all)")
 }
@@ -60,13 +69,18 @@ func withSweep(cmd *cobra.Command, job *sweep.Job, do func(ctx context.Context, 
 	})
 }
 
-// plotFlag adds --plot, which may be repeated.
-func plotFlag(cmd *cobra.Command, paths *[]string, what string) {
-	cmd.Flags().Func("plot", "draw "+what+" in a `FILE` that ends in .svg, .pdf or .png (repeatable)", func(path string) error {
-		*paths = append(*paths, path)
+// plotFlag adds --plot, which may be repeated, and its width.
+func plotFlag(cmd *cobra.Command, plots *figure.Plots, what string) {
+	cmd.Flags().Func("plot", "draw "+what+" in a `FILE` that ends in .svg, .pdf or .png, with its numbers beside it (repeatable)", func(path string) error {
+		plots.Paths = append(plots.Paths, path)
 		_, err := figure.ParseFormat(path)
 		return err
 	})
+	columnsFlag(cmd, &plots.Size)
+}
+
+func columnsFlag(cmd *cobra.Command, size *figure.Size) {
+	cmd.Flags().Var(size, "plot-columns", "draw for a journal, 1 column (3.5 in) or 2 (7.16 in) wide, without a title")
 }
 
 // listValue is a flag whose value replaces a default list.

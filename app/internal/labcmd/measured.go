@@ -36,6 +36,7 @@ func loadMeasured(cmd *cobra.Command, s config.Settings, antennas int) (*measure
 	if set.TimesS != nil && len(s.Sim.BandHz) > 0 {
 		cmd.PrintErrln("warning: every tone of a CSV counts, so the band is ignored")
 	}
+	set.WarnOfEchoes()
 	for _, warning := range set.Warnings {
 		cmd.PrintErrln("warning:", warning)
 	}

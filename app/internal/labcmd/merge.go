@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/polarsk/transceiver/internal/lab/ber"
+	"github.com/polarsk/transceiver/internal/lab/compare"
 	"github.com/polarsk/transceiver/internal/lab/faults"
 	"github.com/polarsk/transceiver/internal/lab/sweep"
 	"github.com/polarsk/transceiver/internal/lab/tune"
@@ -18,8 +19,8 @@ func newMergeCommand() *cobra.Command {
 	var out sweep.Outputs
 	cmd := &cobra.Command{
 		Use:   "merge SHARD...",
-		Short: "Join the shards of ber, tune or faults",
-		Long: `Merge joins the files that ber, tune or faults wrote with --shard, and gives exactly
+		Short: "Join the shards of ber, compare, tune or faults",
+		Long: `Merge joins the files that ber, compare, tune or faults wrote with --shard, and gives exactly
 the counts of the unsharded sweep. It refuses shards that are missing, repeated,
 unfinished or from different sweeps.`,
 		Example: "  polarsk merge ber-*-of-8.json --csv ber.csv --plot ber.pdf",
@@ -36,7 +37,7 @@ unfinished or from different sweeps.`,
 }
 
 func merge(paths []string, out sweep.Outputs) error {
-	if err := outfile.Distinct(paths, append([]string{out.CSV, out.TOML}, out.Plots...)); err != nil {
+	if err := outfile.Distinct(paths, append([]string{out.CSV, out.TOML}, out.Plots.Paths...)); err != nil {
 		return err
 	}
 	set, err := sweep.Load(paths)
@@ -48,6 +49,8 @@ func merge(paths []string, out sweep.Outputs) error {
 		return sweep.Merge[ber.Spec](set, out)
 	case run.Tune:
 		return tune.Merge(set, out)
+	case run.Compare:
+		return compare.Merge(set, out)
 	case run.Faults:
 		return faults.Merge(set, out)
 	}

@@ -58,6 +58,7 @@ a number means that the run saw too few errors to tell.`,
 	flags.StringVar(&f.file, "measured", "", "also compare the schemes over the channels in a Touchstone file or folder, a CSV or a log at `PATH`")
 	workersFlag(cmd, &f.opt.Workers)
 	cmd.MarkFlagsMutuallyExclusive("quick", "symbols")
+	columnsFlag(cmd, &f.opt.Size)
 	return cmd
 }
 

@@ -3,6 +3,7 @@ package labcmd
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -13,10 +14,11 @@ import (
 
 func newRepeatCommand() *cobra.Command {
 	var job repeat.Job
+	var command string
 	cmd := &cobra.Command{
 		Use:   "repeat DIR",
 		Short: "Repeat a stored run and check that it comes out the same",
-		Long: `Repeat the run that rxd, loopback, ber, tune or faults stored with --run DIR.
+		Long: `Repeat the run that rxd, loopback, ber, compare, tune, faults or sound stored with --run DIR.
 
 A run with --samples is replayed, shedding the same work as it did live. A simulation
 is run again from its settings and seed, once its input files are found unchanged.
@@ -32,6 +34,9 @@ only if fewer frames arrive.`,
 	withStoredSettings(cmd, func(ctx context.Context, args []string) error {
 		job.Dir, job.Log = args[0], cmd.ErrOrStderr()
 		job.Execute = func(ctx context.Context, name run.Command, args []string) error {
+			if cmd.Flags().Changed(run.CommandFlag) {
+				args = slices.Insert(args, 0, "--"+run.CommandFlag+"="+command)
+			}
 			again := linkcmd.NewRxd()
 			if name != run.Rxd {
 				again, args = NewPolarsk(), append([]string{string(name)}, args...)
@@ -50,5 +55,6 @@ only if fewer frames arrive.`,
 	cmd.Flags().StringVar(&job.NewDir, "run", "", "keep the repeat in the new folder `DIR`")
 	cmd.Flags().StringVarP(&job.Output, "output", "o", "", "write the payloads of an rxd or loopback run to a `FILE`")
 	cmd.Flags().BoolVar(&job.Force, "force", false, "go on although an input file has changed")
+	cmd.Flags().StringVar(&command, run.CommandFlag, "", "the `CMD` that the run had, which its folder does not store")
 	return cmd
 }

@@ -81,13 +81,15 @@ func outputFlags(cmd *cobra.Command) func() link.Outputs {
 	flags.StringVarP(&o.Output, "output", "o", "", "write payloads to a `FILE`, standard output (-), or as datagrams to udp:HOST:PORT")
 	flags.StringVar(&o.Summary, "summary", "", "write the result to a `FILE` as one JSON object")
 	flags.StringVar(&o.FrameLog, "log", "", "write a line of JSON for each frame to a `FILE`")
+	flags.StringVar(&o.Export, "export", "", "write each frame's symbols, channel and soft bits to a numpy `FILE`, such as frames.npz")
 	flags.StringVar(&o.Record, "record", "", "record the received samples as SigMF at `PATH`")
 	flags.StringVar(&o.Run, "run", "", "store the settings, log and summary in the new folder `DIR`")
 	flags.BoolVar(&o.Samples, "samples", false, "store the samples in the --run folder too")
 	flags.BoolVar(&o.Split, "split", false, "record one file for each polarization")
 	cli.Aliases(cmd, "channels", "detector", "estimator")
+	cli.EstimatorCommand(cmd)
 	return func() link.Outputs {
-		o.Args = run.Args(flags, "output", "summary", "log", "record", "http", "samples", "split", "replay")
+		o.Args = run.Args(flags, "output", "summary", "log", "export", "record", "http", "samples", "split", "replay")
 		return o
 	}
 }

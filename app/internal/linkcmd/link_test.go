@@ -168,7 +168,10 @@ func TestSweepIsSortedByModeAndSNR(t *testing.T) {
 	for _, bin := range b.summary("r/summary.json").Counts {
 		got = append(got, fmt.Sprintf("%v %.0f %d", bin.Mode, bin.SNRdB, bin.Frames))
 	}
-	want := []string{"polarsk K=2 M=2, rate 3/4 16 10", "polarsk K=2 M=2, rate 3/4 26 10", "polarsk K=1 M=4, rate 1/2 16 10", "polarsk K=1 M=4, rate 1/2 26 10"}
+	want := []string{
+		"polarsk K=2 M=2, rate 3/4, 400 bytes 16 10", "polarsk K=2 M=2, rate 3/4, 400 bytes 26 10",
+		"polarsk K=1 M=4, rate 1/2, 400 bytes 16 10", "polarsk K=1 M=4, rate 1/2, 400 bytes 26 10",
+	}
 	if !slices.Equal(got, want) || !strings.Contains(report, "0 errors in 128000 bits after decoding (BER below 4.5e-02") {
 		t.Errorf("counts %q, report\n%s", got, report)
 	}

@@ -77,7 +77,7 @@ func FuzzStoredResults(f *testing.F) {
 			t.Error("a merge gave neither a table nor an error")
 		}
 		if curve, err := ReadCurve(path); err == nil {
-			if _, err := curve.Figure().Render(figure.SVG); err != nil {
+			if _, err := curve.Figure().Render(figure.SVG, figure.Screen); err != nil {
 				t.Error(err)
 			}
 		}

@@ -12,6 +12,8 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/polarsk/transceiver/fec"
+	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/internal/store/constellation"
 	"github.com/polarsk/transceiver/polarsk"
 	"github.com/polarsk/transceiver/polarsk/theory"
@@ -22,6 +24,8 @@ type Design struct {
 	Constellation *polarsk.Constellation
 	Channel       theory.Channel
 	BER           float64
+	// Rate, unless it is RateNone, is the code for whose capacity it is judged too.
+	Rate fec.Rate
 	// Command makes the constellation again. It is empty if there was no search,
 	// or if the search was cut short.
 	Command string
@@ -30,13 +34,7 @@ type Design struct {
 // Free runs a search, and tells progress how it is going. If ctx ends first, it
 // returns the best design so far together with the context's error.
 func Free(ctx context.Context, s theory.Search, progress io.Writer) (Design, error) {
-	last := time.Now()
-	s.Progress = func(done float64) {
-		if time.Since(last) >= 3*time.Second {
-			last = time.Now()
-			_, _ = fmt.Fprintf(progress, "searching: %.0f%% done; Ctrl-C keeps the best so far\n", 100*done)
-		}
-	}
+	s.Progress = reporter(progress)
 	c, err := s.Run(ctx)
 	d := Design{Constellation: c, Channel: s.Channel, BER: s.BER}
 	if err == nil {
@@ -44,6 +42,31 @@ func Free(ctx context.Context, s theory.Search, progress io.Writer) (Design, err
 			s.Bits, s.Channel.Antennas, s.Channel.XdB, s.BER, s.Effort, s.Seed)
 	}
 	return d, err
+}
+
+// FreeCoded is Free for a code and a peak limit. It takes the rest from s.
+func FreeCoded(ctx context.Context, s theory.Search, rate fec.Rate, peakDB float64, progress io.Writer) (Design, error) {
+	search := theory.CodedSearch{Bits: s.Bits, Channel: s.Channel, Rate: rate.Value(), PeakDB: peakDB, Seed: s.Seed, Effort: s.Effort, Progress: reporter(progress)}
+	if err := search.Validate(); err != nil {
+		return Design{}, &config.Error{Err: err}
+	}
+	c, err := search.Run(ctx)
+	d := Design{Constellation: c, Channel: s.Channel, BER: s.BER, Rate: rate}
+	if err == nil {
+		d.Command = fmt.Sprintf("polarsk design --free --bits %d --nr %d --x-db %g --code-rate %v --peak-db %g --effort %g --seed %d --json",
+			s.Bits, s.Channel.Antennas, s.Channel.XdB, rate, peakDB, s.Effort, s.Seed)
+	}
+	return d, err
+}
+
+func reporter(w io.Writer) func(done float64) {
+	last := time.Now()
+	return func(done float64) {
+		if time.Since(last) >= 3*time.Second {
+			last = time.Now()
+			_, _ = fmt.Fprintf(w, "searching: %.0f%% done; Ctrl-C keeps the best so far\n", 100*done)
+		}
+	}
 }
 
 // notes are the fields of a constellation file that its reader ignores.
@@ -114,9 +137,24 @@ func (d Design) WriteText(ctx context.Context, w io.Writer) error {
 		}
 		fmt.Fprintf(table, "%v\t%.2f dB\t%s\t%d\t%.2f dB\n", other, snrDB, against, bound.DiversityOrder(), bound.CodingGainDB())
 	}
-	_ = table.Flush() // a builder takes every write
+	if _ = table.Flush(); d.Rate != fec.RateNone { // a builder takes every write
+		d.writeCapacities(ctx, table, others)
+		_ = table.Flush()
+	}
 	_, err = io.WriteString(w, text.String())
 	return err
+}
+
+func (d Design) writeCapacities(ctx context.Context, table io.Writer, others []*polarsk.Constellation) {
+	fmt.Fprintf(table, "\nSNR at which the bit-interleaved capacity there reaches rate %v:\nconstellation\tSNR\tagainst this one\tpeak on a feed\n", d.Rate)
+	ownDB := theory.CapacitySNRdB(d.Constellation, d.Channel, d.Rate.Value())
+	fmt.Fprintf(table, "%v\t%.2f dB\t\t%.2f dB\n", d.Constellation, ownDB, theory.PeakDB(d.Constellation))
+	for _, c := range others {
+		if ctx.Err() == nil {
+			snrDB := theory.CapacitySNRdB(c, d.Channel, d.Rate.Value())
+			fmt.Fprintf(table, "%v\t%.2f dB\t%+.2f dB\t%.2f dB\n", c, snrDB, snrDB-ownDB, theory.PeakDB(c))
+		}
+	}
 }
 
 // rivals returns every other built-in constellation with the same bits.

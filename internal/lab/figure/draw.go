@@ -24,12 +24,23 @@ import (
 
 // Sizes are in points.
 const (
-	width      vg.Length = 400
-	plotHeight vg.Length = 290
-	margin     vg.Length = 8
-	legendRow  vg.Length = 14
-	legendKey  vg.Length = 36 // the sample of a line and the space after it
+	margin    vg.Length = 8
+	legendRow vg.Length = 14
+	legendKey vg.Length = 36 // the sample of a line and the space after it
 )
+
+// sheet is what a Size is drawn on. Text, lines and marks shrink by its scale.
+type sheet struct {
+	width, plotHeight, scale vg.Length
+	dpi                      int
+}
+
+// The widths are the IEEE's columns. The smallest text, the legend's, comes to 8 points.
+var sheets = []sheet{
+	Screen:     {400, 290, 1, 160},
+	OneColumn:  {3.5 * vg.Inch, 185, 0.85, 600},
+	TwoColumns: {7.16 * vg.Inch, 240, 0.85, 600},
+}
 
 func textStyle(size vg.Length) text.Style {
 	return text.Style{
@@ -38,36 +49,52 @@ func textStyle(size vg.Length) text.Style {
 	}
 }
 
-func (f *Figure) draw(format Format) (vg.CanvasWriterTo, error) {
-	legend := f.newLegend()
-	height := plotHeight + legend.height()
+func (f *Figure) draw(format Format, size Size) (vg.CanvasWriterTo, error) {
+	sheet := sheets[size]
+	width := sheet.width / sheet.scale
+	legend := f.newLegend(width)
+	foot := legend.height()
+	if f.Map != nil {
+		foot = keyHeight
+	}
+	height := sheet.plotHeight/sheet.scale + foot
 	var canvas vg.CanvasWriterTo
-	switch format {
+	switch w, h := sheet.width, height*sheet.scale; format {
 	case SVG:
-		canvas = vgsvg.New(width, height)
+		canvas = vgsvg.NewWith(vgsvg.UseWH(w, h), vgsvg.EmbedFonts(size != Screen))
 	case PDF:
-		canvas = pdfCanvas{vgpdf.New(width, height)}
+		canvas = pdfCanvas{vgpdf.New(w, h)}
 	case PNG:
-		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(width, height), vgimg.UseDPI(160))}
+		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(w, h), vgimg.UseDPI(sheet.dpi))}
 	default:
 		return nil, fmt.Errorf("unknown image format %q", format)
 	}
-	page := draw.New(canvas)
+	if sheet.scale != 1 {
+		canvas.Scale(float64(sheet.scale), float64(sheet.scale))
+	}
+	page := draw.NewCanvas(canvas, width, height)
 	page.SetColor(color.White)
 	page.Fill(page.Path())
 
 	p := plot.New()
-	p.Title.Text, p.Title.Padding = wrap(f.Title, textStyle(11), width-4*margin), 6
+	if size == Screen { // a journal sets a caption instead
+		p.Title.Text, p.Title.Padding = wrap(f.Title, textStyle(11), width-4*margin), 6
+	}
 	p.Title.TextStyle.Font = textStyle(11).Font
 	f.X.apply(&p.X, f.extent(func(s *Series) [][]float64 { return [][]float64{s.X} }))
 	f.Y.apply(&p.Y, f.extent(func(s *Series) [][]float64 { return [][]float64{s.Y, s.Hi, s.lowEnds(f.Y.Log)} }))
-	area := draw.Crop(page, margin, -2*margin, legend.height()+margin, -margin)
+	p.X.Label.Text = wrap(f.X.Label, textStyle(11), width-8*margin)
+	p.Y.Label.Text = wrap(f.Y.Label, textStyle(11), sheet.plotHeight/sheet.scale-6*margin)
+	area := draw.Crop(page, margin, -2*margin, foot+margin, -margin)
 	if f.Diagram {
 		p.HideAxes()
 		p.X.Label.Text, p.Y.Label.Text = "", ""
 		size := p.DataCanvas(area).Size()
 		spare := (size.X - size.Y*vg.Length((p.X.Max-p.X.Min)/(p.Y.Max-p.Y.Min))) / 2
 		area = draw.Crop(area, spare, -spare, 0, 0)
+	} else if f.Map != nil {
+		p.Add(f.Map)
+		f.Map.drawKey(page)
 	} else {
 		grid := plotter.NewGrid()
 		grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 210}, color.Gray{Y: 210}
@@ -209,7 +236,7 @@ type legend struct {
 	left        vg.Length
 }
 
-func (f *Figure) newLegend() legend {
+func (f *Figure) newLegend(width vg.Length) legend {
 	l := legend{figure: f, rowHeight: legendRow}
 	for i, s := range f.Series {
 		if s.Name != "" {

@@ -7,11 +7,8 @@ import (
 	"bytes"
 	"fmt"
 	"math"
-	"path/filepath"
 	"slices"
 	"strings"
-
-	"github.com/polarsk/transceiver/internal/store/outfile"
 )
 
 // Figure is one plot.
@@ -22,6 +19,8 @@ type Figure struct {
 	Notes  []Note
 	// Diagram hides the axes and gives both the same scale. Set their ranges.
 	Diagram bool
+	// Map, if set, lies beneath the series and fills the axes, whose ranges must be set.
+	Map *Map
 	// Data replaces the table that would be made from Series.
 	Data *Table
 }
@@ -119,28 +118,12 @@ func ParseFormat(name string) (Format, error) {
 	return f, nil
 }
 
-// CSVPath names the table that goes with the image at path.
-func CSVPath(path string) string { return strings.TrimSuffix(path, filepath.Ext(path)) + ".csv" }
-
-// Save writes the image in the format that path names.
-func (f *Figure) Save(path string) error {
-	format, err := ParseFormat(path)
-	if err != nil {
-		return err
-	}
-	data, err := f.Render(format)
-	if err != nil {
-		return err
-	}
-	return outfile.WriteFile(path, data)
-}
-
 // Render returns the contents of an image file.
-func (f *Figure) Render(format Format) ([]byte, error) {
+func (f *Figure) Render(format Format, size Size) ([]byte, error) {
 	if !f.Diagram && (f.X.Label == "" || f.Y.Label == "") {
 		return nil, fmt.Errorf("figure %q has an axis without a label", f.Title)
 	}
-	canvas, err := f.draw(format)
+	canvas, err := f.draw(format, size)
 	if err != nil {
 		return nil, err
 	}

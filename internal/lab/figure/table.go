@@ -50,6 +50,15 @@ func Float(x float64) Cell {
 	return Cell{strconv.FormatFloat(x, 'g', 10, 64), short}
 }
 
+// Fixed is Float, which a person reads with so many decimals.
+func Fixed(x float64, decimals int) Cell {
+	c := Float(x)
+	if c.full != "" {
+		c.short = strconv.FormatFloat(math.Round(x*math.Pow10(decimals))/math.Pow10(decimals)+0, 'f', decimals, 64) // adding zero turns -0 into 0
+	}
+	return c
+}
+
 // String is the cell as a person reads it.
 func (c Cell) String() string { return c.short }
 

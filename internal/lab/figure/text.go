@@ -3,6 +3,7 @@ package figure
 import (
 	"fmt"
 	"html"
+	"image"
 	"regexp"
 	"strconv"
 	"strings"
@@ -51,6 +52,15 @@ func (c pdfCanvas) FillString(face font.Face, at vg.Point, s string) {
 		}
 		at.X += face.Width(string(r))
 	}
+}
+
+// DrawImage undoes the flip that gonum's PDF backend gives an image.
+func (c pdfCanvas) DrawImage(r vg.Rectangle, picture image.Image) {
+	c.Push()
+	defer c.Pop()
+	c.Translate(vg.Point{Y: r.Min.Y + r.Max.Y})
+	c.Scale(1, -1)
+	c.CanvasWriterTo.DrawImage(r, picture)
 }
 
 var svgTextElement = regexp.MustCompile(`style="font-family:Liberation Sans;([^"]*font-size:([0-9.]+)px[^"]*)">([^<]*)</text>`)

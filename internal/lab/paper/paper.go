@@ -33,6 +33,7 @@ const (
 type Options struct {
 	Dir     string
 	Formats []figure.Format
+	Size    figure.Size
 	Symbols int64
 	Seed    uint64
 	Workers int
@@ -131,7 +132,7 @@ func (s *study) save(name string, f *figure.Figure) {
 	}
 	s.fail(outfile.WriteFile(paths[0], f.Table().CSV()))
 	for _, path := range paths[1:] {
-		s.fail(f.Save(path))
+		s.fail(f.Save(path, s.Size))
 	}
 	if s.err == nil && s.Log != nil {
 		_, _ = fmt.Fprintln(s.Log, "wrote", strings.Join(paths[1:], " "))

@@ -64,6 +64,7 @@ type fact struct{ Name, Value string }
 // group is figures under one heading.
 type group struct {
 	Heading, Text string
+	Facts         []fact
 	Pictures      []picture
 	Table         *figure.Table
 }
@@ -160,10 +161,12 @@ func newSection(ctx context.Context, r *run.Run, label string) (*section, error)
 	switch r.Command {
 	case run.BER:
 		err = s.addSimulation(r)
-	case run.Tune, run.Faults:
+	case run.Tune, run.Faults, run.Compare, run.Sound:
 		err = s.addStored(r)
 	default:
-		err = s.addReception(ctx, r)
+		if err = s.addReception(ctx, r); err == nil {
+			err = s.addSounding(ctx, r)
+		}
 	}
 	return s, err
 }
@@ -234,7 +237,7 @@ func (s *section) addStored(r *run.Run) error {
 		}
 		pic := picture{Name: strings.TrimSuffix(name, ".svg"), Title: name, SVGLink: dataLink("image/svg+xml", []byte(svg))}
 		// A figure's own table wins over the one for the whole run.
-		for _, table := range []string{string(r.Command) + ".csv", figure.CSVPath(name)} {
+		for _, table := range []string{string(r.Command) + ".csv", figure.CSVPath(name), name + ".csv"} {
 			if csv, err := textfile.Read(r.Path(table), maxStoredBytes); err == nil {
 				pic.CSVLink = dataLink("text/csv", []byte(csv))
 			}
@@ -249,7 +252,7 @@ func (s *section) addStored(r *run.Run) error {
 }
 
 func newPicture(name string, f *figure.Figure) (picture, error) {
-	svg, err := f.Render(figure.SVG)
+	svg, err := f.Render(figure.SVG, figure.Screen)
 	if err != nil {
 		return picture{}, err
 	}

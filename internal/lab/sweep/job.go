@@ -2,9 +2,13 @@ package sweep
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
+	"os"
+	"slices"
 
 	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/internal/store/outfile"
@@ -56,6 +60,19 @@ func (j *Job) Logf(format string, args ...any) {
 	}
 }
 
+// Logger returns a lab command's log, which has no times. w may be nil.
+func Logger(w io.Writer) *slog.Logger {
+	if w == nil {
+		return slog.New(slog.DiscardHandler)
+	}
+	return slog.New(slog.NewTextHandler(w, &slog.HandlerOptions{ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
+		if a.Key == slog.TimeKey {
+			return slog.Attr{}
+		}
+		return a
+	}}))
+}
+
 // Execute runs the job's part of an experiment, and writes its shard or its results.
 // When ctx is done it writes what it has, and its error wraps run.ErrDataMissing.
 func Execute[T any](ctx context.Context, j Job, e Experiment[T]) error {
@@ -79,7 +96,7 @@ func Execute[T any](ctx context.Context, j Job, e Experiment[T]) error {
 	if err := outfile.Check(paths...); err != nil {
 		return err
 	}
-	result, err := Run(ctx, plan, Options{Workers: j.Workers, Shard: j.Shard, Progress: NewProgress(j.Log, string(kind.Command))})
+	result, err := resume(ctx, plan, Options{Workers: j.Workers, Shard: j.Shard, Progress: NewProgress(j.Log, string(kind.Command))}, finished(j, e, plan))
 	if err != nil {
 		return err
 	}
@@ -98,6 +115,26 @@ func Execute[T any](ctx context.Context, j Job, e Experiment[T]) error {
 		return errInterrupted
 	}
 	return err
+}
+
+// finished returns the blocks in the job's shard file, if the same shard of the same sweep
+// was interrupted there.
+func finished[T any](j Job, e Experiment[T], plan Plan[T]) (done [][]T) {
+	if info, err := os.Stat(j.ShardFile); err != nil || !info.Mode().IsRegular() {
+		return nil
+	}
+	was, err := readFile(j.ShardFile)
+	spec, _ := json.Marshal(e) // encode reports its failure
+	now := file{Kind: e.Kind().Command, Program: run.Release, Shard: j.Shard, Spec: spec}
+	if !errors.Is(err, errUnfinished) || was.Shard != j.Shard || mismatch(was, now) != "" || json.Unmarshal(was.Points, &done) != nil || len(done) != plan.Points {
+		return nil
+	}
+	blocks := slices.Concat(done...)
+	if plan.Valid != nil && slices.ContainsFunc(blocks, func(block T) bool { return !plan.Valid(block) }) {
+		return nil
+	}
+	j.Logf("resuming %s, which holds %d blocks", j.ShardFile, len(blocks))
+	return done
 }
 
 func (j *Job) writeShard(data []byte, folder *run.Writer) (err error) {

@@ -54,6 +54,8 @@ func Load(paths []string) (*Set, error) {
 	return &Set{files}, nil
 }
 
+var errUnfinished = errors.New("was interrupted before its end")
+
 func readFile(path string) (file, error) {
 	text, err := textfile.Read(path, maxFileBytes)
 	if err != nil {
@@ -69,7 +71,7 @@ func readFile(path string) (file, error) {
 	case f.Format != fileFormat || f.Shard.IsWhole():
 		return f, fmt.Errorf("%s is not a file written by --shard", path)
 	case f.Interrupted:
-		return f, fmt.Errorf("%s was interrupted before its end: run --shard %s again", path, f.Shard)
+		return f, fmt.Errorf("%s %w: run --shard %s again, which goes on from there", path, errUnfinished, f.Shard)
 	}
 	return f, nil
 }

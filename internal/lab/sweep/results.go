@@ -3,8 +3,6 @@ package sweep
 import (
 	"errors"
 	"io"
-	"path/filepath"
-	"strings"
 
 	"github.com/polarsk/transceiver/internal/lab/figure"
 	"github.com/polarsk/transceiver/internal/store/config"
@@ -44,11 +42,7 @@ type Results struct {
 type Outputs struct {
 	Report    io.Writer // unless a path is "-"
 	CSV, TOML string
-	Plots     []string
-}
-
-func plotPath(plot, suffix string) string {
-	return strings.TrimSuffix(plot, filepath.Ext(plot)) + suffix + filepath.Ext(plot)
+	Plots     figure.Plots
 }
 
 // paths lists the files that a sweep of this kind would write.
@@ -56,16 +50,10 @@ func (o Outputs) paths(k Kind) ([]string, error) {
 	switch {
 	case o.TOML != "" && !k.Settings:
 		return nil, config.Errorf("%s has no settings for --toml: that is for tune", k.Command)
-	case len(o.Plots) > 0 && len(k.Plots) == 0:
+	case len(o.Plots.Paths) > 0 && len(k.Plots) == 0:
 		return nil, config.Errorf("%s has no figure for --plot: use --csv", k.Command)
 	}
-	paths := []string{o.CSV, o.TOML}
-	for _, plot := range o.Plots {
-		for _, suffix := range k.Plots {
-			paths = append(paths, plotPath(plot, suffix))
-		}
-	}
-	return paths, nil
+	return append([]string{o.CSV, o.TOML}, o.Plots.Names(k.Plots...)...), nil
 }
 
 // write goes on after an output fails, so that it does not cost the others.
@@ -76,11 +64,9 @@ func (o Outputs) write(k Kind, r Results) (err error) {
 	if r.Settings != nil {
 		err = errors.Join(err, outfile.WriteFile(o.TOML, r.Settings))
 	}
-	for _, plot := range o.Plots {
-		for i, f := range r.Figures {
-			if f != nil {
-				err = errors.Join(err, f.Save(plotPath(plot, k.Plots[i])))
-			}
+	for i, f := range r.Figures {
+		if f != nil {
+			err = errors.Join(err, o.Plots.Write(f, k.Plots[i]))
 		}
 	}
 	if o.Report != nil && o.CSV != "-" && o.TOML != "-" {
@@ -96,6 +82,6 @@ func (r Results) store(k Kind, folder *run.Writer) error {
 		return nil
 	}
 	name := folder.Path(string(k.Command))
-	inFolder := Outputs{CSV: name + ".csv", Plots: []string{name + ".svg"}, TOML: folder.Path("winner.toml")}
+	inFolder := Outputs{CSV: name + ".csv", Plots: figure.Plots{Paths: []string{name + ".svg"}}, TOML: folder.Path("winner.toml")}
 	return errors.Join(folder.Summary(r.Summary), inFolder.write(k, r))
 }

@@ -53,10 +53,23 @@ type Result[T any] struct {
 // Run computes the plan. When ctx is done it returns the blocks finished so
 // far, and no error. Points advance together, so each has some.
 func Run[T any](ctx context.Context, plan Plan[T], opt Options) (Result[T], error) {
+	return resume(ctx, plan, opt, nil)
+}
+
+// resume is Run for a sweep whose first blocks at each point are done.
+func resume[T any](ctx context.Context, plan Plan[T], opt Options, done [][]T) (Result[T], error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	opt.Progress = cmp.Or(opt.Progress, NewProgress(nil, ""))
 	s := newSchedule(plan, opt)
+	for point, values := range done {
+		for _, value := range values {
+			if p := &s.points[point]; p.issued < plan.Blocks {
+				p.issued += s.stride
+				s.put(point, p.counted, value)
+			}
+		}
+	}
 	var (
 		wg      sync.WaitGroup
 		once    sync.Once

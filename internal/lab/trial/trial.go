@@ -14,6 +14,7 @@ import (
 
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/hwsim"
+	"github.com/polarsk/transceiver/internal/lab/sweep"
 	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/modem"
@@ -42,7 +43,34 @@ type Link struct {
 }
 
 // New returns the link that the settings describe.
-func New(s config.Settings, log *slog.Logger) (l Link, err error) {
+func New(s config.Settings, log *slog.Logger) (Link, error) { return NewLoader(log).Link(s) }
+
+// Loader makes links that share the measurements which they read.
+type Loader struct {
+	log    *slog.Logger
+	loaded map[string]hwsim.Config
+}
+
+// NewLoader returns a Loader that describes what it reads in the log.
+func NewLoader(log *slog.Logger) *Loader { return &Loader{log, map[string]hwsim.Config{}} }
+
+func (ld *Loader) simulation(s config.Settings) (sim hwsim.Config, err error) {
+	sim = s.Sim
+	key := fmt.Sprintf("%q %v", []string{sim.File, sim.Ports, sim.TX.AmplifierFile, sim.RX.AmplifierFile},
+		fmt.Sprint(sim.Channel, sim.BandHz, sim.Wideband, s.Radio.Channels, s.Radio.Frequency, s.Radio.SampleRate, s.Pulse))
+	files, ok := ld.loaded[key]
+	if !ok {
+		if files, err = s.Simulation(ld.log); err != nil {
+			return sim, err
+		}
+		ld.loaded[key] = files
+	}
+	sim.Matrices, sim.Taps, sim.TX.AmplifierTable, sim.RX.AmplifierTable = files.Matrices, files.Taps, files.TX.AmplifierTable, files.RX.AmplifierTable
+	return sim, nil
+}
+
+// Link returns the link that the settings describe.
+func (ld *Loader) Link(s config.Settings) (l Link, err error) {
 	s.Radio.PPM = 0 // both ends would make the same correction
 	l = Link{Kind: frame.Test, PayloadBytes: s.Frame.PayloadBytes, LevelDB: s.Transmitter.LevelDB}
 	if l.Mode, err = s.Mode(); err != nil {
@@ -52,7 +80,7 @@ func New(s config.Settings, log *slog.Logger) (l Link, err error) {
 		return l, err
 	}
 	l.Receiver.Workers = 1
-	if l.Sim, err = s.Simulation(log); err != nil {
+	if l.Sim, err = ld.simulation(s); err != nil {
 		return l, err
 	}
 	tx, err := modem.NewTransmitter(l.Receiver.Waveform, l.Mode)
@@ -71,7 +99,26 @@ func (l Link) HashInputs() string {
 	if l.Sim.Taps != nil {
 		fmt.Fprint(hash, *l.Sim.Taps)
 	}
+	if tx, rx := l.Sim.TX.AmplifierTable, l.Sim.RX.AmplifierTable; tx != nil || rx != nil {
+		fmt.Fprint(hash, tx, rx)
+	}
 	return hex.EncodeToString(hash.Sum(nil))
+}
+
+// ForBlock returns the link for one block of a sweep, with noise, fading and phases of its own.
+// The blocks also start at places spread evenly through a measured channel, however many they are.
+func (l Link) ForBlock(block int) Link {
+	l.Sim.Seed = sweep.Seed(l.Sim.Seed, block)
+	_, l.Sim.StartShare = math.Modf(float64(block) * math.Phi)
+	return l
+}
+
+// ReceiveGain returns the power gain of a receive channel, which its noise shares.
+func (l Link) ReceiveGain(channel int) float64 {
+	if gainsDB := l.Sim.RX.GainDB; len(gainsDB) > 0 {
+		return math.Pow(10, gainsDB[channel%len(gainsDB)]/10)
+	}
+	return 1
 }
 
 // NewSimulator returns what lies between the ends.

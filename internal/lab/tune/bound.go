@@ -89,7 +89,7 @@ func delayModes(air *trial.Air, fading bool) (modes []mode) {
 			if !fading {
 				power += p.Steady[r][feed]
 			}
-			sizes.SetVec(i, math.Sqrt(power/powerGain(air.Sim.RX.GainDB, r)))
+			sizes.SetVec(i, math.Sqrt(power/air.ReceiveGain(r)))
 			for k := range i + 1 {
 				overlap.SetSym(k, i, sizes.AtVec(i)*sizes.AtVec(k)*pulse.RaisedCosine(delays[i]-delays[k], rolloff))
 			}

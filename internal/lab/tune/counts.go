@@ -3,12 +3,15 @@ package tune
 import (
 	"math"
 
+	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/modem"
 )
 
 // counts is what one receiver made of a block of frames.
 type counts struct {
+	// Layout is that of the frames in a recording.
+	Layout frame.Pilots `json:"layout,omitzero"`
 	// Frames were sent, or in a recording seen. Seen had a good header.
 	Frames    int64 `json:"frames"`
 	Seen      int64 `json:"seen"`

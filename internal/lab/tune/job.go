@@ -64,18 +64,14 @@ func (j Job) prepare(recorded []string) (spec, error) {
 	if sp.Settings, err = s.TOML(); err != nil {
 		return sp, err
 	}
-	quiet := slog.New(slog.DiscardHandler)
-	log := quiet
-	if j.Log != nil {
-		log = slog.New(slog.NewTextHandler(j.Log, nil))
-	}
+	log, quiet := sweep.Logger(j.Log), slog.New(slog.DiscardHandler)
 
 	if !sp.recorded() {
 		link, err := trial.New(s, log)
 		if err != nil {
 			return sp, err
 		}
-		sp.Inputs, sp.newWorker = link.HashInputs(), newSimulation(sp, link).newWorker
+		sp.Inputs, sp.newWorker = link.HashInputs(), newSimulation(sp, s, link).newWorker
 		return sp, nil
 	}
 	sp.WinnerURI = j.WinnerURI

@@ -43,7 +43,7 @@ func (r *ranking) spacingFigure(what string, y figure.Axis) *figure.Figure {
 }
 
 func (r *ranking) goodputFigure() *figure.Figure {
-	if r.spec.recorded() {
+	if len(r.layouts) == 0 {
 		f := &figure.Figure{Title: "Goodput on the recording", Y: goodputAxis}
 		f.X = figure.Axis{Label: "Rank", Column: "rank", Min: 0.5, Max: float64(len(r.candidates)) + 0.5}
 		for i, c := range r.candidates {
@@ -60,6 +60,9 @@ func (r *ranking) goodputFigure() *figure.Figure {
 			addGoodput(&s, float64(c.layout.Spacing), c.score)
 		}
 		f.Series = append(f.Series, s)
+	}
+	if r.spec.recorded() {
+		return f
 	}
 	perfect := figure.Series{Name: "perfect knowledge", Style: figure.Line, Dash: figure.Dashed}
 	for _, c := range r.alongSpacing(r.winner().receiver) {

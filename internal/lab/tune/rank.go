@@ -9,6 +9,7 @@ import (
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/lab/sweep"
 	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/polarsk/stats"
 )
@@ -42,9 +43,11 @@ func newScore(blocks []counts) *score {
 // goodput is in bit/s.
 func (s *score) goodput() float64 { return float64(s.total.GoodBits) / s.total.Seconds }
 
-// blockGoodput is scaled so that its mean over the blocks is goodput.
+// blockGoodput is scaled so that its mean over the blocks is goodput, and a block that is
+// only shorter does not stand out.
 func (s *score) blockGoodput(i int) float64 {
-	return float64(s.blocks[i].GoodBits) / s.total.Seconds * float64(len(s.blocks))
+	b := s.blocks[i]
+	return s.goodput() + (float64(b.GoodBits)-s.goodput()*b.Seconds)/s.total.Seconds*float64(len(s.blocks))
 }
 
 // resolution is the goodput of three frames. A run that loses none may, at 95%,
@@ -63,7 +66,7 @@ func (s *score) goodputInterval() (lo, hi float64) {
 // clearlyBeats compares block by block, which takes out the luck that both shared.
 func (s *score) clearlyBeats(o *score) bool {
 	var lead stats.Mean
-	for i := range s.blocks {
+	for i := range min(len(s.blocks), len(o.blocks)) {
 		lead.Add(s.blockGoodput(i) - o.blockGoodput(i))
 	}
 	lo, _ := lead.Interval()
@@ -77,7 +80,7 @@ func (s *score) boundDB() float64 { return simd.Decibels(s.total.ChannelBound / 
 // candidate is one choice of everything, with how it did.
 type candidate struct {
 	*score
-	layout   frame.Pilots // zero on a recording
+	layout   frame.Pilots // zero on a recording that has only one
 	receiver Receiver
 	perfect  *score // on the same frames; empty on a recording
 	current  bool
@@ -87,25 +90,25 @@ type candidate struct {
 
 // ranking is the candidates, best first.
 type ranking struct {
-	spec       spec
+	spec spec
+	// layouts is empty for a recording that has only one.
+	layouts    []frame.Pilots
 	candidates []candidate
 }
 
 func rank(sp spec, result sweep.Result[[]counts]) (*ranking, error) {
-	r := &ranking{spec: sp}
+	r := &ranking{spec: sp, layouts: sp.Layouts}
 	if sp.recorded() {
-		for i, groups := range result.Points[0] {
-			r.candidates = append(r.candidates, candidate{score: newScore(groups), receiver: sp.Receivers[i], perfect: newScore(nil)})
-		}
+		r.addRecorded(result.Points[0])
 	} else {
 		r.addSimulated(result.Points)
 	}
 	switch {
+	case sp.recorded() && len(result.Points[0]) > 0 && len(result.Points[0][0]) == 0:
+		return nil, fmt.Errorf("the recording holds no frame; rxd will say why: %w", run.ErrDataMissing)
 	case len(r.candidates) == 0:
 		return nil, fmt.Errorf("interrupted before every candidate had been tried: %w", run.ErrDataMissing)
-	case len(r.candidates[0].blocks) == 0:
-		return nil, fmt.Errorf("the recording holds no frame; rxd will say why: %w", run.ErrDataMissing)
-	case slices.ContainsFunc(r.candidates, func(c candidate) bool { return len(c.blocks) != len(r.candidates[0].blocks) }):
+	case sp.recorded() && slices.ContainsFunc(result.Points[0], func(groups []counts) bool { return len(groups) != len(result.Points[0][0]) }):
 		return nil, errors.New("the receivers saw different numbers of frames: is the recording still being written?")
 	}
 	r.candidates[0].current = true
@@ -119,6 +122,28 @@ func rank(sp spec, result sweep.Result[[]counts]) (*ranking, error) {
 		r.candidates[i].withinNoise = !r.winner().clearlyBeats(c.score)
 	}
 	return r, nil
+}
+
+// addRecorded takes the groups of each receiver. The layout in force comes first, if it was sent.
+func (r *ranking) addRecorded(receivers [][]counts) {
+	var layouts []frame.Pilots
+	for _, group := range slices.Concat(receivers...) {
+		layouts = appendNew(layouts, group.Layout)
+	}
+	s, _ := config.Parse(r.spec.Settings) // Plan has checked them
+	if i := slices.Index(layouts, s.Frame.Pilots()); i > 0 {
+		layouts[0], layouts[i] = layouts[i], layouts[0]
+	}
+	for _, layout := range layouts {
+		for i, groups := range receivers {
+			c := candidate{receiver: r.spec.Receivers[i], perfect: newScore(nil)}
+			c.score = newScore(slices.DeleteFunc(slices.Clone(groups), func(group counts) bool { return group.Layout != layout }))
+			if len(layouts) > 1 {
+				c.layout, r.layouts = layout, layouts
+			}
+			r.candidates = append(r.candidates, c)
+		}
+	}
 }
 
 // addSimulated keeps the blocks that every layout finished.

@@ -12,7 +12,7 @@ import (
 	"github.com/polarsk/transceiver/rf"
 )
 
-// groupFrames neighbouring frames of a recording count as one trial, because
+// groupFrames neighbouring frames of one layout in a recording count as one trial, because
 // they share a channel.
 const groupFrames = 5
 
@@ -21,14 +21,16 @@ const groupFrames = 5
 // receiver's choices matter, so every receiver has the same groups.
 func replay(ctx context.Context, s config.Settings, r Receiver, log *slog.Logger) (groups []counts, err error) {
 	var cfg modem.ReceiverConfig
+	latest := map[frame.Pilots]int{} // the group of each layout
 	count := func(f *modem.Frame) {
 		if f.Header.Kind == frame.End {
 			return
 		}
-		if len(groups) == 0 || groups[len(groups)-1].Frames == groupFrames {
-			groups = append(groups, counts{})
+		layout := f.Header.Pilots
+		if i, ok := latest[layout]; !ok || groups[i].Frames == groupFrames {
+			latest[layout], groups = len(groups), append(groups, counts{Layout: layout})
 		}
-		c := &groups[len(groups)-1]
+		c := &groups[latest[layout]]
 		c.Frames++
 		c.Seconds += float64(f.Header.Layout().Symbols()) / cfg.SymbolRateHz
 		c.add(f)
@@ -38,7 +40,7 @@ func replay(ctx context.Context, s config.Settings, r Receiver, log *slog.Logger
 		if cfg, err = s.ReceiverConfig(info); err != nil {
 			return nil, err
 		}
-		return modem.NewReceiver(r.configure(cfg), count)
+		return modem.NewReceiver(r.configure(s, cfg), count)
 	})
 	return groups, cmp.Or(err, ctx.Err())
 }

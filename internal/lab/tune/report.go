@@ -40,6 +40,9 @@ func yesNo(b bool) figure.Cell {
 func low(lo, _ float64) figure.Cell  { return figure.Float(lo) }
 func high(_, hi float64) figure.Cell { return figure.Float(hi) }
 
+// layoutColumns come first, and a recording of several layouts has them too.
+const layoutColumns = 3
+
 var columns = []column{
 	{"pilot_spacing", "spacing", true, func(c candidate) figure.Cell { return figure.Int(int64(c.layout.Spacing)) }},
 	{"pilot_power_db", "power", true, func(c candidate) figure.Cell { return figure.Int(int64(c.layout.PowerDB)) }},
@@ -72,9 +75,12 @@ var columns = []column{
 
 // table returns every figure of every candidate, or with brief those for a terminal.
 func (r *ranking) table(brief bool) *figure.Table {
-	shown := slices.DeleteFunc(slices.Clone(columns), func(c column) bool {
-		return c.simulated && r.spec.recorded() || brief && c.short == ""
-	})
+	var shown []column
+	for i, c := range columns {
+		if known := !c.simulated || !r.spec.recorded() || i < layoutColumns && len(r.layouts) > 0; known && (!brief || c.short != "") {
+			shown = append(shown, c)
+		}
+	}
 	t := &figure.Table{Columns: []string{"rank"}}
 	for _, col := range shown {
 		if t.Columns = append(t.Columns, col.name); brief {
@@ -117,7 +123,7 @@ func (r *ranking) text(s config.Settings) string {
 		if _, changed := trial.PerfectlyCorrected(s.Sim); changed {
 			b.WriteString("         and spared the faults of the front ends\n")
 		}
-		if hasTruth(s.Sim) {
+		if s.Sim.HasTruth() {
 			b.WriteString("error_db, bound_db: the channel estimate's error over the channel's power, and its lower bound for the symbols used\n")
 		} else {
 			b.WriteString("error_db, bound_db: unknown, as hwsim's true paths leave out skew, steps and lost samples\n")
@@ -154,13 +160,13 @@ func (r *ranking) verdict() []string {
 		lines = append(lines, fmt.Sprintf("Others within the noise of it, over %d frames: %d.", best.total.Frames, ties))
 	}
 	if spacings := r.spacings(); len(spacings) > 1 && (best.layout.Spacing == spacings[0] || best.layout.Spacing == spacings[len(spacings)-1]) {
-		lines = append(lines, "Its pilot spacing is at the end of those tried, so a wider --spacing may do better.")
+		lines = append(lines, "Its pilot spacing is at the end of those tried, so a wider "+map[bool]string{false: "--spacing", true: "choice in txd --modes"}[r.spec.recorded()]+" may do better.")
 	}
 	return lines
 }
 
 func (r *ranking) spacings() (all []int) {
-	for _, l := range r.spec.Layouts {
+	for _, l := range r.layouts {
 		all = appendNew(all, l.Spacing)
 	}
 	slices.Sort(all)
@@ -176,7 +182,8 @@ func (r *ranking) winningSettings(s config.Settings) ([]byte, error) {
 		if s.Radio.URI = r.spec.WinnerURI; s.Radio.URI == "" || s.Radio.Is(config.BackendSigMF) {
 			s.Radio.URI = config.Default().Radio.URI
 		}
-	} else {
+	}
+	if len(r.layouts) > 0 {
 		s.Frame.PilotSpacing, s.Frame.PilotPowerDB, s.Frame.TrainingSymbols = best.layout.Spacing, best.layout.PowerDB, best.layout.TrainingSymbols
 	}
 	var b bytes.Buffer

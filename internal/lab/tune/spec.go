@@ -3,7 +3,7 @@
 // In simulation every candidate goes through the real transmitter, hwsim and the
 // real receiver. The run is cut into blocks, each with a seed of its own that all
 // candidates share, so two candidates are compared block by block on the same
-// channel and noise. On a recording only the receiver's choices can vary.
+// channel and noise. On a recording the layouts are those that were sent.
 package tune
 
 import (
@@ -37,9 +37,9 @@ type Receiver struct {
 
 func (r Receiver) String() string { return fmt.Sprintf("%v, %v", r.Estimator, r.Detector) }
 
-func (r Receiver) configure(cfg modem.ReceiverConfig) modem.ReceiverConfig {
-	cfg.Workers, cfg.NewEstimator = 1, r.Estimator.New
-	cfg.NewDetector = r.Detector.New
+func (r Receiver) configure(s config.Settings, cfg modem.ReceiverConfig) modem.ReceiverConfig {
+	cfg.NewEstimator, _ = s.NewEstimator(r.Estimator) // candidates has checked it
+	cfg.Workers, cfg.NewDetector = 1, r.Detector.New
 	return cfg
 }
 
@@ -57,7 +57,9 @@ func DefaultGrid() Grid {
 	// A tie goes to the earlier, so the best comes first.
 	estimators := []estimate.Method{estimate.Turbo, estimate.DD, estimate.LMMSE}
 	for _, m := range estimate.Methods.Keys() {
-		estimators = appendNew(estimators, m)
+		if m != config.CommandEstimator {
+			estimators = appendNew(estimators, m)
+		}
 	}
 	return Grid{
 		Spacings: []int{8, 16, 32, 64, 128, 256}, PowersDB: []int{0, 3}, TrainingSymbols: []int{0, 64},
@@ -100,8 +102,14 @@ func (g Grid) candidates(s config.Settings) (spec, error) {
 		return spec{}, fmt.Errorf("the sweep has %.0f candidates, over the limit of %d: shorten the lists", size, MaxCandidates)
 	}
 	sp := spec{Receivers: []Receiver{{s.Receiver.Estimator, s.Receiver.Detector}}}
+	if s.Command != nil {
+		g.Estimators = appendNew(slices.Clip(g.Estimators), config.CommandEstimator)
+	}
 	for _, d := range g.Detectors {
 		for _, e := range g.Estimators {
+			if _, err := s.NewEstimator(e); err != nil {
+				return sp, err
+			}
 			sp.Receivers = appendNew(sp.Receivers, Receiver{e, d})
 		}
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/fec"
 	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/lab/figure"
 	"github.com/polarsk/transceiver/internal/lab/sweep"
 	"github.com/polarsk/transceiver/internal/lab/trial"
 	"github.com/polarsk/transceiver/internal/store/config"
@@ -304,7 +305,7 @@ func TestARecordingComparesReceivers(t *testing.T) {
 	if whole := checkShards(t, j); strings.Contains(whole, "perfect") || strings.Contains(whole, uri) {
 		t.Error("a recording has no perfect knowledge, and must not become the winner's radio")
 	}
-	must(r.goodputFigure().Render("svg"))
+	must(r.goodputFigure().Render("svg", 0))
 
 	j.Settings.Radio.URI, _ = record(t, "", 0)
 	if err := j.Run(t.Context()); !errors.Is(err, run.ErrDataMissing) || !strings.Contains(err.Error(), "no frame") {
@@ -337,7 +338,7 @@ func TestWithoutAWinnerNoSettingsAreWritten(t *testing.T) {
 	cancel()
 	for ctx, sets := range map[context.Context]string{cancelled: "", t.Context(): "sim.snr_db=-10 frame.payload_bytes=50"} {
 		j := small(sets)
-		j.TOML, j.Plots = filepath.Join(t.TempDir(), "best.toml"), []string{filepath.Join(t.TempDir(), "t.svg")}
+		j.TOML, j.Plots = filepath.Join(t.TempDir(), "best.toml"), figure.Plots{Paths: []string{filepath.Join(t.TempDir(), "t.svg")}}
 		err := j.Run(ctx)
 		if _, absent := os.Stat(j.TOML); !errors.Is(err, run.ErrDataMissing) || absent == nil {
 			t.Errorf("%q gives %v, and the file %v", sets, err, absent)

@@ -85,7 +85,7 @@ func TestPageInChromium(t *testing.T) {
 	idle := func() { m.Receiving(l.summary, nil, nil) }
 	until(`$("status").textContent == "Searching"`, idle)
 	until(`Math.abs(number("snr") - 28) < 1.5 && Math.abs(number("x") + 4.8) < 0.5 && number("goodput") > 1 &&
-		["sphere", "feed-v", "feed-h", "snr-chart"].every((id) => bluePixels(id) > 10)`, func() { l.send(t, 4, 28) })
+		["sphere", "feed-v", "feed-h", "profile", "snr-chart"].every((id) => bluePixels(id) > 10)`, func() { l.send(t, 4, 28) })
 
 	const markup = "<img src=x> too low"
 	before := l.summary.FramesOK

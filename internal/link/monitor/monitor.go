@@ -13,6 +13,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk"
@@ -90,6 +92,8 @@ type finding struct{ cause, text string }
 type symbols struct {
 	mode                run.Mode
 	received, equalized []polarsk.Jones
+	// profile is the co-polar and the cross-polar power at each half symbol from estimate.FirstTap.
+	profile [2][estimate.Taps]float32
 }
 
 func newMonitor(cfg Config, now func() time.Time) *Monitor {
@@ -165,6 +169,16 @@ func (m *Monitor) Frame(line *run.Frame, f *modem.Frame) {
 // take keeps symbols from all through the frame.
 func (s *symbols) take(mode run.Mode, d *modem.Detail) {
 	s.mode, s.received, s.equalized = mode, s.received[:0], s.equalized[:0]
+	s.profile = [2][estimate.Taps]float32{}
+	for _, snapshot := range d.Snapshots {
+		for r, feeds := range snapshot.Response {
+			for feed, taps := range feeds {
+				for i, g := range taps {
+					s.profile[(r+feed)%2][i] += simd.Power(g)
+				}
+			}
+		}
+	}
 	n := min(len(d.Equalized), maxSymbols)
 	for k := range n {
 		i := k * len(d.Equalized) / n

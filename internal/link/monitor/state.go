@@ -3,9 +3,11 @@ package monitor
 import (
 	"encoding/json"
 	"math"
+	"slices"
 	"sync"
 	"time"
 
+	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/modem/spectrum"
 	"github.com/polarsk/transceiver/polarsk"
@@ -36,6 +38,8 @@ type state struct {
 	SymbolsMode string `json:"symbols_mode"`
 	Received    cloud  `json:"received"`
 	Equalized   cloud  `json:"equalized"`
+	// Profile has a delay in symbols, and the co-polar and cross-polar power there in dB.
+	Profile [][3]run.Float `json:"profile"`
 }
 
 type levelState struct {
@@ -138,7 +142,7 @@ func (o *observed) state(now time.Time) state {
 		Received: newCloud(o.symbols.received, true), Equalized: newCloud(o.symbols.equalized, false),
 	}
 	if len(o.symbols.equalized) > 0 {
-		s.SymbolsMode = o.symbols.mode.String()
+		s.SymbolsMode, s.Profile = o.symbols.mode.String(), profileDB(&o.symbols.profile)
 	}
 	for _, l := range o.levels {
 		s.Levels = append(s.Levels, levelState{run.Float(l.PowerDBFS), run.Float(l.PeakDBFS), run.Float(l.ClippedShare)})
@@ -151,6 +155,23 @@ func (o *observed) state(now time.Time) state {
 		s.Frame = &f
 	}
 	return s
+}
+
+// profileDB is over its peak, and spans the delays that have power.
+func profileDB(powers *[2][estimate.Taps]float32) (profile [][3]run.Float) {
+	const floorDB, worthDB, margin = -60, -35, 4
+	peak := float64(max(slices.Max(powers[0][:]), slices.Max(powers[1][:])))
+	first, last := -estimate.FirstTap, -estimate.FirstTap
+	for i := range estimate.Taps {
+		level := func(kind int) run.Float {
+			return run.Float(math.Round(10*max(floorDB, 10*math.Log10(float64(powers[kind][i])/peak))) / 10)
+		}
+		profile = append(profile, [3]run.Float{run.Float(estimate.FirstTap+i) / 2, level(0), level(1)})
+		if max(level(0), level(1)) > worthDB {
+			first, last = min(first, i), max(last, i)
+		}
+	}
+	return profile[max(0, first-margin):min(len(profile), last+margin+1)]
 }
 
 const (

@@ -182,6 +182,22 @@ func (c *Corrector) CorrectChannel(h [][2]complex128, noiseVar []float64, cfoHz 
 	}
 }
 
+// CorrectTaps is CorrectChannel for each tap of each snapshot. A delay between V and H stays in them.
+func (c *Corrector) CorrectTaps(snapshots [][][2][]complex64, cfoHz float64) {
+	for i, p := range *c.plan.Load() {
+		m := p.fault.response(Receive, cfoHz).Inverse()
+		for _, rows := range snapshots {
+			for feed, v := range rows[2*i] {
+				h := rows[2*i+1][feed]
+				for k := range v {
+					a, b := complex128(v[k]), complex128(h[k])
+					v[k], h[k] = complex64(m[0][0]*a+m[0][1]*b), complex64(m[1][0]*a+m[1][1]*b)
+				}
+			}
+		}
+	}
+}
+
 // correct puts the delay on the radio's side of the matrix, where the fault is.
 func (c *Corrector) correct(p *correction, outV, outH, v, h []complex64) {
 	n := len(outV)

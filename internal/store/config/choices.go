@@ -40,6 +40,8 @@ func Choices(key string) ChoiceList {
 		return choicesIn(estimate.Methods)
 	case "sim.channel":
 		return choicesIn(hwsim.Models)
+	case "sim.tx.amplifier", "sim.rx.amplifier":
+		return choicesIn(hwsim.Amplifiers)
 	}
 	return nil
 }

@@ -48,7 +48,7 @@ func (s Settings) ConstellationFiles() []string {
 
 // InputFiles lists the files that the settings name, apart from the radio's.
 func (s Settings) InputFiles() []string {
-	files := append(s.ConstellationFiles(), s.Path(s.Radio.TxCalibration), s.Path(s.Radio.RxCalibration))
+	files := append(s.ConstellationFiles(), s.Path(s.Radio.TxCalibration), s.Path(s.Radio.RxCalibration), s.Path(s.Sim.TX.AmplifierFile), s.Path(s.Sim.RX.AmplifierFile))
 	if s.Sim.Channel == hwsim.Measured {
 		files = append(files, measured.Files(s.Path(s.Sim.File))...)
 	}
@@ -78,12 +78,21 @@ func (s Settings) RunSpec(command run.Command, args []string, inputs ...string) 
 	return run.Spec{Command: command, Args: args, WorkDir: s.Dir, Seed: s.Sim.Seed, Settings: s.Print, Inputs: slices.Concat(inputs, s.InputFiles())}
 }
 
-// Simulation returns the [sim] section with any measured channels loaded, and
+// Simulation returns the [sim] section with any measured channels and amplifiers loaded, and
 // describes those and any surprises in the log. The caller sets Amplitude.
 func (s Settings) Simulation(log *slog.Logger) (hwsim.Config, error) {
 	sim := s.Sim
 	for _, warning := range sim.Warnings() {
 		log.Warn(warning)
+	}
+	for i, f := range []*hwsim.Faults{&sim.TX, &sim.RX} {
+		if f.AmplifierFile == "" {
+			continue
+		}
+		var err error
+		if f.AmplifierTable, err = measured.LoadAmplifier(s.Path(f.AmplifierFile)); err != nil {
+			return sim, Errorf("sim.%s.amplifier_file: %w", [2]string{"tx", "rx"}[i], err)
+		}
 	}
 	if sim.Channel != hwsim.Measured {
 		return sim, nil

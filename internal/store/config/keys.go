@@ -4,6 +4,7 @@ import (
 	"encoding"
 	"fmt"
 	"reflect"
+	"strconv"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
@@ -137,4 +138,43 @@ func unknownKey(key string, known []Key) error {
 		}
 	}
 	return fmt.Errorf("unknown setting %q: did you mean %s? (--print-config lists them all)", key, best)
+}
+
+// ValuesOf reads what a sweep of one setting takes: a list, with semicolons if the values
+// have commas of their own, or START:STEP:STOP. Each value may have the setting's unit. It
+// returns the setting's proper name, and the values as Set takes them.
+func (s Settings) ValuesOf(key, text string, limit int) (name string, values []string, err error) {
+	name = normalize(key)
+	items := strings.Split(text, ":")
+	if len(items) == 1 {
+		items = splitList(text)
+	}
+	if len(items) == 0 || len(items) > limit {
+		return name, nil, Errorf("%s: a sweep takes 1 to %d values, as a list or as START:STEP:STOP", name, limit)
+	}
+	for _, item := range items {
+		if err := s.Set(name, item); err != nil {
+			return name, nil, err
+		}
+		field, _ := lookup(reflect.ValueOf(s), name) // Set has found it
+		if field.Kind() == reflect.Slice && field.Len() == 1 {
+			field = field.Index(0)
+		}
+		if item = strings.TrimSpace(item); field.CanFloat() {
+			item = strconv.FormatFloat(field.Float(), 'g', -1, 64)
+		}
+		values = append(values, item)
+	}
+	if !strings.Contains(text, ":") {
+		return name, values, nil
+	}
+	numbers, err := ParseRange(strings.Join(values, ":"), limit)
+	if err != nil {
+		return name, nil, Errorf("%s: %w", name, err)
+	}
+	values = values[:0]
+	for _, v := range numbers {
+		values = append(values, strconv.FormatFloat(v, 'g', -1, 64))
+	}
+	return name, values, nil
 }

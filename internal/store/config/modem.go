@@ -64,17 +64,19 @@ func (s Settings) tunedHz(info rf.Info) float64 {
 func (s Settings) ReceiverConfig(info rf.Info) (modem.ReceiverConfig, error) {
 	w, err := s.Waveform(info)
 	cfg := modem.ReceiverConfig{
-		Waveform:     w,
-		Channels:     cmp.Or(info.Channels, s.Radio.Channels),
-		FullScale:    cmp.Or(s.Radio.FullScale, info.FullScale),
-		FrequencyHz:  cmp.Or(info.FrequencyHz, float64(s.Radio.Frequency)) + s.tunedHz(info),
-		TunedHz:      s.tunedHz(info),
-		NewDetector:  s.Receiver.Detector.New,
-		NewEstimator: s.Receiver.Estimator.New,
-		Passes:       s.Receiver.Passes,
-		Workers:      cmp.Or(s.Receiver.Workers, min(runtime.GOMAXPROCS(0), autoWorkers)),
+		Waveform:    w,
+		Channels:    cmp.Or(info.Channels, s.Radio.Channels),
+		FullScale:   cmp.Or(s.Radio.FullScale, info.FullScale),
+		FrequencyHz: cmp.Or(info.FrequencyHz, float64(s.Radio.Frequency)) + s.tunedHz(info),
+		TunedHz:     s.tunedHz(info),
+		NewDetector: s.Receiver.Detector.New,
+		Passes:      s.Receiver.Passes,
+		Workers:     cmp.Or(s.Receiver.Workers, min(runtime.GOMAXPROCS(0), autoWorkers)),
 	}
 	if err != nil {
+		return cfg, err
+	}
+	if cfg.NewEstimator, err = s.NewEstimator(s.Receiver.Estimator); err != nil {
 		return cfg, err
 	}
 	for _, file := range s.ConstellationFiles() {

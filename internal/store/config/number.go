@@ -124,9 +124,9 @@ func ParseRange(text string, limit int) ([]float64, error) {
 	if !(steps < float64(limit)) {
 		return nil, fmt.Errorf("%q has more than %d values", text, limit)
 	}
-	values := make([]float64, int(steps)+1)
+	values, fine := make([]float64, int(steps)+1), math.Pow10(min(30, max(9, 6-int(math.Log10(math.Abs(step))))))
 	for i := range values {
-		values[i] = math.Round((v[0]+float64(i)*step)*1e9) / 1e9 // 0.3, not 0.30000000000000004
+		values[i] = math.Round((v[0]+float64(i)*step)*fine) / fine // 0.3, not 0.30000000000000004
 	}
 	return values, nil
 }

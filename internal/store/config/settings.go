@@ -25,6 +25,8 @@ type Settings struct {
 
 	// Dir is where relative paths start, if not in the current directory.
 	Dir string `toml:"-"`
+	// Command makes the CommandEstimator. It comes from a flag, and never from a file.
+	Command Command `toml:"-"`
 }
 
 // Radio is the [radio] section.

@@ -47,6 +47,7 @@ func (s *Set) loadLog() error {
 		// A step of a level sweep scales the channel, so each is a position.
 		g.add(fmt.Sprintf("%s step %d", path, f.Step), h)
 		addNoiseShares(noise, f.NoiseVar)
+		s.log.add(fmt.Sprintf("%s step %d", path, f.Step), float64(f.TimeS))
 		if f.Equalized {
 			equalized++
 		}
@@ -54,11 +55,11 @@ func (s *Set) loadLog() error {
 	if g.count == 0 {
 		return fmt.Errorf("%s has no frame with a channel estimate", path)
 	}
-	if equalized > 0 {
-		s.warn("%s: %d of %d frames had echoes, and only their channel at the carrier is used", path, equalized, g.count)
-	}
+	s.log.equalized, s.log.noise = equalized, noise
 	s.Positions = g.positions()
-	s.whiten(noise)
+	for _, p := range s.Positions {
+		whiten(p.Matrices, noise)
+	}
 	return nil
 }
 
@@ -81,7 +82,7 @@ func addNoiseShares(sum []float64, noise []run.Float) {
 
 // whiten takes out receive gain that raised a channel's noise along with its
 // signal, since simulations add the same noise to every channel.
-func (s *Set) whiten(noise []float64) {
+func whiten(matrices []Matrix, noise []float64) {
 	var mean float64
 	for _, n := range noise {
 		mean += n / float64(len(noise))
@@ -91,11 +92,9 @@ func (s *Set) whiten(noise []float64) {
 			continue
 		}
 		scale := complex(math.Sqrt(mean/n), 0)
-		for _, p := range s.Positions {
-			for _, h := range p.Matrices {
-				h[r][0] *= scale
-				h[r][1] *= scale
-			}
+		for _, h := range matrices {
+			h[r][0] *= scale
+			h[r][1] *= scale
 		}
 	}
 }

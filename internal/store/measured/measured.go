@@ -59,6 +59,7 @@ type Set struct {
 	Warnings []string
 
 	opts Options
+	log  logged
 }
 
 // Position is a group of matrices that share one scale.
@@ -100,7 +101,7 @@ func Load(path string, opts Options) (*Set, error) {
 		return nil, err
 	}
 	switch flat := s.Positions[0].FrequenciesHz == nil; {
-	case flat && opts.Wideband:
+	case flat && opts.Wideband && s.Kind != Log:
 		return nil, fmt.Errorf("%s has no frequencies, so it cannot be played wideband: turn sim.wideband off, or use Touchstone sweeps or a CSV with the columns %s", path, responseHelp)
 	case flat && len(opts.BandHz) > 0:
 		s.warn("%s has no frequencies, so the band is ignored", path)

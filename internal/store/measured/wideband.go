@@ -14,25 +14,30 @@ import (
 type Signal struct{ SampleRateHz, WidthHz float64 }
 
 // Wideband reports whether the set is to be played through Taps.
-func (s *Set) Wideband() bool { return s.TimesS != nil || s.opts.Wideband }
+func (s *Set) Wideband() bool { return s.TimesS != nil || s.opts.Wideband || s.Kind == Log }
 
 // sweeps are snapshots of a response, indexed [snapshot][tone].
 type sweeps struct {
 	tonesHz  []float64 // from the carrier, rising
 	matrices [][]Matrix
+	timesS   []float64 // nil for an analyser's
 }
 
 // Taps returns paths whose response is the measured one over the simulated band,
 // for the given number of receive channels. It may add to s.Warnings.
 func (s *Set) Taps(rows int, signal Signal) (*hwsim.Taps, error) {
-	w, err := s.sweeps()
+	read := s.sweeps
+	if s.Kind == Log {
+		read = s.loggedSweeps
+	}
+	w, err := read()
 	if err != nil {
 		return nil, err
 	}
 	if err := s.checkStandIns(rows, len(w.matrices), "snapshots"); err != nil {
 		return nil, err
 	}
-	if s.TimesS == nil {
+	if w.timesS == nil {
 		w.align() // an analyser's sweeps have no phase in common
 	} else if w.jumps() {
 		s.warn("%s: the phase jumps between snapshots, so each one's common phase and delay are taken out, and any Doppler shift with them", s.Path)
@@ -49,6 +54,7 @@ func (s *Set) Taps(rows int, signal Signal) (*hwsim.Taps, error) {
 			s.warn("%s covers %.0f%% of the signal's %.4g MHz, and its outermost tones are held over the rest", s.Path, 100*covered, signal.WidthHz/1e6)
 		}
 	}
+	timesS := w.timesS
 	taps, errorDB, err := w.fit(signal)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", s.Path, err)
@@ -59,13 +65,14 @@ func (s *Set) Taps(rows int, signal Signal) (*hwsim.Taps, error) {
 	for p, snapshots := range taps.Gains {
 		taps.Gains[p] = withRows(snapshots, rows)
 	}
-	taps.TimesS = s.TimesS
+	taps.TimesS = timesS
 	return taps, nil
 }
 
 // sweeps returns a copy of every snapshot.
 func (s *Set) sweeps() (w sweeps, err error) {
 	first := s.Positions[0]
+	w.timesS = s.TimesS
 	for _, p := range s.Positions {
 		if !slices.Equal(p.FrequenciesHz, first.FrequenciesHz) {
 			return w, fmt.Errorf("%s and %s have different tones: play sweeps of one grid, or turn sim.wideband off", first.Name, p.Name)
@@ -108,15 +115,16 @@ func (w sweeps) turn(snapshot int) float64 {
 	return cmplx.Phase(sum)
 }
 
-// jumps reports whether the common phase ever moves too far to have been
-// followed, as when the sounder's two ends share no oscillator.
+// jumps reports whether the common phase often moves too far to have been followed, as when
+// the sounder's two ends share no oscillator. A rare jump is a fade, or a gap in the snapshots.
 func (w sweeps) jumps() bool {
+	count := 0
 	for i := 1; i < len(w.matrices); i++ {
 		if math.Abs(w.turn(i)) > math.Pi/2 {
-			return true
+			count++
 		}
 	}
-	return false
+	return 10*count > len(w.matrices)
 }
 
 // align takes each snapshot's mean delay out, and turns it to face the one before.

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/polarsk/transceiver/fec"
+	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk"
 	"github.com/polarsk/transceiver/polarsk/catalog"
@@ -53,13 +54,30 @@ type Mode struct {
 	// Code is the quantized Δε, or the hash of a constellation file.
 	Code uint16   `json:"code"`
 	Rate fec.Rate `json:"code_rate"`
+	// Test frames that differ only in their layout are modes of their own. It is zero for other frames.
+	PilotSpacing    int `json:"pilot_spacing,omitzero"`
+	PilotPowerDB    int `json:"pilot_power_db,omitzero"`
+	TrainingSymbols int `json:"training_symbols,omitzero"`
+	PayloadBytes    int `json:"payload_bytes,omitzero"`
 }
 
+// String names the layout only where it is not the default.
 func (m Mode) String() string {
+	const usualBytes = 1024
+	text := fmt.Sprintf("%s, rate %s", m.Name, m.Rate)
 	if m.Rate == fec.RateNone {
-		return m.Name + ", uncoded"
+		text = m.Name + ", uncoded"
 	}
-	return fmt.Sprintf("%s, rate %s", m.Name, m.Rate)
+	add := func(format string, value, usual int) {
+		if value != 0 && value != usual {
+			text += fmt.Sprintf(format, value)
+		}
+	}
+	add(", %d bytes", m.PayloadBytes, usualBytes)
+	add(", pilot spacing %d", m.PilotSpacing, frame.DefaultPilots.Spacing)
+	add(", pilots %+d dB", m.PilotPowerDB, 0)
+	add(", training %d", m.TrainingSymbols, 0)
+	return text
 }
 
 // Errors counts the bits of test frames, failed frames included.
@@ -138,6 +156,9 @@ type Frame struct {
 
 	// Errors is nil except on test frames.
 	*Errors
+
+	// Taps is nil in the logs of release 0.1.0, and from ReadLog.
+	Taps *Taps `json:"taps,omitempty"`
 }
 
 // Matrix is a channel as [receive][transmit][re, im].

@@ -17,21 +17,44 @@ import (
 
 // Limits on a log. Its length has none, since it is read a line at a time.
 const (
-	maxLineBytes = 64 << 10
+	maxLineBytes = 4 << 20
 	maxEvents    = 1 << 22
 )
 
-// ReadLog yields the frames of a log file and ends after the first error. A last
-// line that was cut short is left out.
+// ReadLog yields the frames of a log file, without their taps, and ends after the first
+// error. A last line that was cut short is left out.
 func ReadLog(path string) iter.Seq2[Frame, error] {
 	return readLines(path, func(line []byte) (Frame, error) {
-		u := Unknown()
-		f := Frame{Sample: math.MinInt64, TimeS: u, SNRdB: u, EVMdB: u, CFOHz: u, ClockPPM: u}
+		var skipping struct {
+			Frame
+			Taps skipped `json:"taps"`
+		}
+		skipping.Frame = blankFrame()
+		if err := json.Unmarshal(line, &skipping); err != nil {
+			return skipping.Frame, err
+		}
+		return skipping.Frame, skipping.check()
+	})
+}
+
+type skipped struct{}
+
+func (skipped) UnmarshalJSON([]byte) error { return nil }
+
+// ReadTaps is ReadLog with the taps, which take most of the time.
+func ReadTaps(path string) iter.Seq2[Frame, error] {
+	return readLines(path, func(line []byte) (Frame, error) {
+		f := blankFrame()
 		if err := json.Unmarshal(line, &f); err != nil {
 			return f, err
 		}
 		return f, f.check()
 	})
+}
+
+func blankFrame() Frame {
+	u := Unknown()
+	return Frame{Sample: math.MinInt64, TimeS: u, SNRdB: u, EVMdB: u, CFOHz: u, ClockPPM: u}
 }
 
 func (f *Frame) check() error {
@@ -42,6 +65,8 @@ func (f *Frame) check() error {
 		return fmt.Errorf("the frame has more receive channels than the limit of %d", polarsk.MaxRows)
 	case e != nil && (e.BitErrors < 0 || e.BitErrors > e.Bits || e.RawErrors < 0 || e.RawErrors > e.RawBits):
 		return errors.New("the error counts are not between 0 and the bit counts")
+	case f.Taps != nil:
+		return f.Taps.check()
 	}
 	return nil
 }

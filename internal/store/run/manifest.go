@@ -32,10 +32,14 @@ const (
 	BER      Command = "ber"
 	Tune     Command = "tune"
 	Faults   Command = "faults"
+	Compare  Command = "compare"
+	Sound    Command = "sound"
 )
 
-// IsSweep reports whether the command stores a sweep's results, and not frames.
-func (c Command) IsSweep() bool { return c == BER || c == Tune || c == Faults }
+// IsSweep reports whether the command stores its results, and not frames.
+func (c Command) IsSweep() bool {
+	return slices.Contains([]Command{BER, Tune, Faults, Compare, Sound}, c)
+}
 
 // ShellLine spells the command with its arguments as a shell needs them.
 func (c Command) ShellLine(args []string) string {
@@ -86,13 +90,16 @@ func (in Input) Verify(dir string) error {
 	return nil
 }
 
+// CommandFlag starts a program of the user's, so no run stores it or is trusted with it.
+const CommandFlag = "estimator-command"
+
 // Args lists the flags that were given, then the positional arguments. It leaves
 // out --config, --set, --work-dir and --run, which the folder replaces, and the named
 // outputs, which a repeat must not overwrite.
 func Args(flags *pflag.FlagSet, outputs ...string) []string {
 	args := []string{}
 	flags.Visit(func(f *pflag.Flag) {
-		if slices.Contains(append(outputs, "config", "set", "work-dir", "run"), f.Name) {
+		if slices.Contains(append(outputs, "config", "set", "work-dir", "run", CommandFlag), f.Name) {
 			return
 		}
 		values := []string{f.Value.String()}

@@ -8,6 +8,8 @@ import (
 	"iter"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/polarsk/transceiver/internal/store/textfile"
 )
@@ -42,7 +44,10 @@ func Open(dir string) (*Run, error) {
 		return nil, err
 	}
 	if r.Command != Rxd && r.Command != Loopback && !r.Command.IsSweep() {
-		return nil, fmt.Errorf("%s: the command %.40q is not rxd, loopback, ber, tune or faults", path, r.Command)
+		return nil, fmt.Errorf("%s: the command %.40q is not one that stores runs", path, r.Command)
+	}
+	if slices.ContainsFunc(r.Args, func(arg string) bool { return strings.HasPrefix(arg, "--"+CommandFlag) }) {
+		return nil, fmt.Errorf("%s has --%s among its args, and no run folder may start a program: remove it there, and give it to polarsk repeat yourself", path, CommandFlag)
 	}
 	return r, nil
 }

@@ -157,6 +157,14 @@ function showSpectrum({ spectrum, sample_rate }) {
   chart($("spectrum"), axis(-span / 2, span / 2, across + 1, label, false), axis(Math.max(low, high - 100), high, 5, (db) => fixed(db, 0)), series);
 }
 
+function showProfile({ profile, symbol_rate }) {
+  const points = (kind) => (profile ?? []).map((tap) => [tap[0] / (symbol_rate || 1), tap[kind]]);
+  const series = [{ color: "before", points: points(2) }, { color: "after", points: points(1) }];
+  const [first, last] = profile ? [points(0)[0][0], points(0).at(-1)[0]] : [-5e-6, 5e-6];
+  const label = (s) => (s === 0 ? "0" : `${Number((s * 1e6).toPrecision(3))} µs`);
+  chart($("profile"), axis(first, last, Math.max(3, $("profile").clientWidth / 60), label, false), axis(-40, 0, 4, (db) => fixed(db, 0)), series);
+}
+
 function showHistory(history) {
   const now = history.at(-1)?.t ?? 0;
   const spanS = Math.max(30, now - (history[0]?.t ?? 0));
@@ -182,6 +190,7 @@ function draw() {
   if (!state || document.body.classList.contains("transmitter")) return;
   showSymbols(state);
   showSpectrum(state);
+  showProfile(state);
   showHistory(state.history ?? []);
 }
 
