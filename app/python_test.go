@@ -43,7 +43,9 @@ fitted_db = 10 * np.log10(2 * np.mean(abs(shifted @ h) ** 2) / noise)
 assert abs(fitted_db - snr_db) < 0.4 and abs(z["noise"].mean() / noise - 1) < 0.1, (fitted_db, noise)
 
 truth, at = z["true_channel"], z["estimate_symbol"][5]
-assert np.sum(abs(z["estimate"] - truth) ** 2) < 1e-3 * np.sum(abs(truth) ** 2)
+# A frame that decodes at once keeps the estimate from its pilots, whose carrier may be a few hertz off.
+error = np.sum(abs(z["estimate"] - truth) ** 2, (1, 2, 3)) / np.sum(abs(truth) ** 2, (1, 2, 3))
+assert np.median(error) < 7e-4 and error.max() < 6e-3, error
 n = np.arange(at - 100, at + 100)
 for half in 0, 1:
     made = sum(x[n - int(np.floor(d))] @ truth[5, :, :, k].T for k, d in enumerate(z["delay"]) if d % 1 == half / 2)

@@ -116,6 +116,10 @@ func (d *decoder) trace(j *job, s *scheme) {
 		j.mixer.Mix(row, row)
 		simd.Scale(row, row, j.untune(t.Start, d.cfg.Waveform))
 	}
+	if known && !refit && !j.cut { // an error in the carrier would add up over an export
+		d.demodulator.Refit(sent)
+		t.CFOHz = j.centreHz + d.demodulator.Lock().Carrier*j.rateHz - d.cfg.OffsetHz
+	}
 	t.Sent.Resize(f.Header.Layout().Symbols())
 	for feed, row := range t.Sent {
 		if copy(row, sent[feed]); !known {

@@ -78,6 +78,8 @@ type Info struct {
 	FrequencyHz float64
 	// SymbolRateHz is set by a recording that names it, and is zero otherwise.
 	SymbolRateHz float64
+	// Rolloff is likewise that of the pulse.
+	Rolloff float64
 	// FullScale is the I or Q value at which the converter clips, or zero when
 	// unknown.
 	FullScale float64

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 )
 
@@ -182,4 +183,12 @@ func parseCollection(file *io.SectionReader) ([]stream, error) {
 		err = fmt.Errorf("core:streams lists %d recordings: the limit is 1 to %d", len(c.Streams), maxChannels)
 	}
 	return c.Streams, err
+}
+
+// rolloff is 0 unless the signal's width and symbol rate give one that a pulse may have.
+func (m *metadata) rolloff() float64 {
+	if r := math.Round(1e6*float64(m.SignalWidthHz/m.SymbolRateHz-1)) / 1e6; r >= 0.1 && r <= 1 {
+		return r
+	}
+	return 0
 }

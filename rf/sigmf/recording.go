@@ -211,6 +211,7 @@ func (r *recording) info() rf.Info {
 		SampleRateHz: float64(p.meta.SampleRateHz),
 		FrequencyHz:  float64(p.meta.captures[0].FrequencyHz),
 		SymbolRateHz: float64(p.meta.SymbolRateHz),
+		Rolloff:      p.meta.rolloff(),
 		FullScale:    cmp.Or(float64(p.meta.FullScale), p.datatype.fullScale()),
 	}
 }

@@ -124,7 +124,7 @@ func TestGoldenRecording(t *testing.T) {
 	src, err := openSource(t, "testdata/v1", rf.Config{})
 	must(t, err)
 	got, gaps := drain(t, src, 8)
-	info := rf.Info{Channels: 2, SampleRateHz: 2e6, FrequencyHz: 2.45e9, SymbolRateHz: 1e6, FullScale: 0.5, Description: "sigmf:testdata/v1"}
+	info := rf.Info{Channels: 2, SampleRateHz: 2e6, FrequencyHz: 2.45e9, SymbolRateHz: 1e6, Rolloff: 0.35, FullScale: 0.5, Description: "sigmf:testdata/v1"}
 	if !reflect.DeepEqual(got, want) || !reflect.DeepEqual(gaps, []gapAt{{2, 1000}}) || src.Info() != info {
 		t.Errorf("got %v, gaps %v, %+v", got, gaps, src.Info())
 	}

@@ -179,3 +179,34 @@ func TestTuneRanksTheLayoutsOfARecording(t *testing.T) {
 		t.Errorf("the summary counts %d layouts apart", n)
 	}
 }
+
+func TestSoundDoesNotMistakeTheRadiosForARoom(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct{ set, warning string }{
+		{"pulse.rolloff=0.1", ""},
+		{"sim.rx.loss_samples=[1] --set sim.rx.loss_every_samples=100000", ""},
+		{"sim.rx.ramp_hz_per_s=[1500]", "all paths share"},
+	} {
+		dir := t.TempDir()
+		labCall(t.Context(), "loopback --test-frames 60 --record "+dir+"/flat --set "+c.set) // a lost sample costs its frame
+		r := sounded(t, dir+"/flat")
+		within(t, c.set+": the delay spread in ns", float64(r.DelaySpreadS)*1e9, 0, 10)
+		within(t, c.set+": the clock", float64(r.ClockPPM), 10, 1)
+		if said := strings.Join(r.Warnings, "\n"); !strings.Contains(said, c.warning) || c.warning == "" && said != "" {
+			t.Errorf("%s: the warnings are %q", c.set, said)
+		}
+	}
+}
+
+func TestReadersOfARunTakeItsSettingsAndSpareItsFiles(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	labSucceeds(t, "design --free --bits 3 --effort 0.05 --output "+dir+"/own.json")
+	labSucceeds(t, fmt.Sprintf("loopback --test-frames 5 --scheme file --set modulation.file=%s/own.json --samples --run %[1]s/run", dir))
+	for _, command := range []string{"sound", "tune --estimator ls --detector sd"} {
+		labSucceeds(t, command+" "+dir+"/run")
+		if status, _, said := labCall(t.Context(), fmt.Sprintf("%s %s/run --csv %[2]s/run/settings.toml", command, dir)); status == 0 || !strings.Contains(said, "would overwrite") {
+			t.Errorf("%s: status %d, %s", command, status, said)
+		}
+	}
+}

@@ -44,6 +44,10 @@ and the pilot layouts too if txd --modes sent several in turn.`,
 				return config.Errorf("%s holds no samples: tune for its channel with --channel-file %[1]s", recording)
 			} else if err == nil {
 				recording = filepath.Join(recording, filepath.Base(stored.Samples()))
+				job.RunSpec.Inputs = append(job.RunSpec.Inputs, stored.Records()...)
+				if err := s.Replay(stored.Path(run.SettingsFile), stored.WorkDir); err != nil {
+					return err
+				}
 			}
 			s.Radio.UseRecording(recording)
 		}

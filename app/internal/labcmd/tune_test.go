@@ -42,3 +42,13 @@ func TestTuneRefusesBadFlags(t *testing.T) {
 		}
 	}
 }
+
+func TestTuneSaysWhatARecordingCannotTell(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	labSucceeds(t, "loopback --test-frames 10 --modes pilot_spacing=16;pilot_spacing=64,k=1,m=2 --record "+dir+"/both")
+	out, log := labSucceeds(t, "tune --estimator ls --detector sd "+dir+"/both")
+	if !strings.Contains(out, "not in the recording") || !strings.Contains(log, "different constellations") {
+		t.Errorf("it printed\n%s\nand logged\n%s", out, log)
+	}
+}

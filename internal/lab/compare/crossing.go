@@ -19,9 +19,16 @@ func (c curve) sorted() []point {
 // waterfall is nearly straight. Beside a point where no frame failed, or all did, the shape
 // is not known, and the interval then reaches to that point.
 func crossing(points []point, t Target) interval {
+	points = slices.Clone(points)
 	if len(points) > 0 && points[0].Rates[t.Rate].Value < points[len(points)-1].Rates[t.Rate].Value {
-		points = slices.Clone(points)
 		slices.Reverse(points) // so that the curve falls
+	}
+	// A point without errors has a wide limit, but is no worse than the one before.
+	for i := 1; i < len(points); i++ {
+		if r := points[i].Rates[t.Rate]; r.Value == 0 {
+			r.Hi = min(r.Hi, points[i-1].Rates[t.Rate].Hi)
+			points[i].Rates = map[Rate]interval{t.Rate: r}
+		}
 	}
 	// passes returns the last point that lies above the target, if another follows it.
 	passes := func(rate func(interval) run.Float) (x run.Float, before, after point) {

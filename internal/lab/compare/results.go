@@ -44,6 +44,13 @@ type curve struct {
 	AtTarget interval `json:"at_target"`
 }
 
+// varies is false if several points came out exactly alike.
+func (c curve) varies() bool {
+	return len(c.Points) < 2 || slices.ContainsFunc(c.Points, func(p point) bool {
+		return p.Capacity != c.Points[0].Capacity || p.Rates[RawBER] != c.Points[0].Rates[RawBER] || p.Rates[RawBER].Value == 0
+	})
+}
+
 // summary is the summary.json of a run folder. A shard has only its count of frames.
 type summary struct {
 	Format   int         `json:"format_version"`
@@ -201,11 +208,15 @@ func (sp spec) text(curves []curve) string {
 	for _, c := range curves {
 		fmt.Fprintf(&b, "\n%s\n%v", c.Name, tabulate(sp.columns(), func(c column) string { return c.short }, c))
 	}
-	if _, numeric := sp.axis(); !numeric || len(sp.Values) < 2 {
+	if _, numeric := sp.axis(); len(sp.Values) < 2 {
 		return b.String()
+	} else if !slices.ContainsFunc(curves, curve.varies) {
+		return b.String() + "\n" + sp.Key + " changed nothing: the channel may not use it, or the modes set it themselves.\n"
+	} else if !numeric {
+		return b.String() + "\nNot every value is a finite number, so none is interpolated for the target.\n"
 	}
 	fmt.Fprintf(&b, "\n%s at %v, with its 95%% interval:\n", sp.shortKey(), sp.Target)
-	coarse := false
+	coarse, few := false, false
 	spell := func(x run.Float) string {
 		if !x.Known() {
 			return "beyond the sweep"
@@ -215,10 +226,14 @@ func (sp spec) text(curves []curve) string {
 	for _, c := range curves {
 		if at := c.AtTarget; at.Value.Known() {
 			fmt.Fprintf(&b, "  %s: %s (%s to %s)\n", c.Name, spell(at.Value), spell(at.Lo), spell(at.Hi))
+			few = few || !(at.Lo.Known() && at.Hi.Known()) && slices.ContainsFunc(c.Points, func(p point) bool { return p.FramesOK == p.Frames })
 			coarse = coarse || slices.ContainsFunc(c.Points, func(p point) bool { return p.x == float64(at.Lo) || p.x == float64(at.Hi) })
 		} else {
 			fmt.Fprintf(&b, "  %s: the sweep does not cross it\n", c.Name)
 		}
+	}
+	if few {
+		b.WriteString("Where even a point without errors leaves a limit open, it takes more --frames.\n")
 	}
 	if coarse {
 		b.WriteString("A curve falls between two points there: sweep that stretch in finer steps to narrow the interval.\n")

@@ -56,8 +56,12 @@ func (s *simulation) waveform(l trial.Link) (waveform, error) {
 func (s *simulation) link(point int) (trial.Link, error) {
 	rivals := s.links[point%len(s.links)]
 	l := rivals[point/len(s.links)]
-	if s.spec.Power != Peak {
+	if s.spec.Power != Peak && l.Mode.Pilots.PowerDB == 0 {
 		return l, nil
+	} else if s.spec.Power != Peak {
+		own, err := s.waveform(l)
+		l.LevelDB -= simd.Decibels(own.SymbolEnergy) // the data pays for stronger pilots
+		return l, err
 	}
 	lowestDB := math.Inf(1)
 	for _, rival := range rivals {

@@ -1,7 +1,6 @@
 package sound
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -114,7 +113,7 @@ func (j *Job) locate() (logFile string, inputs []string, err error) {
 	return "", slices.Concat(inputs, recording, j.Settings.InputFiles()), err
 }
 
-// openRun takes over what a run's receiver had to be told.
+// openRun returns a run's recording, if it has one, and its log.
 func (j *Job) openRun(dir string) (samples, logFile string, _ error) {
 	r, err := run.Open(dir)
 	if err != nil {
@@ -123,18 +122,13 @@ func (j *Job) openRun(dir string) (samples, logFile string, _ error) {
 	if r.Command.IsSweep() {
 		return "", "", config.Errorf("%s is a run of %s, which received no frames: give one of rxd or loopback, or a recording", dir, r.Command)
 	}
+	j.RunSpec.Inputs = append(j.RunSpec.Inputs, r.Records()...)
 	if r.Samples() == "" {
 		return "", r.Path(run.FramesFile), nil
 	}
-	stored, err := config.Load(r.Path(run.SettingsFile), nil)
-	if err != nil {
+	if err := j.Settings.Replay(r.Path(run.SettingsFile), r.WorkDir); err != nil {
 		return "", "", err
 	}
-	stored.Dir = r.WorkDir
-	s := &j.Settings
-	s.Pulse, s.Radio.PPM, s.Radio.Frequency = stored.Pulse, stored.Radio.PPM, cmp.Or(s.Radio.Frequency, stored.Radio.Frequency)
-	s.Radio.RxCalibration = cmp.Or(s.Radio.RxCalibration, stored.Path(stored.Radio.RxCalibration))
-	s.Receiver.Constellations = append(s.Receiver.Constellations, stored.ConstellationFiles()...)
 	samples, err = filepath.Abs(r.Samples())
 	return samples, r.Path(run.FramesFile), err
 }

@@ -182,6 +182,9 @@ func (m *moments) result(c *sounding.Channel) Result {
 		Condition: run.Float(math.Pow(10, float64(m.condition.quantile(0.5))/20)), ConditionDB: m.condition.spread(),
 		Entries: entryNames[:min(4, 2*c.Rows)], Warnings: append([]string{}, c.Warnings...),
 	}
+	if r.XdB > 6 {
+		r.Warnings = append(r.Warnings, "the cross-polar entries are the stronger, so X and the K factor mislead: V and H may be swapped at one end")
+	}
 	for e := range r.Entries {
 		var row []run.Float
 		for other := range r.Entries {

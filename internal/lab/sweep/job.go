@@ -102,6 +102,9 @@ func Execute[T any](ctx context.Context, j Job, e Experiment[T]) error {
 	}
 	results, err := e.Results(result, j.Shard)
 	if j.Shard.IsWhole() {
+		if result.Interrupted && len(slices.Concat(result.Points...)) == 0 && slices.ContainsFunc(paths, exists) {
+			j.Outputs = Outputs{} // empty results must not replace earlier ones
+		}
 		err = errors.Join(j.write(kind, results), err)
 	} else if data, failed := encode(kind.Command, run.Release, j.Shard, e, result); failed != nil {
 		err = errors.Join(failed, err)
@@ -115,6 +118,11 @@ func Execute[T any](ctx context.Context, j Job, e Experiment[T]) error {
 		return errInterrupted
 	}
 	return err
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
 }
 
 // finished returns the blocks in the job's shard file, if the same shard of the same sweep

@@ -94,6 +94,8 @@ type ranking struct {
 	// layouts is empty for a recording that has only one.
 	layouts    []frame.Pilots
 	candidates []candidate
+	// unsent says that a recording has several layouts, and not the one in force.
+	unsent bool
 }
 
 func rank(sp spec, result sweep.Result[[]counts]) (*ranking, error) {
@@ -111,7 +113,7 @@ func rank(sp spec, result sweep.Result[[]counts]) (*ranking, error) {
 	case sp.recorded() && slices.ContainsFunc(result.Points[0], func(groups []counts) bool { return len(groups) != len(result.Points[0][0]) }):
 		return nil, errors.New("the receivers saw different numbers of frames: is the recording still being written?")
 	}
-	r.candidates[0].current = true
+	r.candidates[0].current = !r.unsent
 
 	slices.SortStableFunc(r.candidates, func(a, b candidate) int {
 		// Rounding must not decide between equal goodputs. The margin left does.
@@ -133,6 +135,8 @@ func (r *ranking) addRecorded(receivers [][]counts) {
 	s, _ := config.Parse(r.spec.Settings) // Plan has checked them
 	if i := slices.Index(layouts, s.Frame.Pilots()); i > 0 {
 		layouts[0], layouts[i] = layouts[i], layouts[0]
+	} else {
+		r.unsent = i < 0 && len(layouts) > 1
 	}
 	for _, layout := range layouts {
 		for i, groups := range receivers {
@@ -172,6 +176,7 @@ func (r *ranking) addSimulated(points [][][]counts) {
 
 func (r *ranking) winner() candidate { return r.candidates[0] }
 
+// current is the winner if no candidate has the settings in force.
 func (r *ranking) current() candidate {
-	return r.candidates[slices.IndexFunc(r.candidates, func(c candidate) bool { return c.current })]
+	return r.candidates[max(0, slices.IndexFunc(r.candidates, func(c candidate) bool { return c.current }))]
 }

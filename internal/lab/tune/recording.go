@@ -22,11 +22,17 @@ const groupFrames = 5
 func replay(ctx context.Context, s config.Settings, r Receiver, log *slog.Logger) (groups []counts, err error) {
 	var cfg modem.ReceiverConfig
 	latest := map[frame.Pilots]int{} // the group of each layout
+	var first frame.Header
+	mixed := false
 	count := func(f *modem.Frame) {
 		if f.Header.Kind == frame.End {
 			return
 		}
 		layout := f.Header.Pilots
+		if len(groups) == 0 {
+			first = f.Header
+		}
+		mixed = mixed || layout != first.Pilots && (f.Header.Modulation != first.Modulation || f.Header.Rate != first.Rate)
 		if i, ok := latest[layout]; !ok || groups[i].Frames == groupFrames {
 			latest[layout], groups = len(groups), append(groups, counts{Layout: layout})
 		}
@@ -42,5 +48,8 @@ func replay(ctx context.Context, s config.Settings, r Receiver, log *slog.Logger
 		}
 		return modem.NewReceiver(r.configure(s, cfg), count)
 	})
+	if mixed {
+		log.Warn("the layouts were sent with different constellations or codes, so goodput ranks those too: to judge the pilots, vary nothing else in --modes")
+	}
 	return groups, cmp.Or(err, ctx.Err())
 }

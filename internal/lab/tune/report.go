@@ -141,6 +141,8 @@ func (r *ranking) verdict() []string {
 	lines := []string{fmt.Sprintf("Best of %d: %v.", len(r.candidates), best)}
 	gain := fmt.Sprintf("It gives %.0f bit/s, %.1f%% more than the settings in force", best.goodput(), 100*(best.goodput()/current.goodput()-1))
 	switch {
+	case r.unsent:
+		lines = append(lines, fmt.Sprintf("It gives %.0f bit/s. The layout in force is not in the recording.", best.goodput()))
 	case best.current:
 		lines = append(lines, fmt.Sprintf("These are the settings in force. They give %.0f bit/s.", best.goodput()))
 	case current.total.Delivered == 0:

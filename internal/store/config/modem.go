@@ -30,7 +30,8 @@ func (f Frame) Pilots() frame.Pilots {
 //
 // The symbol rate is pulse.symbol_rate, or else the one that a recording names,
 // or else a sample rate over pulse.samples_per_symbol: a recording's own, but
-// never a radio's coerced one, which the other end would not know.
+// never a radio's coerced one, which the other end would not know. A
+// recording's roll-off likewise takes the place of the default.
 func (s Settings) Waveform(info rf.Info) (modem.Waveform, error) {
 	rate := cmp.Or(info.SampleRateHz, float64(s.Radio.SampleRate))
 	nominal := float64(s.Radio.SampleRate)
@@ -41,6 +42,9 @@ func (s Settings) Waveform(info rf.Info) (modem.Waveform, error) {
 	if ratio := rate / symbolRate; !(ratio >= 2-1e-4 && ratio <= maxSamplesPerSymbol) {
 		return modem.Waveform{}, Errorf("a sample rate of %v gives %.4g samples a symbol at %.10g symbols a second, and the link needs 2 to %d: change radio.sample_rate or pulse.symbol_rate",
 			Hz(rate), ratio, symbolRate, maxSamplesPerSymbol)
+	}
+	if s.Pulse.Rolloff == Default().Pulse.Rolloff {
+		s.Pulse.Rolloff = cmp.Or(info.Rolloff, s.Pulse.Rolloff)
 	}
 	// One oscillator drives both the converter and the mixer.
 	fast, tunedHz := s.Radio.PPM*1e-6, s.tunedHz(info)
@@ -87,4 +91,18 @@ func (s Settings) ReceiverConfig(info rf.Info) (modem.ReceiverConfig, error) {
 		cfg.Constellations = append(cfg.Constellations, c)
 	}
 	return cfg, nil
+}
+
+// Replay takes over what the receiver of an earlier run had to be told, from its settings file
+// and working folder.
+func (s *Settings) Replay(file, workDir string) error {
+	stored, err := Load(file, nil)
+	if err != nil {
+		return err
+	}
+	stored.Dir = workDir
+	s.Pulse, s.Radio.PPM, s.Radio.Frequency = stored.Pulse, stored.Radio.PPM, cmp.Or(s.Radio.Frequency, stored.Radio.Frequency)
+	s.Radio.RxCalibration = cmp.Or(s.Radio.RxCalibration, stored.Path(stored.Radio.RxCalibration))
+	s.Receiver.Constellations = append(s.Receiver.Constellations, stored.ConstellationFiles()...)
+	return nil
 }

@@ -18,7 +18,9 @@ func (s *Set) loadLog() error {
 			return err
 		}
 		path = filepath.Join(path, run.FramesFile)
-		if _, err := os.Stat(path); err != nil {
+		if _, err := os.Stat(path); err != nil && r.Command == run.Sound {
+			return fmt.Errorf("%s is a sounding: give its channel, %s", s.Path, r.Path("channel.csv"))
+		} else if err != nil {
 			return fmt.Errorf("the %s run in %s logged no frame, so it has no channels", r.Command, s.Path)
 		}
 	}

@@ -46,11 +46,11 @@ type part struct {
 // Create starts an archive. A file at path stays as it is until Close.
 func Create(path string) (*Writer, error) {
 	dir := path + ".parts"
-	err := os.Mkdir(dir, 0o777)
-	if info, failed := os.Stat(path); errors.Is(err, os.ErrExist) {
+	info, err := os.Stat(path)
+	if err == nil && !info.Mode().IsRegular() {
+		dir, err = os.MkdirTemp("", "polarsk-export-") // nothing belongs beside a device
+	} else if err = os.Mkdir(dir, 0o777); errors.Is(err, os.ErrExist) {
 		dir, err = os.MkdirTemp(filepath.Dir(dir), filepath.Base(dir)+"-")
-	} else if err != nil && failed == nil && !info.Mode().IsRegular() {
-		dir, err = os.MkdirTemp("", "polarsk-export-") // beside a device or a pipe there may be no room
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot write %s: %w", path, err)
@@ -157,6 +157,14 @@ func (w *Writer) Close() error {
 	}
 	if err != nil {
 		return fmt.Errorf("%w; the arrays so far are in %s", err, w.dir)
+	}
+	return os.RemoveAll(w.dir)
+}
+
+// Abandon removes the parts, and leaves a file at the path as it was.
+func (w *Writer) Abandon() error {
+	for _, p := range w.parts {
+		_ = p.file.Close() // what it holds is not wanted
 	}
 	return os.RemoveAll(w.dir)
 }

@@ -124,3 +124,11 @@ func (r *Run) Samples() string {
 	}
 	return ""
 }
+
+// Records returns the files that describe the run, for a reader of its samples to protect.
+func (r *Run) Records() []string {
+	return slices.DeleteFunc([]string{r.Path(ManifestFile), r.Path(SettingsFile), r.Path(SummaryFile), r.Path(EventsFile)}, func(path string) bool {
+		_, err := os.Stat(path)
+		return err != nil
+	})
+}

@@ -185,7 +185,8 @@ func (c *Channel) survey() (covariance matrix) {
 		}
 		last, n = h, n+1
 	}
-	if c.startS, c.DurationS = first.TimeS, last.TimeS-first.TimeS; seconds > 0 {
+	// A carrier that wanders turns snapshots too far to tell, and the frames' own mean stands.
+	if c.startS, c.DurationS = first.TimeS, last.TimeS-first.TimeS; seconds > 0 && real(turn) > weights/2 {
 		c.CFOHz += cmplx.Phase(turn) * weights / seconds / (2 * math.Pi)
 	}
 	return covariance

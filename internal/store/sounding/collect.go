@@ -27,15 +27,20 @@ import (
 // ErrNoTaps means that no frame could be used.
 var ErrNoTaps = errors.New("no frame has taps to measure the channel from")
 
+// pulseWidth is the rms width of one path's taps, in symbols.
+const pulseWidth = 0.33
+
 // Collector takes frames in the order of a log.
 type Collector struct {
-	spool    *spool
-	first    run.Taps // for its rates
-	rows     int
-	frames   int64
-	last     trail
-	segments []segment
-	steps    map[int]*level
+	spool  *spool
+	first  run.Taps // for its rates
+	rows   int
+	frames int64
+	last   trail
+	// goodError is that of the last good frame.
+	goodError float64
+	segments  []segment
+	steps     map[int]*level
 	// The frames' own carriers and clocks, as first guesses.
 	cfoHz, slope stats.Mean
 }
@@ -84,6 +89,12 @@ func (c *Collector) Add(f *run.Frame) error {
 		return nil
 	}
 	t := f.Taps
+	// A fade leaves the error of the taps as it was. Where it leaps, samples were lost or disturbed.
+	if f.OK {
+		c.goodError = float64(t.Error)
+	} else if c.goodError > 0 && float64(t.Error) > 15*c.goodError {
+		return nil
+	}
 	if c.rows == 0 {
 		c.first, c.rows = run.Taps{SampleRateHz: t.SampleRateHz, SymbolRateHz: t.SymbolRateHz, Rolloff: t.Rolloff}, len(t.Gains[0])
 	}
@@ -131,7 +142,9 @@ func (c *Collector) place(f *run.Frame, start, delay float64) (symbol float64, o
 	symbol = last.symbol + ahead*float64(last.symbols)
 	moved := c.late(start+float64(t.At[0])*t.Step, symbol+float64(t.At[0])) + delay - last.delay - c.slope.Value()*ahead*float64(last.symbols)
 	const clockDoubt = 30e-6
-	return symbol, math.Abs(moved) < 0.2+clockDoubt*ahead*float64(last.symbols)+min(2, 0.7*ahead)*last.width
+	// Only echoes that fade can move the mean delay. Without any, half a symbol is a lost sample.
+	echoes := math.Sqrt(max(0, last.width*last.width-pulseWidth*pulseWidth))
+	return symbol, math.Abs(moved) < 0.2+clockDoubt*ahead*float64(last.symbols)+min(2, 0.7*ahead)*echoes
 }
 
 // late returns how many symbols after its nominal time in the present segment a symbol came.
@@ -169,7 +182,6 @@ func (c *Collector) addSnapshot(f *run.Frame, i int) {
 // moments returns what a channel receives of symbols of unit energy through a snapshot, and
 // its mean delay and rms width in symbols, the pulse's included.
 func moments(t *run.Taps, snapshot int) (power, delay, width float64) {
-	const pulseWidth = 0.33
 	var sum, first, second float64
 	for _, feeds := range t.Gains[snapshot] {
 		for _, taps := range feeds {

@@ -76,10 +76,10 @@ func (c *Channel) measureDoppler() {
 		}
 	}
 	switch {
-	case fall > 0.4:
-		c.warn("the channel changes faster than its snapshots follow, so the Doppler spread is too low: send frames back to back, at one level")
 	case c.UncommonHz < c.SpreadHz/3 && c.SpreadHz*c.DurationS > 0.5:
 		c.warn("most of the Doppler spread is a phase that all paths share, as an oscillator's noise or drift is: without it the spread is %.3g Hz", c.UncommonHz)
+	case fall > 0.4:
+		c.warn("the channel changes faster than its snapshots follow, so the Doppler spread is too low: send frames back to back, at one level")
 	}
 }
 
