@@ -25,7 +25,7 @@ linters:
         - github.com/mmcloughlin/avo/reg
     depguard:
       # Imports point one way:
-      #   cmd -> app -> internal/lab -> internal/link -> internal/store -> modem, hwsim, rf/*
+      #   cmd -> app -> internal/lab -> internal/link -> internal/store -> modem, arq, hwsim, rf/*
       #   -> estimate/* -> frame -> fec, polarsk, pulse -> internal/simd
       # Two packages import nothing of the module, and serve several layers: polarsk/catalog
       # and internal/store/textfile.
@@ -87,6 +87,16 @@ linters:
             - github.com/polarsk/transceiver/polarsk/stats
             - github.com/polarsk/transceiver/polarsk/catalog
             - github.com/polarsk/transceiver/pulse
+        arq:
+          list-mode: lax
+          files: ["${config-path}/arq/**", "!$test"]
+          deny: *module
+          allow:
+            - github.com/polarsk/transceiver/fec
+            - github.com/polarsk/transceiver/frame
+            - github.com/polarsk/transceiver/internal/simd
+            - github.com/polarsk/transceiver/polarsk$
+            - github.com/polarsk/transceiver/polarsk/catalog
         hwsim:
           list-mode: lax
           files: ["${config-path}/hwsim/**", "!$test"]
@@ -141,6 +151,7 @@ linters:
         signal-packages-do-no-io:
           list-mode: lax
           files:
+            - ${config-path}/arq/**
             - ${config-path}/estimate/**
             - ${config-path}/fec/**
             - ${config-path}/frame/**

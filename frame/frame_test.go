@@ -52,6 +52,7 @@ func TestHeaderSurvivesPacking(t *testing.T) {
 func TestASoundHeaderOfSomethingUnknownIsUnsupported(t *testing.T) {
 	for want, change := range map[string]func(*Header){
 		"unknown frame kind 3": func(h *Header) { h.Kind = 3 },
+		"unknown frame kind 5": func(h *Header) { h.Kind = TwoWay + 1 },
 		"unknown scheme 7":     func(h *Header) { h.Modulation = Modulation{Scheme: 7, Bits: 4} },
 		"unknown code rate 6":  func(h *Header) { h.Rate = 6 },
 		"9000 bytes":           func(h *Header) { h.Length = 9000 },
@@ -80,7 +81,7 @@ func FuzzHeader(f *testing.F) {
 		crc := crc16(p[:fieldBytes])
 		p[fieldBytes], p[fieldBytes+1] = byte(crc>>8), byte(crc)
 		h, err := unpack(&p)
-		if errors.Is(err, ErrVersion) != (p[0]>>5 != Version) {
+		if errors.Is(err, ErrVersion) != (p[0]>>5 != Version && p[0]>>5 != TwoWayVersion) {
 			t.Fatalf("version %d gives %v", p[0]>>5, err)
 		}
 		if err == nil {

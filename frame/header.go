@@ -21,11 +21,20 @@ const (
 	// End is empty and announces the end of a transfer. Its Number is how many
 	// frames the transfer has.
 	End
+	// TwoWay belongs to a two-way link, whose protocol gives Transfer, Number and Step their
+	// meaning. It is sent as TwoWayVersion, so that earlier receivers say that they cannot read it.
+	// The kinds of a version count from four times the versions before it.
+	TwoWay Kind = 4
 )
 
-// String returns "data", "test" or "end".
+// TwoWayVersion is the air format of TwoWay frames. All others have Version.
+const TwoWayVersion = 2
+
+// String returns "data", "test", "end" or "two-way".
 func (k Kind) String() string {
-	if k > End {
+	if k == TwoWay {
+		return "two-way"
+	} else if k > End {
 		return fmt.Sprintf("kind %d", uint8(k))
 	}
 	return [...]string{"data", "test", "end"}[k]
@@ -69,7 +78,7 @@ func (h Header) Validate() error {
 	switch {
 	case h.Length < 0 || h.Length > MaxPayloadBytes:
 		return fmt.Errorf("a payload of %d bytes does not fit a frame: the limit is %d", h.Length, MaxPayloadBytes)
-	case h.Kind > End:
+	case h.Kind > End && h.Kind != TwoWay:
 		return fmt.Errorf("unknown frame %v", h.Kind)
 	case h.Step > MaxStep:
 		return fmt.Errorf("sweep step %d is past the last, %d", h.Step, MaxStep)
@@ -98,9 +107,12 @@ func (h Header) pack() (p packed) {
 		}
 		return 0
 	}
-	m := h.Modulation
+	m, version, kind := h.Modulation, uint32(Version), uint32(h.Kind)
+	if h.Kind >= TwoWay {
+		version, kind = TwoWayVersion, uint32(h.Kind-TwoWay)
+	}
 	fields := [len(fieldBits)]uint32{
-		Version, uint32(h.Kind), flag(h.Last), flag(h.MorePasses), flag(h.Datagram),
+		version, kind, flag(h.Last), flag(h.MorePasses), flag(h.Datagram),
 		h.Transfer, h.Number, uint32(h.Length), uint32(h.Step),
 		uint32(m.Scheme), uint32(bits.Len(uint(m.K) >> 1)), uint32(m.Bits), uint32(m.Code), uint32(h.Rate),
 		uint32(h.Pilots.Spacing/spacingUnit - 1), uint32(h.Pilots.PowerDB - minPowerDB), uint32(h.Pilots.TrainingSymbols / trainingUnit),
@@ -128,7 +140,9 @@ func unpack(p *packed) (Header, error) {
 			at++
 		}
 	}
-	if f[0] != Version {
+	if f[0] == TwoWayVersion {
+		f[1] += uint32(TwoWay)
+	} else if f[0] != Version {
 		return Header{}, ErrVersion
 	}
 	h := Header{

@@ -143,7 +143,7 @@ func (c *client) greet(ctx context.Context) (net.Conn, error) {
 	if conn.LocalAddr().String() == conn.RemoteAddr().String() {
 		// TCP allows this when nobody listens on a port of the ephemeral range.
 		err = errors.New("the socket connected to itself")
-	} else if err = writeHello(conn, c.hello); err == nil {
+	} else if err = writeHello(conn, helloMagic, c.hello); err == nil {
 		err = readReply(conn)
 	}
 	if !keep() {

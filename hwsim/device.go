@@ -82,13 +82,7 @@ var errOneStream = errors.New("an hwsim loopback has one Sink and one Source; ma
 func (d *Device) OpenSource(ctx context.Context, cfg rf.Config) (rf.Source, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	s := &source{
-		cfg: d.cfg, log: cfg.Logger(),
-		info: rf.Info{
-			Channels: cfg.Channels, SampleRateHz: cfg.SampleRateHz, FrequencyHz: cfg.FrequencyHz,
-			FullScale: d.cfg.RX.fullScale(), Description: fmt.Sprintf("hwsim, %v channel at %g dB", d.cfg.Channel, d.cfg.SNRdB),
-		},
-	}
+	s := newSource(d.cfg, cfg)
 	// The noise between transmissions has its own seed, so that theirs does not
 	// depend on when they start. Making it also checks the settings.
 	idle, err := s.simulator(announcement{cfg.SampleRateHz, cfg.SymbolRateHz, d.cfg.Amplitude}, -1)

@@ -241,7 +241,7 @@ func TestTheLastSamplesArriveWithoutAFlush(t *testing.T) {
 		if !leaves {
 			x[0][100], x[1][100], x[0][101], x[1][101] = 0, 0, 0, 0
 		}
-		if err := errors.Join(writeHello(conn, announcement{testRateHz, 0, 1}), readReply(conn)); err != nil {
+		if err := errors.Join(writeHello(conn, helloMagic, announcement{testRateHz, 0, 1}), readReply(conn)); err != nil {
 			t.Fatal(err)
 		}
 		must(conn.Write(encode(make([]byte, maxMessageBytes), &chunk{feeds: [2][]complex64(x)})))
@@ -319,7 +319,7 @@ func TestEachStartBringsItsAmplitudeAndNewPhases(t *testing.T) {
 
 func helloBytes(a announcement) []byte {
 	var buf bytes.Buffer
-	_ = writeHello(&buf, a) // a Buffer does not fail
+	_ = writeHello(&buf, helloMagic, a) // a Buffer does not fail
 	return buf.Bytes()
 }
 
@@ -398,7 +398,7 @@ func FuzzWire(f *testing.F) {
 			t.Error("these bytes passed for a receiver's welcome")
 		}
 		r := bytes.NewReader(data)
-		hello, err := readHello(r)
+		hello, err := readHello(r, helloMagic)
 		if err != nil {
 			return
 		}

@@ -31,22 +31,31 @@ type transmission struct {
 
 // server accepts transmitters and offers them to its source one at a time.
 type server struct {
-	source   *source // only its settings, which do not change
-	listener net.Listener
+	source   *source      // only its settings, which do not change
+	listener net.Listener // nil for a Peer that connects
 	arrivals chan transmission
 	places   chan struct{}
 	stop     context.CancelFunc
 	workers  sync.WaitGroup
 
 	starts, complaints atomic.Int64
+	connected          atomic.Bool // to a Peer
 }
 
-func listen(ctx context.Context, address string, src *source) (*server, error) {
+func listenAt(ctx context.Context, address string) (net.Listener, error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
 	if errors.Is(err, syscall.EADDRINUSE) {
 		return nil, fmt.Errorf("%w; stop the receiver that has this port, or give both ends another with --radio sim:HOST:PORT", err)
 	} else if err != nil {
 		return nil, fmt.Errorf("hwsim cannot listen on %s: %w", address, err)
+	}
+	return listener, nil
+}
+
+func listen(ctx context.Context, address string, src *source) (*server, error) {
+	listener, err := listenAt(ctx, address)
+	if err != nil {
+		return nil, err
 	}
 	s := &server{source: src, listener: listener, arrivals: make(chan transmission), places: make(chan struct{}, maxTransmitters)}
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
@@ -55,8 +64,9 @@ func listen(ctx context.Context, address string, src *source) (*server, error) {
 }
 
 func (s *server) close() {
-	s.stop()
-	_ = s.listener.Close() // nothing is lost if this fails
+	if s.stop(); s.listener != nil {
+		_ = s.listener.Close() // nothing is lost if this fails
+	}
 	s.workers.Wait()
 }
 
@@ -93,7 +103,7 @@ func (s *server) serve(ctx, greeting context.Context, conn net.Conn) {
 	log := s.source.log.With("peer", conn.RemoteAddr().String())
 
 	keep := closeOnDone(greeting, conn)
-	hello, err := readHello(conn)
+	hello, err := readHello(conn, helloMagic)
 	if !keep() {
 		err = errors.New("it said nothing")
 	}

@@ -3,6 +3,7 @@ package hwsim
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"time"
@@ -43,6 +44,20 @@ type source struct {
 	zeros     int // samples of silence at the end of what was fed
 	unflushed bool
 	closed    bool
+}
+
+func newSource(sim Config, cfg rf.Config) *source {
+	return &source{cfg: sim, log: cfg.Logger(), info: rf.Info{
+		Channels: cfg.Channels, SampleRateHz: cfg.SampleRateHz, FrequencyHz: cfg.FrequencyHz, FullScale: sim.FullScale(), Description: sim.Describe(),
+	}}
+}
+
+// FullScale returns the I or Q value at which the receiver clips, or zero.
+func (c Config) FullScale() float64 { return c.RX.fullScale() }
+
+// Describe names the link for a log.
+func (c Config) Describe() string {
+	return fmt.Sprintf("hwsim, %v channel at %g dB", c.Channel, c.SNRdB)
 }
 
 // simulator returns the Simulator for a transmitter's nth start, from 0.

@@ -34,8 +34,8 @@ func (r refusal) Error() string { return string(r) }
 // announcement is what a receiver must know of a transmitter to set the noise.
 type announcement struct{ SampleRateHz, SymbolRateHz, Amplitude float64 }
 
-func writeHello(w io.Writer, a announcement) error {
-	buf, err := binary.Append(append([]byte(helloMagic), wireVersion), binary.LittleEndian, a)
+func writeHello(w io.Writer, magic string, a announcement) error {
+	buf, err := binary.Append(append([]byte(magic), wireVersion), binary.LittleEndian, a)
 	if err == nil {
 		_, err = w.Write(buf)
 	}
@@ -50,8 +50,8 @@ func expectMagic(r io.Reader, magic string) error {
 	return errStranger
 }
 
-func readHello(r io.Reader) (a announcement, err error) {
-	if err := expectMagic(r, helloMagic); err != nil {
+func readHello(r io.Reader, magic string) (a announcement, err error) {
+	if err := expectMagic(r, magic); err != nil {
 		return a, err
 	}
 	var version uint8

@@ -32,10 +32,12 @@ type job struct {
 
 	frame   Frame
 	payload []byte
-	detail  Detail
-	trace   Trace
-	stages  Stages
-	done    chan struct{}
+	// earlier are the soft bits of other copies, if any are to be used, and soft those of this one.
+	earlier, soft []byte
+	detail        Detail
+	trace         Trace
+	stages        Stages
+	done          chan struct{}
 }
 
 // load copies a frame out of the framer's samples.
@@ -122,6 +124,9 @@ func (d *decoder) decode(j *job) {
 	h, f := j.header, &j.frame
 	batch := d.demodulator.Demodulate(j.samples, j.lock, h)
 	d.report(j)
+	if h.Kind == frame.TwoWay {
+		f.Capacity = d.demodulator.Capacity()
+	}
 	s := d.scheme(h.Modulation)
 	if f.MissingConstellation = s.constellation == nil; !f.MissingConstellation {
 		d.readPayload(j, s, batch)
@@ -167,6 +172,7 @@ func (d *decoder) readPayload(j *job, s *scheme, batch polarsk.Batch) {
 	if j.singlePass {
 		limit = 1
 	}
+	d.recall(j)
 	looped := limit > 1 && d.demodulator.UsesSoftSymbols()
 	switch {
 	case looped:
@@ -179,6 +185,8 @@ func (d *decoder) readPayload(j *job, s *scheme, batch polarsk.Batch) {
 	if f.OK, f.Passes = d.ok, d.passes; f.OK {
 		j.payload = append(j.payload[:0], d.payload...)
 		f.Payload = j.payload
+	} else if d.cfg.Earlier != nil && combinable(h) {
+		d.remember(j)
 	}
 	if looped && d.passes > 1 && h.Rate != fec.RateNone {
 		// Raw errors are the detector's own, without the decoder's priors.
@@ -210,7 +218,7 @@ func (d *decoder) report(j *job) {
 		Sample:  max(0, int64(math.Round(j.sample+m.Start*j.ratio))),
 		Samples: int64(math.Round(2 * float64(j.header.Layout().Symbols()) * (1 + m.ClockOffset) * j.ratio)),
 		// No header decodes anywhere near this floor, which only keeps the logarithm finite.
-		SNRdB: simd.Decibels(max(snr, 1e-3)), EVMdB: math.NaN(),
+		SNRdB: simd.Decibels(max(snr, 1e-3)), EVMdB: math.NaN(), Capacity: math.NaN(),
 		CFOHz:    j.centreHz + m.Carrier*j.rateHz - d.cfg.OffsetHz,
 		ClockPPM: j.clockPPM(m),
 		H:        append(f.H[:0], m.H...), NoiseVar: append(f.NoiseVar[:0], m.NoiseVar...),

@@ -16,6 +16,10 @@ type Frame struct {
 	// OK says that the payload passed its CRC. Otherwise Payload is nil.
 	OK      bool
 	Payload []byte
+	// Soft is what all copies so far say of a payload that failed and may come again, if
+	// ReceiverConfig.Earlier is set. Combined says that earlier copies took part.
+	Soft     []byte
+	Combined bool
 	// Sample is the peak of the first symbol, counted in the samples written to
 	// the Receiver, and Samples is the frame's length.
 	Sample, Samples int64
@@ -41,6 +45,10 @@ type Frame struct {
 	// DopplerHz is the highest shift with which the paths faded in the last pass's
 	// estimate, or zero if they held still. It is coarse for less than a cycle a frame.
 	DopplerHz float64
+
+	// Capacity is what the measured response could carry with Gaussian symbols, in bits a symbol.
+	// It is NaN except in a frame.TwoWay.
+	Capacity float64
 
 	// Cut says that the stream ended, or lost samples, before the frame's last pulse did. The
 	// code may still rescue it, but its errors and its EVM are not the link's.

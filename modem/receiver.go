@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/polarsk/transceiver/estimate"
+	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/modem/diagnose"
 	"github.com/polarsk/transceiver/polarsk"
@@ -28,6 +29,8 @@ type ReceiverConfig struct {
 	// TunedHz is the part of OffsetHz that picks one signal out of the band, and the rest
 	// corrects an oscillator. Unless it is zero, no other signal is followed.
 	TunedHz float64
+	// StayTuned keeps another signal in the band from being followed, even if TunedHz is zero.
+	StayTuned bool
 	// Constellations are those from files, which a header names only by a hash.
 	Constellations []*polarsk.Constellation
 	// NewDetector is called for each worker and constellation, possibly from
@@ -41,6 +44,9 @@ type ReceiverConfig struct {
 	// Passes is the most that one frame gets, up to MaxPasses. 0 means DefaultPasses.
 	// Hard decisions are fed back at most twice.
 	Passes int
+	// Earlier, if set, is asked for the Frame.Soft of the last copy of a frame that has failed,
+	// just before the handler is called. It returns nil if there was none.
+	Earlier func(frame.Header) []byte
 	// Workers is the number of goroutines that decode payloads. With 0 or 1 the
 	// caller's goroutine does.
 	Workers int
@@ -89,6 +95,7 @@ type Receiver struct {
 	repairer repairer
 	framer   *framer
 	decoders *pool
+	combiner *decoder // made when first needed
 	steering
 
 	singlePass, detail bool
@@ -164,10 +171,15 @@ func (r *Receiver) dispatch(a acquired, samples [][]complex64) {
 	r.decoders.submit(j)
 }
 
-func (r *Receiver) deliver(j *job) {
+func (r *Receiver) addStages(j *job) {
 	r.stages.Estimate += j.stages.Estimate
 	r.stages.Detect += j.stages.Detect
 	r.stages.Decode += j.stages.Decode
+}
+
+func (r *Receiver) deliver(j *job) {
+	r.addStages(j)
+	r.combine(j)
 	if j.frame.Cut = j.cut; j.frame.OK || !j.cut { // a frame that was cut short says nothing about the link
 		r.noteFrame(&j.frame)
 	}

@@ -101,7 +101,7 @@ func (r *Receiver) survey() {
 	c, found := r.surveyor.finish(a, carrier{offsetHz: t.offsetHz, samplesPerSymbol: r.samplesPerSymbol, mirrored: allMirrored})
 	r.stages.Search += time.Since(began)
 	otherRate := r.proven && !a.frames && c.samplesPerSymbol != r.cfg.samplesPerSymbol()
-	otherCarrier := r.cfg.TunedHz != 0 && math.Abs(c.offsetHz-r.cfg.OffsetHz) > r.cfg.SymbolRateHz/2
+	otherCarrier := (r.cfg.TunedHz != 0 || r.cfg.StayTuned) && math.Abs(c.offsetHz-r.cfg.OffsetHz) > r.cfg.SymbolRateHz/2
 	if found && otherCarrier {
 		r.surveyor.survey.ElsewhereHz = c.offsetHz - r.cfg.OffsetHz
 	}

@@ -1,6 +1,7 @@
 package modem
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -28,6 +29,8 @@ type Packet struct {
 	Step                       uint8
 	// Mode is an index into the Transmitter's modes.
 	Mode int
+	// PilotSpacing, unless zero, replaces that mode's.
+	PilotSpacing int
 	// LevelDB lowers this frame's power. It is zero or less.
 	LevelDB float64
 	Payload []byte
@@ -88,6 +91,7 @@ func NewTransmitter(w Waveform, modes ...Mode) (*Transmitter, error) {
 }
 
 func (m Mode) header(p Packet) frame.Header {
+	m.Pilots.Spacing = cmp.Or(p.PilotSpacing, m.Pilots.Spacing)
 	return frame.Header{
 		Kind: p.Kind, Transfer: p.Transfer, Number: p.Number, Length: len(p.Payload),
 		Last: p.Last, MorePasses: p.MorePasses, Datagram: p.Datagram, Step: p.Step,

@@ -42,8 +42,10 @@ type loop struct {
 	passes  int
 
 	first, priors []float32
-	posterior     polarsk.SoftSymbols
-	tried         []byte
+	// earlier is empty, or has the ratios of other copies. They are in llr too.
+	earlier   []float32
+	posterior polarsk.SoftSymbols
+	tried     []byte
 }
 
 // stopwatch charges time to the stages.
@@ -64,6 +66,7 @@ func (l *loop) pass(h frame.Header, s *scheme, batch polarsk.Batch, iterations i
 	l.lap(&l.stages.Estimate)
 	l.batch, l.llr = batch, simd.Resized(l.llr, len(batch.Y[0])*h.Modulation.Bits)
 	s.detector.Soft(l.llr, batch)
+	l.addEarlier(l.llr)
 	l.lap(&l.stages.Detect)
 	l.payloads.MaxIterations = iterations
 	l.payload, l.ok = l.payloads.Decode(h, l.llr)
@@ -105,6 +108,7 @@ func (l *loop) turn(h frame.Header, s *scheme, limit int) {
 	var outlook outlook
 	for !l.ok && l.passes < limit {
 		l.payloads.Extrinsic(l.priors, h)
+		l.addEarlier(l.priors)
 		l.lap(&l.stages.Decode)
 		s.withPriors().Posterior(&l.posterior, l.priors, l.batch)
 		batch, correction := l.demodulator.Reweigh(&l.posterior)
@@ -123,6 +127,7 @@ func (l *loop) turn(h frame.Header, s *scheme, limit int) {
 		} else {
 			s.detector.Soft(l.llr, l.batch)
 		}
+		l.addEarlier(l.llr)
 		l.lap(&l.stages.Detect)
 		if l.passes, l.payloads.MaxIterations = l.passes+1, passIterations; l.passes == limit {
 			l.payloads.MaxIterations = lastIterations
@@ -155,7 +160,7 @@ func (l *loop) progress(h frame.Header, correction float64) progress {
 		information: information(l.llr), decoded: information(l.priors), rate: h.Rate.Value(), flat: !d.Equalized(),
 		unsettled: correction > upset || d.ErrorShare() > 0.5 || d.Equalized() && d.Doppler() > 0,
 	}
-	if l.passes == 1 && !p.unsettled {
+	if l.passes == 1 && !p.unsettled && len(l.earlier) == 0 {
 		p.overCapacity = d.Capacity() < p.rate*float64(h.Modulation.Bits)
 	}
 	return p

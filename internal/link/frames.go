@@ -3,6 +3,7 @@ package link
 import (
 	"slices"
 
+	"github.com/polarsk/transceiver/arq"
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/link/transfer"
 	"github.com/polarsk/transceiver/internal/store/run"
@@ -24,6 +25,14 @@ func (r *receiver) handle(f *modem.Frame) {
 	if command := r.settings.Command; command != nil {
 		r.fail(command.Err())
 	}
+	if r.conversation != nil && r.err == nil {
+		r.handleTwoWay(f)
+		return
+	} else if h.Kind == frame.TwoWay {
+		r.ledger.twoWay++
+		r.ledger.ends.Add(f)
+		return
+	}
 	if r.cutoff.giveUpIf(r.cutoff.silentAt(f.Sample)); r.cutoff.done || r.err != nil {
 		return
 	}
@@ -34,7 +43,7 @@ func (r *receiver) handle(f *modem.Frame) {
 	r.gate.Add(arrival{
 		Frame: transfer.Frame{
 			Transfer: h.Transfer, Number: h.Number, End: h.Kind == frame.End, Ending: transfer.Ending(h.Step), Last: h.Last,
-			MorePasses: h.MorePasses, Stream: stream, Discard: h.Kind == frame.Test, OK: f.OK, Payload: f.Payload,
+			MorePasses: h.MorePasses, Stream: stream, Discard: h.Kind == frame.Test, OK: f.OK, Payload: f.Payload, Soft: f.Soft,
 		},
 		Sample: f.Sample, Samples: f.Samples,
 		Item: reception{f, float64(f.Sample+r.ledger.summary.SamplesLost) / r.info.SampleRateHz, r.afterGap},
@@ -42,12 +51,22 @@ func (r *receiver) handle(f *modem.Frame) {
 	r.afterGap = false
 }
 
+// earlier returns the soft bits of a frame's last copy.
+func (r *receiver) earlier(h frame.Header) []byte {
+	if r.conversation != nil {
+		return r.conversation.soft(h)
+	}
+	soft, err := r.assembler.Soft(h.Transfer, h.Number)
+	r.fail(err)
+	return soft
+}
+
 // keep copies what the modem will reuse.
 func keep(a arrival) arrival {
 	f := *a.Item.frame
 	f.Payload, f.H, f.NoiseVar, f.Detail = slices.Clone(f.Payload), slices.Clone(f.H), slices.Clone(f.NoiseVar), nil
-	f.Trace = f.Trace.Clone()
-	a.Item.frame, a.Payload = &f, f.Payload
+	f.Soft, f.Trace = slices.Clone(f.Soft), f.Trace.Clone()
+	a.Item.frame, a.Payload, a.Soft = &f, f.Payload, f.Soft
 	return a
 }
 
@@ -107,30 +126,41 @@ type logLine struct {
 	run.Frame
 	errors   run.Errors
 	taps     run.Taps
+	twoWay   run.TwoWayFrame
 	waveform modem.Waveform
 }
 
-func (l *logLine) describe(f *modem.Frame, timeS float64) *run.Frame {
-	h, m := f.Header, f.Header.Modulation
-	mode := run.Mode{Name: l.Mode.Name, Scheme: m.Scheme, K: m.K, M: m.M, Bits: m.Bits, Code: m.Code, Rate: h.Rate}
-	if h.Kind == frame.Test {
+// modeOf takes the name from the last mode if it can, since spelling it allocates.
+func modeOf(h frame.Header, last run.Mode) run.Mode {
+	m := h.Modulation
+	mode := run.Mode{Name: last.Name, Scheme: m.Scheme, K: m.K, M: m.M, Bits: m.Bits, Code: m.Code, Rate: h.Rate}
+	if h.Kind == frame.Test || h.Kind == frame.TwoWay {
 		mode.PilotSpacing, mode.PilotPowerDB, mode.TrainingSymbols, mode.PayloadBytes = h.Pilots.Spacing, h.Pilots.PowerDB, h.Pilots.TrainingSymbols, h.Length
 	}
-	if mode != l.Mode || mode.Name == "" {
+	if last.Name == "" || m != (frame.Modulation{Scheme: last.Scheme, K: last.K, M: last.M, Bits: last.Bits, Code: last.Code}) {
 		mode.Name = m.String()
 	}
+	return mode
+}
+
+func (l *logLine) describe(f *modem.Frame, timeS float64) *run.Frame {
+	h, mode := f.Header, modeOf(f.Header, l.Mode)
 	l.Frame = run.Frame{
 		Number: h.Number, Transfer: h.Transfer, Sample: f.Sample, Samples: f.Samples,
 		TimeS: run.Float(timeS),
 		OK:    f.OK, Bytes: h.Length, Mode: mode, Step: int(h.Step),
 		SNRdB: run.Float(f.SNRdB), EVMdB: run.Float(f.EVMdB), CFOHz: run.Float(f.CFOHz), ClockPPM: run.Float(f.ClockPPM),
-		H: run.AppendMatrix(l.H[:0], f.H), NoiseVar: l.NoiseVar[:0], Equalized: f.Equalized, Passes: f.Passes, Cut: f.Cut,
+		H: run.AppendMatrix(l.H[:0], f.H), NoiseVar: l.NoiseVar[:0], Equalized: f.Equalized, Passes: f.Passes, Cut: f.Cut, Combined: f.Combined,
 	}
 	for _, v := range f.NoiseVar {
 		l.NoiseVar = append(l.NoiseVar, run.Float(v))
 	}
 	if h.Kind == frame.Test {
 		l.errors, l.Errors = run.ErrorsOf(f), &l.errors
+	}
+	if h.Kind == frame.TwoWay { // its header's numbers are the protocol's
+		l.twoWay = run.TwoWayFrame{CapacityBPS: run.Float(f.Capacity * l.waveform.SymbolRateHz), EffectiveSNRdB: run.Float(arq.EffectiveSNRdB(f.Capacity))}
+		l.TwoWay, l.Transfer, l.Number, l.Step = &l.twoWay, 0, uint32(uint16(h.Number)), 0
 	}
 	if f.Trace != nil {
 		l.taps.Set(f, l.waveform)

@@ -3,10 +3,12 @@ package link
 import (
 	"fmt"
 	"log/slog"
+	"slices"
 
 	"github.com/polarsk/transceiver/internal/link/transfer"
 	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/modem"
+	"github.com/polarsk/transceiver/polarsk/stats"
 )
 
 const (
@@ -18,15 +20,21 @@ const (
 
 // ledger is a receiver's account of its whole run.
 type ledger struct {
+	// blind says that the estimator has failed, so that the air is not to blame.
+	blind       bool
 	corrections []string // that the source has made
 	log         *slog.Logger
 	summary     run.Summary
+	// amend, if set, puts in a node's counts.
+	amend  func(*run.Summary)
+	twoWay int64 // frames that rxd heard of nodes
 	// The run was ended by a signal, or by a failure.
 	stopped, failed bool
 
 	overall, ends run.Quality // End frames count only if there are no others
 	tally         run.Tally
-	dropped       int64 // samples
+	capacityBPS   stats.Mean // of a node's frames
+	dropped       int64      // samples
 	firstTransfer uint32
 	incomplete    []transfer.Report
 }
@@ -52,7 +60,9 @@ func (l *ledger) event(e run.Event) {
 func (l *ledger) frame(f *modem.Frame, line *run.Frame) {
 	l.summary.FramesLogged++
 	l.overall.Add(f)
-	l.tally.Add(line)
+	if l.tally.Add(line); line.TwoWay != nil {
+		l.capacityBPS.AddFinite(float64(line.TwoWay.CapacityBPS))
+	}
 }
 
 func (l *ledger) began(id uint32) {
@@ -88,7 +98,10 @@ func (l *ledger) update(assembler *transfer.Assembler, rx *modem.Receiver, stray
 	s.FramesMissedAtStart, s.FramesMissedInGaps = n.MissedAtStart, n.MissedInGaps
 	s.FramesRecovered, s.FramesRepeated = n.Recovered, n.Repeated
 	s.Complete = s.Transfers > 0 && len(l.incomplete) == 0 && !assembler.Active() && !l.failed && s.Bytes == n.Bytes
-	s.Missing = l.missing()
+	if s.Missing, s.FramesStray = l.missing(), s.FramesStray+l.twoWay; l.amend != nil {
+		l.amend(s)
+		s.Complete = s.Complete && !l.failed
+	}
 
 	q := l.overall
 	if q.SNRdB.N == 0 {
@@ -100,6 +113,13 @@ func (l *ledger) update(assembler *transfer.Assembler, rx *modem.Receiver, stray
 	l.tally.Fill(s)
 
 	recent, overall := rx.Diagnose()
+	if l.blind {
+		recent, overall = nil, nil
+	} else if s.Link != nil && s.FramesBad < s.FramesOK+10 {
+		// A link that adapts loses some frames on purpose.
+		lostFrames := func(f modem.Finding) bool { return f.Cause == modem.LowSNR || f.Cause == modem.FramesFailing }
+		recent, overall = slices.DeleteFunc(recent, lostFrames), slices.DeleteFunc(overall, lostFrames)
+	}
 	s.Diagnosis, s.Causes = []string{}, []string{}
 	note := func(cause, text string) { s.Causes, s.Diagnosis = append(s.Causes, cause), append(s.Diagnosis, text) }
 	for _, text := range l.corrections {
@@ -107,6 +127,9 @@ func (l *ledger) update(assembler *transfer.Assembler, rx *modem.Receiver, stray
 	}
 	for _, f := range overall {
 		note(f.Cause.String(), f.Text)
+	}
+	if l.twoWay > 1 {
+		note("two-way", fmt.Sprintf("%d frames belong to a two-way link, which only its own nodes can follow: run polarsk node in place of rxd", l.twoWay))
 	}
 	if s.Overruns > 0 {
 		note("overload", fmt.Sprintf("this computer fell behind the radio and dropped %d samples in %d places: %s", l.dropped, s.Overruns, run.OverloadCure))

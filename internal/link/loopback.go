@@ -18,6 +18,12 @@ import (
 
 const builtInBytes = 1 << 20
 
+func builtInInput(s config.Settings) (input, error) {
+	content := make([]byte, builtInBytes)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(content) // it cannot fail
+	return newFileInput(bytes.NewReader(content), 0, builtInBytes, s)
+}
+
 // Loopback runs a transmitter and a receiver on one device, and writes a report
 // for people. With an empty p it sends a built-in payload, or, if there is a
 // monitor to watch them on, endless test frames.
@@ -30,9 +36,7 @@ func Loopback(ctx context.Context, s config.Settings, p Payload, o Outputs, c Co
 	case c.Monitor != nil:
 		p.Test = true
 	default:
-		content := make([]byte, builtInBytes)
-		_, _ = rand.NewChaCha8([32]byte{}).Read(content) // it cannot fail
-		in, err = newFileInput(bytes.NewReader(content), 0, builtInBytes, s)
+		in, err = builtInInput(s)
 	}
 	if err != nil {
 		return err
@@ -65,7 +69,7 @@ func Loopback(ctx context.Context, s config.Settings, p Payload, o Outputs, c Co
 	received := sha256.New()
 	r.delivered = func(payload []byte) { received.Write(payload) }
 
-	err = station{t, r}.operate(ctx, s, c)
+	err = station{tx: t, rx: r}.operate(ctx, s, c)
 	if r.began.IsZero() || r.err != nil {
 		return err
 	}

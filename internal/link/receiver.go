@@ -3,6 +3,7 @@ package link
 import (
 	"cmp"
 	"context"
+	"errors"
 	"log/slog"
 	"os"
 	"slices"
@@ -37,6 +38,9 @@ type receiver struct {
 	monitor  *monitor.Monitor
 	// delivered, if set, sees each payload too.
 	delivered func([]byte)
+
+	// conversation is a node's, and then takes the place of gate and assembler.
+	conversation *conversation
 
 	reader      *reader
 	modem       *modem.Receiver
@@ -90,19 +94,29 @@ func (r *receiver) close() error {
 	if r.modem != nil {
 		r.modem.Close()
 	}
+	if e := r.store.export; e != nil && r.err != nil && e.symbols == 0 { // an earlier export is worth more
+		r.store.export = nil
+		return errors.Join(e.Abandon(), r.store.close())
+	}
 	return r.store.close()
 }
 
-// start builds the modem for the source, and begins the outputs.
 func (r *receiver) start(source rf.Source) error {
-	r.info = source.Info()
 	if recording, ok := source.(interface{ Corrections() []string }); ok {
 		r.ledger.corrections = recording.Corrections()
 	}
+	r.reader = newReader(source)
+	return r.prepare(source.Info())
+}
+
+// prepare builds the modem for a stream, and begins the outputs.
+func (r *receiver) prepare(info rf.Info) error {
+	r.info = info
 	cfg, err := r.settings.ReceiverConfig(r.info)
 	if err != nil {
 		return err
 	}
+	cfg.Earlier, cfg.StayTuned = r.earlier, r.conversation != nil
 	if r.modem, err = modem.NewReceiver(cfg, r.handle); err != nil {
 		return &config.Error{Err: err}
 	}
@@ -111,7 +125,7 @@ func (r *receiver) start(source rf.Source) error {
 	if err := r.calibration.start(r.info, cfg.Waveform); err != nil {
 		return err
 	}
-	r.reader, r.part = newReader(source), make([][]complex64, r.info.Channels)
+	r.part = make([][]complex64, r.info.Channels)
 	r.assembler = transfer.NewAssembler(transfer.Config{
 		Deliver: r.deliver, Began: r.ledger.began, Lost: r.lost, Finished: r.finished, Once: r.cutoff.enabled,
 		SpoolFull: func() {
@@ -172,7 +186,7 @@ func (r *receiver) take(b *block) {
 		r.modem.Drain() // a frame that is being decoded would break the silence
 		r.cutoff.giveUpIf(r.cutoff.silentAt(r.written))
 	}
-	if r.gate.Due(r.written) || len(r.reader.full) == 0 && r.info.RealTime {
+	if r.gate.Due(r.written) || len(r.reader.full) == 0 && (r.info.RealTime || r.conversation != nil) {
 		r.modem.Drain()
 		r.gate.Expire(r.written)
 	}
@@ -232,15 +246,19 @@ func (r *receiver) doChores(now time.Time) {
 		r.cutoff.giveUpIf(r.cutoff.stalledAt(now))
 	}
 	if now.Sub(r.status.at) >= statusPeriod-chorePeriod/2 {
-		levels := r.modem.Status().Levels
-		summary, findings := r.ledger.update(r.assembler, r.modem, r.gate.Strays)
-		if r.cutoff.pausedAt(r.written, now) { // a pause in the traffic is no fault
-			findings = slices.DeleteFunc(findings, func(f modem.Finding) bool { return f.Cause == modem.NoSignal })
-		}
-		r.status.report(now, summary, levels, findings, r.assembler.Waiting(), r.ledger.dropped)
-		r.monitor.Receiving(summary, levels, findings)
-		r.fail(r.store.checkpoint(summary))
+		r.reportStatus(now)
 	}
+}
+
+func (r *receiver) reportStatus(now time.Time) {
+	levels := r.modem.Status().Levels
+	summary, findings := r.ledger.update(r.assembler, r.modem, r.gate.Strays)
+	if r.cutoff.pausedAt(r.written, now) { // a pause in the traffic is no fault
+		findings = slices.DeleteFunc(findings, func(f modem.Finding) bool { return f.Cause == modem.NoSignal })
+	}
+	r.status.report(now, summary, levels, findings, r.assembler.Waiting(), r.ledger.dropped)
+	r.monitor.Receiving(summary, levels, findings)
+	r.fail(r.store.checkpoint(summary))
 }
 
 // conclude settles the last transfer and writes the summary, also after a failure.
@@ -248,7 +266,11 @@ func (r *receiver) conclude(stopped bool) error {
 	r.ledger.stopped = stopped
 	r.fail(r.assembler.Close())
 	r.ledger.failed = r.err != nil
+	r.ledger.blind = r.settings.Command != nil && r.settings.Command.Err() != nil
 	summary, _ := r.ledger.update(r.assembler, r.modem, r.gate.Strays)
 	r.fail(r.store.finish(summary))
-	return cmp.Or(r.err, r.ledger.close())
+	if missing := r.ledger.close(); r.conversation == nil {
+		return cmp.Or(r.err, missing)
+	}
+	return cmp.Or(r.err, r.conversation.result())
 }

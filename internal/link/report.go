@@ -19,10 +19,16 @@ func writeReport(w io.Writer, r *receiver, test, intact bool) error {
 		text.WriteString(name + "\t" + fmt.Sprintf(format, args...) + "\n")
 	}
 	row("Radio", "%s", r.info.Description)
-	if !test && r.line.Mode.Name != "" {
-		row("Mode", "%v", r.line.Mode)
+	if l := s.Link; l != nil {
+		row("Last mode", "%v", l.Mode)
+		row("Frames", "%d sent, of which %d were repeats", l.FramesSent, l.Repeats)
+		row("Capacity", "%s Mbit/s with Gaussian symbols", rounded(r.ledger.capacityBPS.Value()/1e6, 2))
+	} else {
+		if !test && r.line.Mode.Name != "" {
+			row("Mode", "%v", r.line.Mode)
+		}
+		row("Frames", "%d good, %d bad, %d missed", s.FramesOK, s.FramesBad, s.FramesMissed)
 	}
-	row("Frames", "%d good, %d bad, %d missed", s.FramesOK, s.FramesBad, s.FramesMissed)
 	if s.FramesStray > 0 {
 		row("Stray", "%d frames of other transfers", s.FramesStray)
 	}

@@ -22,6 +22,8 @@ const echoTime = time.Second
 type station struct {
 	tx *transmitter
 	rx receivingEnd
+	// open, if set, stands for the radio of the settings. It may return one device twice.
+	open func(amplitude float64) (sender, listener rf.Device, err error)
 }
 
 type receivingEnd interface {
@@ -36,23 +38,32 @@ func (st station) operate(ctx context.Context, s config.Settings, c Common) (err
 	if st.tx != nil {
 		amplitude = st.tx.modem.Amplitude()
 	}
-	device, err := s.OpenRadio(amplitude, st.tx != nil && st.rx != nil, c.Log)
+	var sender, listener rf.Device
+	if st.open != nil {
+		sender, listener, err = st.open(amplitude)
+	} else {
+		sender, err = s.OpenRadio(amplitude, st.tx != nil && st.rx != nil, c.Log)
+		listener = sender
+	}
 	if err != nil {
 		return err
 	}
-	defer closing(device)
+	defer closing(sender)
+	if st.open != nil && st.tx.settings.Radio.URI != s.Radio.URI {
+		defer closing(listener)
+	}
 	// The sink first: it stays at rest until written to, and some radios cannot set up
 	// one direction while the other runs.
 	var sink rf.Sink
 	if st.tx != nil {
-		if sink, err = device.OpenSink(ctx, s.SinkConfig(c.Log)); err != nil {
+		if sink, err = sender.OpenSink(ctx, st.tx.settings.SinkConfig(c.Log)); err != nil {
 			return err
 		}
 		defer closing(sink)
 	}
 	var source rf.Source
 	if st.rx != nil {
-		if source, err = device.OpenSource(ctx, s.SourceConfig(c.Log)); err != nil {
+		if source, err = listener.OpenSource(ctx, s.SourceConfig(c.Log)); err != nil {
 			return err
 		}
 		defer closing(source)
@@ -89,13 +100,18 @@ func (st station) runBoth(ctx context.Context, reload <-chan os.Signal, sourceEn
 	sent := make(chan error, 1)
 	go func() {
 		err := st.tx.run(sending, reloadTx)
-		if !sourceEndsWithSink || err != nil {
+		if st.tx.conversation != nil {
+			stopListening()
+		} else if !sourceEndsWithSink || err != nil {
 			time.AfterFunc(echoTime, stopListening)
 		}
 		sent <- err
 	}()
 	err := st.rx.run(listening, reloadRx)
 	stopSending()
+	if st.tx.conversation != nil { // a transmitter that failed is why the rest is missing
+		return firstError(<-sent, err)
+	}
 	return firstError(err, <-sent)
 }
 

@@ -137,6 +137,9 @@ func (t *transmitter) shape(info rf.Info) (err error) {
 }
 
 func (t *transmitter) close() {
+	if t.conversation != nil {
+		t.in = t.conversation.out.input
+	}
 	if t.in != nil {
 		_ = t.in.Close() // it was only read
 	}
@@ -169,9 +172,12 @@ func (t *transmitter) run(ctx context.Context, reload <-chan os.Signal) (err err
 		defer close(supervised)
 		t.supervise(done, reload)
 	}()
-	if t.in == nil {
+	switch {
+	case t.conversation != nil:
+		err = t.converse(ctx)
+	case t.in == nil:
 		err = t.sendTone(ctx, t.tone, t.toneFor)
-	} else {
+	default:
 		err = t.sendTransfer(ctx)
 	}
 	close(done)

@@ -1,6 +1,7 @@
 package link
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,6 +16,7 @@ import (
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/link/monitor"
 	"github.com/polarsk/transceiver/internal/link/transfer"
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/internal/store/config"
 	"github.com/polarsk/transceiver/modem"
 	"github.com/polarsk/transceiver/polarsk"
@@ -34,6 +36,8 @@ const (
 	// pushSymbols of silence follow a burst into a sink with no clock, to carry
 	// its last frame through the buffers downstream.
 	pushSymbols = 4096
+	// A paced sink gets pacedSamples at a time, or a millisecond's if those are more.
+	pacedSamples = 2048
 	// settleTime of silence comes first on a real radio.
 	settleTime = 10 * time.Millisecond
 	// burstPause with nothing to send ends a burst, and idlePoll is the longest
@@ -66,12 +70,13 @@ type transmitter struct {
 	log      *slog.Logger
 	monitor  *monitor.Monitor
 
-	in       input     // nil for a tone
-	socket   *udpInput // in, if that is one
-	tone     polarsk.Jones
-	toneFor  time.Duration
-	transfer uint32
-	levelDB  float64
+	in           input         // nil for a tone
+	socket       *udpInput     // in, if that is one
+	conversation *conversation // of a node, which has no in
+	tone         polarsk.Jones
+	toneFor      time.Duration
+	transfer     uint32
+	levelDB      float64
 	// paced holds a sink without a clock to real time.
 	paced bool
 
@@ -85,6 +90,7 @@ type transmitter struct {
 	realTime bool
 	air      context.Context // outlives a stop signal by flushGrace
 	due      time.Time       // of the next sample, if paced
+	piece    [2][]complex64
 	stats    txStats
 	// queued is set while the sink may hold data that has never been on the air.
 	queued bool
@@ -143,7 +149,7 @@ func (t *transmitter) sendTransfer(ctx context.Context) error {
 }
 
 func (t *transmitter) send(p modem.Packet) error {
-	p.Transfer = t.transfer
+	p.Transfer = cmp.Or(t.transfer, p.Transfer)
 	if p.LevelDB += t.levelDB; t.truth != nil {
 		t.truth.note(p, t.modem)
 	}
@@ -216,7 +222,14 @@ func (t *transmitter) emit(samples [][]complex64) error {
 		return nil
 	}
 	n := len(samples[0])
-	if t.paced {
+	if most := max(pacedSamples, int(t.waveform.SampleRateHz/1000)); t.paced && n > most {
+		for at := 0; at < n; at += most {
+			if err := t.emit(simd.Slice(t.piece[:], samples, at, min(n, at+most))); err != nil {
+				return err
+			}
+		}
+		return nil
+	} else if t.paced {
 		t.keepPace(n)
 	}
 	t.stats.waitingSince.Store(time.Now().UnixNano())
@@ -234,7 +247,9 @@ func (t *transmitter) keepPace(n int) {
 	const slack = 50 * time.Millisecond
 	if wait := time.Until(t.due); wait < -slack {
 		t.due = time.Now()
-	} else if wait > 0 {
+	} else if wait < slack {
+		time.Sleep(wait)
+	} else {
 		select {
 		case <-time.After(wait):
 		case <-t.air.Done():
@@ -262,7 +277,14 @@ func (t *transmitter) supervise(done <-chan struct{}, reload <-chan os.Signal) {
 			t.socket.countKernelDrops()
 		}
 		nowBytes, nowUnderflows := t.stats.bytes.Load(), t.stats.underflows.Load()
-		t.log.Info("status", append(t.stats.attrs(), "kbit_s", rounded(float64(nowBytes-bytes)*8e-3/statusPeriod.Seconds(), 0))...)
+		if kbitS := rounded(float64(nowBytes-bytes)*8e-3/statusPeriod.Seconds(), 0); t.conversation == nil {
+			t.log.Info("status", append(t.stats.attrs(), "kbit_s", kbitS)...)
+		} else if l := t.conversation.link(); l.Up {
+			t.log.Info("sending", "mode", l.Mode.String(), "reported_snr_db", rounded(float64(l.ReportedSNRdB), 1),
+				"frames", l.FramesSent, "repeats", l.Repeats, "dropped", l.PacketsDropped, "kbit_s", kbitS)
+		} else {
+			t.log.Info("waiting for the peer, which needs the other role and the same node.link_id")
+		}
 		if nowUnderflows > underflows {
 			t.log.Warn("the radio ran out of samples, which breaks frames: lower radio.sample_rate or free a core", "times", nowUnderflows-underflows)
 		}

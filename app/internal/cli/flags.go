@@ -105,7 +105,7 @@ var aliases = map[string]string{
 	"radio": "radio.uri", "frequency": "radio.frequency", "sample-rate": "radio.sample_rate", "ppm": "radio.ppm",
 	"channels": "radio.channels", "tx-gain": "radio.tx_gain_db", "rx-gain": "radio.rx_gain_db", "symbol-rate": "pulse.symbol_rate",
 	"scheme": "modulation.scheme", "k": "modulation.k", "m": "modulation.m", "code-rate": "frame.code_rate", "payload-bytes": "frame.payload_bytes",
-	"repeat": "transmitter.repeat", "level": "transmitter.level_db", "sweep": "test.levels_db", "modes": "test.modes",
+	"repeat": "transmitter.repeat", "level": "transmitter.level_db", "sweep": "test.levels_db", "modes": "test.modes", "ladder": "node.ladder",
 	"detector": "receiver.detector", "estimator": "receiver.estimator", "timeout": "receiver.timeout",
 	"snr": "sim.snr_db", "seed": "sim.seed", "channel": "sim.channel", "doppler": "sim.doppler_hz",
 	"channel-file": "sim.file", "ports": "sim.ports", "band": "sim.band_hz",

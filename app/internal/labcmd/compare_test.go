@@ -128,3 +128,25 @@ func TestCompareRefusesWhatItCannotDo(t *testing.T) {
 		}
 	}
 }
+
+func TestStrongPilotsAreNoFreePower(t *testing.T) {
+	t.Parallel()
+	path := t.TempDir() + "/both.csv"
+	labSucceeds(t, "compare --snr 12 --frames 2 --modes pilot_spacing=8;pilot_spacing=8,pilot_power_db=6 --csv "+path)
+	for _, esn0 := range labColumns(t, labFile(t, path))["esn0_db"][:2] {
+		within(t, "Es/N0", esn0, 12, 0.05)
+	}
+}
+
+func TestAFailedEstimatorLeavesEarlierResults(t *testing.T) {
+	t.Parallel()
+	for _, line := range []string{"compare --snr 20 --frames 5 --csv ", "loopback --test-frames 5 --export "} {
+		path := t.TempDir() + "/earlier"
+		if err := os.WriteFile(path, []byte("kept"), 0o666); err != nil {
+			t.Fatal(err)
+		}
+		if status, _, said := labCall(t.Context(), line+path+" --estimator-command false"); status == 0 || labFile(t, path) != "kept" || strings.Contains(said, "receiver.estimator = ") {
+			t.Errorf("%s: status %d, and the file holds %.20q\n%s", line, status, labFile(t, path), said)
+		}
+	}
+}

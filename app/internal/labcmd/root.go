@@ -17,7 +17,7 @@ import (
 // commandGroups lists the subcommands in the order of the help.
 func commandGroups() []commandGroup {
 	return []commandGroup{
-		{"Run and check a link:", []*cobra.Command{linkcmd.NewLoopback(), newDevicesCommand(), newCalibrateCommand(), newSoundCommand(), newBenchCommand()}},
+		{"Run and check a link:", []*cobra.Command{linkcmd.NewLoopback(), linkcmd.NewNode(), newDevicesCommand(), newCalibrateCommand(), newSoundCommand(), newBenchCommand()}},
 		{"Simulate and design:", []*cobra.Command{newBERCommand(), newCompareCommand(), newTuneCommand(), newFaultsCommand(), newDesignCommand(), newPaperCommand()}},
 		{"Work with results and files:", []*cobra.Command{newMergeCommand(), newReportCommand(), newRepeatCommand(), newInspectCommand()}},
 	}

@@ -140,13 +140,15 @@ func (j Job) plan(r *run.Run) (plan, error) {
 		outputs = append(outputs, "--work-dir="+p.dir)
 	}
 	switch r.Command {
+	case run.Node:
+		return p, config.Errorf("what a node did depended on its peer, so it cannot be repeated alone: start both again with --config %s, or simulate them with loopback --two-way", settings)
 	case run.Rxd, run.Loopback:
 		s, err := config.Load(settings, nil)
 		if err != nil {
 			return p, err
 		}
 		repeatable := map[run.Command]config.Backend{run.Rxd: config.BackendSigMF, run.Loopback: config.BackendSim}[r.Command]
-		p.replay = r.Samples() != ""
+		p.replay = r.Samples() != "" && !slices.Contains(flags, "--two-way=true")
 		p.live = !p.replay && !s.Radio.Is(repeatable)
 		if p.replay {
 			if r.Command == run.Loopback {

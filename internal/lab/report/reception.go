@@ -30,9 +30,12 @@ func (s *section) addReception(ctx context.Context, r *run.Run) error {
 	}
 	var tally run.Tally
 	var good int64
-	var last run.Frame
+	var first, last run.Frame
 	spread, history := spread{}, newHistory()
 	frames, err := each(func(f *run.Frame) {
+		if first.Samples == 0 {
+			first = *f
+		}
 		if last = *f; f.OK {
 			good++
 		}
@@ -69,6 +72,7 @@ func (s *section) addReception(ctx context.Context, r *run.Run) error {
 		return nil
 	}
 
+	goodput := newGoodput(first, last)
 	rates := errorRates{wandering: spread.wandering()}
 	if _, err := each(rates.count); err != nil {
 		return err
@@ -77,10 +81,10 @@ func (s *section) addReception(ctx context.Context, r *run.Run) error {
 		s.warnf("Of the missed frames, %d are in no curve: they were sent before the receiver started, lost with samples, or have no step to go by.", unplaced)
 	}
 	s.Warnings = append(s.Warnings, rates.prepare(constellationFiles(r))...)
-	if _, err := each(func(f *run.Frame) { rates.simulate(f); history.add(f) }); err != nil {
+	if _, err := each(func(f *run.Frame) { rates.simulate(f); history.add(f); goodput.add(f) }); err != nil {
 		return err
 	}
-	return errors.Join(rates.addTo(s), history.addTo(s))
+	return errors.Join(goodput.addTo(s), rates.addTo(s), history.addTo(s))
 }
 
 // addSummary shows only what the log gives if no summary was stored.
@@ -95,6 +99,11 @@ func (s *section) addSummary(summary run.Summary, stored bool) {
 	add("Missed frames", fmt.Sprint(summary.FramesMissed), stored)
 	add("Filled in by a later pass", fmt.Sprint(summary.FramesRecovered), summary.FramesRecovered > 0)
 	add("Stray frames", fmt.Sprint(summary.FramesStray), summary.FramesStray > 0)
+	if l := summary.Link; l != nil {
+		add("Frames sent", fmt.Sprint(l.FramesSent), true)
+		add("Of those, repeats", fmt.Sprint(l.Repeats), true)
+		add("Packets dropped", fmt.Sprint(l.PacketsDropped), l.PacketsSent+l.PacketsDropped > 0)
+	}
 	add("Gaps", fmt.Sprint(summary.Gaps), stored)
 	add("Host overruns", fmt.Sprint(summary.Overruns), stored)
 	add("SNR", fmt.Sprintf("%.1f dB", summary.SNRdB), summary.SNRdB.Known())

@@ -48,7 +48,7 @@ type interval struct {
 func (v *interval) add(f *run.Frame, measured *modem.Frame) {
 	v.Add(measured)
 	// The summary counts a repeated file's holes only after its last pass.
-	if step := int32(f.Number - v.next); f.Transfer == v.transfer && step > 0 && f.OK {
+	if step := int32(f.Number - v.next); f.Transfer == v.transfer && step > 0 && f.OK && f.TwoWay == nil {
 		v.skipped += int64(step)
 	}
 	v.transfer, v.next, v.onAir = f.Transfer, f.Number+1, v.onAir+f.Samples

@@ -35,6 +35,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	}
 	if seen.summary != nil {
 		e.totals(seen.summary)
+		e.link(seen.summary.Link)
 	}
 	if c.m.now().Sub(seen.heartbeat) > liveFor {
 		seen.levels, seen.findings = nil, nil
@@ -98,4 +99,18 @@ func (e emitter) emit(kind prometheus.ValueType, name, help string, value float6
 	if run.Float(value).Known() {
 		e <- prometheus.MustNewConstMetric(prometheus.NewDesc("polarsk_"+name, help, nil, labels), kind, value)
 	}
+}
+
+// link emits nothing unless the daemon is a node.
+func (e emitter) link(l *run.Link) {
+	if l == nil {
+		return
+	}
+	e.gauge("link_up", "1 while each node hears the other.", map[bool]float64{true: 1}[l.Up])
+	e.gauge("link_bits_per_symbol", "Bits a symbol, times the code rate, of the mode being sent.", float64(l.Mode.Bits)*l.Mode.Rate.Value())
+	e.gauge("link_reported_snr_db", "Effective SNR that the peer reports.", float64(l.ReportedSNRdB))
+	e.counter("link_repeats_total", "Data frames sent again.", l.Repeats)
+	e.counter("link_acknowledged_bytes_total", "Bytes that the peer has acknowledged.", l.BytesSent)
+	e.counter("link_dropped_packets_total", "Packets that waited too long, or could not be passed on.", l.PacketsDropped)
+	e.counter("link_restarts_total", "Times that the peer was replaced.", l.Restarts)
 }

@@ -154,12 +154,28 @@ func (m *Monitor) Frame(line *run.Frame, f *modem.Frame) {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	m.second.add(line, f)
+	m.show(line, f)
+}
+
+// Heard takes a frame that only measures the channel. Its symbols are shown if no other's are.
+func (m *Monitor) Heard(line *run.Frame, f *modem.Frame) {
+	if m == nil {
+		return
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.second.Add(f); m.second.good+m.second.bad == 0 {
+		m.show(line, f)
+	}
+}
+
+func (m *Monitor) show(line *run.Frame, f *modem.Frame) {
 	now := m.now()
 	m.seen.latestAt, m.seen.latestMode, m.seen.latest = now, line.Mode, frameState{
 		SNRdB: run.Float(f.SNRdB), EVMdB: run.Float(f.EVMdB), CFOHz: run.Float(f.CFOHz), ClockPPM: run.Float(f.ClockPPM),
 		XdB: run.Float(f.XdB()), Condition: run.Float(f.ConditionNumber()), H: run.AppendMatrix(m.seen.latest.H[:0], f.H),
 	}
-	m.second.add(line, f)
 	if d := f.Detail; d != nil && len(d.Equalized) > 0 && now.Sub(m.seen.symbolsAt) >= refresh {
 		m.seen.symbolsAt = now
 		m.seen.symbols.take(line.Mode, d)

@@ -58,8 +58,9 @@ type state struct {
 	firstHeard int64
 	lastHeard  uint32
 	morePasses bool
-	spool      *spool
-	spoolFull  bool
+	// soft holds the soft bits of frames that failed. Payloads have first call on the room.
+	spool, soft *spool
+	spoolFull   bool
 	// visitor marks a single datagram in the pause of another stream. It owes no end.
 	visitor bool
 }
@@ -218,13 +219,18 @@ func (a *Assembler) hold(n int64, f Frame, fillsHole bool) (err error) {
 		a.counts.Repeated++
 		return nil
 	case !f.OK:
-		return t.spool.markBad(n)
+		return errors.Join(a.keepSoft(n, f.Soft), t.spool.markBad(n))
 	case t.spool.size+int64(len(f.Payload)) > a.cfg.SpoolLimitBytes:
 		if !t.spoolFull && a.cfg.SpoolFull != nil {
 			a.cfg.SpoolFull()
 		}
 		t.spoolFull = true
 		return t.spool.markBad(n)
+	}
+	if t.spool.size+t.soft.bytes()+int64(len(f.Payload)) > a.cfg.SpoolLimitBytes {
+		if err, t.soft = t.soft.close(), nil; err != nil {
+			return err
+		}
 	}
 	if fillsHole {
 		a.counts.Recovered++
@@ -331,7 +337,7 @@ func (a *Assembler) finish(which **state) (err error) {
 		}
 	}
 	t.Ended = t.Ended || t.visitor
-	err = errors.Join(err, t.spool.close())
+	err = errors.Join(err, t.spool.close(), t.soft.close())
 	*which = nil
 	if len(a.reports) == maxReports {
 		a.reports = slices.Delete(a.reports, 0, 1)

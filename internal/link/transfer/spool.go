@@ -16,7 +16,7 @@ const (
 	entryBad    entry = 1
 	entryGood   entry = 2
 	lengthShift       = 2
-	offsetShift       = 18
+	offsetShift       = 20
 
 	entryBytes  = 8
 	pageEntries = 512
@@ -119,9 +119,27 @@ func (s *spool) put(n int64, payload []byte) error {
 	return s.set(n, e)
 }
 
+// replace is put, in the place of an entry of the same length.
+func (s *spool) replace(e entry, payload []byte) error {
+	if _, err := s.data.WriteAt(payload, int64(e>>offsetShift)); err != nil {
+		return spoolError(err)
+	}
+	return nil
+}
+
+func (e entry) length() int { return int(e >> lengthShift & maxPayload) }
+
+// bytes also works on a nil spool.
+func (s *spool) bytes() int64 {
+	if s == nil {
+		return 0
+	}
+	return s.size
+}
+
 // read returns a payload that is valid until the next call.
 func (s *spool) read(e entry) ([]byte, error) {
-	length := int(e >> lengthShift & maxPayload)
+	length := e.length()
 	if cap(s.payload) < length {
 		s.payload = make([]byte, length)
 	}

@@ -51,6 +51,8 @@ type Frame struct {
 	Discard bool
 	OK      bool
 	Payload []byte
+	// Soft is the soft bits of a frame that failed, for a later pass to add to. It may be nil.
+	Soft []byte
 }
 
 // Counts counts data frames. OK, Bad and Missed count each frame once, however

@@ -25,7 +25,7 @@ func (a *Assembler) Add(f Frame) error {
 	if f.OK || a.expected(f) {
 		return a.believe(f)
 	}
-	f.Payload = nil
+	f.Payload, f.Soft = nil, append(a.suspect.Soft[:0], f.Soft...)
 	a.suspect, a.hasSuspect = f, true
 	return nil
 }

@@ -37,7 +37,8 @@ func (s Settings) Constellation() (c *polarsk.Constellation, err error) {
 func (s Settings) ConstellationFiles() []string {
 	files := append([]string{s.Modulation.File}, s.Receiver.Constellations...)
 	variants, _ := s.TestVariants() // Validate has reported any error
-	for _, v := range variants {
+	rungs, _ := s.variants("", s.Node.Ladder)
+	for _, v := range append(variants, rungs...) {
 		files = append(files, v.Modulation.File)
 	}
 	for i, file := range files {

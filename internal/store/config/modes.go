@@ -20,11 +20,15 @@ func (s Settings) TestVariants() ([]Settings, error) {
 	if len(s.Test.Modes) == 0 {
 		return []Settings{s}, nil
 	}
-	variants := make([]Settings, len(s.Test.Modes))
-	for i, mode := range s.Test.Modes {
+	return s.variants("test.modes", s.Test.Modes)
+}
+
+func (s Settings) variants(key string, modes Modes) ([]Settings, error) {
+	variants := make([]Settings, len(modes))
+	for i, mode := range modes {
 		variants[i] = s
 		if err := variants[i].applyMode(mode); err != nil {
-			return nil, Errorf("test.modes, %q: %w", mode, err)
+			return nil, Errorf("%s, %q: %w", key, mode, err)
 		}
 	}
 	return variants, nil

@@ -25,6 +25,8 @@ type Backend uint8
 const (
 	BackendSim Backend = iota
 	BackendSigMF
+	backendZMQ
+	backendSoapy
 )
 
 // Driver opens one kind of radio.

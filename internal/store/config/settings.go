@@ -21,6 +21,7 @@ type Settings struct {
 	Transmitter Transmitter  `toml:"transmitter"`
 	Test        Test         `toml:"test"`
 	Receiver    Receiver     `toml:"receiver"`
+	Node        Node         `toml:"node"`
 	Sim         hwsim.Config `toml:"sim"`
 
 	// Dir is where relative paths start, if not in the current directory.
@@ -53,7 +54,7 @@ type Radio struct {
 type Pulse struct {
 	SamplesPerSymbol int     `toml:"samples_per_symbol" comment:"2 to 32; the symbol rate is radio.sample_rate over this"`
 	SymbolRate       Hz      `toml:"symbol_rate" comment:"symbols a second; if not 0 it replaces samples_per_symbol"`
-	Rolloff          float64 `toml:"rolloff" comment:"roll-off of the root-raised-cosine pulse, 0.1 to 1"`
+	Rolloff          float64 `toml:"rolloff" comment:"roll-off of the root-raised-cosine pulse, 0.1 to 1; a recording's own replaces the default"`
 }
 
 // Modulation is the [modulation] section.
@@ -101,6 +102,15 @@ type Receiver struct {
 	SpoolLimitMB   int               `toml:"spool_limit_mb" comment:"the most disk space, in MB, that those frames may take"`
 }
 
+// Node is the [node] section, for a two-way link. Both ends can share it.
+type Node struct {
+	LinkID          uint16  `toml:"link_id" comment:"the same at both ends, and another for each pair in range"`
+	ReturnFrequency Hz      `toml:"return_frequency" comment:"the carrier from b to a; radio.frequency is that from a to b"`
+	TxURI           string  `toml:"tx_uri" comment:"a second radio to transmit with; radio.uri then only receives"`
+	Ladder          Modes   `toml:"ladder" comment:"the modes to choose from, written as test.modes are; one fixes the mode, and none takes PolarSK's"`
+	PacketLifetime  Seconds `toml:"packet_lifetime" comment:"seconds after which a packet is dropped"`
+}
+
 // Default returns the settings in force when nothing is set.
 func Default() Settings {
 	return Settings{
@@ -110,6 +120,7 @@ func Default() Settings {
 		Frame:       Frame{PayloadBytes: 1024, CodeRate: fec.Rate3_4, PilotSpacing: 32},
 		Transmitter: Transmitter{Repeat: 1, FlushAfter: 0.05, DatagramBytes: frame.MaxPayloadBytes},
 		Receiver:    Receiver{Estimator: estimate.Turbo, Passes: modem.DefaultPasses, Timeout: 5, SpoolLimitMB: 16384},
+		Node:        Node{PacketLifetime: 0.3},
 		Sim:         hwsim.DefaultConfig(),
 	}
 }

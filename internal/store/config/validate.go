@@ -68,10 +68,14 @@ func (s Settings) Validate() error {
 	within(&c, "receiver.passes", s.Receiver.Passes, 1, modem.MaxPasses)
 	within(&c, "receiver.timeout", s.Receiver.Timeout, 0.01, 1e7)
 	within(&c, "receiver.spool_limit_mb", s.Receiver.SpoolLimitMB, 0, 1<<24)
+	s.Node.check(&c)
 	if c.err != nil {
 		return c.err
 	}
 	if _, err := s.TestVariants(); err != nil {
+		return err
+	}
+	if _, err := s.variants("node.ladder", s.Node.Ladder); err != nil {
 		return err
 	}
 	if err := s.Sim.Validate(); err != nil {

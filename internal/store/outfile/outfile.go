@@ -224,6 +224,18 @@ func (f *File) Start() error {
 	return nil
 }
 
+// Rewind empties a regular file again.
+func (f *File) Rewind() error {
+	if f.file == os.Stdout || !f.Regular() {
+		return fmt.Errorf("what was written to %s cannot be taken back", f.path)
+	}
+	if _, err := f.file.Seek(0, io.SeekStart); err != nil {
+		return cannotWrite(f.path, err)
+	}
+	f.started = false
+	return f.Start()
+}
+
 // Write appends p, after Start if that has not been called.
 func (f *File) Write(p []byte) (int, error) {
 	if err := f.Start(); err != nil {

@@ -54,7 +54,8 @@ type Mode struct {
 	// Code is the quantized Δε, or the hash of a constellation file.
 	Code uint16   `json:"code"`
 	Rate fec.Rate `json:"code_rate"`
-	// Test frames that differ only in their layout are modes of their own. It is zero for other frames.
+	// Test frames that differ only in their layout are modes of their own, and a node's layout is
+	// chosen too. It is zero for other frames.
 	PilotSpacing    int `json:"pilot_spacing,omitzero"`
 	PilotPowerDB    int `json:"pilot_power_db,omitzero"`
 	TrainingSymbols int `json:"training_symbols,omitzero"`
@@ -153,6 +154,10 @@ type Frame struct {
 	Passes    int  `json:"passes"`
 	// Cut frames lost their end with the samples, and have no bits to count.
 	Cut bool `json:"cut,omitzero"`
+	// Combined frames were decoded with the soft bits of earlier copies.
+	Combined bool `json:"combined,omitzero"`
+	// TwoWay is nil except on a node's frames.
+	TwoWay *TwoWayFrame `json:"two_way,omitempty"`
 
 	// Errors is nil except on test frames.
 	*Errors

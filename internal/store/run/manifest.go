@@ -29,6 +29,7 @@ type Command string
 const (
 	Rxd      Command = "rxd"
 	Loopback Command = "loopback"
+	Node     Command = "node"
 	BER      Command = "ber"
 	Tune     Command = "tune"
 	Faults   Command = "faults"

@@ -43,7 +43,7 @@ func Open(dir string) (*Run, error) {
 	if err := readJSON(path, &r.Manifest); err != nil {
 		return nil, err
 	}
-	if r.Command != Rxd && r.Command != Loopback && !r.Command.IsSweep() {
+	if r.Command != Rxd && r.Command != Loopback && r.Command != Node && !r.Command.IsSweep() {
 		return nil, fmt.Errorf("%s: the command %.40q is not one that stores runs", path, r.Command)
 	}
 	if slices.ContainsFunc(r.Args, func(arg string) bool { return strings.HasPrefix(arg, "--"+CommandFlag) }) {

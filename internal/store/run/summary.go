@@ -61,6 +61,9 @@ type Summary struct {
 	// HeadersUnsupported were sound, but of a scheme, rate or kind that is not known here.
 	HeadersUnsupported int64 `json:"headers_unsupported"`
 
+	// Link is nil except for a node.
+	Link *Link `json:"link,omitempty"`
+
 	// Diagnosis is in words, and Causes has the same findings' fixed names.
 	Diagnosis []string `json:"diagnosis"`
 	Causes    []string `json:"causes"`

@@ -103,6 +103,18 @@ function showTiles({ frame, totals: t, history, recent }) {
   tile("gaps", count(t.gaps), `${count(t.overruns)} overruns · ${count(t.frames_missed_in_gaps)} frames lost`, t.gaps > 0 ? "warn" : "");
 }
 
+function showLink(link) {
+  $("link").hidden = !link;
+  if (!link) return;
+  const { mode } = link;
+  tile("link-up", link.up ? "Up" : "Down", `${count(link.restarts)} restarts of the peer`, link.up ? "good" : "warn");
+  tile("link-mode", `${mode.bits} bits × ${mode.code_rate}`, mode.name);
+  tile("link-pilots", count(mode.pilot_spacing), `in frames of up to ${count(mode.payload_bytes)} bytes`);
+  tile("link-snr", fixed(link.reported_snr_db, 1, " dB"), `effective · Doppler ${si(link.reported_doppler_hz, "Hz")}`);
+  tile("link-repeats", count(link.repeats), `of ${count(link.frames_sent)} frames · ${si(link.bytes_sent, "B")} acknowledged`);
+  tile("link-dropped", count(link.packets_dropped), `${count(link.packets_sent)} sent · ${count(link.packets_received)} received`);
+}
+
 function showSymbols(s) {
   write($("mode"), s.symbols_mode);
   sphere.show([
@@ -200,6 +212,7 @@ function show() {
   showHeader(state, transmitter);
   showSent(state.sent);
   showTiles(state);
+  showLink(state.totals?.link);
   showChannel(state.frame);
   showLevels(state.levels);
   draw();

@@ -1,0 +1,140 @@
+package arq
+
+import (
+	"cmp"
+	"math"
+
+	"github.com/polarsk/transceiver/fec"
+	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+// Rung is one mode of a ladder.
+type Rung struct {
+	Modulation frame.Modulation
+	Rate       fec.Rate
+	// NeedDB is the [EffectiveSNRdB] at which nine frames in ten arrive.
+	NeedDB float64
+	// A Pilots.Spacing or PayloadBytes of zero follows the channel.
+	Pilots       frame.Pilots
+	PayloadBytes int
+}
+
+// ControlRung is the mode of control frames.
+var ControlRung = Rung{
+	Modulation: frame.Modulation{Scheme: polarsk.SchemePolarSK, K: 1, M: 2, Bits: 2}, Rate: fec.Rate1_2, Pilots: frame.Pilots{Spacing: 16},
+}
+
+func (r Rung) bitsPerSymbol() float64 { return float64(r.Modulation.Bits) * r.Rate.Value() }
+
+func (r Rung) header(spacing, length int) frame.Header {
+	r.Pilots.Spacing = cmp.Or(r.Pilots.Spacing, spacing)
+	return frame.Header{Kind: frame.TwoWay, Length: length, Modulation: r.Modulation, Rate: r.Rate, Pilots: r.Pilots}
+}
+
+// choice is how to send a frame.
+type choice struct {
+	rung, spacing int
+	// A frame of packets is kept shorter, since the next may be waiting.
+	streamBytes, packetBytes int
+	// spareDB is how far the reported SNR lay above the rung's need.
+	spareDB float64
+}
+
+// chooser takes the fastest rung whose need the reported SNR meets with a margin. Failures raise
+// the margin and successes wear it down, so that a small share of frames fails whatever the reports
+// leave out: the outer loop of Sampath, Kumar and Holtzman (1997).
+type chooser struct {
+	ladder       []Rung
+	symbolRateHz float64
+	report
+	marginDB float64
+	// Frames up to the count heeded were sent before the margin last rose.
+	heeded uint64
+}
+
+const (
+	firstMarginDB, leastMarginDB, greatestMarginDB = 0.2, -1.5, 15
+	// Beyond troubleDB something other than noise breaks frames, such as phase noise or bursts.
+	troubleDB = 2.5
+)
+
+func (c *chooser) reset() { c.report, c.marginDB = report{snrDB: -100}, firstMarginDB }
+
+// fastest returns the best rung at an SNR among those that keep accepts, or else the sturdiest of them.
+func (c *chooser) fastest(snrDB float64, keep func(Rung) bool) int {
+	best := -1
+	for i, r := range c.ladder {
+		if !keep(r) {
+			continue
+		}
+		if best < 0 {
+			best = i
+		} else if b := c.ladder[best]; b.NeedDB > snrDB && r.NeedDB < b.NeedDB || r.NeedDB <= snrDB && r.bitsPerSymbol() > b.bitsPerSymbol() {
+			best = i
+		}
+	}
+	return best
+}
+
+func (c *chooser) choose() choice {
+	const (
+		// A frame lasts so much of a Doppler cycle, so that the report still holds, within these bounds.
+		frameCycles, fewestSymbols, mostSymbols, mostPacketSymbols = 0.06, 3000, 24_000, 8000
+		pilotsPerCycle, densest, sparsest                          = 12, 8, 128
+	)
+	ch := choice{rung: c.fastest(c.snrDB-c.marginDB, func(Rung) bool { return true }), spacing: sparsest}
+	cycle := c.symbolRateHz / max(c.dopplerHz, 1e-3)
+	symbols := max(fewestSymbols, min(mostSymbols, frameCycles*cycle))
+	if c.marginDB > troubleDB {
+		symbols, ch.spacing = fewestSymbols, frame.DefaultPilots.Spacing
+	}
+	for ch.spacing > densest && float64(ch.spacing)*pilotsPerCycle > cycle {
+		ch.spacing /= 2
+	}
+	r := c.ladder[ch.rung]
+	bytes := func(symbols float64) int {
+		return cmp.Or(r.PayloadBytes, min(frame.MaxPayloadBytes, int(symbols*r.bitsPerSymbol()/8)))
+	}
+	ch.streamBytes, ch.packetBytes, ch.spareDB = bytes(symbols), bytes(min(symbols, mostPacketSymbols)), c.snrDB-r.NeedDB
+	return ch
+}
+
+// again chooses for a repeat. Soft bits add up only at the same code rate, and the first copy
+// makes up for what the second lacks. After that it takes ever sturdier modes.
+func (c *chooser) again(was choice, tries int) choice {
+	const sameRateTries, helpDB, stepDB = 3, 1, 2
+	ch, snrDB := c.choose(), c.snrDB-c.marginDB-stepDB*float64(tries-1)
+	ch.rung = c.fastest(snrDB, func(Rung) bool { return true })
+	same := c.fastest(snrDB+helpDB, func(r Rung) bool { return r.Rate == c.ladder[was.rung].Rate })
+	if tries < sameRateTries && c.ladder[same].NeedDB <= snrDB+helpDB && c.ladder[same].bitsPerSymbol() > 0.7*c.ladder[ch.rung].bitsPerSymbol() {
+		ch.rung = same
+	}
+	return ch
+}
+
+// learn takes the fate of a frame, when count frames have been sent.
+func (c *chooser) learn(o *outgoing, arrived bool, count uint64) {
+	// On a still channel a failure only shows that the next rung is too high. In fading more pay.
+	const riseDB, stillShare, fadingShare, near = 0.4, 0.015, 0.1, 2
+	share := stillShare
+	if c.dopplerHz > 1 || c.marginDB > troubleDB {
+		share = fadingShare
+	}
+	switch {
+	case o.tries > 1:
+	case arrived && o.choice.spareDB < c.marginDB+near:
+		c.marginDB = math.Max(leastMarginDB, c.marginDB-riseDB*share)
+	case !arrived && o.count > c.heeded && o.choice.spareDB >= c.marginDB-near:
+		c.marginDB, c.heeded = math.Min(greatestMarginDB, max(c.marginDB, min(o.choice.spareDB, c.marginDB+near))+riseDB), count
+	}
+}
+
+// Mode returns the header of the next new frame of the stream, but for its numbers.
+func (e *Endpoint) Mode() frame.Header {
+	c := e.chooser.choose()
+	return e.cfg.Ladder[c.rung].header(c.spacing, c.streamBytes)
+}
+
+// Report returns the effective SNR and the Doppler shift that the peer last reported.
+func (e *Endpoint) Report() (snrDB, dopplerHz float64) { return e.chooser.snrDB, e.chooser.dopplerHz }
