@@ -138,7 +138,7 @@ const (
 
 // Next returns the frame to send now, or false.
 func (e *Endpoint) Next(now time.Duration) (f Frame, ok bool) {
-	e.counts.PacketsDropped += e.out.expire(now - e.cfg.Lifetime)
+	e.counts.PacketsDropped += e.out.expire(now, e.cfg.Lifetime)
 	e.packets.expire(now - e.cfg.Lifetime)
 	due := func(withNews, without int) bool {
 		return e.news && e.sinceControl >= withNews || e.sinceControl >= without

@@ -49,17 +49,24 @@ type chooser struct {
 	symbolRateHz float64
 	report
 	marginDB float64
+	// ownDB is what each rung has turned out to need beyond the margin.
+	ownDB []float64
 	// Frames up to the count heeded were sent before the margin last rose.
 	heeded uint64
 }
 
 const (
-	firstMarginDB, leastMarginDB, greatestMarginDB = 0.2, -1.5, 15
+	firstMarginDB, leastMarginDB, greatestMarginDB = -0.1, -1.5, 15
 	// Beyond troubleDB something other than noise breaks frames, such as phase noise or bursts.
 	troubleDB = 2.5
 )
 
-func (c *chooser) reset() { c.report, c.marginDB = report{snrDB: -100}, firstMarginDB }
+func (c *chooser) reset() {
+	c.report, c.marginDB, c.ownDB = report{snrDB: -100}, firstMarginDB, make([]float64, len(c.ladder))
+}
+
+// usableDB is the SNR to choose for.
+func (c *chooser) usableDB() float64 { return c.snrDB - max(c.marginDB, leastMarginDB+c.easeDB) }
 
 // fastest returns the best rung at an SNR among those that keep accepts, or else the sturdiest of them.
 func (c *chooser) fastest(snrDB float64, keep func(Rung) bool) int {
@@ -70,7 +77,7 @@ func (c *chooser) fastest(snrDB float64, keep func(Rung) bool) int {
 		}
 		if best < 0 {
 			best = i
-		} else if b := c.ladder[best]; b.NeedDB > snrDB && r.NeedDB < b.NeedDB || r.NeedDB <= snrDB && r.bitsPerSymbol() > b.bitsPerSymbol() {
+		} else if b := c.ladder[best]; b.NeedDB+c.ownDB[best] > snrDB && r.NeedDB < b.NeedDB || r.NeedDB+c.ownDB[i] <= snrDB && r.bitsPerSymbol() > b.bitsPerSymbol() {
 			best = i
 		}
 	}
@@ -83,7 +90,7 @@ func (c *chooser) choose() choice {
 		frameCycles, fewestSymbols, mostSymbols, mostPacketSymbols = 0.06, 3000, 24_000, 8000
 		pilotsPerCycle, densest, sparsest                          = 12, 8, 128
 	)
-	ch := choice{rung: c.fastest(c.snrDB-c.marginDB, func(Rung) bool { return true }), spacing: sparsest}
+	ch := choice{rung: c.fastest(c.usableDB(), func(Rung) bool { return true }), spacing: sparsest}
 	cycle := c.symbolRateHz / max(c.dopplerHz, 1e-3)
 	symbols := max(fewestSymbols, min(mostSymbols, frameCycles*cycle))
 	if c.marginDB > troubleDB {
@@ -104,7 +111,7 @@ func (c *chooser) choose() choice {
 // makes up for what the second lacks. After that it takes ever sturdier modes.
 func (c *chooser) again(was choice, tries int) choice {
 	const sameRateTries, helpDB, stepDB = 3, 1, 2
-	ch, snrDB := c.choose(), c.snrDB-c.marginDB-stepDB*float64(tries-1)
+	ch, snrDB := c.choose(), c.usableDB()-stepDB*float64(tries-1)
 	ch.rung = c.fastest(snrDB, func(Rung) bool { return true })
 	same := c.fastest(snrDB+helpDB, func(r Rung) bool { return r.Rate == c.ladder[was.rung].Rate })
 	if tries < sameRateTries && c.ladder[same].NeedDB <= snrDB+helpDB && c.ladder[same].bitsPerSymbol() > 0.7*c.ladder[ch.rung].bitsPerSymbol() {
@@ -114,19 +121,31 @@ func (c *chooser) again(was choice, tries int) choice {
 }
 
 // learn takes the fate of a frame, when count frames have been sent.
+//
+// In fading the margin settles where a tenth of the frames fail. On a still channel a failure close
+// to the need speaks of that rung alone, and success says little of the next, which is seldom tried.
 func (c *chooser) learn(o *outgoing, arrived bool, count uint64) {
-	// On a still channel a failure only shows that the next rung is too high. In fading more pay.
-	const riseDB, stillShare, fadingShare, near = 0.4, 0.015, 0.1, 2
-	share := stillShare
-	if c.dopplerHz > 1 || c.marginDB > troubleDB {
-		share = fadingShare
+	const (
+		share, nearDB, closeDB, riseDB = 0.1, 2, 0.5, 0.4
+		ownRiseDB, creditDB, driftDB   = 0.25, 0.5, 0.001
+	)
+	aboveDB, own := o.choice.spareDB-c.marginDB, &c.ownDB[o.choice.rung]
+	if o.tries > 1 || arrived && aboveDB >= nearDB || !arrived && (o.count <= c.heeded || aboveDB < -nearDB) {
+		return
 	}
-	switch {
-	case o.tries > 1:
-	case arrived && o.choice.spareDB < c.marginDB+near:
-		c.marginDB = math.Max(leastMarginDB, c.marginDB-riseDB*share)
-	case !arrived && o.count > c.heeded && o.choice.spareDB >= c.marginDB-near:
-		c.marginDB, c.heeded = math.Min(greatestMarginDB, max(c.marginDB, min(o.choice.spareDB, c.marginDB+near))+riseDB), count
+	switch still := c.dopplerHz <= 1 && c.marginDB <= troubleDB; {
+	case arrived && still:
+		*own, c.marginDB = max(-creditDB, *own-share*ownRiseDB), c.marginDB-driftDB
+	case arrived:
+		c.marginDB -= share * riseDB
+	case still:
+		*own, c.marginDB, c.heeded = *own+ownRiseDB, c.marginDB+driftDB/share+max(0, min(aboveDB, nearDB)-closeDB-max(0, *own)), count
+	default:
+		c.marginDB, c.heeded = c.marginDB+riseDB+max(0, min(aboveDB, nearDB)), count
+	}
+	c.marginDB = max(leastMarginDB, min(greatestMarginDB, c.marginDB))
+	for i, dB := range c.ownDB {
+		c.ownDB[i] -= math.Copysign(driftDB, dB)
 	}
 }
 

@@ -34,7 +34,7 @@ type control struct {
 	arrived []byte
 }
 
-const controlBytes = 25
+const controlBytes = 26
 
 func (c control) has(f flags) bool { return c.flags&f != 0 }
 
@@ -44,7 +44,7 @@ func (c control) append(b []byte) []byte {
 	b = be.AppendUint32(be.AppendUint16(be.AppendUint32(be.AppendUint16(b, c.lastCount), c.missing), c.room), c.floor)
 	b = be.AppendUint16(b, uint16(int16(math.Round(64*max(-100, min(100, c.snrDB))))))
 	b = be.AppendUint16(b, uint16(math.Round(min(math.MaxUint16, c.dopplerHz))))
-	return append(b, c.arrived...)
+	return append(append(b, byte(math.Round(16*c.easeDB))), c.arrived...)
 }
 
 func parseControl(b []byte) (c control, ok bool) {
@@ -55,7 +55,7 @@ func parseControl(b []byte) (c control, ok bool) {
 	c = control{
 		from: be.Uint32(b), to: be.Uint32(b[4:]), flags: flags(b[8]), lastCount: be.Uint16(b[9:]),
 		missing: be.Uint32(b[11:]), room: be.Uint16(b[15:]), floor: be.Uint32(b[17:]),
-		report: report{float64(int16(be.Uint16(b[21:]))) / 64, float64(be.Uint16(b[23:]))}, arrived: b[controlBytes:],
+		report: report{float64(int16(be.Uint16(b[21:]))) / 64, float64(be.Uint16(b[23:])), float64(b[25]) / 16}, arrived: b[controlBytes:],
 	}
 	return c, c.from != 0 && c.room <= window && len(c.arrived) <= window/8
 }

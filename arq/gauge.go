@@ -15,6 +15,8 @@ type Measurement struct {
 	// DopplerHz is the fading within the frame, and H the channel at its start.
 	DopplerHz float64
 	H         [][2]complex128
+	// Load is the time that decoding took over the frame's own, or 0 if the receiver need not keep up.
+	Load float64
 }
 
 // EffectiveSNRdB returns the SNR at which the identity channel has a capacity:
@@ -25,7 +27,12 @@ func EffectiveSNRdB(capacity float64) float64 {
 }
 
 // report is how the channel into an end stands.
-type report struct{ snrDB, dopplerHz float64 }
+type report struct {
+	snrDB, dopplerHz float64
+	// easeDB is added to the least margin. Close to a mode's need a frame takes many passes, and a
+	// computer that cannot afford them asks for more to spare.
+	easeDB float64
+}
 
 // gauge smooths the measurements for as long as the channel allows.
 type gauge struct {
@@ -33,6 +40,7 @@ type gauge struct {
 	at         time.Duration
 	snrDB      float64
 	reportedDB float64
+	easeDB     float64
 	// The squares of the Doppler shift, from within frames and from between them.
 	within, between float64
 	h               [][2]complex128
@@ -51,6 +59,7 @@ func (g *gauge) add(now time.Duration, m Measurement) (news bool) {
 	}
 	snrDB := EffectiveSNRdB(m.Capacity)
 	g.frames++
+	strained := g.ease(m.Load)
 	slow := 1 / float64(min(g.frames, memory))
 	g.within += slow * (m.DopplerHz*m.DopplerHz - g.within)
 	g.follow(now, m.H, math.Pow(10, snrDB/10), slow)
@@ -59,7 +68,22 @@ func (g *gauge) add(now time.Duration, m Measurement) (news bool) {
 		weight = 1
 	}
 	g.at, g.snrDB = now, g.snrDB+weight*(snrDB-g.snrDB)
-	return g.frames == 1 || math.Abs(g.snrDB-g.reportedDB) > newsDB
+	return g.frames == 1 || strained || math.Abs(g.snrDB-g.reportedDB) > newsDB
+}
+
+// ease lets about one frame in a hundred be slow, and reports whether this one was.
+func (g *gauge) ease(load float64) (strained bool) {
+	const slow, idle, firstDB, riseDB, fallDB, mostDB = 1, 0.1, 3, 0.25, 0.0025, 5.5
+	switch {
+	case g.frames == 1 && load > 0:
+		g.easeDB = firstDB
+	case load > slow:
+		g.easeDB = min(mostDB, g.easeDB+riseDB)
+		return true
+	case load > idle:
+		g.easeDB = max(0, g.easeDB-fallDB)
+	}
+	return false
 }
 
 // follow measures slow fading from how far H has turned, apart from its common phase. Under
@@ -87,5 +111,5 @@ func (g *gauge) dopplerHz() float64 { return math.Sqrt(max(g.within, g.between))
 
 func (g *gauge) report() report {
 	g.reportedDB = g.snrDB
-	return report{g.snrDB, g.dopplerHz()}
+	return report{g.snrDB, g.dopplerHz(), g.easeDB}
 }

@@ -89,14 +89,15 @@ func (s *sender) raiseFloor() {
 	}
 }
 
-// expire gives up the packets from before a time, and returns how many they were.
-func (s *sender) expire(before time.Duration) (dropped int64) {
+// expire gives up the packets that have outlived their lifetime, and returns how many they were.
+// Those on the air get as long again for their acknowledgement.
+func (s *sender) expire(now, lifetime time.Duration) (dropped int64) {
 	for sequence := s.floor; sequence != s.next; sequence++ {
 		o := s.slot(sequence)
-		if o.packets > 0 && o.born >= before {
+		if o.packets > 0 && now-o.born <= lifetime {
 			break
 		}
-		if o.packets > 0 && o.state != settled {
+		if o.packets > 0 && (o.state == lost || o.state == flying && now-o.born > 2*lifetime) {
 			dropped += int64(o.packets)
 			s.settle(o)
 		}

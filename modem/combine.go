@@ -71,7 +71,8 @@ func (r *Receiver) combine(j *job) {
 		r.combiner = newDecoder(&r.cfg)
 	}
 	j.earlier = earlier
+	spent := j.frame.Spent
 	r.combiner.decode(j)
-	j.earlier, j.frame.Combined = nil, true
+	j.earlier, j.frame.Combined, j.frame.Spent = nil, true, spent
 	r.addStages(j)
 }

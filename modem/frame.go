@@ -2,6 +2,7 @@ package modem
 
 import (
 	"math"
+	"time"
 
 	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/frame"
@@ -49,6 +50,8 @@ type Frame struct {
 	// Capacity is what the measured response could carry with Gaussian symbols, in bits a symbol.
 	// It is NaN except in a frame.TwoWay.
 	Capacity float64
+	// Spent is the time that decoding a two-way frame took. It alone differs from run to run.
+	Spent time.Duration
 
 	// Cut says that the stream ended, or lost samples, before the frame's last pulse did. The
 	// code may still rescue it, but its errors and its EVM are not the link's.

@@ -172,6 +172,9 @@ func (r *Receiver) dispatch(a acquired, samples [][]complex64) {
 }
 
 func (r *Receiver) addStages(j *job) {
+	if j.header.Kind == frame.TwoWay {
+		j.frame.Spent += j.stages.Estimate + j.stages.Detect + j.stages.Decode
+	}
 	r.stages.Estimate += j.stages.Estimate
 	r.stages.Detect += j.stages.Detect
 	r.stages.Decode += j.stages.Decode

@@ -18,6 +18,8 @@ const (
 	farewells = 6
 	// settleTimeout bounds the wait for a peer to hear that its file is safe.
 	settleTimeout = 3 * time.Second
+	// slack is how late a short frame may be decoded without counting as slow.
+	slack = 4 * time.Millisecond
 )
 
 // conversation joins a node's protocol to its transmitter, its receiver, and the files and
@@ -28,6 +30,9 @@ type conversation struct {
 	// now is the time since the start, by the wall or by the samples.
 	now     func() time.Duration
 	timeout time.Duration
+	// live says that decoding must keep up with the symbol rate.
+	live         bool
+	symbolRateHz float64
 	// heard is signalled when there may be records to deliver.
 	heard chan struct{}
 
@@ -55,7 +60,8 @@ func newConversation(s config.Settings, role arq.Role, random func() uint32, log
 		Role: role, LinkID: s.Node.LinkID, Ladder: ladder, SymbolRateHz: s.SymbolRateHz(), Lifetime: s.Node.PacketLifetime.Duration(), Random: random,
 	})
 	began := time.Now()
-	c := &conversation{log: log, now: func() time.Duration { return time.Since(began) }, timeout: s.Receiver.Timeout.Duration(), heard: make(chan struct{}, 1), end: end}
+	c := &conversation{log: log, now: func() time.Duration { return time.Since(began) }, timeout: s.Receiver.Timeout.Duration(), heard: make(chan struct{}, 1), end: end,
+		symbolRateHz: s.SymbolRateHz()}
 	return c, append(modes, control), err
 }
 
@@ -124,9 +130,11 @@ func (c *conversation) leaving(now time.Duration) bool {
 func (c *conversation) hear(f *modem.Frame) (v arq.Verdict, sequence uint32) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	v = c.end.Receive(c.now(), arq.Arrival{
-		Header: f.Header, OK: f.OK, Payload: f.Payload, Soft: f.Soft, Measurement: arq.Measurement{Capacity: f.Capacity, DopplerHz: f.DopplerHz, H: f.H},
-	})
+	m := arq.Measurement{Capacity: f.Capacity, DopplerHz: f.DopplerHz, H: f.H}
+	if c.live {
+		m.Load = f.Spent.Seconds() / (float64(f.Header.Layout().Symbols())/c.symbolRateHz + slack.Seconds())
+	}
+	v = c.end.Receive(c.now(), arq.Arrival{Header: f.Header, OK: f.OK, Payload: f.Payload, Soft: f.Soft, Measurement: m})
 	select {
 	case c.heard <- struct{}{}:
 	default:

@@ -59,6 +59,7 @@ func RunNode(ctx context.Context, s config.Settings, n Node, c Common) (err erro
 	}
 	defer t.close()
 	talk := t.conversation
+	talk.live = true
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	var helpers sync.WaitGroup

@@ -26,7 +26,7 @@ var defaultLadder = []struct {
 	{1, 4, fec.Rate2_3, 6.2}, {1, 4, fec.Rate3_4, 6.9}, {2, 8, fec.Rate1_2, 8.0}, {4, 8, fec.Rate1_2, 9.2},
 	{8, 8, fec.Rate1_2, 10.3}, {2, 8, fec.Rate2_3, 10.8}, {4, 16, fec.Rate1_2, 11.9}, {2, 8, fec.Rate3_4, 12.0},
 	{4, 8, fec.Rate2_3, 12.3}, {8, 16, fec.Rate1_2, 12.7}, {2, 8, fec.Rate5_6, 13.9}, {4, 8, fec.Rate3_4, 14.0},
-	{8, 32, fec.Rate1_2, 15.5}, {4, 16, fec.Rate2_3, 15.6}, {2, 16, fec.Rate3_4, 16.3}, {8, 16, fec.Rate2_3, 16.6},
+	{4, 16, fec.Rate2_3, 15.6}, {2, 16, fec.Rate3_4, 16.3}, {8, 16, fec.Rate2_3, 16.6},
 	{4, 16, fec.Rate3_4, 17.2}, {8, 16, fec.Rate3_4, 18.8}, {4, 16, fec.Rate5_6, 19.4}, {8, 32, fec.Rate2_3, 20.1},
 	{8, 16, fec.Rate5_6, 21.6}, {8, 32, fec.Rate3_4, 22.4}, {4, 32, fec.Rate5_6, 24.1}, {8, 32, fec.Rate5_6, 24.8},
 }
