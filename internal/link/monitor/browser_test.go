@@ -66,7 +66,7 @@ func waiter(t *testing.T, ctx context.Context) func(condition string, feed func(
 			}
 			if time.Now().After(deadline) {
 				text, _ := chromedp.Run(ctx, chromedp.Text("body"))
-				t.Fatalf("never true: %s\n%s", condition, text)
+				t.Fatalf("never true: %s\nThe page says %q", condition, text)
 			}
 		}
 	}
@@ -82,7 +82,8 @@ func TestPageInChromium(t *testing.T) {
 	must(t, chromedp.Do(ctx, chromedp.EmulateViewport(1366, 768), chromedp.Navigate(m.URL())))
 
 	until := waiter(t, ctx)
-	idle := func() { m.Receiving(l.summary, nil, nil) }
+	// Samples keep coming, however long the browser takes to start: without them the radio counts as stalled.
+	idle := func() { m.Samples([][]complex64{{1}, {1}}); m.Receiving(l.summary, nil, nil) }
 	until(`$("status").textContent == "Searching"`, idle)
 	until(`Math.abs(number("snr") - 28) < 1.5 && Math.abs(number("x") + 4.8) < 0.5 && number("goodput") > 1 &&
 		["sphere", "feed-v", "feed-h", "profile", "snr-chart"].every((id) => bluePixels(id) > 10)`, func() { l.send(t, 4, 28) })
