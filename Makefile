@@ -15,7 +15,7 @@ TAGGED = $(sort $(dir $(shell grep -rl --include='*.go' '^//go:build' ./*)))
 
 # So that make -j setup test keeps its order.
 .NOTPARALLEL:
-.PHONY: build setup test test-drivers test-purego test-race cross lint compatible generate fuzz soak gnuradio bench install uninstall dist clean
+.PHONY: build setup test test-drivers test-purego test-race cross lint compatible generate fuzz soak gnuradio bench bench-ip install uninstall dist clean
 
 build:
 	$(GO) build -tags '$(TAGS)' -o bin/ ./cmd/...
@@ -82,6 +82,9 @@ bench: build
 	$(GO) test -run '^$$' -bench . -skip Waterfall -benchtime 300ms ./... | grep -E '^(pkg|Benchmark|FAIL|panic|---)'
 	$(GO) build -tags purego -o bin/purego/ ./cmd/rxd
 	PYTHON=$(PYTHON) $(GO) run ./bench -purego bin/purego
+
+bench-ip: build
+	@PATH="$(CURDIR)/bin:$$PATH" scripts/two-way-ip.sh
 
 # Under sudo, go is often not on the PATH; bin/ is then installed as it is.
 install: $(if $(shell command -v $(GO)),build)

@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"os/exec"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -21,9 +19,6 @@ func freePort() string {
 // wait for the transmitter in place of a time.
 func TestTheDayInTheLab(t *testing.T) {
 	l := newLab(t)
-	for _, program := range []string{"txd", "rxd", "polarsk"} {
-		l.script(program, fmt.Sprintf("#!/bin/sh\n%s=%s exec '%s' \"$@\"\n", programVariable, program, must(os.Executable())))
-	}
 	script := "set -e\n"
 	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(string(must(os.ReadFile("../docs/lab-day.md"))), -1) {
 		script += block[1]
@@ -31,14 +26,9 @@ func TestTheDayInTheLab(t *testing.T) {
 	script = regexp.MustCompile(`frames (\d\d+)0\b`).ReplaceAllString(script, "frames $1")
 	script = strings.NewReplacer("17460", freePort(), ":8080", ":"+freePort(), "--once &", "--once --log heard &",
 		"sleep 5", "until [ -s heard ]; do sleep 0.1; done").Replace(script)
-	shell := exec.CommandContext(t.Context(), "bash", "-c", script)
-	shell.Dir, shell.Env = l.dir, append(os.Environ(), "PATH="+l.dir+string(filepath.ListSeparator)+os.Getenv("PATH"))
-	out, err := shell.CombinedOutput()
-	if err != nil {
-		t.Fatalf("%v\n%s", err, out)
-	}
+	out := l.shell(script)
 	for _, want := range []string{"Delay spread", "Best of", "at fer=0.1", "counts are identical"} {
-		if !strings.Contains(string(out), want) {
+		if !strings.Contains(out, want) {
 			t.Errorf("nothing says %q:\n%s", want, out)
 		}
 	}

@@ -2,6 +2,7 @@ package app_test
 
 import (
 	"encoding/csv"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -92,4 +93,19 @@ func (l lab) write(name, text string) {
 func (l lab) number(name, column string, row int) float64 {
 	rows := must(csv.NewReader(strings.NewReader(l.read(name))).ReadAll())
 	return must(strconv.ParseFloat(rows[1+row][slices.Index(rows[0], column)], 64))
+}
+
+// shell runs a script with the programs on its PATH.
+func (l lab) shell(script string) string {
+	l.Helper()
+	for _, program := range []string{"txd", "rxd", "polarsk"} {
+		l.script(program, fmt.Sprintf("#!/bin/sh\n%s=%s exec '%s' \"$@\"\n", programVariable, program, must(os.Executable())))
+	}
+	shell := exec.CommandContext(l.Context(), "bash", "-c", script)
+	shell.Dir, shell.Env = l.dir, append(os.Environ(), "PATH="+l.dir+string(filepath.ListSeparator)+os.Getenv("PATH"))
+	out, err := shell.CombinedOutput()
+	if err != nil {
+		l.Fatalf("%v\n%s", err, out)
+	}
+	return string(out)
 }

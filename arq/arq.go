@@ -87,9 +87,10 @@ type Endpoint struct {
 	count        uint64
 	sinceControl int
 	// news says that the peer has something to learn, and controls counts the frames that told it.
-	news     bool
-	controls int64
-	scratch  []byte
+	// A changed measurement alone is not worth interrupting data for: the peer is sending none.
+	news, changed bool
+	controls      int64
+	scratch       []byte
 }
 
 // New returns an Endpoint that has no peer yet.
@@ -140,20 +141,20 @@ const (
 func (e *Endpoint) Next(now time.Duration) (f Frame, ok bool) {
 	e.counts.PacketsDropped += e.out.expire(now, e.cfg.Lifetime)
 	e.packets.expire(now - e.cfg.Lifetime)
-	due := func(withNews, without int) bool {
-		return e.news && e.sinceControl >= withNews || e.sinceControl >= without
+	due := func(news bool, withNews, without int) bool {
+		return news && e.sinceControl >= withNews || e.sinceControl >= without
 	}
-	if !due(busyNewsSymbols, busySymbols) && e.Up(now) {
+	if !due(e.news, busyNewsSymbols, busySymbols) && e.Up(now) {
 		if f, ok = e.nextData(now); ok {
 			e.sinceControl += f.Header.Layout().Symbols()
 			return f, true
 		}
 	}
-	if !due(idleNewsSymbols, idleSymbols) {
+	if !due(e.news || e.changed, idleNewsSymbols, idleSymbols) {
 		e.sinceControl += IdleSymbols
 		return f, false
 	}
-	e.count, e.controls, e.sinceControl, e.news = e.count+1, e.controls+1, 0, false
+	e.count, e.controls, e.sinceControl, e.news, e.changed = e.count+1, e.controls+1, 0, false, false
 	e.scratch = e.control(now).append(e.scratch[:0])
 	f = Frame{Header: ControlRung.header(ControlRung.Pilots.Spacing, len(e.scratch)), Rung: -1, Payload: e.scratch}
 	f.Header.Step, f.Header.Transfer, f.Header.Number = stepControl, e.address(e.cfg.Role), uint32(uint16(e.count))
@@ -215,8 +216,7 @@ func (e *Endpoint) Receive(now time.Duration, a Arrival) Verdict {
 
 func (e *Endpoint) hear(now time.Duration, a Arrival) {
 	e.pairing.heardAt, e.in.lastCount = now, uint16(a.Header.Number)
-	// The peer's mode waits on a first measurement, and on every large change.
-	e.news = e.gauge.add(now, a.Measurement) || e.news
+	e.changed = e.gauge.add(now, a.Measurement) || e.changed
 }
 
 // Soft returns the Arrival.Soft of the last copy of a frame, or nil.

@@ -37,7 +37,7 @@ type choice struct {
 	rung, spacing int
 	// A frame of packets is kept shorter, since the next may be waiting.
 	streamBytes, packetBytes int
-	// spareDB is how far the reported SNR lay above the rung's need.
+	// spareDB is how far the expected SNR lay above the rung's need.
 	spareDB float64
 }
 
@@ -48,25 +48,41 @@ type chooser struct {
 	ladder       []Rung
 	symbolRateHz float64
 	report
-	marginDB float64
+	forecast forecast
+	// expectedDB is the effective SNR that the next frame should meet.
+	expectedDB float64
+	marginDB   float64
 	// ownDB is what each rung has turned out to need beyond the margin.
 	ownDB []float64
 	// Frames up to the count heeded were sent before the margin last rose.
 	heeded uint64
 }
 
-const (
-	firstMarginDB, leastMarginDB, greatestMarginDB = -0.1, -1.5, 15
-	// Beyond troubleDB something other than noise breaks frames, such as phase noise or bursts.
-	troubleDB = 2.5
-)
+const firstMarginDB, leastMarginDB, greatestMarginDB = -0.1, -1.5, 15
 
 func (c *chooser) reset() {
-	c.report, c.marginDB, c.ownDB = report{snrDB: -100}, firstMarginDB, make([]float64, len(c.ladder))
+	c.forecast, c.marginDB, c.ownDB = forecast{}, firstMarginDB, make([]float64, len(c.ladder))
+	c.take(0, report{snrDB: -100})
+}
+
+func (c *chooser) moving() bool { return c.dopplerHz > 1 }
+
+// troubled says that something other than noise and fading breaks frames, such as phase noise or bursts.
+func (c *chooser) troubled() bool {
+	const stillDB, movingDB = 2.5, 6
+	return c.marginDB > movingDB || c.marginDB > stillDB && !c.moving()
+}
+
+// take is for a report on the frame of a count.
+func (c *chooser) take(count uint64, r report) {
+	c.forecast.add(count, r.snrDB)
+	if c.report, c.expectedDB = r, r.snrDB; c.moving() {
+		c.expectedDB += c.forecast.changeDB()
+	}
 }
 
 // usableDB is the SNR to choose for.
-func (c *chooser) usableDB() float64 { return c.snrDB - max(c.marginDB, leastMarginDB+c.easeDB) }
+func (c *chooser) usableDB() float64 { return c.expectedDB - max(c.marginDB, leastMarginDB+c.easeDB) }
 
 // fastest returns the best rung at an SNR among those that keep accepts, or else the sturdiest of them.
 func (c *chooser) fastest(snrDB float64, keep func(Rung) bool) int {
@@ -87,13 +103,13 @@ func (c *chooser) fastest(snrDB float64, keep func(Rung) bool) int {
 func (c *chooser) choose() choice {
 	const (
 		// A frame lasts so much of a Doppler cycle, so that the report still holds, within these bounds.
-		frameCycles, fewestSymbols, mostSymbols, mostPacketSymbols = 0.06, 3000, 24_000, 8000
+		frameCycles, fewestSymbols, mostSymbols, mostPacketSymbols = 0.03, 3000, 24_000, 8000
 		pilotsPerCycle, densest, sparsest                          = 12, 8, 128
 	)
 	ch := choice{rung: c.fastest(c.usableDB(), func(Rung) bool { return true }), spacing: sparsest}
 	cycle := c.symbolRateHz / max(c.dopplerHz, 1e-3)
 	symbols := max(fewestSymbols, min(mostSymbols, frameCycles*cycle))
-	if c.marginDB > troubleDB {
+	if c.troubled() {
 		symbols, ch.spacing = fewestSymbols, frame.DefaultPilots.Spacing
 	}
 	for ch.spacing > densest && float64(ch.spacing)*pilotsPerCycle > cycle {
@@ -103,14 +119,14 @@ func (c *chooser) choose() choice {
 	bytes := func(symbols float64) int {
 		return cmp.Or(r.PayloadBytes, min(frame.MaxPayloadBytes, int(symbols*r.bitsPerSymbol()/8)))
 	}
-	ch.streamBytes, ch.packetBytes, ch.spareDB = bytes(symbols), bytes(min(symbols, mostPacketSymbols)), c.snrDB-r.NeedDB
+	ch.streamBytes, ch.packetBytes, ch.spareDB = bytes(symbols), bytes(min(symbols, mostPacketSymbols)), c.expectedDB-r.NeedDB
 	return ch
 }
 
 // again chooses for a repeat. Soft bits add up only at the same code rate, and the first copy
 // makes up for what the second lacks. After that it takes ever sturdier modes.
 func (c *chooser) again(was choice, tries int) choice {
-	const sameRateTries, helpDB, stepDB = 3, 1, 2
+	const sameRateTries, helpDB, stepDB = 3, 4, 2
 	ch, snrDB := c.choose(), c.usableDB()-stepDB*float64(tries-1)
 	ch.rung = c.fastest(snrDB, func(Rung) bool { return true })
 	same := c.fastest(snrDB+helpDB, func(r Rung) bool { return r.Rate == c.ladder[was.rung].Rate })
@@ -122,26 +138,27 @@ func (c *chooser) again(was choice, tries int) choice {
 
 // learn takes the fate of a frame, when count frames have been sent.
 //
-// In fading the margin settles where a tenth of the frames fail. On a still channel a failure close
+// In fading the margin settles where a seventh of the frames fail. On a still channel a failure close
 // to the need speaks of that rung alone, and success says little of the next, which is seldom tried.
 func (c *chooser) learn(o *outgoing, arrived bool, count uint64) {
 	const (
-		share, nearDB, closeDB, riseDB = 0.1, 2, 0.5, 0.4
-		ownRiseDB, creditDB, driftDB   = 0.25, 0.5, 0.001
+		share, movingShare, riseDB   = 0.1, 0.15, 0.4
+		closeDB, farDB, nearDB       = 0.5, 1.5, 2
+		ownRiseDB, creditDB, driftDB = 0.25, 0.5, 0.001
 	)
 	aboveDB, own := o.choice.spareDB-c.marginDB, &c.ownDB[o.choice.rung]
 	if o.tries > 1 || arrived && aboveDB >= nearDB || !arrived && (o.count <= c.heeded || aboveDB < -nearDB) {
 		return
 	}
-	switch still := c.dopplerHz <= 1 && c.marginDB <= troubleDB; {
+	switch still := !c.moving() && !c.troubled(); {
 	case arrived && still:
 		*own, c.marginDB = max(-creditDB, *own-share*ownRiseDB), c.marginDB-driftDB
 	case arrived:
-		c.marginDB -= share * riseDB
+		c.marginDB -= movingShare * riseDB
 	case still:
 		*own, c.marginDB, c.heeded = *own+ownRiseDB, c.marginDB+driftDB/share+max(0, min(aboveDB, nearDB)-closeDB-max(0, *own)), count
 	default:
-		c.marginDB, c.heeded = c.marginDB+riseDB+max(0, min(aboveDB, nearDB)), count
+		c.marginDB, c.heeded = c.marginDB+riseDB+max(0, min(aboveDB, nearDB)-farDB), count
 	}
 	c.marginDB = max(leastMarginDB, min(greatestMarginDB, c.marginDB))
 	for i, dB := range c.ownDB {

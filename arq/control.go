@@ -89,7 +89,7 @@ func (e *Endpoint) takeControl(now time.Duration, c control) {
 	if p.confirmed, p.deaf = true, c.has(flagSearching); !p.deaf {
 		p.upAt = now
 	}
-	e.chooser.report = c.report
+	e.chooser.take(e.lastHeard(c), c.report)
 	e.in.skipTo(c.floor)
 	e.in.aborted, e.in.settled = e.in.aborted || c.has(flagAborted), e.in.settled || c.has(flagSettled)
 	e.acknowledged(now, c)

@@ -177,6 +177,7 @@ func (e *Endpoint) nextData(now time.Duration) (f Frame, ok bool) {
 		s.progressAt = now
 	}
 	e.count++
+	e.chooser.forecast.sent(e.count)
 	e.counts.FramesSent++
 	o := s.slot(sequence)
 	o.state, o.count, o.choice, o.tries = flying, e.count, c, o.tries+1
@@ -210,6 +211,8 @@ func (e *Endpoint) fill(now time.Duration, o *outgoing, c choice) bool {
 	return len(o.payload) > 0
 }
 
+func (e *Endpoint) lastHeard(c control) uint64 { return e.count - uint64(uint16(e.count)-c.lastCount) }
+
 // acknowledged takes what a control frame says of this end's frames.
 func (e *Endpoint) acknowledged(now time.Duration, c control) {
 	s := &e.out
@@ -219,7 +222,7 @@ func (e *Endpoint) acknowledged(now time.Duration, c control) {
 	if limit := c.missing + uint32(c.room); int32(limit-s.limit) > 0 {
 		s.limit = limit
 	}
-	lastHeard := e.count - uint64(uint16(e.count)-c.lastCount)
+	lastHeard := e.lastHeard(c)
 	for sequence := s.floor; sequence != s.next; sequence++ {
 		o, after := s.slot(sequence), int32(sequence-c.missing)-1
 		switch {

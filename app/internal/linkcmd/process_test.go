@@ -28,7 +28,7 @@ const (
 // TestMain lets the test binary stand in for the programs, so that tests can
 // signal and kill real processes.
 func TestMain(m *testing.M) {
-	programs := map[string]func() *cobra.Command{"txd": NewTxd, "rxd": NewRxd, "loopback": NewLoopback}
+	programs := map[string]func() *cobra.Command{"txd": NewTxd, "rxd": NewRxd, "loopback": NewLoopback, "node": NewNode}
 	if program := programs[os.Getenv(programVariable)]; program != nil {
 		cli.Main(program())
 	}

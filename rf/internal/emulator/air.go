@@ -69,6 +69,9 @@ func (a *Air) attach(kind, options string) {
 	}
 }
 
+// Option makes a radio of another Air transmit on this one.
+func (a *Air) Option() string { return "to=" + a.dir + " " }
+
 // Bench returns the variable that shows a process only this Air's radios on USB.
 func (a *Air) Bench() string { return benchVariable + "=" + filepath.Join(a.dir, "bench") }
 

@@ -30,6 +30,7 @@ func TestDriverXTRX(t *testing.T) {
 		},
 		"it sends whole packets": crosses(link{tx: realXTRX, rx: uhd}),
 		"loopback":               loops(realXTRX),
+		"two nodes":              converses(realXTRX),
 		"an overflow is counted": func(t *testing.T) {
 			link{tx: uhd, rx: realXTRX + consent + "rx_fault=overflow"}.run(t, "").loses(1, 2).gaps(1)
 		},
@@ -46,6 +47,7 @@ func TestDriverBladeRF(t *testing.T) {
 	cases(t, map[string]func(*testing.T){
 		"a file crosses": crosses(link{tx: realBlade, rx: realBlade}),
 		"loopback":       loops(realBlade),
+		"two nodes":      converses(realBlade),
 		"an overflow is counted": func(t *testing.T) {
 			link{tx: uhd, rx: realBlade + "rx_fault=overflow"}.run(t, "").loses(1, 2).gaps(1)
 		},
@@ -61,6 +63,7 @@ func TestDriverLimeSuite(t *testing.T) {
 		"a file crosses": crosses(link{tx: realLime + "tx_only=1", rx: realLime}),
 		"to a B210":      crosses(link{tx: realLime + "tx_only=1", rx: uhd}),
 		"loopback":       loops(realLime),
+		"two nodes":      converses(realLime),
 		"an overflow is counted": func(t *testing.T) {
 			link{tx: uhd, rx: realLime + "rx_fault=overflow"}.run(t, "").loses(1, 2).gaps(1)
 		},
@@ -82,6 +85,7 @@ func TestDriverLibiio(t *testing.T) {
 		"a file crosses from USB to the network": crosses(link{tx: plutoUSB, rx: plutoIP}),
 		"and back":                               crosses(link{tx: plutoIP, rx: plutoUSB}),
 		"loopback":                               loops(plutoUSB, "--radio", "iio:usb:", "--sample-rate", "1.6M"),
+		"two nodes":                              converses(plutoUSB),
 		"an overflow is counted": func(t *testing.T) {
 			link{tx: plutoIP, rx: plutoIP + "rx_fault=overflow", frames: 40}.run(t, "").loses(1, 4).gaps(1)
 		},

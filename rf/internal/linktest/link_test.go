@@ -191,6 +191,43 @@ func loops(options string, flags ...string) func(*testing.T) {
 	}
 }
 
+func TestNodesOnEachRadio(t *testing.T) {
+	all := map[string]func(*testing.T){}
+	for _, driver := range []string{uhd, lime, bladeRF, bladeNew, xtrx} {
+		all[driver] = converses(driver)
+	}
+	cases(t, all)
+}
+
+// converses sends a file between two nodes, each on one full-duplex radio with the preset for it.
+func converses(options string) func(*testing.T) {
+	return func(t *testing.T) {
+		input, sent := payload(t, 20)
+		airs := [2]*emulator.Air{emulator.NewAir(t), emulator.NewAir(t)}
+		var nodes []*process
+		for i, flags := range [][]string{{"--role", "a", "--input", input}, {"--role", "b", "--output", input + ".received"}} {
+			args := radio(airs[i], bench+airs[1-i].Option()+options)
+			preset := &args[slices.Index(args, "--config")+1]
+			if own := project("configs", "node-"+filepath.Base(*preset)); fileExists(own) {
+				*preset = own
+			}
+			nodes = append(nodes, start(t, nil, "polarsk", slices.Concat([]string{"node", "--return-frequency", "2.47GHz", "--timeout", "1h"}, args, flags)...))
+		}
+		for i, node := range nodes {
+			node.ends(0)
+			silent(t, airs[i], "")
+		}
+		if got, _ := os.ReadFile(input + ".received"); !slices.Equal(got, sent) {
+			t.Errorf("%d bytes arrived, which are not the %d sent", len(got), len(sent))
+		}
+	}
+}
+
+func fileExists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}
+
 // check runs polarsk devices --check on a new radio.
 func check(t *testing.T, air *emulator.Air, options string, flags ...string) *process {
 	args := radio(air, options)
@@ -231,7 +268,7 @@ func TestCheck(t *testing.T) {
 
 func TestServicesGiveUHDAHome(t *testing.T) {
 	t.Parallel()
-	for _, program := range []string{"rxd", "txd"} {
+	for _, program := range []string{"rxd", "txd", "node"} {
 		unit, err := os.ReadFile(project("packaging", "polarsk-"+program+".service"))
 		if want := "\nEnvironment=HOME=%S/polarsk-" + program + "\n"; err != nil || !strings.Contains(string(unit), want) {
 			t.Errorf("the unit of %s lacks %q: %v", program, want, err)

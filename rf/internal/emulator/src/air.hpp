@@ -68,10 +68,10 @@ struct Options {
 	// violation notes a use that the real radio would punish.
 	void violation(const char *what) const { note("violation %s", what); }
 
-	sockaddr_un address() const {
+	sockaddr_un address(const char *key = "air") const {
 		sockaddr_un a{};
 		a.sun_family = AF_UNIX;
-		snprintf(a.sun_path, sizeof a.sun_path, "%s/air", text("air").c_str());
+		snprintf(a.sun_path, sizeof a.sun_path, "%s/air", text(text(key).empty() ? "air" : key).c_str());
 		return a;
 	}
 };
@@ -87,6 +87,7 @@ public:
 	~Out() { hangUp(); }
 
 	// send waits for the receiver. With none, or the option "unheard", the samples are lost.
+	// The option "to" names another air to send on.
 	void send(Carrier carrier, const Pair *samples, size_t n) {
 		if (options.number("dump")) options.append(options.text("air") + "/dump", samples, n * sizeof(Pair));
 		if (options.number("unheard")) return;
@@ -94,7 +95,7 @@ public:
 			fd = socket(AF_UNIX, SOCK_STREAM, 0);
 			timeval limit{20, 0};
 			setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof limit);
-			sockaddr_un a = options.address();
+			sockaddr_un a = options.address("to");
 			if (connect(fd, (sockaddr *)&a, sizeof a) != 0) return hangUp();
 			put(&carrier, sizeof carrier);
 		}
