@@ -29,7 +29,8 @@ func TestForecastBeatsTheLatestReport(t *testing.T) {
 			}
 			f.sent(uint64(n))
 			if met[n] = c.snrDB(n); n > frames/4 {
-				ours, plain = ours+math.Pow(met[n]-expected[n], 2), plain+math.Pow(met[n]-reported[n], 2)
+				a, b := met[n]-expected[n], met[n]-reported[n]
+				ours, plain = ours+a*a, plain+b*b
 			}
 		}
 		if ours > c.bound*plain {

@@ -84,6 +84,9 @@ func (s *section) addReception(ctx context.Context, r *run.Run) error {
 	if _, err := each(func(f *run.Frame) { rates.simulate(f); history.add(f); goodput.add(f) }); err != nil {
 		return err
 	}
+	if summary.Link != nil { // a node sends no test frames
+		return errors.Join(goodput.addTo(s), history.addTo(s))
+	}
 	return errors.Join(goodput.addTo(s), rates.addTo(s), history.addTo(s))
 }
 
