@@ -4,77 +4,77 @@
 
 package simd
 
-// gramAVX2 is gramGo.
+// gramAsm is gramGo.
 //
 //go:noescape
-func gramAVX2(gram *float32, rows **[64]complex64, count int, vectors int)
+func gramAsm(gram *float32, rows **[64]complex64, count int, vectors int)
 
-// pointsHardAVX2 is PointSet.hardGo.
+// pointsHardAsm is PointSet.hardGo.
 //
 //go:noescape
-func pointsHardAVX2(gram *float32, vectors int, weights *float32, points int, labels *uint16)
+func pointsHardAsm(gram *float32, vectors int, weights *float32, points int, labels *uint16)
 
-// pointsSoftAVX2 is PointSet.softGo.
+// pointsSoftAsm is PointSet.softGo.
 //
 //go:noescape
-func pointsSoftAVX2(gram *float32, vectors int, weights *float32, points int, lastPlane *float32, scores *float32, scale float32, clip float32)
+func pointsSoftAsm(gram *float32, vectors int, weights *float32, points int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
-// ringsHard2AVX2 decides as ringTree.hardGo does for M=2, but enters every branch.
+// ringsHard2Asm decides as ringTree.hardGo does for M=2, but enters every branch.
 //
 //go:noescape
-func ringsHard2AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
+func ringsHard2Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 
-// ringsSoft2AVX2 is ringTree.softGo for M=2.
+// ringsSoft2Asm is ringTree.softGo for M=2.
 //
 //go:noescape
-func ringsSoft2AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+func ringsSoft2Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
-// ringsHard4AVX2 decides as ringTree.hardGo does for M=4, but enters every branch.
+// ringsHard4Asm decides as ringTree.hardGo does for M=4, but enters every branch.
 //
 //go:noescape
-func ringsHard4AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
+func ringsHard4Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 
-// ringsSoft4AVX2 is ringTree.softGo for M=4.
+// ringsSoft4Asm is ringTree.softGo for M=4.
 //
 //go:noescape
-func ringsSoft4AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+func ringsSoft4Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
-// ringsHard8AVX2 decides as ringTree.hardGo does for M=8, but enters every branch.
+// ringsHard8Asm decides as ringTree.hardGo does for M=8, but enters every branch.
 //
 //go:noescape
-func ringsHard8AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
+func ringsHard8Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 
-// ringsSoft8AVX2 is ringTree.softGo for M=8.
+// ringsSoft8Asm is ringTree.softGo for M=8.
 //
 //go:noescape
-func ringsSoft8AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+func ringsSoft8Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
-// ringsHard16AVX2 decides as ringTree.hardGo does for M=16, but enters every branch.
+// ringsHard16Asm decides as ringTree.hardGo does for M=16, but enters every branch.
 //
 //go:noescape
-func ringsHard16AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
+func ringsHard16Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 
-// ringsSoft16AVX2 is ringTree.softGo for M=16.
+// ringsSoft16Asm is ringTree.softGo for M=16.
 //
 //go:noescape
-func ringsSoft16AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+func ringsSoft16Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
-// ringsHard32AVX2 decides as ringTree.hardGo does for M=32, but enters every branch.
+// ringsHard32Asm decides as ringTree.hardGo does for M=32, but enters every branch.
 //
 //go:noescape
-func ringsHard32AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
+func ringsHard32Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 
-// ringsSoft32AVX2 is ringTree.softGo for M=32.
+// ringsSoft32Asm is ringTree.softGo for M=32.
 //
 //go:noescape
-func ringsSoft32AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+func ringsSoft32Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
-// priorsExtrinsicAVX2 is PriorSearch.extrinsicGo, with out at the last plane.
+// priorsExtrinsicAsm is PriorSearch.extrinsicGo, with out at the last plane.
 //
 //go:noescape
-func priorsExtrinsicAVX2(gram *float32, vectors int, weights *float32, quartets int, shared bool, lastPrior *float32, scores *float32, prefixes *float32, out *float32, scale float32, clip float32)
+func priorsExtrinsicAsm(gram *float32, vectors int, weights *float32, quartets int, shared bool, lastPrior *float32, scores *float32, prefixes *float32, out *float32, scale float32, clip float32)
 
-// priorsMomentsAVX2 is PriorSearch.momentsGo, with out at the start of a SymbolMoments.
+// priorsMomentsAsm is PriorSearch.momentsGo, with out at the start of a SymbolMoments.
 //
 //go:noescape
-func priorsMomentsAVX2(gram *float32, vectors int, weights *float32, quartets int, shared bool, lastPrior *float32, scores *float32, prefixes *float32, out *float32, scale float32, clip float32)
+func priorsMomentsAsm(gram *float32, vectors int, weights *float32, quartets int, shared bool, lastPrior *float32, scores *float32, prefixes *float32, out *float32, scale float32, clip float32)

@@ -338,9 +338,9 @@ DATA detectConstants<>+2640(SB)/8, $0xc0000000c0000000
 DATA detectConstants<>+2648(SB)/8, $0xc0000000c0000000
 GLOBL detectConstants<>(SB), RODATA|NOPTR, $2656
 
-// func gramAVX2(gram *float32, rows **[64]complex64, count int, vectors int)
+// func gramAsm(gram *float32, rows **[64]complex64, count int, vectors int)
 // Requires: AVX, AVX2, FMA3
-TEXT ·gramAVX2(SB), NOSPLIT, $0-32
+TEXT ·gramAsm(SB), NOSPLIT, $0-32
 	MOVQ gram+0(FP), AX
 	MOVQ rows+8(FP), CX
 	MOVQ count+16(FP), DX
@@ -433,9 +433,9 @@ row:
 	VZEROUPPER
 	RET
 
-// func pointsHardAVX2(gram *float32, vectors int, weights *float32, points int, labels *uint16)
+// func pointsHardAsm(gram *float32, vectors int, weights *float32, points int, labels *uint16)
 // Requires: AVX, AVX2, FMA3
-TEXT ·pointsHardAVX2(SB), NOSPLIT, $0-40
+TEXT ·pointsHardAsm(SB), NOSPLIT, $0-40
 	MOVQ gram+0(FP), AX
 	MOVQ labels+32(FP), CX
 	MOVQ vectors+8(FP), DX
@@ -492,9 +492,9 @@ point:
 	VZEROUPPER
 	RET
 
-// func pointsSoftAVX2(gram *float32, vectors int, weights *float32, points int, lastPlane *float32, scores *float32, scale float32, clip float32)
+// func pointsSoftAsm(gram *float32, vectors int, weights *float32, points int, lastPlane *float32, scores *float32, scale float32, clip float32)
 // Requires: AVX, FMA3
-TEXT ·pointsSoftAVX2(SB), NOSPLIT, $0-56
+TEXT ·pointsSoftAsm(SB), NOSPLIT, $0-56
 	MOVQ gram+0(FP), AX
 	MOVQ lastPlane+32(FP), CX
 	MOVQ points+24(FP), DX
@@ -578,9 +578,9 @@ planeMerge:
 	VZEROUPPER
 	RET
 
-// func ringsHard2AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
+// func ringsHard2Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 // Requires: AVX, AVX2, FMA3
-TEXT ·ringsHard2AVX2(SB), NOSPLIT, $0-56
+TEXT ·ringsHard2Asm(SB), NOSPLIT, $0-56
 	MOVQ inner+0(FP), AX
 	MOVQ outer+8(FP), CX
 	MOVQ cross+16(FP), DX
@@ -671,9 +671,9 @@ ring:
 	VZEROUPPER
 	RET
 
-// func ringsSoft2AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+// func ringsSoft2Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 // Requires: AVX, FMA3
-TEXT ·ringsSoft2AVX2(SB), NOSPLIT, $0-80
+TEXT ·ringsSoft2Asm(SB), NOSPLIT, $0-80
 	MOVQ inner+0(FP), AX
 	MOVQ outer+8(FP), CX
 	MOVQ cross+16(FP), DX
@@ -783,9 +783,9 @@ next:
 	VZEROUPPER
 	RET
 
-// func ringsHard4AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
+// func ringsHard4Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 // Requires: AVX, AVX2, FMA3
-TEXT ·ringsHard4AVX2(SB), NOSPLIT, $0-56
+TEXT ·ringsHard4Asm(SB), NOSPLIT, $0-56
 	MOVQ inner+0(FP), AX
 	MOVQ outer+8(FP), CX
 	MOVQ cross+16(FP), DX
@@ -906,9 +906,9 @@ ring:
 	VZEROUPPER
 	RET
 
-// func ringsSoft4AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+// func ringsSoft4Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 // Requires: AVX, FMA3
-TEXT ·ringsSoft4AVX2(SB), NOSPLIT, $0-80
+TEXT ·ringsSoft4Asm(SB), NOSPLIT, $0-80
 	MOVQ inner+0(FP), AX
 	MOVQ outer+8(FP), CX
 	MOVQ cross+16(FP), DX
@@ -1055,9 +1055,9 @@ next:
 	VZEROUPPER
 	RET
 
-// func ringsHard8AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
+// func ringsHard8Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 // Requires: AVX, AVX2, FMA3
-TEXT ·ringsHard8AVX2(SB), NOSPLIT, $0-56
+TEXT ·ringsHard8Asm(SB), NOSPLIT, $0-56
 	MOVQ inner+0(FP), AX
 	MOVQ outer+8(FP), CX
 	MOVQ cross+16(FP), DX
@@ -1266,9 +1266,9 @@ ring:
 	VZEROUPPER
 	RET
 
-// func ringsSoft8AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+// func ringsSoft8Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 // Requires: AVX, FMA3
-TEXT ·ringsSoft8AVX2(SB), NOSPLIT, $0-80
+TEXT ·ringsSoft8Asm(SB), NOSPLIT, $0-80
 	MOVQ inner+0(FP), AX
 	MOVQ outer+8(FP), CX
 	MOVQ cross+16(FP), DX
@@ -1504,9 +1504,9 @@ next:
 	VZEROUPPER
 	RET
 
-// func ringsHard16AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
+// func ringsHard16Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 // Requires: AVX, AVX2, FMA3
-TEXT ·ringsHard16AVX2(SB), NOSPLIT, $0-56
+TEXT ·ringsHard16Asm(SB), NOSPLIT, $0-56
 	MOVQ inner+0(FP), AX
 	MOVQ outer+8(FP), CX
 	MOVQ cross+16(FP), DX
@@ -1937,9 +1937,9 @@ ring:
 	VZEROUPPER
 	RET
 
-// func ringsSoft16AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+// func ringsSoft16Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 // Requires: AVX, FMA3
-TEXT ·ringsSoft16AVX2(SB), NOSPLIT, $0-80
+TEXT ·ringsSoft16Asm(SB), NOSPLIT, $0-80
 	MOVQ inner+0(FP), AX
 	MOVQ outer+8(FP), CX
 	MOVQ cross+16(FP), DX
@@ -2367,9 +2367,9 @@ next:
 	VZEROUPPER
 	RET
 
-// func ringsHard32AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
+// func ringsHard32Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 // Requires: AVX, AVX2, FMA3
-TEXT ·ringsHard32AVX2(SB), NOSPLIT, $0-56
+TEXT ·ringsHard32Asm(SB), NOSPLIT, $0-56
 	MOVQ inner+0(FP), AX
 	MOVQ outer+8(FP), CX
 	MOVQ cross+16(FP), DX
@@ -3372,9 +3372,9 @@ ring:
 	VZEROUPPER
 	RET
 
-// func ringsSoft32AVX2(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+// func ringsSoft32Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 // Requires: AVX, FMA3
-TEXT ·ringsSoft32AVX2(SB), NOSPLIT, $0-80
+TEXT ·ringsSoft32Asm(SB), NOSPLIT, $0-80
 	MOVQ inner+0(FP), AX
 	MOVQ outer+8(FP), CX
 	MOVQ cross+16(FP), DX
@@ -4314,9 +4314,9 @@ next:
 	VZEROUPPER
 	RET
 
-// func priorsExtrinsicAVX2(gram *float32, vectors int, weights *float32, quartets int, shared bool, lastPrior *float32, scores *float32, prefixes *float32, out *float32, scale float32, clip float32)
+// func priorsExtrinsicAsm(gram *float32, vectors int, weights *float32, quartets int, shared bool, lastPrior *float32, scores *float32, prefixes *float32, out *float32, scale float32, clip float32)
 // Requires: AVX, AVX2, FMA3
-TEXT ·priorsExtrinsicAVX2(SB), NOSPLIT, $0-80
+TEXT ·priorsExtrinsicAsm(SB), NOSPLIT, $0-80
 	MOVQ gram+0(FP), AX
 	MOVQ lastPrior+40(FP), CX
 	MOVQ out+64(FP), DX
@@ -4772,9 +4772,9 @@ next:
 	VZEROUPPER
 	RET
 
-// func priorsMomentsAVX2(gram *float32, vectors int, weights *float32, quartets int, shared bool, lastPrior *float32, scores *float32, prefixes *float32, out *float32, scale float32, clip float32)
+// func priorsMomentsAsm(gram *float32, vectors int, weights *float32, quartets int, shared bool, lastPrior *float32, scores *float32, prefixes *float32, out *float32, scale float32, clip float32)
 // Requires: AVX, AVX2, FMA3
-TEXT ·priorsMomentsAVX2(SB), NOSPLIT, $0-80
+TEXT ·priorsMomentsAsm(SB), NOSPLIT, $0-80
 	MOVQ gram+0(FP), AX
 	MOVQ lastPrior+40(FP), CX
 	MOVQ out+64(FP), DX

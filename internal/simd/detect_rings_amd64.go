@@ -4,9 +4,9 @@ package simd
 
 // ringKernels is indexed by the number of phases.
 var ringKernels = [33]ringKernel{
-	2:  {ringsHard2AVX2, ringsSoft2AVX2},
-	4:  {ringsHard4AVX2, ringsSoft4AVX2},
-	8:  {ringsHard8AVX2, ringsSoft8AVX2},
-	16: {ringsHard16AVX2, ringsSoft16AVX2},
-	32: {ringsHard32AVX2, ringsSoft32AVX2},
+	2:  {ringsHard2Asm, ringsSoft2Asm},
+	4:  {ringsHard4Asm, ringsSoft4Asm},
+	8:  {ringsHard8Asm, ringsSoft8Asm},
+	16: {ringsHard16Asm, ringsSoft16Asm},
+	32: {ringsHard32Asm, ringsSoft32Asm},
 }

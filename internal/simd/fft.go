@@ -57,35 +57,35 @@ func NewFFT(n int) *FFT {
 // an order of k that depends only on N.
 func (f *FFT) Forward(x []complex64) {
 	x = x[:f.n]
-	if !useAVX2 {
+	if !useAsm {
 		f.forwardGo(x)
 		return
 	}
 	if f.radix2 != nil {
-		radix2ForwardAVX2(x, &f.radix2[0])
+		radix2ForwardAsm(x, &f.radix2[0])
 	}
 	last := len(f.radix4) - 1
 	for _, pass := range f.radix4[:last] {
-		radix4ForwardAVX2(x, &pass[0][0][0], len(pass))
+		radix4ForwardAsm(x, &pass[0][0][0], len(pass))
 	}
-	leavesForwardAVX2(x, &f.radix4[last][0][0][0])
+	leavesForwardAsm(x, &f.radix4[last][0][0][0])
 }
 
 // Inverse takes bins in the order of Forward to x[n] = Σ X[k]·exp(j2πkn/N), in
 // the order of n. It does not divide by N.
 func (f *FFT) Inverse(x []complex64) {
 	x = x[:f.n]
-	if !useAVX2 {
+	if !useAsm {
 		f.inverseGo(x)
 		return
 	}
 	last := len(f.radix4) - 1
-	leavesInverseAVX2(x, &f.radix4[last][0][0][0])
+	leavesInverseAsm(x, &f.radix4[last][0][0][0])
 	for p := last - 1; p >= 0; p-- {
-		radix4InverseAVX2(x, &f.radix4[p][0][0][0], len(f.radix4[p]))
+		radix4InverseAsm(x, &f.radix4[p][0][0][0], len(f.radix4[p]))
 	}
 	if f.radix2 != nil {
-		radix2InverseAVX2(x, &f.radix2[0])
+		radix2InverseAsm(x, &f.radix2[0])
 	}
 }
 

@@ -4,32 +4,32 @@
 
 package simd
 
-// radix2ForwardAVX2 is the pass over the two halves of x.
+// radix2ForwardAsm is the pass over the two halves of x.
 //
 //go:noescape
-func radix2ForwardAVX2(x []complex64, twiddles *complex64)
+func radix2ForwardAsm(x []complex64, twiddles *complex64)
 
-// radix4ForwardAVX2 is the pass over blocks that have this many vectors in each quarter.
+// radix4ForwardAsm is the pass over blocks that have this many vectors in each quarter.
 //
 //go:noescape
-func radix4ForwardAVX2(x []complex64, twiddles *complex64, vectors int)
+func radix4ForwardAsm(x []complex64, twiddles *complex64, vectors int)
 
-// leavesForwardAVX2 is the two passes within each block of 16 samples.
+// leavesForwardAsm is the two passes within each block of 16 samples.
 //
 //go:noescape
-func leavesForwardAVX2(x []complex64, twiddles *complex64)
+func leavesForwardAsm(x []complex64, twiddles *complex64)
 
-// radix2InverseAVX2 is the pass over the two halves of x.
+// radix2InverseAsm is the pass over the two halves of x.
 //
 //go:noescape
-func radix2InverseAVX2(x []complex64, twiddles *complex64)
+func radix2InverseAsm(x []complex64, twiddles *complex64)
 
-// radix4InverseAVX2 is the pass over blocks that have this many vectors in each quarter.
+// radix4InverseAsm is the pass over blocks that have this many vectors in each quarter.
 //
 //go:noescape
-func radix4InverseAVX2(x []complex64, twiddles *complex64, vectors int)
+func radix4InverseAsm(x []complex64, twiddles *complex64, vectors int)
 
-// leavesInverseAVX2 is the two passes within each block of 16 samples.
+// leavesInverseAsm is the two passes within each block of 16 samples.
 //
 //go:noescape
-func leavesInverseAVX2(x []complex64, twiddles *complex64)
+func leavesInverseAsm(x []complex64, twiddles *complex64)

@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func radix2ForwardAVX2(x []complex64, twiddles *complex64)
+// func radix2ForwardAsm(x []complex64, twiddles *complex64)
 // Requires: AVX, FMA3
-TEXT ·radix2ForwardAVX2(SB), NOSPLIT, $0-32
+TEXT ·radix2ForwardAsm(SB), NOSPLIT, $0-32
 	MOVQ x_base+0(FP), AX
 	MOVQ x_len+8(FP), CX
 	LEAQ (AX)(CX*8), CX
@@ -34,9 +34,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func radix4ForwardAVX2(x []complex64, twiddles *complex64, vectors int)
+// func radix4ForwardAsm(x []complex64, twiddles *complex64, vectors int)
 // Requires: AVX, FMA3
-TEXT ·radix4ForwardAVX2(SB), NOSPLIT, $0-40
+TEXT ·radix4ForwardAsm(SB), NOSPLIT, $0-40
 	MOVQ         x_base+0(FP), AX
 	MOVQ         x_len+8(FP), CX
 	LEAQ         (AX)(CX*8), CX
@@ -99,9 +99,9 @@ DATA fftConstants<>+16(SB)/8, $0xbf8000003f800000
 DATA fftConstants<>+24(SB)/8, $0xbf8000003f800000
 GLOBL fftConstants<>(SB), RODATA|NOPTR, $32
 
-// func leavesForwardAVX2(x []complex64, twiddles *complex64)
+// func leavesForwardAsm(x []complex64, twiddles *complex64)
 // Requires: AVX, FMA3
-TEXT ·leavesForwardAVX2(SB), NOSPLIT, $0-32
+TEXT ·leavesForwardAsm(SB), NOSPLIT, $0-32
 	MOVQ         x_base+0(FP), AX
 	MOVQ         x_len+8(FP), CX
 	LEAQ         (AX)(CX*8), CX
@@ -166,9 +166,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func radix2InverseAVX2(x []complex64, twiddles *complex64)
+// func radix2InverseAsm(x []complex64, twiddles *complex64)
 // Requires: AVX, FMA3
-TEXT ·radix2InverseAVX2(SB), NOSPLIT, $0-32
+TEXT ·radix2InverseAsm(SB), NOSPLIT, $0-32
 	MOVQ x_base+0(FP), AX
 	MOVQ x_len+8(FP), CX
 	LEAQ (AX)(CX*8), CX
@@ -196,9 +196,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func radix4InverseAVX2(x []complex64, twiddles *complex64, vectors int)
+// func radix4InverseAsm(x []complex64, twiddles *complex64, vectors int)
 // Requires: AVX, FMA3
-TEXT ·radix4InverseAVX2(SB), NOSPLIT, $0-40
+TEXT ·radix4InverseAsm(SB), NOSPLIT, $0-40
 	MOVQ         x_base+0(FP), AX
 	MOVQ         x_len+8(FP), CX
 	LEAQ         (AX)(CX*8), CX
@@ -255,9 +255,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func leavesInverseAVX2(x []complex64, twiddles *complex64)
+// func leavesInverseAsm(x []complex64, twiddles *complex64)
 // Requires: AVX, FMA3
-TEXT ·leavesInverseAVX2(SB), NOSPLIT, $0-32
+TEXT ·leavesInverseAsm(SB), NOSPLIT, $0-32
 	MOVQ         x_base+0(FP), AX
 	MOVQ         x_len+8(FP), CX
 	LEAQ         (AX)(CX*8), CX

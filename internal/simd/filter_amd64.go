@@ -5,16 +5,16 @@
 package simd
 
 //go:noescape
-func realFIRAVX2(dst []complex64, src []complex64, taps []float32, stride int)
+func realFIRAsm(dst []complex64, src []complex64, taps []float32, stride int)
 
 //go:noescape
-func polyphaseAVX2(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
+func polyphaseAsm(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
 
 //go:noescape
-func polyphase16AVX2(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
+func polyphase16Asm(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
 
 //go:noescape
-func polyphase32AVX2(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
+func polyphase32Asm(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
 
 //go:noescape
-func halve32AVX2(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
+func halve32Asm(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)

@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func realFIRAVX2(dst []complex64, src []complex64, taps []float32, stride int)
+// func realFIRAsm(dst []complex64, src []complex64, taps []float32, stride int)
 // Requires: AVX, FMA3
-TEXT ·realFIRAVX2(SB), NOSPLIT, $0-80
+TEXT ·realFIRAsm(SB), NOSPLIT, $0-80
 	MOVQ stride+72(FP), AX
 	SHLQ $0x03, AX
 	MOVQ dst_base+0(FP), CX
@@ -115,9 +115,9 @@ by1_done:
 	VZEROUPPER
 	RET
 
-// func polyphaseAVX2(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
+// func polyphaseAsm(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
 // Requires: AVX, FMA3
-TEXT ·polyphaseAVX2(SB), NOSPLIT, $0-104
+TEXT ·polyphaseAsm(SB), NOSPLIT, $0-104
 	MOVQ dst_base+0(FP), AX
 	MOVQ dst_len+8(FP), CX
 	MOVQ src_base+24(FP), DX
@@ -162,9 +162,9 @@ taps:
 	VZEROUPPER
 	RET
 
-// func polyphase16AVX2(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
+// func polyphase16Asm(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
 // Requires: AVX, FMA3
-TEXT ·polyphase16AVX2(SB), NOSPLIT, $0-104
+TEXT ·polyphase16Asm(SB), NOSPLIT, $0-104
 	MOVQ dst_base+0(FP), AX
 	MOVQ dst_len+8(FP), CX
 	MOVQ src_base+24(FP), DX
@@ -207,9 +207,9 @@ output:
 	VZEROUPPER
 	RET
 
-// func polyphase32AVX2(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
+// func polyphase32Asm(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
 // Requires: AVX, FMA3
-TEXT ·polyphase32AVX2(SB), NOSPLIT, $0-104
+TEXT ·polyphase32Asm(SB), NOSPLIT, $0-104
 	MOVQ dst_base+0(FP), AX
 	MOVQ dst_len+8(FP), CX
 	MOVQ src_base+24(FP), DX
@@ -260,9 +260,9 @@ output:
 	VZEROUPPER
 	RET
 
-// func halve32AVX2(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
+// func halve32Asm(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
 // Requires: AVX, FMA3
-TEXT ·halve32AVX2(SB), NOSPLIT, $0-104
+TEXT ·halve32Asm(SB), NOSPLIT, $0-104
 	MOVQ dst_base+0(FP), AX
 	MOVQ dst_len+8(FP), CX
 	MOVQ src_base+24(FP), DX

@@ -10,7 +10,7 @@ import (
 
 // interleaveHead is how many of n samples the assembly takes.
 func interleaveHead(n int) int {
-	if !useAVX2 {
+	if !useAsm {
 		return 0
 	}
 	return n &^ 3
@@ -21,7 +21,7 @@ func DeinterleaveFloat32(v, h []complex64, src []byte) {
 	h, src = h[:len(v)], src[:16*len(v)]
 	n := interleaveHead(len(v))
 	if n > 0 {
-		deinterleaveFloat32AVX2(v[:n], h, src)
+		deinterleaveFloat32Asm(v[:n], h, src)
 	}
 	deinterleaveFloat32Go(v[n:], h[n:], src[16*n:])
 }
@@ -39,7 +39,7 @@ func DeinterleaveInt16(v, h []complex64, src []byte, scale float32) {
 	h, src = h[:len(v)], src[:8*len(v)]
 	n := interleaveHead(len(v))
 	if n > 0 {
-		deinterleaveInt16AVX2(v[:n], h, src, scale)
+		deinterleaveInt16Asm(v[:n], h, src, scale)
 	}
 	deinterleaveInt16Go(v[n:], h[n:], src[8*n:], scale)
 }
@@ -57,7 +57,7 @@ func DeinterleaveInt8(v, h []complex64, src []byte, scale float32) {
 	h, src = h[:len(v)], src[:4*len(v)]
 	n := interleaveHead(len(v))
 	if n > 0 {
-		deinterleaveInt8AVX2(v[:n], h, src, scale)
+		deinterleaveInt8Asm(v[:n], h, src, scale)
 	}
 	deinterleaveInt8Go(v[n:], h[n:], src[4*n:], scale)
 }
@@ -75,7 +75,7 @@ func InterleaveFloat32(dst []byte, v, h []complex64) {
 	h, dst = h[:len(v)], dst[:16*len(v)]
 	n := interleaveHead(len(v))
 	if n > 0 {
-		interleaveFloat32AVX2(dst, v[:n], h)
+		interleaveFloat32Asm(dst, v[:n], h)
 	}
 	interleaveFloat32Go(dst[16*n:], v[n:], h[n:])
 }

@@ -5,13 +5,13 @@
 package simd
 
 //go:noescape
-func deinterleaveFloat32AVX2(v []complex64, h []complex64, src []byte)
+func deinterleaveFloat32Asm(v []complex64, h []complex64, src []byte)
 
 //go:noescape
-func deinterleaveInt16AVX2(v []complex64, h []complex64, src []byte, scale float32)
+func deinterleaveInt16Asm(v []complex64, h []complex64, src []byte, scale float32)
 
 //go:noescape
-func deinterleaveInt8AVX2(v []complex64, h []complex64, src []byte, scale float32)
+func deinterleaveInt8Asm(v []complex64, h []complex64, src []byte, scale float32)
 
 //go:noescape
-func interleaveFloat32AVX2(dst []byte, v []complex64, h []complex64)
+func interleaveFloat32Asm(dst []byte, v []complex64, h []complex64)

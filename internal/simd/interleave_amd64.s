@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func deinterleaveFloat32AVX2(v []complex64, h []complex64, src []byte)
+// func deinterleaveFloat32Asm(v []complex64, h []complex64, src []byte)
 // Requires: AVX, AVX2
-TEXT ·deinterleaveFloat32AVX2(SB), NOSPLIT, $0-72
+TEXT ·deinterleaveFloat32Asm(SB), NOSPLIT, $0-72
 	MOVQ v_base+0(FP), AX
 	MOVQ h_base+24(FP), CX
 	MOVQ src_base+48(FP), DX
@@ -29,9 +29,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func deinterleaveInt16AVX2(v []complex64, h []complex64, src []byte, scale float32)
+// func deinterleaveInt16Asm(v []complex64, h []complex64, src []byte, scale float32)
 // Requires: AVX, AVX2
-TEXT ·deinterleaveInt16AVX2(SB), NOSPLIT, $0-76
+TEXT ·deinterleaveInt16Asm(SB), NOSPLIT, $0-76
 	VBROADCASTSS scale+72(FP), Y0
 	MOVQ         v_base+0(FP), AX
 	MOVQ         h_base+24(FP), CX
@@ -59,9 +59,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func deinterleaveInt8AVX2(v []complex64, h []complex64, src []byte, scale float32)
+// func deinterleaveInt8Asm(v []complex64, h []complex64, src []byte, scale float32)
 // Requires: AVX, AVX2
-TEXT ·deinterleaveInt8AVX2(SB), NOSPLIT, $0-76
+TEXT ·deinterleaveInt8Asm(SB), NOSPLIT, $0-76
 	VBROADCASTSS scale+72(FP), Y0
 	MOVQ         v_base+0(FP), AX
 	MOVQ         h_base+24(FP), CX
@@ -89,9 +89,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func interleaveFloat32AVX2(dst []byte, v []complex64, h []complex64)
+// func interleaveFloat32Asm(dst []byte, v []complex64, h []complex64)
 // Requires: AVX, AVX2
-TEXT ·interleaveFloat32AVX2(SB), NOSPLIT, $0-72
+TEXT ·interleaveFloat32Asm(SB), NOSPLIT, $0-72
 	MOVQ v_base+24(FP), AX
 	MOVQ h_base+48(FP), CX
 	MOVQ dst_base+0(FP), DX

@@ -27,8 +27,8 @@ func along(start, step complex64, i int) complex64 {
 // Interpolate sets dst[n] = g[n].
 func Interpolate(dst, knots []complex64) {
 	checkKnots(dst, knots)
-	if useAVX2 {
-		interpolateAVX2(dst, knots)
+	if useAsm {
+		interpolateAsm(dst, knots)
 		return
 	}
 	interpolateGo(dst, knots)
@@ -48,8 +48,8 @@ func interpolateGo(dst, knots []complex64) {
 func MulInterpolated(dst, src, knots []complex64) {
 	checkKnots(dst, knots)
 	src = src[:len(dst)]
-	if useAVX2 {
-		mulInterpolatedAVX2(dst, src, knots)
+	if useAsm {
+		mulInterpolatedAsm(dst, src, knots)
 		return
 	}
 	mulInterpolatedGo(dst, src, knots)
@@ -69,8 +69,8 @@ func mulInterpolatedGo(dst, src, knots []complex64) {
 func MulAddInterpolated(dst, src, knots []complex64) {
 	checkKnots(dst, knots)
 	src = src[:len(dst)]
-	if useAVX2 {
-		mulAddInterpolatedAVX2(dst, src, knots)
+	if useAsm {
+		mulAddInterpolatedAsm(dst, src, knots)
 		return
 	}
 	mulAddInterpolatedGo(dst, src, knots)

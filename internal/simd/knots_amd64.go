@@ -5,10 +5,10 @@
 package simd
 
 //go:noescape
-func interpolateAVX2(dst []complex64, knots []complex64)
+func interpolateAsm(dst []complex64, knots []complex64)
 
 //go:noescape
-func mulInterpolatedAVX2(dst []complex64, src []complex64, knots []complex64)
+func mulInterpolatedAsm(dst []complex64, src []complex64, knots []complex64)
 
 //go:noescape
-func mulAddInterpolatedAVX2(dst []complex64, src []complex64, knots []complex64)
+func mulAddInterpolatedAsm(dst []complex64, src []complex64, knots []complex64)

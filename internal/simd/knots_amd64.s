@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func interpolateAVX2(dst []complex64, knots []complex64)
+// func interpolateAsm(dst []complex64, knots []complex64)
 // Requires: AVX, FMA3
-TEXT ·interpolateAVX2(SB), NOSPLIT, $0-48
+TEXT ·interpolateAsm(SB), NOSPLIT, $0-48
 	MOVQ    dst_base+0(FP), AX
 	MOVQ    knots_base+24(FP), CX
 	MOVQ    dst_len+8(FP), DX
@@ -43,9 +43,9 @@ DATA knotsConstants<>+48(SB)/8, $0x3f4000003f400000
 DATA knotsConstants<>+56(SB)/8, $0x3f6000003f600000
 GLOBL knotsConstants<>(SB), RODATA|NOPTR, $64
 
-// func mulInterpolatedAVX2(dst []complex64, src []complex64, knots []complex64)
+// func mulInterpolatedAsm(dst []complex64, src []complex64, knots []complex64)
 // Requires: AVX, FMA3
-TEXT ·mulInterpolatedAVX2(SB), NOSPLIT, $0-72
+TEXT ·mulInterpolatedAsm(SB), NOSPLIT, $0-72
 	MOVQ    dst_base+0(FP), AX
 	MOVQ    knots_base+48(FP), CX
 	MOVQ    dst_len+8(FP), DX
@@ -83,9 +83,9 @@ test:
 	VZEROUPPER
 	RET
 
-// func mulAddInterpolatedAVX2(dst []complex64, src []complex64, knots []complex64)
+// func mulAddInterpolatedAsm(dst []complex64, src []complex64, knots []complex64)
 // Requires: AVX, FMA3
-TEXT ·mulAddInterpolatedAVX2(SB), NOSPLIT, $0-72
+TEXT ·mulAddInterpolatedAsm(SB), NOSPLIT, $0-72
 	MOVQ    dst_base+0(FP), AX
 	MOVQ    knots_base+48(FP), CX
 	MOVQ    dst_len+8(FP), DX

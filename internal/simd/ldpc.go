@@ -164,15 +164,15 @@ func (g *LDPCGraph) Resume(s, drop *LDPCState, limit int) (iterations int, ok bo
 }
 
 func (g *LDPCGraph) satisfied(s *LDPCState) bool {
-	if useAVX2 {
-		return ldpcSatisfiedAVX2(&s.posterior[0], &g.edges[0].read, g.degrees, g.z, &g.inUse)
+	if useAsm {
+		return ldpcSatisfiedAsm(&s.posterior[0], &g.edges[0].read, g.degrees, g.z, &g.inUse)
 	}
 	return g.satisfiedGo(s)
 }
 
 func (g *LDPCGraph) iterate(s *LDPCState) {
-	if useAVX2 {
-		ldpcIterateAVX2(&s.posterior[0], &s.messages[0][0], &g.edges[0].read, g.degrees, g.z, &g.inUse, &ldpcVectors.correction[0])
+	if useAsm {
+		ldpcIterateAsm(&s.posterior[0], &s.messages[0][0], &g.edges[0].read, g.degrees, g.z, &g.inUse, &ldpcVectors.correction[0])
 		return
 	}
 	g.iterateGo(s)

@@ -5,7 +5,7 @@
 package simd
 
 //go:noescape
-func ldpcIterateAVX2(posterior *byte, messages *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte, constants *int8)
+func ldpcIterateAsm(posterior *byte, messages *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte, constants *int8)
 
 //go:noescape
-func ldpcSatisfiedAVX2(posterior *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte) bool
+func ldpcSatisfiedAsm(posterior *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte) bool

@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func ldpcIterateAVX2(posterior *byte, messages *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte, constants *int8)
+// func ldpcIterateAsm(posterior *byte, messages *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte, constants *int8)
 // Requires: AVX, AVX2
-TEXT ·ldpcIterateAVX2(SB), NOSPLIT, $96-72
+TEXT ·ldpcIterateAsm(SB), NOSPLIT, $96-72
 	MOVQ posterior+0(FP), AX
 	MOVQ messages+8(FP), CX
 	MOVQ edges+16(FP), DX
@@ -670,9 +670,9 @@ scatter1:
 	VZEROUPPER
 	RET
 
-// func ldpcSatisfiedAVX2(posterior *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte) bool
+// func ldpcSatisfiedAsm(posterior *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte) bool
 // Requires: AVX, AVX2
-TEXT ·ldpcSatisfiedAVX2(SB), NOSPLIT, $0-57
+TEXT ·ldpcSatisfiedAsm(SB), NOSPLIT, $0-57
 	MOVQ posterior+0(FP), AX
 	MOVQ edges+8(FP), CX
 	MOVQ degrees_base+16(FP), DX

@@ -4,7 +4,7 @@
 
 package simd
 
-// addNoiseAVX2 equals addNoiseGo.
+// addNoiseAsm equals addNoiseGo.
 //
 //go:noescape
-func addNoiseAVX2(dst []complex64, state *[4][8]uint32, sigma float32)
+func addNoiseAsm(dst []complex64, state *[4][8]uint32, sigma float32)

@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func addNoiseAVX2(dst []complex64, state *[4][8]uint32, sigma float32)
+// func addNoiseAsm(dst []complex64, state *[4][8]uint32, sigma float32)
 // Requires: AVX, AVX2
-TEXT ·addNoiseAVX2(SB), NOSPLIT, $0-36
+TEXT ·addNoiseAsm(SB), NOSPLIT, $0-36
 	MOVQ         dst_base+0(FP), AX
 	MOVQ         dst_len+8(FP), CX
 	MOVQ         state+24(FP), DX

@@ -7,4 +7,4 @@
 package simd
 
 // Accelerated reports whether the kernels run as AVX2/FMA assembly.
-func Accelerated() bool { return useAVX2 }
+func Accelerated() bool { return useAsm }

@@ -4,20 +4,20 @@
 
 package simd
 
-// quantizeAVX2 takes a positive multiple of 32 values.
+// quantizeAsm takes a positive multiple of 32 values.
 //
 //go:noescape
-func quantizeAVX2(soft *byte, llr *float32, n int, scale float32, limit float32)
+func quantizeAsm(soft *byte, llr *float32, n int, scale float32, limit float32)
 
-// dequantizeAVX2 takes a positive multiple of 32 values.
+// dequantizeAsm takes a positive multiple of 32 values.
 //
 //go:noescape
-func dequantizeAVX2(llr *float32, soft *byte, n int, scale float32, limit float32)
+func dequantizeAsm(llr *float32, soft *byte, n int, scale float32, limit float32)
 
-// subtractSoftAVX2 takes a positive multiple of 32 values.
+// subtractSoftAsm takes a positive multiple of 32 values.
 //
 //go:noescape
-func subtractSoftAVX2(dst *byte, a *byte, b *byte, n int)
+func subtractSoftAsm(dst *byte, a *byte, b *byte, n int)
 
 //go:noescape
 func gatherRun(dst *byte, src *byte, offsets *[128]uint32)

@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func quantizeAVX2(soft *byte, llr *float32, n int, scale float32, limit float32)
+// func quantizeAsm(soft *byte, llr *float32, n int, scale float32, limit float32)
 // Requires: AVX, AVX2
-TEXT ·quantizeAVX2(SB), NOSPLIT, $0-32
+TEXT ·quantizeAsm(SB), NOSPLIT, $0-32
 	MOVQ         llr+8(FP), AX
 	MOVQ         soft+0(FP), CX
 	MOVQ         n+16(FP), DX
@@ -59,9 +59,9 @@ DATA softbitsConstants<>+16(SB)/8, $0x0000000600000002
 DATA softbitsConstants<>+24(SB)/8, $0x0000000700000003
 GLOBL softbitsConstants<>(SB), RODATA|NOPTR, $32
 
-// func dequantizeAVX2(llr *float32, soft *byte, n int, scale float32, limit float32)
+// func dequantizeAsm(llr *float32, soft *byte, n int, scale float32, limit float32)
 // Requires: AVX, AVX2
-TEXT ·dequantizeAVX2(SB), NOSPLIT, $0-32
+TEXT ·dequantizeAsm(SB), NOSPLIT, $0-32
 	MOVQ         llr+0(FP), AX
 	MOVQ         soft+8(FP), CX
 	MOVQ         n+16(FP), DX
@@ -102,9 +102,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func subtractSoftAVX2(dst *byte, a *byte, b *byte, n int)
+// func subtractSoftAsm(dst *byte, a *byte, b *byte, n int)
 // Requires: AVX, AVX2
-TEXT ·subtractSoftAVX2(SB), NOSPLIT, $0-32
+TEXT ·subtractSoftAsm(SB), NOSPLIT, $0-32
 	MOVQ n+24(FP), AX
 	XORQ CX, CX
 	MOVQ dst+0(FP), DX

@@ -3,8 +3,8 @@ package simd
 // Scale sets dst[n] = a·src[n]. The slices may be the same.
 func Scale(dst, src []complex64, a complex64) {
 	src = src[:len(dst)]
-	if useAVX2 {
-		scaleAVX2(dst, src, a)
+	if useAsm {
+		scaleAsm(dst, src, a)
 		return
 	}
 	scaleGo(dst, src, a)
@@ -19,8 +19,8 @@ func scaleGo(dst, src []complex64, a complex64) {
 // Axpy adds a·src[n] to dst[n].
 func Axpy(dst, src []complex64, a complex64) {
 	src = src[:len(dst)]
-	if useAVX2 {
-		axpyAVX2(dst, src, a)
+	if useAsm {
+		axpyAsm(dst, src, a)
 		return
 	}
 	axpyGo(dst, src, a)
@@ -35,8 +35,8 @@ func axpyGo(dst, src []complex64, a complex64) {
 // Product sets dst[n] = a[n]·b[n]. Any of the slices may be the same.
 func Product(dst, a, b []complex64) {
 	a, b = a[:len(dst)], b[:len(dst)]
-	if useAVX2 {
-		productAVX2(dst, a, b)
+	if useAsm {
+		productAsm(dst, a, b)
 		return
 	}
 	productGo(dst, a, b)
@@ -51,8 +51,8 @@ func productGo(dst, a, b []complex64) {
 // MulAdd adds a[n]·b[n] to dst[n].
 func MulAdd(dst, a, b []complex64) {
 	a, b = a[:len(dst)], b[:len(dst)]
-	if useAVX2 {
-		mulAddAVX2(dst, a, b)
+	if useAsm {
+		mulAddAsm(dst, a, b)
 		return
 	}
 	mulAddGo(dst, a, b)
@@ -67,8 +67,8 @@ func mulAddGo(dst, a, b []complex64) {
 // MulConjAdd adds a[n]·conj(b[n]) to dst[n].
 func MulConjAdd(dst, a, b []complex64) {
 	a, b = a[:len(dst)], b[:len(dst)]
-	if useAVX2 {
-		mulConjAddAVX2(dst, a, b)
+	if useAsm {
+		mulConjAddAsm(dst, a, b)
 		return
 	}
 	mulConjAddGo(dst, a, b)
@@ -84,8 +84,8 @@ func mulConjAddGo(dst, a, b []complex64) {
 // dst and src may be the same.
 func Mix(dst, src, phasors []complex64, gain, offset, image complex64) {
 	src, phasors = src[:len(dst)], phasors[:len(dst)]
-	if useAVX2 {
-		mixAVX2(dst, src, phasors, gain, offset, image)
+	if useAsm {
+		mixAsm(dst, src, phasors, gain, offset, image)
 		return
 	}
 	mixGo(dst, src, phasors, gain, offset, image)
@@ -100,8 +100,8 @@ func mixGo(dst, src, phasors []complex64, gain, offset, image complex64) {
 
 // Ramp sets dst[n] = start + n·step.
 func Ramp(dst []complex64, start, step complex64) {
-	if useAVX2 {
-		rampAVX2(dst, start, step)
+	if useAsm {
+		rampAsm(dst, start, step)
 		return
 	}
 	rampGo(dst, start, step)
@@ -116,8 +116,8 @@ func rampGo(dst []complex64, start, step complex64) {
 // DotConj returns the sum of a[n]·conj(b[n]) over the length of a.
 func DotConj(a, b []complex64) (sum complex64) {
 	b = b[:len(a)]
-	if useAVX2 {
-		dotConjAVX2(a, b, &sum)
+	if useAsm {
+		dotConjAsm(a, b, &sum)
 		return sum
 	}
 	return dotConjGo(a, b)
@@ -137,8 +137,8 @@ func RunDots(dst, a, b []complex64, run int) {
 		panic("simd: a run is not a positive multiple of 8")
 	}
 	a, b = a[:len(dst)*run], b[:len(dst)*run]
-	if useAVX2 {
-		runDotsAVX2(dst, a, b, run)
+	if useAsm {
+		runDotsAsm(dst, a, b, run)
 		return
 	}
 	runDotsGo(dst, a, b, run)
@@ -153,9 +153,9 @@ func runDotsGo(dst, a, b []complex64, run int) {
 // Moments returns the sum of x, the sum of |x|² and the largest |x|². A NaN
 // shows in the energy.
 func Moments(x []complex64) (sum complex64, energy, peakPower float32) {
-	if useAVX2 {
+	if useAsm {
 		var out [3]complex64
-		momentsAVX2(x, &out)
+		momentsAsm(x, &out)
 		return out[0], real(out[1]), real(out[2])
 	}
 	return momentsGo(x)

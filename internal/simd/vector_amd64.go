@@ -5,31 +5,31 @@
 package simd
 
 //go:noescape
-func scaleAVX2(dst []complex64, src []complex64, a complex64)
+func scaleAsm(dst []complex64, src []complex64, a complex64)
 
 //go:noescape
-func axpyAVX2(dst []complex64, src []complex64, a complex64)
+func axpyAsm(dst []complex64, src []complex64, a complex64)
 
 //go:noescape
-func productAVX2(dst []complex64, a []complex64, b []complex64)
+func productAsm(dst []complex64, a []complex64, b []complex64)
 
 //go:noescape
-func mulAddAVX2(dst []complex64, a []complex64, b []complex64)
+func mulAddAsm(dst []complex64, a []complex64, b []complex64)
 
 //go:noescape
-func mulConjAddAVX2(dst []complex64, a []complex64, b []complex64)
+func mulConjAddAsm(dst []complex64, a []complex64, b []complex64)
 
 //go:noescape
-func mixAVX2(dst []complex64, src []complex64, phasors []complex64, gain complex64, offset complex64, image complex64)
+func mixAsm(dst []complex64, src []complex64, phasors []complex64, gain complex64, offset complex64, image complex64)
 
 //go:noescape
-func rampAVX2(dst []complex64, start complex64, step complex64)
+func rampAsm(dst []complex64, start complex64, step complex64)
 
 //go:noescape
-func dotConjAVX2(a []complex64, b []complex64, sum *complex64)
+func dotConjAsm(a []complex64, b []complex64, sum *complex64)
 
 //go:noescape
-func momentsAVX2(x []complex64, out *[3]complex64)
+func momentsAsm(x []complex64, out *[3]complex64)
 
 //go:noescape
-func runDotsAVX2(dst []complex64, a []complex64, b []complex64, run int)
+func runDotsAsm(dst []complex64, a []complex64, b []complex64, run int)

@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func scaleAVX2(dst []complex64, src []complex64, a complex64)
+// func scaleAsm(dst []complex64, src []complex64, a complex64)
 // Requires: AVX, FMA3
-TEXT ·scaleAVX2(SB), NOSPLIT, $0-56
+TEXT ·scaleAsm(SB), NOSPLIT, $0-56
 	MOVQ         dst_base+0(FP), AX
 	MOVQ         src_base+24(FP), CX
 	VBROADCASTSS a_real+48(FP), Y0
@@ -76,9 +76,9 @@ tail_done:
 	VZEROUPPER
 	RET
 
-// func axpyAVX2(dst []complex64, src []complex64, a complex64)
+// func axpyAsm(dst []complex64, src []complex64, a complex64)
 // Requires: AVX, FMA3
-TEXT ·axpyAVX2(SB), NOSPLIT, $0-56
+TEXT ·axpyAsm(SB), NOSPLIT, $0-56
 	MOVQ         dst_base+0(FP), AX
 	MOVQ         src_base+24(FP), CX
 	VBROADCASTSS a_real+48(FP), Y0
@@ -160,9 +160,9 @@ tail_done:
 	VZEROUPPER
 	RET
 
-// func productAVX2(dst []complex64, a []complex64, b []complex64)
+// func productAsm(dst []complex64, a []complex64, b []complex64)
 // Requires: AVX, FMA3
-TEXT ·productAVX2(SB), NOSPLIT, $0-72
+TEXT ·productAsm(SB), NOSPLIT, $0-72
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ b_base+48(FP), DX
@@ -249,9 +249,9 @@ tail_done:
 	VZEROUPPER
 	RET
 
-// func mulAddAVX2(dst []complex64, a []complex64, b []complex64)
+// func mulAddAsm(dst []complex64, a []complex64, b []complex64)
 // Requires: AVX, FMA3
-TEXT ·mulAddAVX2(SB), NOSPLIT, $0-72
+TEXT ·mulAddAsm(SB), NOSPLIT, $0-72
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ b_base+48(FP), DX
@@ -350,9 +350,9 @@ tail_done:
 	VZEROUPPER
 	RET
 
-// func mulConjAddAVX2(dst []complex64, a []complex64, b []complex64)
+// func mulConjAddAsm(dst []complex64, a []complex64, b []complex64)
 // Requires: AVX, FMA3
-TEXT ·mulConjAddAVX2(SB), NOSPLIT, $0-72
+TEXT ·mulConjAddAsm(SB), NOSPLIT, $0-72
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ b_base+48(FP), DX
@@ -451,9 +451,9 @@ tail_done:
 	VZEROUPPER
 	RET
 
-// func mixAVX2(dst []complex64, src []complex64, phasors []complex64, gain complex64, offset complex64, image complex64)
+// func mixAsm(dst []complex64, src []complex64, phasors []complex64, gain complex64, offset complex64, image complex64)
 // Requires: AVX, FMA3
-TEXT ·mixAVX2(SB), NOSPLIT, $0-96
+TEXT ·mixAsm(SB), NOSPLIT, $0-96
 	MOVQ         dst_base+0(FP), AX
 	MOVQ         src_base+24(FP), CX
 	MOVQ         phasors_base+48(FP), DX
@@ -526,9 +526,9 @@ tail_done:
 	VZEROUPPER
 	RET
 
-// func rampAVX2(dst []complex64, start complex64, step complex64)
+// func rampAsm(dst []complex64, start complex64, step complex64)
 // Requires: AVX, FMA3
-TEXT ·rampAVX2(SB), NOSPLIT, $0-40
+TEXT ·rampAsm(SB), NOSPLIT, $0-40
 	MOVQ         dst_base+0(FP), AX
 	VBROADCASTSS start_real+24(FP), Y0
 	VBROADCASTSS start_imag+28(FP), Y1
@@ -590,9 +590,9 @@ DATA vectorConstants<>+112(SB)/8, $0x3f8000003f800000
 DATA vectorConstants<>+120(SB)/8, $0xbf800000bf800000
 GLOBL vectorConstants<>(SB), RODATA|NOPTR, $128
 
-// func dotConjAVX2(a []complex64, b []complex64, sum *complex64)
+// func dotConjAsm(a []complex64, b []complex64, sum *complex64)
 // Requires: AVX, FMA3
-TEXT ·dotConjAVX2(SB), NOSPLIT, $0-56
+TEXT ·dotConjAsm(SB), NOSPLIT, $0-56
 	MOVQ   a_base+0(FP), AX
 	MOVQ   b_base+24(FP), CX
 	VXORPS Y0, Y0, Y0
@@ -694,9 +694,9 @@ tail_done:
 	VZEROUPPER
 	RET
 
-// func momentsAVX2(x []complex64, out *[3]complex64)
+// func momentsAsm(x []complex64, out *[3]complex64)
 // Requires: AVX
-TEXT ·momentsAVX2(SB), NOSPLIT, $0-32
+TEXT ·momentsAsm(SB), NOSPLIT, $0-32
 	MOVQ   x_base+0(FP), AX
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
@@ -794,9 +794,9 @@ tail_done:
 	VZEROUPPER
 	RET
 
-// func runDotsAVX2(dst []complex64, a []complex64, b []complex64, run int)
+// func runDotsAsm(dst []complex64, a []complex64, b []complex64, run int)
 // Requires: AVX, FMA3
-TEXT ·runDotsAVX2(SB), NOSPLIT, $0-80
+TEXT ·runDotsAsm(SB), NOSPLIT, $0-80
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ b_base+48(FP), DX

@@ -4,7 +4,7 @@
 
 package simd
 
-// viterbiAVX2 takes at least one step.
+// viterbiAsm takes at least one step.
 //
 //go:noescape
-func viterbiAVX2(survivors *uint32, soft [][3]int16, signs *[3][128]int16, metrics *[2][256]int16)
+func viterbiAsm(survivors *uint32, soft [][3]int16, signs *[3][128]int16, metrics *[2][256]int16)

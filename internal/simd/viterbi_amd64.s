@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func viterbiAVX2(survivors *uint32, soft [][3]int16, signs *[3][128]int16, metrics *[2][256]int16)
+// func viterbiAsm(survivors *uint32, soft [][3]int16, signs *[3][128]int16, metrics *[2][256]int16)
 // Requires: AVX, AVX2
-TEXT ·viterbiAVX2(SB), NOSPLIT, $0-48
+TEXT ·viterbiAsm(SB), NOSPLIT, $0-48
 	MOVQ survivors+0(FP), AX
 	MOVQ soft_base+8(FP), CX
 	MOVQ soft_len+16(FP), DX

@@ -43,7 +43,7 @@ func dot(a, b, c, d Op) ymm {
 }
 
 func gram() {
-	detector("gramAVX2", "gram *float32, rows **[64]complex64, count, vectors int", "is gramGo.")
+	detector("gramAsm", "gram *float32, rows **[64]complex64, count, vectors int", "is gramGo.")
 	g, rows, count, vectors, offset := argument("gram"), argument("rows"), argument("count"), argument("vectors"), GP64()
 	XORQ(offset, offset)
 	repeat("vector", vectors, func() {
@@ -158,7 +158,7 @@ func scorePoints(g register, use func(score ymm)) {
 const pointsParams = "gram *float32, vectors int, weights *float32, points int, "
 
 func pointsHard() {
-	detector("pointsHardAVX2", pointsParams+"labels *uint16", "is PointSet.hardGo.")
+	detector("pointsHardAsm", pointsParams+"labels *uint16", "is PointSet.hardGo.")
 	g, labels := argument("gram"), argument("labels")
 	repeat("vector", argument("vectors"), func() {
 		best, bestLabel, label, minusOne := op(VMOVUPS, minusInfinity), zero(), zero(), zero()
@@ -173,7 +173,7 @@ func pointsHard() {
 }
 
 func pointsSoft() {
-	detector("pointsSoftAVX2", pointsParams+softParams, "is PointSet.softGo.")
+	detector("pointsSoftAsm", pointsParams+softParams, "is PointSet.softGo.")
 	g, llr, pairs := argument("gram"), argument("lastPlane"), argument("points")
 	SHRQ(U8(1), pairs)
 	repeat("vector", argument("vectors"), func() {

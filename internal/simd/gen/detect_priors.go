@@ -213,7 +213,7 @@ func logRatio(a, b ymm) ymm {
 }
 
 func priorsExtrinsic() {
-	detector("priorsExtrinsicAVX2", priorsParams, "is PriorSearch.extrinsicGo, with out at the last plane.")
+	detector("priorsExtrinsicAsm", priorsParams, "is PriorSearch.extrinsicGo, with out at the last plane.")
 	g, lastPrior, out := argument("gram"), argument("lastPrior"), argument("out")
 	repeat("vector", argument("vectors"), func() {
 		exp2 := weigh(g, lastPrior, ratioFloor)
@@ -311,7 +311,7 @@ func storeComplex(dst Mem, re, im ymm) {
 }
 
 func priorsMoments() {
-	detector("priorsMomentsAVX2", priorsParams, "is PriorSearch.momentsGo, with out at the start of a SymbolMoments.")
+	detector("priorsMomentsAsm", priorsParams, "is PriorSearch.momentsGo, with out at the start of a SymbolMoments.")
 	g, lastPrior, complexes, variances := argument("gram"), argument("lastPrior"), argument("out"), argument("out")
 	advance(6*array, variances)
 	repeat("vector", argument("vectors"), func() {

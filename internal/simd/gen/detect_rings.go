@@ -139,7 +139,7 @@ func (t tree) slice(ring, outerLabel ymm) ymm {
 }
 
 func ringsHard(m int) {
-	detector(fmt.Sprintf("ringsHard%dAVX2", m), ringsParams+"labels *uint16",
+	detector(fmt.Sprintf("ringsHard%dAsm", m), ringsParams+"labels *uint16",
 		fmt.Sprintf("decides as ringTree.hardGo does for M=%d, but enters every branch.", m))
 	t, labels := newTree(m), argument("labels")
 	repeat("vector", argument("vectors"), func() {
@@ -165,7 +165,7 @@ func ringsHard(m int) {
 }
 
 func ringsSoft(m int) {
-	detector(fmt.Sprintf("ringsSoft%dAVX2", m), ringsParams+"ringPairs int, "+softParams, fmt.Sprintf("is ringTree.softGo for M=%d.", m))
+	detector(fmt.Sprintf("ringsSoft%dAsm", m), ringsParams+"ringPairs int, "+softParams, fmt.Sprintf("is ringTree.softGo for M=%d.", m))
 	t, llr, byRing := newTree(m), argument("lastPlane"), argument("scores")
 	byPhase := GP64()
 	LEAQ(at(byRing, 8*vector), byPhase)

@@ -25,7 +25,7 @@ func fft() {
 
 // kernel begins a pass, and returns the start and end of x.
 func (d direction) kernel(name, params, doc string) (x, end register) {
-	kernel(name+d.name+"AVX2", "(x []complex64, twiddles *complex64"+params+")", doc)
+	kernel(name+d.name+"Asm", "(x []complex64, twiddles *complex64"+params+")", doc)
 	x, end = base("x"), length("x")
 	LEAQ(Mem{Base: x, Index: end, Scale: 8}, end)
 	return x, end

@@ -21,7 +21,7 @@ func zeros(n int) []ymm {
 }
 
 func realFIR() {
-	kernel("realFIRAVX2", "(dst, src []complex64, taps []float32, stride int)", "")
+	kernel("realFIRAsm", "(dst, src []complex64, taps []float32, stride int)", "")
 	strideBytes := argument("stride")
 	SHLQ(U8(3), strideBytes)
 	dst, left, src, taps, count := base("dst"), length("dst"), base("src"), base("taps"), length("taps")
@@ -134,8 +134,8 @@ func decimated(dst, in, row, _ register) {
 
 func filter() {
 	realFIR()
-	for i, name := range []string{"polyphaseAVX2", "polyphase16AVX2", "polyphase32AVX2"} {
+	for i, name := range []string{"polyphaseAsm", "polyphase16Asm", "polyphase32Asm"} {
 		eachPosition(name, 1, func(dst, in, row, rowBytes register) { single(16*i, dst, in, row, rowBytes) })
 	}
-	eachPosition("halve32AVX2", 8, decimated)
+	eachPosition("halve32Asm", 8, decimated)
 }

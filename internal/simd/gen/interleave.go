@@ -10,12 +10,12 @@ const swapMiddle = U8(0xd8)
 
 // interleave writes the kernels that split and join two channels.
 func interleave() {
-	kernel("deinterleaveFloat32AVX2", "(v, h []complex64, src []byte)", "")
+	kernel("deinterleaveFloat32Asm", "(v, h []complex64, src []byte)", "")
 	deinterleave(4, func(m Mem) ymm { return op(VMOVUPS, m) })
-	deinterleaveIntegers("deinterleaveInt16AVX2", 2, VPMOVSXWD)
-	deinterleaveIntegers("deinterleaveInt8AVX2", 1, VPMOVSXBD)
+	deinterleaveIntegers("deinterleaveInt16Asm", 2, VPMOVSXWD)
+	deinterleaveIntegers("deinterleaveInt8Asm", 1, VPMOVSXBD)
 
-	kernel("interleaveFloat32AVX2", "(dst []byte, v, h []complex64)", "")
+	kernel("interleaveFloat32Asm", "(dst []byte, v, h []complex64)", "")
 	eachFour("dst", 4, func(v, h, dst Mem) {
 		even, odd := op(VPERMPD, swapMiddle, v), op(VPERMPD, swapMiddle, h)
 		first, second := op(VUNPCKLPD, odd, even), op(VUNPCKHPD, odd, even)

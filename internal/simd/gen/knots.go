@@ -10,9 +10,9 @@ const spacing = 8 // KnotSpacing
 // knots writes the kernels that join knots by straight lines. An interval is two vectors of
 // four samples.
 func knots() {
-	interpolator("interpolateAVX2", "dst", false, false)
-	interpolator("mulInterpolatedAVX2", "dst, src", true, false)
-	interpolator("mulAddInterpolatedAVX2", "dst, src", true, true)
+	interpolator("interpolateAsm", "dst", false, false)
+	interpolator("mulInterpolatedAsm", "dst, src", true, false)
+	interpolator("mulAddInterpolatedAsm", "dst, src", true, true)
 }
 
 func interpolator(name, slices string, multiply, add bool) {

@@ -182,7 +182,7 @@ func (c *rowCode) scatter(weakest, toWeakest, toOthers []ymm) {
 }
 
 func iterate() {
-	kernel("ldpcIterateAVX2", "(posterior, messages *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte, constants *int8)", "")
+	kernel("ldpcIterateAsm", "(posterior, messages *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte, constants *int8)", "")
 	c := rowCode{
 		posterior: argument("posterior"),
 		messages:  argument("messages"),
@@ -215,7 +215,7 @@ func iterate() {
 }
 
 func satisfied() {
-	kernel("ldpcSatisfiedAVX2", "(posterior *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte) bool", "")
+	kernel("ldpcSatisfiedAsm", "(posterior *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte) bool", "")
 	posterior, edges, degrees, rows := argument("posterior"), argument("edges"), base("degrees"), length("degrees")
 	inUse := Mem{Base: argument("inUse")}
 	wrapped, ok := clone(posterior), GP8()

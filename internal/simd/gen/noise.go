@@ -63,7 +63,7 @@ func phasor(turn ymm) (cos, sin ymm) {
 }
 
 func noise() {
-	kernel("addNoiseAVX2", "(dst []complex64, state *[4][8]uint32, sigma float32)", "equals addNoiseGo.")
+	kernel("addNoiseAsm", "(dst []complex64, state *[4][8]uint32, sigma float32)", "equals addNoiseGo.")
 	dst := Mem{Base: base("dst")}
 	left := length("dst")
 	state := Mem{Base: argument("state")}

@@ -6,8 +6,8 @@ import (
 )
 
 func softbits() {
-	converter("quantizeAVX2", "soft *byte, llr *float32", quantize)
-	converter("dequantizeAVX2", "llr *float32, soft *byte", dequantize)
+	converter("quantizeAsm", "soft *byte, llr *float32", quantize)
+	converter("dequantizeAsm", "llr *float32, soft *byte", dequantize)
 	subtract()
 	gather()
 }
@@ -46,7 +46,7 @@ func dequantize(llr, soft Mem, scale ymm, clip func(Op) ymm) {
 }
 
 func subtract() {
-	kernel("subtractSoftAVX2", "(dst, a, b *byte, n int)", "takes a positive multiple of 32 values.")
+	kernel("subtractSoftAsm", "(dst, a, b *byte, n int)", "takes a positive multiple of 32 values.")
 	n, i := argument("n"), counter()
 	at := func(name string) Mem { return Mem{Base: argument(name), Index: i, Scale: 1} }
 	dst, a, b := at("dst"), at("a"), at("b")

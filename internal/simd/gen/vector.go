@@ -89,17 +89,17 @@ func add(a, b ymm) ymm {
 }
 
 func products() {
-	kernel("scaleAVX2", "(dst, src []complex64, a complex64)", "")
+	kernel("scaleAsm", "(dst, src []complex64, a complex64)", "")
 	dst, src, a := base("dst"), base("src"), scalar("a")
 	eachUnrolled("dst", func(l lanes) { l.store(a.times(l.load(src)), dst) })
 	finish()
 
-	kernel("axpyAVX2", "(dst, src []complex64, a complex64)", "")
+	kernel("axpyAsm", "(dst, src []complex64, a complex64)", "")
 	dst, src, a = base("dst"), base("src"), scalar("a")
 	eachUnrolled("dst", func(l lanes) { l.store(add(a.times(l.load(src)), l.load(dst)), dst) })
 	finish()
 
-	kernel("productAVX2", "(dst, a, b []complex64)", "")
+	kernel("productAsm", "(dst, a, b []complex64)", "")
 	dst, x, y := base("dst"), base("a"), base("b")
 	eachUnrolled("dst", func(l lanes) { l.store(split(l.load(y)).times(l.load(x)), dst) })
 	finish()
@@ -107,7 +107,7 @@ func products() {
 	for _, k := range []struct {
 		name    string
 		product func(factor, ymm) ymm
-	}{{"mulAddAVX2", factor.times}, {"mulConjAddAVX2", factor.conjTimes}} {
+	}{{"mulAddAsm", factor.times}, {"mulConjAddAsm", factor.conjTimes}} {
 		kernel(k.name, "(dst, a, b []complex64)", "")
 		dst, x, y := base("dst"), base("a"), base("b")
 		eachUnrolled("dst", func(l lanes) { l.store(add(k.product(split(l.load(y)), l.load(x)), l.load(dst)), dst) })
@@ -116,7 +116,7 @@ func products() {
 }
 
 func mix() {
-	kernel("mixAVX2", "(dst, src, phasors []complex64, gain, offset, image complex64)", "")
+	kernel("mixAsm", "(dst, src, phasors []complex64, gain, offset, image complex64)", "")
 	dst, src, phasors := base("dst"), base("src"), base("phasors")
 	gain, offset, image := scalar("gain"), pairs("offset"), pairs("image")
 	each("dst", func(l lanes) {
@@ -128,7 +128,7 @@ func mix() {
 }
 
 func ramp() {
-	kernel("rampAVX2", "(dst []complex64, start, step complex64)", "")
+	kernel("rampAsm", "(dst []complex64, start, step complex64)", "")
 	dst, start, step := base("dst"), pairs("start"), pairs("step")
 	count, four, one := op(VMOVUPS, floats(func(i int) float32 { return float32(i / 2) })), broadcast(number(4)), broadcast(number(1))
 	each("dst", func(l lanes) {
@@ -171,14 +171,14 @@ func longDot(a, b register, total ymm) register {
 }
 
 func sums() {
-	kernel("dotConjAVX2", "(a, b []complex64, sum *complex64)", "")
+	kernel("dotConjAsm", "(a, b []complex64, sum *complex64)", "")
 	a, b, total := base("a"), base("b"), zero()
 	// Products are added after they are formed: an add has less latency than an FMA.
 	eachFrom(longDot(a, b, total), "a", func(l lanes) { add(total, split(l.load(b)).conjTimes(l.load(a))) })
 	VMOVQ(fold(total, VADDPS), Mem{Base: argument("sum")})
 	finish()
 
-	kernel("momentsAVX2", "(x []complex64, out *[3]complex64)", "")
+	kernel("momentsAsm", "(x []complex64, out *[3]complex64)", "")
 	x, sum, energy, peak := base("x"), zero(), zero(), zero()
 	eachUnrolled("x", func(l lanes) {
 		v := l.load(x)
@@ -252,7 +252,7 @@ func joinRuns(x, y ymm) ymm {
 
 // runDots takes four runs at a time, which share their horizontal sums.
 func runDots() {
-	kernel("runDotsAVX2", "(dst, a, b []complex64, run int)", "")
+	kernel("runDotsAsm", "(dst, a, b []complex64, run int)", "")
 	dst, a, b, bytes := base("dst"), base("a"), base("b"), argument("run")
 	SHLQ(U8(3), bytes)
 	each("dst", func(l lanes) {

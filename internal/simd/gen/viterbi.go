@@ -10,7 +10,7 @@ import (
 const halfBytes = 256 // the metrics of 128 states
 
 func viterbi() {
-	kernel("viterbiAVX2", "(survivors *uint32, soft [][3]int16, signs *[3][128]int16, metrics *[2][256]int16)", "takes at least one step.")
+	kernel("viterbiAsm", "(survivors *uint32, soft [][3]int16, signs *[3][128]int16, metrics *[2][256]int16)", "takes at least one step.")
 	survivors, soft, steps, signs := argument("survivors"), base("soft"), length("soft"), argument("signs")
 	from, to := argument("metrics"), GP64()
 	LEAQ(at(from, 2*halfBytes), to)
