@@ -4,4 +4,7 @@ package simd
 
 import "golang.org/x/sys/cpu"
 
-var useAsm = cpu.X86.HasAVX2 && cpu.X86.HasFMA
+var (
+	useAVX2 = cpu.X86.HasAVX2 && cpu.X86.HasFMA
+	useAsm  = useAVX2
+)

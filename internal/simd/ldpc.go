@@ -164,14 +164,14 @@ func (g *LDPCGraph) Resume(s, drop *LDPCState, limit int) (iterations int, ok bo
 }
 
 func (g *LDPCGraph) satisfied(s *LDPCState) bool {
-	if useAsm {
+	if useAVX2 {
 		return ldpcSatisfiedAsm(&s.posterior[0], &g.edges[0].read, g.degrees, g.z, &g.inUse)
 	}
 	return g.satisfiedGo(s)
 }
 
 func (g *LDPCGraph) iterate(s *LDPCState) {
-	if useAsm {
+	if useAVX2 {
 		ldpcIterateAsm(&s.posterior[0], &s.messages[0][0], &g.edges[0].read, g.degrees, g.z, &g.inUse, &ldpcVectors.correction[0])
 		return
 	}

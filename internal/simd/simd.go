@@ -1,10 +1,16 @@
 // Package simd holds the vector kernels of the sample path.
 //
 // Each kernel is an exported function that checks its lengths and then runs
-// either AVX2/FMA assembly or a portable twin, named with the suffix Go, which
-// defines what it computes. The purego build tag forces the twins. The programs
-// under gen write the assembly.
+// either assembly, named with the suffix Asm, or a portable twin, named with the
+// suffix Go, which defines what it computes. The purego build tag forces the
+// twins. The programs under gen write the assembly.
+//
+// Where a kernel's assembly does not exist, a nil stand-in lets its call compile:
+//
+//	assembly        guard of the call   stand-in
+//	AVX2 and NEON   useAsm              other.go
+//	AVX2 alone      useAVX2             noavx2.go
 package simd
 
-// Accelerated reports whether the kernels run as AVX2/FMA assembly.
+// Accelerated reports whether the kernels run as assembly.
 func Accelerated() bool { return useAsm }
