@@ -15,6 +15,12 @@
 // A [Detector] knows H and returns the most likely [Label], or for each of its
 // bits the max-log ratio ln P(0)/P(1), which is positive when 0 is more likely.
 //
+// [SD] never forms Q and R: HᴴH and Hᴴy give the same distances, and serve for
+// either order of the feeds. Its portable hard search skips the branches outside
+// a shrinking radius. The vector search visits all K·M, because the symbols of
+// one vector seldom agree on a branch to skip. Soft output visits every branch
+// twice, once with each feed first, and a [PriorDetector] sums over every point.
+//
 // The constellation C_K and the four algorithms come from J. Zhang, Y. Wang,
 // J. Zhang and L. Ding, "Polarization Shift Keying (PolarSK): System Scheme
 // and Performance Analysis".

@@ -6,6 +6,13 @@
 // each payload once and in order, puts nothing in the place of a lost one, and
 // accounts for every frame as good, bad or missed. A Gate before it keeps out stray
 // frames of other transfers.
+//
+// Held frames replace the transfer under way after 64 of them, or after 0.25 s of its
+// silence if they look like a restart: frame 0 and one more, two and an End frame, or
+// 8. With none under way, a first frame waits for its second; a lone frame 0 is written
+// after 0.25 s, or 1 s with --once. A header whose payload failed is believed only if it
+// fits the transfer in progress or the next header agrees with it, so that a damaged
+// header cannot end a transfer or invent one.
 package transfer
 
 import (
