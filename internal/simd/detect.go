@@ -30,7 +30,7 @@ func (g *Gram) Reduce(rows []Row, n int) {
 		panic("simd: Reduce needs a row and 1 to DetectBlock symbols")
 	}
 	g.n = n
-	if useAVX2 {
+	if useAsm {
 		gramAsm(g.first(), &rows[0].Y, len(rows), g.vectors())
 		return
 	}
@@ -112,7 +112,7 @@ func NewPointSet(points [][2]complex64) *PointSet {
 
 // Hard writes the first label with the highest score for each symbol of g.
 func (s *PointSet) Hard(labels *[DetectBlock]uint16, g *Gram) {
-	if useAVX2 {
+	if useAsm {
 		pointsHardAsm(g.first(), g.vectors(), &s.weights[0][0], len(s.weights), &labels[0])
 		return
 	}
@@ -123,7 +123,7 @@ func (s *PointSet) Hard(labels *[DetectBlock]uint16, g *Gram) {
 // least |y − Hx|² with that bit 1 less the least with it 0, clipped at ±clip.
 func (s *PointSet) Soft(llr [][DetectBlock]float32, g *Gram, scale, clip float32) {
 	checkPlanes(len(llr), len(s.weights))
-	if useAVX2 {
+	if useAsm {
 		pointsSoftAsm(g.first(), g.vectors(), &s.weights[0][0], len(s.weights),
 			&llr[len(llr)-1][0], &s.scores[0], 2*scale, clip)
 		return

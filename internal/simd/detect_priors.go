@@ -60,7 +60,7 @@ func NewPriorSearch(points [][2]complex64) *PriorSearch {
 func (s *PriorSearch) Extrinsic(llr, priors [][DetectBlock]float32, g *Gram, scale, clip float32) {
 	checkPlanes(len(llr), len(s.points.weights))
 	checkPlanes(len(priors), len(s.points.weights))
-	if useAVX2 {
+	if useAsm {
 		priorsExtrinsicAsm(g.first(), g.vectors(), &s.points.weights[0][0], len(s.points.weights)/4, s.quartets,
 			&priors[len(priors)-1][0], &s.points.scores[0], &s.prefixes[0], &llr[len(llr)-1][0], scoreToLog2*scale, clip)
 		return
@@ -71,7 +71,7 @@ func (s *PriorSearch) Extrinsic(llr, priors [][DetectBlock]float32, g *Gram, sca
 // Moments writes the means, variances and covariance of xV and xH under w.
 func (s *PriorSearch) Moments(dst *SymbolMoments, priors [][DetectBlock]float32, g *Gram, scale, clip float32) {
 	checkPlanes(len(priors), len(s.points.weights))
-	if useAVX2 {
+	if useAsm {
 		priorsMomentsAsm(g.first(), g.vectors(), &s.points.weights[0][0], len(s.points.weights)/4, s.quartets,
 			&priors[len(priors)-1][0], &s.points.scores[0], &s.prefixes[0], (*float32)(unsafe.Pointer(dst)), scoreToLog2*scale, clip)
 		return

@@ -96,7 +96,7 @@ func newRingTree(rings [][2]float64, m, outer int) ringTree {
 // Hard writes a label with the highest score for each symbol of g.
 func (s *RingSet) Hard(labels *[DetectBlock]uint16, g *Gram) {
 	t := &s.overH
-	if useAVX2 {
+	if useAsm {
 		ringKernels[t.m].hard(&g.feeds[0].gain[0], &g.feeds[1].gain[0], &g.crossRe[0], g.vectors(), &t.table.inner[0], t.k, &labels[0])
 		return
 	}
@@ -115,7 +115,7 @@ func (s *RingSet) Soft(llr [][DetectBlock]float32, g *Gram, scale, clip float32)
 
 // soft takes half the number of rings if llr has planes for their bits, or else 0.
 func (t *ringTree) soft(llr [][DetectBlock]float32, g *Gram, ringPairs int, scale, clip float32) {
-	if useAVX2 {
+	if useAsm {
 		ringKernels[t.m].soft(&g.feeds[1-t.outer].gain[0], &g.feeds[t.outer].gain[0], &g.crossRe[0], g.vectors(),
 			&t.table.inner[0], t.k, ringPairs, &llr[len(llr)-1][0], &t.scores[0], scale, clip)
 		return

@@ -57,7 +57,7 @@ func NewFFT(n int) *FFT {
 // an order of k that depends only on N.
 func (f *FFT) Forward(x []complex64) {
 	x = x[:f.n]
-	if !useAVX2 {
+	if !useAsm {
 		f.forwardGo(x)
 		return
 	}
@@ -75,7 +75,7 @@ func (f *FFT) Forward(x []complex64) {
 // the order of n. It does not divide by N.
 func (f *FFT) Inverse(x []complex64) {
 	x = x[:f.n]
-	if !useAVX2 {
+	if !useAsm {
 		f.inverseGo(x)
 		return
 	}

@@ -7,7 +7,7 @@ func RealFIR(dst, src []complex64, taps []float32, stride int) {
 		return
 	}
 	_, _ = taps[0], src[len(dst)-1+(len(taps)-1)*stride]
-	if useAVX2 {
+	if useAsm {
 		realFIRAsm(dst, src, taps, stride)
 		return
 	}
@@ -48,7 +48,7 @@ func Polyphase(dst, src, bank []complex64, length int, pos, step uint64) {
 	_ = src[int((pos+uint64(len(dst)-1)*step)>>32)+length-1]
 	phases := len(bank) / length
 	switch {
-	case !useAVX2:
+	case !useAsm:
 		polyphaseGo(dst, src, bank, length, phases, pos, step)
 	case length == 16:
 		polyphase16Asm(dst, src, bank, length, phases, pos, step)
@@ -64,7 +64,7 @@ func Polyphase(dst, src, bank []complex64, length int, pos, step uint64) {
 // exactly two.
 func Halve(dst, src, bank []complex64, length int, pos, step uint64) {
 	whole := len(dst) &^ 7
-	if useAVX2 && length == 32 && whole > 0 {
+	if useAsm && length == 32 && whole > 0 {
 		_, _ = bank[length-1], src[int((pos+uint64(whole-8)*step)>>32)+14+length-1]
 		halve32Asm(dst[:whole], src, bank, length, len(bank)/length, pos, 8*step)
 		dst, pos = dst[whole:], pos+uint64(whole)*step

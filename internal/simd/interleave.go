@@ -10,7 +10,7 @@ import (
 
 // interleaveHead is how many of n samples the assembly takes.
 func interleaveHead(n int) int {
-	if !useAVX2 {
+	if !useAsm {
 		return 0
 	}
 	return n &^ 3

@@ -27,7 +27,7 @@ func along(start, step complex64, i int) complex64 {
 // Interpolate sets dst[n] = g[n].
 func Interpolate(dst, knots []complex64) {
 	checkKnots(dst, knots)
-	if useAVX2 {
+	if useAsm {
 		interpolateAsm(dst, knots)
 		return
 	}
@@ -48,7 +48,7 @@ func interpolateGo(dst, knots []complex64) {
 func MulInterpolated(dst, src, knots []complex64) {
 	checkKnots(dst, knots)
 	src = src[:len(dst)]
-	if useAVX2 {
+	if useAsm {
 		mulInterpolatedAsm(dst, src, knots)
 		return
 	}
@@ -69,7 +69,7 @@ func mulInterpolatedGo(dst, src, knots []complex64) {
 func MulAddInterpolated(dst, src, knots []complex64) {
 	checkKnots(dst, knots)
 	src = src[:len(dst)]
-	if useAVX2 {
+	if useAsm {
 		mulAddInterpolatedAsm(dst, src, knots)
 		return
 	}

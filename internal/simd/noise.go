@@ -19,7 +19,7 @@ func AddNoise(dst []complex64, state *NoiseState, sigma float32) {
 	if len(dst)%NoiseLanes != 0 {
 		panic("simd: AddNoise needs a multiple of NoiseLanes samples")
 	}
-	if useAVX2 {
+	if useAsm {
 		addNoiseAsm(dst, (*[4][NoiseLanes]uint32)(state), sigma)
 		return
 	}

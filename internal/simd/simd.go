@@ -12,5 +12,23 @@
 //	AVX2 alone      useAVX2             noavx2.go
 package simd
 
-// Accelerated reports whether the kernels run as assembly.
-func Accelerated() bool { return useAsm }
+// InstructionSet is what the kernels run as.
+type InstructionSet string
+
+// The instruction sets.
+const (
+	Portable InstructionSet = "portable"
+	AVX2     InstructionSet = "avx2"
+	NEON     InstructionSet = "neon"
+)
+
+// InUse returns the instruction set of this build on this processor.
+func InUse() InstructionSet {
+	switch {
+	case useAVX2:
+		return AVX2
+	case useAsm:
+		return NEON
+	}
+	return Portable
+}

@@ -7,7 +7,7 @@ import "math"
 func Quantize(dst []byte, llr []float32, scale float32, limit int8) {
 	dst = dst[:len(llr)]
 	done := 0
-	if useAVX2 && len(llr) >= 32 {
+	if useAsm && len(llr) >= 32 {
 		done = len(llr) &^ 31
 		quantizeAsm(&dst[0], &llr[0], done, scale, float32(limit))
 	}
@@ -32,7 +32,7 @@ func quantizeGo(dst []byte, llr []float32, scale, limit float32) {
 func Dequantize(llr []float32, soft []byte, scale, limit float32) {
 	llr = llr[:len(soft)]
 	done := 0
-	if useAVX2 && len(soft) >= 32 {
+	if useAsm && len(soft) >= 32 {
 		done = len(soft) &^ 31
 		dequantizeAsm(&llr[0], &soft[0], done, scale, limit)
 	}
@@ -50,7 +50,7 @@ func dequantizeGo(llr []float32, soft []byte, scale, limit float32) {
 func SubtractSoft(dst, a, b []byte) {
 	a, b = a[:len(dst)], b[:len(dst)]
 	done := 0
-	if useAVX2 && len(dst) >= 32 {
+	if useAsm && len(dst) >= 32 {
 		done = len(dst) &^ 31
 		subtractSoftAsm(&dst[0], &a[0], &b[0], done)
 	}
@@ -96,7 +96,7 @@ func (s *Stride) Gather(dst, src []byte) {
 	copy(src[s.n:], src)
 	for start := 0; len(dst) > 0; {
 		run := dst[:min(len(dst), strideRun)]
-		if useAVX2 && len(run) == strideRun {
+		if useAsm && len(run) == strideRun {
 			gatherRun(&run[0], &src[start], &s.offsets)
 		} else {
 			gatherGo(run, src[start:], &s.offsets)

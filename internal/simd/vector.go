@@ -3,7 +3,7 @@ package simd
 // Scale sets dst[n] = a·src[n]. The slices may be the same.
 func Scale(dst, src []complex64, a complex64) {
 	src = src[:len(dst)]
-	if useAVX2 {
+	if useAsm {
 		scaleAsm(dst, src, a)
 		return
 	}
@@ -19,7 +19,7 @@ func scaleGo(dst, src []complex64, a complex64) {
 // Axpy adds a·src[n] to dst[n].
 func Axpy(dst, src []complex64, a complex64) {
 	src = src[:len(dst)]
-	if useAVX2 {
+	if useAsm {
 		axpyAsm(dst, src, a)
 		return
 	}
@@ -35,7 +35,7 @@ func axpyGo(dst, src []complex64, a complex64) {
 // Product sets dst[n] = a[n]·b[n]. Any of the slices may be the same.
 func Product(dst, a, b []complex64) {
 	a, b = a[:len(dst)], b[:len(dst)]
-	if useAVX2 {
+	if useAsm {
 		productAsm(dst, a, b)
 		return
 	}
@@ -51,7 +51,7 @@ func productGo(dst, a, b []complex64) {
 // MulAdd adds a[n]·b[n] to dst[n].
 func MulAdd(dst, a, b []complex64) {
 	a, b = a[:len(dst)], b[:len(dst)]
-	if useAVX2 {
+	if useAsm {
 		mulAddAsm(dst, a, b)
 		return
 	}
@@ -67,7 +67,7 @@ func mulAddGo(dst, a, b []complex64) {
 // MulConjAdd adds a[n]·conj(b[n]) to dst[n].
 func MulConjAdd(dst, a, b []complex64) {
 	a, b = a[:len(dst)], b[:len(dst)]
-	if useAVX2 {
+	if useAsm {
 		mulConjAddAsm(dst, a, b)
 		return
 	}
@@ -84,7 +84,7 @@ func mulConjAddGo(dst, a, b []complex64) {
 // dst and src may be the same.
 func Mix(dst, src, phasors []complex64, gain, offset, image complex64) {
 	src, phasors = src[:len(dst)], phasors[:len(dst)]
-	if useAVX2 {
+	if useAsm {
 		mixAsm(dst, src, phasors, gain, offset, image)
 		return
 	}
@@ -100,7 +100,7 @@ func mixGo(dst, src, phasors []complex64, gain, offset, image complex64) {
 
 // Ramp sets dst[n] = start + n·step.
 func Ramp(dst []complex64, start, step complex64) {
-	if useAVX2 {
+	if useAsm {
 		rampAsm(dst, start, step)
 		return
 	}
@@ -116,7 +116,7 @@ func rampGo(dst []complex64, start, step complex64) {
 // DotConj returns the sum of a[n]·conj(b[n]) over the length of a.
 func DotConj(a, b []complex64) (sum complex64) {
 	b = b[:len(a)]
-	if useAVX2 {
+	if useAsm {
 		dotConjAsm(a, b, &sum)
 		return sum
 	}
@@ -137,7 +137,7 @@ func RunDots(dst, a, b []complex64, run int) {
 		panic("simd: a run is not a positive multiple of 8")
 	}
 	a, b = a[:len(dst)*run], b[:len(dst)*run]
-	if useAVX2 {
+	if useAsm {
 		runDotsAsm(dst, a, b, run)
 		return
 	}
@@ -153,7 +153,7 @@ func runDotsGo(dst, a, b []complex64, run int) {
 // Moments returns the sum of x, the sum of |x|² and the largest |x|². A NaN
 // shows in the energy.
 func Moments(x []complex64) (sum complex64, energy, peakPower float32) {
-	if useAVX2 {
+	if useAsm {
 		var out [3]complex64
 		momentsAsm(x, &out)
 		return out[0], real(out[1]), real(out[2])

@@ -43,7 +43,7 @@ func (s *Survivors) Previous(state uint8) uint8 {
 func (t *Trellis) Forward(survivors []Survivors, soft [][3]int16) {
 	metrics := startingMetrics()
 	survivors = survivors[:len(soft)]
-	if useAVX2 && len(soft) > 0 {
+	if useAsm && len(soft) > 0 {
 		viterbiAsm(&survivors[0][0], soft, &t.signs, &metrics)
 		return
 	}

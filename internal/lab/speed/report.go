@@ -15,8 +15,9 @@ const formatVersion = 1
 // Report is what [Measure] found. Rates are samples a second on each channel,
 // by the wall clock.
 type Report struct {
-	Format      int  `json:"format_version"`
-	Accelerated bool `json:"avx2"`
+	Format int  `json:"format_version"`
+	AVX2   bool `json:"avx2"`
+	NEON   bool `json:"neon,omitempty"`
 
 	Modulation   string            `json:"modulation"`
 	CodeRate     fec.Rate          `json:"code_rate"`
@@ -50,8 +51,10 @@ type Stages struct {
 func (r Report) Print(w io.Writer) error {
 	var b strings.Builder
 	kernels := "portable"
-	if r.Accelerated {
+	if r.AVX2 {
 		kernels = "AVX2"
+	} else if r.NEON {
+		kernels = "NEON"
 	}
 	fmt.Fprintf(&b, "%s, rate %v, %v, %v, %d channels, %s kernels\n\n", r.Modulation, r.CodeRate, r.Detector, r.Estimator, r.Channels, kernels)
 

@@ -39,7 +39,7 @@ func Measure(ctx context.Context, s config.Settings, each time.Duration, log *sl
 	}
 	l.Kind = frame.Data // counting bit errors takes time
 	r := Report{
-		Format: formatVersion, Accelerated: simd.Accelerated(),
+		Format: formatVersion, AVX2: simd.InUse() == simd.AVX2, NEON: simd.InUse() == simd.NEON,
 		Modulation: l.Header(0).Modulation.String(), CodeRate: l.Mode.Rate, Detector: s.Receiver.Detector, Estimator: s.Receiver.Estimator,
 		Channels: cfg.Channels, Workers: cfg.Workers, SampleRateHz: l.Receiver.SampleRateHz,
 	}

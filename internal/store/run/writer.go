@@ -128,8 +128,8 @@ func now() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }
 // Platform names this build, for Manifest.Platform.
 func Platform() string {
 	name := runtime.GOOS + "/" + runtime.GOARCH
-	if simd.Accelerated() {
-		name += " avx2"
+	if set := simd.InUse(); set != simd.Portable {
+		name += " " + string(set)
 	}
 	return name
 }
