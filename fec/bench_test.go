@@ -17,25 +17,35 @@ func BenchmarkEncode(b *testing.B) {
 	reportMbits(b, 8*benchBytes)
 }
 
-// BenchmarkDecode decodes default frames that arrive with 0.1% errors.
+// BenchmarkDecode decodes default frames that arrive with no errors, with 0.1%,
+// and at the level where one in a hundred is lost.
 func BenchmarkDecode(b *testing.B) {
-	rng := newRand(1)
-	data := randomBytes(rng, benchBytes)
-	var frames [8][]float32
-	for i := range frames {
-		frames[i] = bpsk(rng, encoded(data, Rate3_4), 6.8)
+	for _, c := range []struct {
+		name   string
+		esN0dB float64
+	}{{"Clean", 12}, {"Easy", 6.8}, {"Threshold", 1.7}} {
+		b.Run(c.name, func(b *testing.B) {
+			rng := newRand(1)
+			data := randomBytes(rng, benchBytes)
+			var frames [8][]float32
+			for i := range frames {
+				frames[i] = bpsk(rng, encoded(data, Rate3_4), c.esN0dB)
+			}
+			var d Decoder
+			d.Decode(data, frames[0], Rate3_4)
+			for i := 0; b.Loop(); i++ {
+				if d.Decode(data, frames[i%len(frames)], Rate3_4).Failed != 0 {
+					b.Fatal("a frame failed")
+				}
+			}
+			reportMbits(b, 8*benchBytes)
+		})
 	}
-	var d Decoder
-	for i := 0; b.Loop(); i++ {
-		if d.Decode(data, frames[i%len(frames)], Rate3_4).Failed != 0 {
-			b.Fatal("an easy frame failed")
-		}
-	}
-	reportMbits(b, 8*benchBytes)
 }
 
 // BenchmarkDecode10Iterations runs two whole codewords of 1944 bits at rate
-// 1/2, too noisy to stop early.
+// 1/2, too noisy to stop early. It times all of Decode, from floats to bytes,
+// with the decoder's only check rule.
 func BenchmarkDecode10Iterations(b *testing.B) {
 	rng := newRand(1)
 	data := randomBytes(rng, 243)

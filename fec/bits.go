@@ -1,36 +1,50 @@
 package fec
 
-import "encoding/binary"
-
-const (
-	lowBits = 0x0101010101010101
-	// Multiplying by mirror moves bit 7-i of a byte to the top of byte i of a
-	// word, and the low bit of byte i of a word to bit 63-i.
-	mirror = 0x8040201008040201
+import (
+	"encoding/binary"
+	"math/bits"
 )
 
-// unpack writes the bits of data, most significant first, one to a byte.
-func unpack(bits, data []byte) {
-	for i, b := range data {
-		binary.LittleEndian.PutUint64(bits[8*i:8*i+8], uint64(b)*mirror>>7&lowBits)
-	}
-}
-
-// packSigns gathers the sign bits of two's-complement soft values into data.
-func packSigns(data, soft []byte) {
-	for i := range data {
-		data[i] = byte((binary.LittleEndian.Uint64(soft[8*i:8*i+8]) >> 7 & lowBits) * mirror >> 56)
-	}
-}
+const lowBits = 0x0101010101010101
 
 // signs writes 1 for each negative soft value and 0 for the others.
-func signs(bits, soft []byte) {
+func signs(dst, soft []byte) {
 	i := 0
 	for ; i+8 <= len(soft); i += 8 {
-		binary.LittleEndian.PutUint64(bits[i:i+8], binary.LittleEndian.Uint64(soft[i:i+8])>>7&lowBits)
+		binary.LittleEndian.PutUint64(dst[i:i+8], binary.LittleEndian.Uint64(soft[i:i+8])>>7&lowBits)
 	}
 	for ; i < len(soft); i++ {
-		bits[i] = soft[i] >> 7
+		dst[i] = soft[i] >> 7
+	}
+}
+
+// lowestSet returns the place of the lowest 1 in two words, or 128.
+func lowestSet(words [2]uint64) int {
+	if words[0] != 0 {
+		return bits.TrailingZeros64(words[0])
+	}
+	return 64 + bits.TrailingZeros64(words[1])
+}
+
+// anyNegative reports whether a soft value is below 0.
+func anyNegative(soft []byte) bool {
+	var all uint64
+	for ; len(soft) >= 8; soft = soft[8:] {
+		all |= binary.LittleEndian.Uint64(soft)
+	}
+	for _, x := range soft {
+		all |= uint64(x)
+	}
+	return all>>7&lowBits != 0
+}
+
+// fill sets every byte of dst to x.
+func fill(dst []byte, x byte) {
+	for ; len(dst) >= 8; dst = dst[8:] {
+		binary.LittleEndian.PutUint64(dst, uint64(x)*lowBits)
+	}
+	for i := range dst {
+		dst[i] = x
 	}
 }
 

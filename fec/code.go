@@ -1,6 +1,10 @@
 package fec
 
-import "github.com/polarsk/transceiver/internal/simd"
+import (
+	"slices"
+
+	"github.com/polarsk/transceiver/internal/simd"
+)
 
 const (
 	columns  = simd.LDPCColumns // blocks in a codeword
@@ -9,23 +13,40 @@ const (
 
 // code is one of the twelve LDPC codes.
 type code struct {
-	z     int // bits in a block
-	base  [][columns]int8
-	graph *simd.LDPCGraph
+	z      int // bits in a block
+	base   [][columns]int8
+	checks [columns][]check // the entries of each column
+	graph  *simd.LDPCGraph  // with the columns in the order in which they are sent
 }
 
 // codes is indexed like baseMatrices.
 var codes = func() (all [3][4]code) {
 	for length := range all {
 		for rate, base := range baseMatrices[length] {
-			z := 27 * (length + 1)
-			all[length][rate] = code{z, base, simd.NewLDPCGraph(z, base)}
+			all[length][rate] = newCode(27*(length+1), base)
 		}
 	}
 	return all
 }()
 
-func (c *code) dataBits() int   { return (columns - len(c.base)) * c.z }
+func newCode(z int, base [][columns]int8) code {
+	c, sent := code{z: z, base: base}, slices.Clone(base)
+	for row := range sent {
+		for col, shift := range base[row] {
+			if shift >= 0 {
+				c.checks[col] = append(c.checks[col], check{uint8(row), uint8(shift)})
+			}
+		}
+		for i := range base {
+			sent[row][c.dataBlocks()+i] = base[row][c.sentColumn(i)]
+		}
+	}
+	c.graph = simd.NewLDPCGraph(z, sent)
+	return c
+}
+
+func (c *code) dataBlocks() int { return columns - len(c.base) }
+func (c *code) dataBits() int   { return c.dataBlocks() * c.z }
 func (c *code) parityBits() int { return len(c.base) * c.z }
 
 // sentColumn returns the column of the i-th parity block to be sent: the even

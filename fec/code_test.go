@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 	"testing"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 func TestCodewordsSatisfyEveryCheck(t *testing.T) {
@@ -17,17 +19,21 @@ func TestCodewordsSatisfyEveryCheck(t *testing.T) {
 			if got, want := float64(c.dataBits())/float64(648*(length+1)), codedRates[rate].Value(); got != want {
 				t.Errorf("code %d, %d has rate %g, want %g", length, rate, got, want)
 			}
-			data := randomBytes(rng, c.dataBits())
-			for i := range data {
-				data[i] &= 1
+			const at = 5
+			e.data = randomBytes(rng, c.dataBits()/8+2*blockBytes)
+			e.encodeWord(c, at, c.dataBits())
+			word := make([]byte, 2*columns*maxBlock)
+			simd.UnpackBits(word, e.data)
+			word = word[at:]
+			for i := range c.base {
+				e.parity[i].unpack(word[c.dataBits()+i*c.z:])
 			}
-			e.encodeWord(c, data)
 			for row, shifts := range c.base {
 				for check := range c.z {
 					var sum byte
 					for col, shift := range shifts {
 						if shift >= 0 {
-							sum ^= e.blocks[col][(check+int(shift))%c.z]
+							sum ^= word[col*c.z+(check+int(shift))%c.z]
 						}
 					}
 					if sum != 0 {

@@ -1,8 +1,8 @@
 package fec
 
 import (
+	"bytes"
 	"math"
-	"slices"
 
 	"github.com/polarsk/transceiver/internal/simd"
 )
@@ -18,16 +18,16 @@ type Decoder struct {
 	MaxIterations int
 
 	state    *simd.LDPCState
+	word     simd.LDPCWord
 	order    interleaver
 	coded    bool // whether the last payload had a code
 	layout   layout
 	progress []progress // of each codeword
 	kept     []keptWord // valid where a codeword is unfinished
 	// Soft values are two's-complement bytes.
-	input   []byte // the codewords, one after another
-	stream  []byte // their posteriors
+	stream  []byte // the posteriors of the codewords, one after another
+	input   []byte // the new values for Resume, in that order
 	scratch []byte
-	data    []byte
 }
 
 // progress is how far the decoding of a codeword has come.
@@ -53,11 +53,11 @@ func (d *Decoder) Decode(data []byte, llr []float32, r Rate) Result {
 	if len(llr) < n {
 		panic("fec: Decode needs CodedBits LLRs")
 	}
-	d.stream = simd.Resized(d.stream, n)
+	d.stream = simd.Resized(d.stream, 2*n)[:n]
 	if d.coded = r != RateNone && n > 0; !d.coded {
 		// The scale keeps the sign of the faintest LLR.
 		simd.Quantize(d.stream, llr[:n], math.MaxFloat32, 1)
-		packSigns(data, d.stream)
+		simd.PackSigns(data, d.stream)
 		return Result{}
 	}
 	if d.state == nil {
@@ -65,22 +65,24 @@ func (d *Decoder) Decode(data []byte, llr []float32, r Rate) Result {
 	}
 	d.layout = newLayout(len(data), r)
 	d.scratch = simd.Resized(d.scratch, 2*n)
-	d.input = simd.Resized(d.input, n)
-	d.data = simd.Resized(d.data, d.layout.data)
+	d.input = simd.Resized(d.input, 2*n)
 	d.progress = simd.Resized(d.progress, d.layout.codewords)
-	d.kept = simd.Resized(d.kept, d.layout.codewords)
+	for len(d.kept) < d.layout.codewords {
+		d.kept = append(d.kept, keptWord{state: new(simd.LDPCState)})
+	}
 	d.order.setLength(n)
 	clear(d.progress)
-	return d.pass(data, llr[:n])
+	return d.pass(data, llr[:n], d.stream)
 }
 
-// pass works on every codeword that is not solved.
-func (d *Decoder) pass(data []byte, llr []float32) Result {
+// pass works on every codeword that is not solved. It puts their soft values in
+// input, which may be d.stream if none is.
+func (d *Decoder) pass(data []byte, llr []float32, input []byte) Result {
 	simd.Quantize(d.scratch, llr, simd.LDPCScale, simd.LDPCInputLimit)
-	d.order.deinterleave(d.input, d.scratch)
+	d.order.deinterleave(input, d.scratch)
 
 	result := Result{Codewords: d.layout.codewords}
-	in, posterior, out := d.input, d.stream, d.data
+	in, posterior, out := input, d.stream, d.scratch
 	for i := range d.progress {
 		k, parity := d.layout.sent(i)
 		n := k + parity
@@ -95,7 +97,7 @@ func (d *Decoder) pass(data []byte, llr []float32) Result {
 		}
 		out, in, posterior = out[copy(out, posterior[:k]):], in[n:], posterior[n:]
 	}
-	packSigns(data, d.data)
+	simd.PackSigns(data, d.scratch)
 	return result
 }
 
@@ -109,54 +111,66 @@ func (d *Decoder) iterationLimit() int {
 // startWord decodes codeword i from the soft values of its sent bits, of which
 // the first k are data, and writes their posteriors.
 func (d *Decoder) startWord(i int, posterior, input []byte, k int) (iterations int) {
-	c := d.layout.code
-	c.load(d.state, input[:k], input[k:], math.MaxInt8)
-	iterations, satisfied := c.graph.Decode(d.state, d.iterationLimit())
-	d.progress[i] = c.store(posterior[:k], posterior[k:], d.state, satisfied)
+	d.load(input, k, math.MaxInt8)
+	if d.clean(input, k) {
+		copy(posterior, input)
+		d.progress[i] = solved
+		return 0
+	}
+	state := d.state
+	iterations, satisfied := d.layout.graph.Decode(state, d.iterationLimit())
 	if !satisfied {
 		// Codewords that decode share one state, which so stays in the cache.
-		d.kept[i].state = *d.state
+		d.state, d.kept[i].state = d.kept[i].state, state
 		copy(d.kept[i].input[:], input)
 	}
+	d.progress[i] = d.store(posterior, k, state, satisfied)
 	return iterations
 }
 
-// block returns what s has of its i-th block.
-func (c *code) block(s []byte, i int) []byte { return s[min(i*c.z, len(s)):min((i+1)*c.z, len(s))] }
+// clean reports whether the loaded values of the sent bits have the signs of a
+// codeword. A punctured bit is in the same lane of two adjacent rows, and no check
+// has two, so it can be chosen to satisfy both checks if they agree.
+func (d *Decoder) clean(sent []byte, k int) bool {
+	c := d.layout.code
+	for row := 0; row < len(c.base); row += 2 {
+		s := c.graph.Syndrome(d.state, row)
+		// The block that these two rows share is sent after so many others.
+		before := (len(c.base) + row) / 2
+		if lowestSet(s) < min(c.z, len(sent)-k-before*c.z) || s != c.graph.Syndrome(d.state, row+1) {
+			return false
+		}
+	}
+	return bytes.IndexByte(sent, 0) < 0
+}
 
-// load sets the soft values of a codeword. Punctured bits get 0.
-func (c *code) load(s *simd.LDPCState, data, parity []byte, shortened byte) {
-	for col := range columns - len(c.base) {
-		c.graph.Load(s, col, c.block(data, col), shortened)
-	}
-	for i := range c.base {
-		c.graph.Load(s, c.sentColumn(i), c.block(parity, i), 0)
-	}
+// load sets d.state from the soft values of a codeword's sent bits, of which the
+// first k are data. Punctured bits get 0.
+func (d *Decoder) load(sent []byte, k int, shortened byte) {
+	c := d.layout.code
+	soft := d.word.Soft(c.z)
+	data, parity := soft[:c.dataBits()], soft[c.dataBits():]
+	fill(data[copy(data, sent[:k]):], shortened)
+	clear(parity[copy(parity, sent[k:]):])
+	c.graph.Load(d.state, &d.word)
 }
 
 // store writes the posteriors of a codeword's sent bits, and judges it.
-func (c *code) store(data, parity []byte, s *simd.LDPCState, satisfied bool) progress {
-	verdict := unfinished
-	if satisfied {
-		verdict = solved
+func (d *Decoder) store(sent []byte, k int, s *simd.LDPCState, satisfied bool) progress {
+	c := d.layout.code
+	c.graph.Store(&d.word, s)
+	soft := d.word.Soft(c.z)
+	copy(sent[:k], soft)
+	copy(sent[k:], soft[c.dataBits():])
+	switch {
+	case !satisfied:
+		return unfinished
+	case anyNegative(soft[k:c.dataBits()]):
+		// Wild inputs can outvote a shortened bit, and so reach a codeword that no
+		// encoder sends.
+		return unknown
 	}
-	for col := range columns - len(c.base) {
-		sent := c.block(data, col)
-		c.graph.Store(sent, s, col)
-		if verdict == solved && len(sent) < c.z {
-			// Wild inputs can outvote a shortened bit, and so reach a codeword
-			// that no encoder sends.
-			var whole [maxBlock]byte
-			c.graph.Store(whole[:], s, col)
-			if slices.Max(whole[len(sent):]) > math.MaxInt8 {
-				verdict = unknown
-			}
-		}
-	}
-	for i := range c.base {
-		c.graph.Store(c.block(parity, i), s, c.sentColumn(i))
-	}
-	return verdict
+	return solved
 }
 
 // Decisions writes the last Decode's or Resume's hard decisions on the coded
@@ -172,5 +186,6 @@ func (d *Decoder) Decisions(bits []byte) {
 		return
 	}
 	signs(d.scratch, d.stream)
-	d.order.interleave(bits[:n], d.scratch)
+	d.order.interleave(d.input, d.scratch)
+	copy(bits, d.input[:n])
 }

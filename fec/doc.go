@@ -20,11 +20,11 @@
 // # Decoding
 //
 // The LDPC decoder is layered min-sum in 8-bit integers, and its vector and
-// portable versions give identical results. A check combines its four weakest
-// inputs by the sum-product rule, which is why the scale matters; six measured
-// no better. LLRs have steps of 1/4 and are clipped at ±7 while messages reach
-// ±12, so that one check can overrule a confident error. An erased bit satisfies
-// no check, so silence does not pass for the all-zero codeword.
+// portable versions give identical results. A check combines four of its inputs by
+// the sum-product rule, which is why the scale matters: the three weakest, and
+// usually the fourth. LLRs have steps of 1/4 and are clipped at ±7 while messages
+// reach ±12, so that one check can overrule a confident error. An erased bit
+// satisfies no check, so silence does not pass for the all-zero codeword.
 //
 // An encoder or decoder serves one goroutine. Its zero value is ready for use,
 // and it stops allocating once it has seen its longest payload.

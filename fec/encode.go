@@ -1,19 +1,14 @@
 package fec
 
-import (
-	"crypto/subtle"
-
-	"github.com/polarsk/transceiver/internal/simd"
-)
+import "github.com/polarsk/transceiver/internal/simd"
 
 // Encoder turns payloads into interleaved LDPC codewords.
 type Encoder struct {
 	order  interleaver
-	data   []byte // the payload's bits
+	data   []byte // the payload, and room to read past its end
 	stream []byte // the codewords, one after another
-	// Each block of the codeword is held twice over, so a rotation is a slice.
-	blocks [columns][2 * maxBlock]byte
-	sums   [columns / 2][maxBlock]byte // each check's sum over the data bits
+	coded  []byte
+	parity [columns / 2]block
 }
 
 // Encode writes CodedBits(len(data), r) bits to the start of bits. It panics
@@ -24,62 +19,50 @@ func (e *Encoder) Encode(bits, data []byte, r Rate) {
 		panic("fec: Encode needs room for CodedBits bits")
 	}
 	if r == RateNone || n == 0 {
-		unpack(bits, data)
+		simd.UnpackBits(bits, data)
 		return
 	}
 	l := newLayout(len(data), r)
-	e.data = simd.Resized(e.data, l.data)
-	e.stream = simd.Resized(e.stream, 2*n)
-	unpack(e.data, data)
-	in, out := e.data, e.stream
+	e.data = simd.Resized(e.data, len(data)+blockBytes)
+	e.stream, e.coded = simd.Resized(e.stream, 2*n), simd.Resized(e.coded, 2*n)
+	copy(e.data, data)
+	simd.UnpackBits(e.coded, data)
+	at, out := 0, e.stream
 	for i := range l.codewords {
 		k, parity := l.sent(i)
-		e.encodeWord(l.code, in[:k])
-		out, in = out[copy(out, in[:k]):], in[k:]
+		e.encodeWord(l.code, at, k)
+		out = out[copy(out, e.coded[at:at+k]):]
 		for j := 0; j*l.z < parity; j++ {
-			copy(out[j*l.z:parity], e.blocks[l.sentColumn(j)][:l.z])
+			// What this writes past the block is overwritten, or lies in the spare half.
+			e.parity[l.sentColumn(j)-l.dataBlocks()].unpack(out[j*l.z:])
 		}
-		out = out[parity:]
+		at, out = at+k, out[parity:]
 	}
 	e.order.setLength(n)
-	e.order.interleave(bits[:n], e.stream)
+	e.order.interleave(e.coded, e.stream)
+	copy(bits, e.coded[:n])
 }
 
-// encodeWord fills e.blocks with the codeword that starts with data and zeros.
+// encodeWord sets e.parity for the codeword that starts with k bits of e.data,
+// from bit at on, and zeros.
 //
 // The parity part of every matrix is a staircase behind one column with the
 // shifts 1, 0 and 1. Adding all rows cancels everything but that column's
 // block, and the others then follow row by row.
-func (e *Encoder) encodeWord(c *code, data []byte) {
-	z, first := c.z, columns-len(c.base)
-	for col := range first {
-		block := e.blocks[col][:2*z]
-		n := copy(block[:z], data)
-		data = data[n:]
-		clear(block[n:z])
-		copy(block[z:], block[:z])
+func (e *Encoder) encodeWord(c *code, at, k int) {
+	var sums [columns / 2]block // each check's sum over the data bits
+	for col := 0; col*c.z < k; col++ {
+		readBlock(e.data, at+col*c.z).head(min(c.z, k-col*c.z)).addTo(&sums, c.z, c.checks[col])
 	}
-	total := e.blocks[first][:2*z]
-	clear(total)
-	for row := range c.base {
-		sum := e.sums[row][:z]
-		clear(sum)
-		for col, shift := range c.base[row][:first] {
-			if shift >= 0 {
-				subtle.XORBytes(sum, sum, e.blocks[col][shift:])
-			}
-		}
-		subtle.XORBytes(total, total, sum)
+	var total block
+	for _, sum := range sums[:len(c.base)] {
+		total = total.xor(sum)
 	}
-	copy(total[z:], total[:z])
+	e.parity[0] = total.head(c.z)
+	e.parity[0].addTo(&sums, c.z, c.checks[c.dataBlocks()])
+	var next block
 	for row := range len(c.base) - 1 {
-		next := e.blocks[first+row+1][:z]
-		copy(next, e.sums[row][:])
-		if shift := c.base[row][first]; shift >= 0 {
-			subtle.XORBytes(next, next, total[shift:])
-		}
-		if row > 0 {
-			subtle.XORBytes(next, next, e.blocks[first+row][:])
-		}
+		next = next.xor(sums[row])
+		e.parity[row+1] = next
 	}
 }

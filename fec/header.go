@@ -51,7 +51,7 @@ func parityOf(x uint) uint { return uint(bits.OnesCount(x) & 1) }
 func EncodeHeader(bits *[HeaderBits]byte, data *[HeaderBytes]byte) {
 	var input [headerSteps]byte
 	var output [HeaderBits + 1]byte
-	unpack(input[:], data[:])
+	simd.UnpackBits(input[:], data[:])
 	var register uint
 	for step, bit := range input {
 		register = register<<1 | uint(bit)

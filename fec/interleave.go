@@ -14,14 +14,14 @@ func (v *interleaver) setLength(n int) {
 	}
 	v.n = n
 	stride, inverse := chooseStride(n)
-	v.forward.Set(n, inverse)
-	v.backward.Set(n, stride)
+	v.forward.Set(n, inverse, stride)
+	v.backward.Set(n, stride, inverse)
 }
 
-// interleave reads n values from src, whose next n bytes it uses as scratch.
+// interleave moves n values from src to dst. Both need room for n more, as scratch.
 func (v *interleaver) interleave(dst, src []byte) { v.forward.Gather(dst, src) }
 
-// deinterleave undoes interleave, and takes the same kind of src.
+// deinterleave undoes interleave, and takes the same kind of slices.
 func (v *interleaver) deinterleave(dst, src []byte) { v.backward.Gather(dst, src) }
 
 // chooseStride returns the stride for n bits and its inverse modulo n. Small

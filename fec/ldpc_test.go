@@ -119,6 +119,28 @@ func TestDecodeCountsIterationsAndFailures(t *testing.T) {
 	}
 }
 
+func TestOnlyCleanCodewordsTakeNoIteration(t *testing.T) {
+	rng := newRand(10)
+	var d Decoder
+	for _, r := range codedRates {
+		for _, size := range []int{1, 41, 75, 122, 203} { // punctured to different depths
+			data, got := randomBytes(rng, size), make([]byte, size)
+			llr := saturated(encoded(data, r))
+			if result := d.Decode(got, llr, r); result.Iterations != 0 || result.Failed != 0 || !bytes.Equal(got, data) {
+				t.Fatalf("%d clean bytes at rate %v: %+v", size, r, result)
+			}
+			for i, x := range llr {
+				for _, llr[i] = range []float32{-x / 24, 0} {
+					if result := d.Decode(got, llr, r); result.Iterations == 0 || !bytes.Equal(got, data) {
+						t.Fatalf("%d bytes at rate %v, with %g for %g in bit %d: %+v", size, r, llr[i], x, i, result)
+					}
+				}
+				llr[i] = x
+			}
+		}
+	}
+}
+
 func TestUncodedBitsKeepTheSignOfFaintLLRs(t *testing.T) {
 	data, got := randomBytes(newRand(6), 9), make([]byte, 9)
 	llr := saturated(encoded(data, RateNone))

@@ -12,7 +12,7 @@ const MaxExtrinsic = 20
 
 // keptWord is an unfinished codeword between two passes.
 type keptWord struct {
-	state simd.LDPCState
+	state *simd.LDPCState
 	input [columns * maxBlock]byte // the soft values of its sent bits
 }
 
@@ -33,18 +33,18 @@ func (d *Decoder) Resume(data []byte, llr []float32, r Rate) Result {
 	if len(llr) < len(d.stream) {
 		panic("fec: Resume needs CodedBits LLRs")
 	}
-	return d.pass(data, llr[:len(d.stream)])
+	return d.pass(data, llr[:len(d.stream)], d.input)
 }
 
 // resumeWord is startWord for an unfinished codeword.
 func (d *Decoder) resumeWord(i int, posterior, input []byte, k int) (iterations int) {
-	c, word := d.layout.code, &d.kept[i]
+	word := &d.kept[i]
 	drop := word.input[:len(input)]
 	simd.SubtractSoft(drop, drop, input)
-	c.load(d.state, drop[:k], drop[k:], 0)
+	d.load(drop, k, 0)
 	copy(word.input[:], input)
-	iterations, satisfied := c.graph.Resume(&word.state, d.state, d.iterationLimit())
-	d.progress[i] = c.store(posterior[:k], posterior[k:], &word.state, satisfied)
+	iterations, satisfied := d.layout.graph.Resume(word.state, d.state, d.iterationLimit())
+	d.progress[i] = d.store(posterior, k, word.state, satisfied)
 	return iterations
 }
 
@@ -76,7 +76,6 @@ func (d *Decoder) Extrinsic(llr []float32) {
 		}
 		posterior, out = posterior[len(word):], out[len(word):]
 	}
-	interleaved := d.input // free until the next pass
-	d.order.interleave(interleaved, d.scratch)
-	simd.Dequantize(llr, interleaved, 1.0/simd.LDPCScale, MaxExtrinsic)
+	d.order.interleave(d.input, d.scratch)
+	simd.Dequantize(llr, d.input[:n], 1.0/simd.LDPCScale, MaxExtrinsic)
 }

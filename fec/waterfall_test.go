@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math"
 	"testing"
+
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // blockErrors sends random payloads as BPSK and counts those that come back
@@ -38,8 +40,8 @@ func codewordErrors(decode func([]byte, []float32, Rate) Result, words int, r Ra
 	for range words / perPayload {
 		data := randomBytes(rng, len(got))
 		decode(got, bpsk(rng, encoded(data, r), ebN0dB+decibels(k, 1944)), r)
-		unpack(gotBits, got)
-		unpack(sentBits, data)
+		simd.UnpackBits(gotBits, got)
+		simd.UnpackBits(sentBits, data)
 		for i := 0; i < len(gotBits); i += k {
 			if !bytes.Equal(gotBits[i:i+k], sentBits[i:i+k]) {
 				wrong++

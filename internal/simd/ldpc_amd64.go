@@ -5,7 +5,18 @@
 package simd
 
 //go:noescape
-func ldpcIterateAsm(posterior *byte, messages *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte, constants *int8)
+func ldpcIterateAsm(posterior *byte, messages *byte, edges *uint16, degrees []uint8, z int, table *[32]byte)
 
 //go:noescape
-func ldpcSatisfiedAsm(posterior *byte, edges *uint16, degrees []uint8, z int, inUse *[96]byte) bool
+func ldpcSatisfiedAsm(posterior *byte, edges *uint16, degrees []uint8, inUse *[96]byte) bool
+
+//go:noescape
+func ldpcSyndromeAsm(posterior *byte, edges *uint16, degree int, inUse *[96]byte) (low uint64, high uint64)
+
+//go:noescape
+func ldpcLoadAsm(block *byte, soft *byte, first *[24]uint8, z int)
+
+// ldpcStoreAsm lets each block overwrite what the last wrote past its end.
+//
+//go:noescape
+func ldpcStoreAsm(soft *byte, posterior *byte, natural *uint16, z int)

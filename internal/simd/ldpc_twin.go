@@ -36,9 +36,12 @@ func (x octet) subSaturating(y octet) octet {
 	return ((x ^ difference) & (x ^ y)).negative().choose(^octetSigns+x&octetSigns>>7, difference)
 }
 
-// magnitude is the absolute value of signed bytes, with 127 for -128.
+// absolute is the absolute value of signed bytes, as unsigned ones.
+func (x octet) absolute() octet { return x ^ x.negative() + x&octetSigns>>7 }
+
+// magnitude is absolute with 127 for -128.
 func (x octet) magnitude() octet {
-	m := x ^ x.negative() + x&octetSigns>>7
+	m := x.absolute()
 	return m - m&octetSigns>>7
 }
 
@@ -48,32 +51,85 @@ func (x octet) sorted(y octet) (low, high octet) {
 	return x ^ swap, y ^ swap
 }
 
-// correction looks bytes below 128 up in ldpcCorrection.
-func (x octet) correction() octet {
-	below := func(n octet) octet { return ^(x + (128-n)*octetOnes) & octetSigns >> 7 }
-	return below(1) + below(4) + below(9)
+// less subtracts bytes below 128, and stops at 0.
+func (x octet) less(y octet) octet {
+	difference := x | octetSigns - y
+	return difference.negative() & difference &^ octetSigns
 }
 
-// boxPlus returns the reliability of the sum of two bits, from theirs.
-func (x octet) boxPlus(y octet) octet {
+// at returns the correction for each byte of x.
+func (c ldpcCorrection) at(x octet) octet {
+	below := func(n uint8) octet { return ^(x&^octetSigns + octet(128-n)*octetOnes | x) & octetSigns >> 7 }
+	return below(c[0]) + below(c[1]) + below(c[2])
+}
+
+// boxPlus returns the reliability of the sum of two bits, from theirs:
+// min(x, y) + c(x + y) − c(|x − y|), and at least 0.
+func (c ldpcCorrection) boxPlus(x, y octet) octet {
 	low, high := x.sorted(y)
-	result := (low + (high + low).correction()) | octetSigns - (high - low).correction()
-	return result.negative() & result &^ octetSigns
+	return (low + c.at(high+low)).less(c.at(high - low))
 }
 
-// rotated reads eight of a block's posteriors, wrapping round its end.
-func (s *LDPCState) rotated(at, z int) octet {
-	return loadOctet(s.posterior[:], at) | loadOctet(s.posterior[:], at-z)
+// boxPlusStrong is boxPlus for sorted values whose sum is seldom small enough
+// for its correction to matter.
+func (c ldpcCorrection) boxPlusStrong(low, high octet) octet { return low.less(c.at(high - low)) }
+
+// weakInputs are four small magnitudes among a check's inputs, which come in
+// pairs: the three least of the pairs' smaller ones, and the least of their
+// larger ones. These include the three least of all and usually the fourth, for
+// about half the comparisons that sorting takes.
+type weakInputs struct{ first, second, third, loser octet }
+
+// insert takes in the smaller of a pair, or an input that has no partner.
+func (w *weakInputs) insert(x octet) {
+	w.first, x = w.first.sorted(x)
+	w.second, x = w.second.sorted(x)
+	w.third, _ = w.third.sorted(x)
+}
+
+// rotated reads the posteriors of eight checks of an edge, from check t on.
+func (s *LDPCState) rotated(e *ldpcEdge, t int) octet {
+	return loadOctet(s.posterior[:], int(e.read[uint(t)/ldpcVector])+t&(ldpcVector-1))
+}
+
+// extend repeats the start of a block after its z values.
+func extend(block []byte, z int) { *(*[ldpcVector]byte)(block[z:]) = [ldpcVector]byte(block) }
+
+func (g *LDPCGraph) loadGo(s *LDPCState, w *LDPCWord) {
+	for col, first := range g.first {
+		block, soft := s.posterior[col*ldpcPitch:], w.Soft(g.z)[col*g.z:][:g.z]
+		copy(block, soft[copy(block[first:g.z], soft):])
+		extend(block, g.z)
+	}
+}
+
+func (g *LDPCGraph) storeGo(w *LDPCWord, s *LDPCState) {
+	for col, first := range g.first {
+		block, soft := s.posterior[col*ldpcPitch:], w.Soft(g.z)[col*g.z:][:g.z]
+		copy(soft[copy(soft, block[first:g.z]):], block)
+	}
+}
+
+func (g *LDPCGraph) syndromeGo(s *LDPCState, edges []ldpcEdge) (parities [2]uint64) {
+	const collect = 0x0102040810204080 // moves the low bit of byte i to bit 56+i
+	for t := 0; t < g.z; t += 8 {
+		var parity octet
+		for i := range edges {
+			parity ^= s.rotated(&edges[i], t)
+		}
+		parities[t/64] |= uint64(parity&loadOctet(g.inUse[:], t)&octetSigns>>7*collect>>56) << (t % 64)
+	}
+	return parities
 }
 
 // satisfiedGo reports whether every check has even parity and no erased bit.
 func (g *LDPCGraph) satisfiedGo(s *LDPCState) bool {
-	edges := g.edges
+	edges := g.checks
 	for _, degree := range g.degrees {
 		for t := 0; t < g.z; t += 8 {
 			parity, known := octet(0), octetSigns
-			for _, e := range edges[:degree] {
-				x := s.rotated(int(e.check)+t, g.z)
+			for i := range edges[:degree] {
+				x := s.rotated(&edges[i], t)
 				parity ^= x
 				known &= x.nonzero()
 			}
@@ -86,8 +142,9 @@ func (g *LDPCGraph) satisfiedGo(s *LDPCState) bool {
 	return true
 }
 
-// iterateGo updates every row once. Each check combines its four weakest
-// inputs by the sum-product rule, and ignores the magnitudes of the others.
+// iterateGo updates every row once. Each check combines its weakInputs by the
+// sum-product rule, and ignores the magnitudes of the others. The edges pair up
+// in their order, and in a row of odd degree the third has no partner.
 //
 // A message that saturates its posterior is forgotten. Taking it back in the
 // next iteration would remove more than it added, and a few such losses turn a
@@ -98,33 +155,39 @@ func (g *LDPCGraph) iterateGo(s *LDPCState) {
 	for _, degree := range g.degrees {
 		row := edges[:degree]
 		for t := 0; t < g.z; t += 8 {
-			const largest, limit = ldpcLargest * octetOnes, ldpcMessageLimit * octetOnes
-			parity, m1, m2, m3, m4 := octet(0), largest, largest, largest, largest
-			for i, e := range row {
-				q := s.rotated(int(e.read)+t, g.z).subSaturating(loadOctet(messages[i][:], t))
+			const largest, limit = 127 * octetOnes, ldpcMessageLimit * octetOnes
+			parity, weak := octet(0), weakInputs{largest, largest, largest, largest}
+			magnitude := func(i int) octet {
+				q := s.rotated(&row[i], t).subSaturating(loadOctet(messages[i][:], t))
 				q.store(messages[i][:], t)
 				parity ^= q
-				a := q.magnitude()
-				m1, a = m1.sorted(a)
-				m2, a = m2.sorted(a)
-				m3, a = m3.sorted(a)
-				m4, _ = m4.sorted(a)
+				return q.magnitude()
 			}
-			c, rest := &checks[t/8], m2.boxPlus(m3.boxPlus(m4))
-			c.parity, c.weakest = parity, m1
-			c.toWeakest, _ = rest.sorted(limit)
-			c.toOthers, _ = m1.boxPlus(rest).sorted(limit)
+			for i := 0; i < len(row); i++ {
+				low := magnitude(i)
+				if i != 2 || len(row)%2 == 0 {
+					i++
+					var high octet
+					low, high = low.sorted(magnitude(i))
+					weak.loser, _ = weak.loser.sorted(high)
+				}
+				weak.insert(low)
+			}
+			c, f := &checks[t/8], g.correction
+			c.parity, c.weakest = parity, weak.first
+			c.toWeakest, _ = f.boxPlus(f.boxPlusStrong(weak.second, weak.third), weak.loser).sorted(limit)
+			c.toOthers = f.boxPlus(weak.first, c.toWeakest)
 		}
 		for i, e := range row {
 			for t := 0; t < g.z; t += 8 {
 				c, q := &checks[t/8], loadOctet(messages[i][:], t)
 				r := (q.magnitude() ^ c.weakest).nonzero().negative().choose(c.toOthers, c.toWeakest)
 				r = (c.parity ^ q).negative().choose((octetSigns-r)^octetSigns, r)
-				p := q.addSaturating(r)
-				unsaturated := (p ^ p.negative() ^ ^octetSigns).nonzero().negative()
-				(r & unsaturated).store(messages[i][:], t)
-				(p & loadOctet(g.inUse[:], t)).store(s.posterior[:], int(e.write)+t)
+				q.addSaturating(r).store(s.posterior[:], int(e.write)+t)
+				saturates := ((q.absolute() + c.toOthers) &^ c.parity).negative()
+				(r &^ saturates).store(messages[i][:], t)
 			}
+			extend(s.posterior[e.write:], g.z)
 		}
 		edges, messages = edges[degree:], messages[degree:]
 	}

@@ -31,7 +31,7 @@ var (
 	quantizeAsm     func(*byte, *float32, int, float32, float32)
 	dequantizeAsm   func(*float32, *byte, int, float32, float32)
 	subtractSoftAsm func(_, _, _ *byte, _ int)
-	gatherRun       func(_, _ *byte, _ *[strideRun]uint32)
+	gatherTilesAsm  func(_, _ *byte, _ *[tileRows]uint32, _ *[tileColumns]uint32, _, _, _ int)
 
 	addNoiseAsm func(dst []complex64, state *[4][8]uint32, sigma float32)
 

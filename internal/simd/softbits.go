@@ -67,49 +67,41 @@ func subtractSoftGo(dst, a, b []byte) {
 	}
 }
 
-const strideRun = 128
+// Multiplying by mirror moves bit 7-i of a byte to the top of byte i of a word,
+// and the low bit of byte i of a word to bit 63-i.
+const mirror = 0x8040201008040201
 
-// Stride is the permutation dst[i] = src[i·step mod n].
-type Stride struct {
-	n, runStep int
-	offsets    [strideRun]uint32
+// PackSigns fills data with the sign bits of two's-complement bytes, most
+// significant first.
+func PackSigns(data, soft []byte) {
+	soft = soft[:8*len(data)]
+	done := 0
+	if useAVX2 && len(data) >= 4 {
+		done = len(data) &^ 3
+		packSignsAsm(&data[0], &soft[0], done/4)
+	}
+	packSignsGo(data[done:], soft[8*done:])
 }
 
-// Set chooses the permutation. The step is below n.
-func (s *Stride) Set(n, step int) {
-	if step < 0 || step >= n || n > math.MaxInt32/2 {
-		panic("simd: stride out of range")
-	}
-	s.n, s.runStep = n, 0
-	for i := range s.offsets {
-		s.offsets[i] = uint32(s.runStep)
-		if s.runStep += step; s.runStep >= n {
-			s.runStep -= n
-		}
-	}
-}
-
-// Gather permutes the first n bytes of src into dst. It overwrites the next n
-// bytes of src with a copy, which spares it a reduction for each byte.
-func (s *Stride) Gather(dst, src []byte) {
-	dst, src = dst[:s.n], src[:2*s.n]
-	copy(src[s.n:], src)
-	for start := 0; len(dst) > 0; {
-		run := dst[:min(len(dst), strideRun)]
-		if useAsm && len(run) == strideRun {
-			gatherRun(&run[0], &src[start], &s.offsets)
-		} else {
-			gatherGo(run, src[start:], &s.offsets)
-		}
-		dst = dst[len(run):]
-		if start += s.runStep; start >= s.n {
-			start -= s.n
-		}
+func packSignsGo(data, soft []byte) {
+	for i := range data {
+		data[i] = byte((loadOctet(soft, 8*i) >> 7 & octetOnes) * mirror >> 56)
 	}
 }
 
-func gatherGo(dst, src []byte, offsets *[strideRun]uint32) {
-	for i, offset := range offsets[:len(dst)] {
-		dst[i] = src[offset]
+// UnpackBits writes the bits of data, most significant first, one to a byte.
+func UnpackBits(bits, data []byte) {
+	bits = bits[:8*len(data)]
+	done := 0
+	if useAVX2 && len(data) >= 4 {
+		done = len(data) &^ 3
+		unpackBitsAsm(&bits[0], &data[0], done/4)
+	}
+	unpackBitsGo(bits[8*done:], data[done:])
+}
+
+func unpackBitsGo(bits, data []byte) {
+	for i, b := range data {
+		(octet(b) * mirror >> 7 & octetOnes).store(bits, 8*i)
 	}
 }

@@ -19,5 +19,15 @@ func dequantizeAsm(llr *float32, soft *byte, n int, scale float32, limit float32
 //go:noescape
 func subtractSoftAsm(dst *byte, a *byte, b *byte, n int)
 
+// packSignsAsm writes a positive number of 32-bit words.
+//
 //go:noescape
-func gatherRun(dst *byte, src *byte, offsets *[128]uint32)
+func packSignsAsm(data *byte, soft *byte, words int)
+
+// unpackBitsAsm reads a positive number of 32-bit words.
+//
+//go:noescape
+func unpackBitsAsm(bits *byte, data *byte, words int)
+
+//go:noescape
+func gatherTilesAsm(dst *byte, src *byte, rows *[32]uint32, columns *[16]uint32, tiles int, step int, n int)

@@ -17,39 +17,35 @@ TEXT ·quantizeAsm(SB), NOSPLIT, $0-32
 
 loop:
 	VMULPS    (AX), Y0, Y3
-	VCMPPS    $0x07, Y3, Y3, Y4
-	VANDPS    Y4, Y3, Y3
-	VMINPS    Y1, Y3, Y3
-	VMAXPS    Y2, Y3, Y3
+	VMINPS    Y3, Y1, Y3
+	VMAXPS    Y3, Y2, Y3
 	VCVTPS2DQ Y3, Y3
 	VMULPS    32(AX), Y0, Y4
-	VCMPPS    $0x07, Y4, Y4, Y5
-	VANDPS    Y5, Y4, Y4
-	VMINPS    Y1, Y4, Y4
-	VMAXPS    Y2, Y4, Y4
+	VMINPS    Y4, Y1, Y4
+	VMAXPS    Y4, Y2, Y4
 	VCVTPS2DQ Y4, Y4
 	VMULPS    64(AX), Y0, Y5
-	VCMPPS    $0x07, Y5, Y5, Y6
-	VANDPS    Y6, Y5, Y5
-	VMINPS    Y1, Y5, Y5
-	VMAXPS    Y2, Y5, Y5
+	VMINPS    Y5, Y1, Y5
+	VMAXPS    Y5, Y2, Y5
 	VCVTPS2DQ Y5, Y5
 	VMULPS    96(AX), Y0, Y6
-	VCMPPS    $0x07, Y6, Y6, Y7
-	VANDPS    Y7, Y6, Y6
-	VMINPS    Y1, Y6, Y6
-	VMAXPS    Y2, Y6, Y6
+	VMINPS    Y6, Y1, Y6
+	VMAXPS    Y6, Y2, Y6
 	VCVTPS2DQ Y6, Y6
 	VPACKSSDW Y4, Y3, Y3
 	VPACKSSDW Y6, Y5, Y4
 	VPACKSSWB Y4, Y3, Y3
 	VMOVDQU   softbitsConstants<>+0(SB), Y4
 	VPERMD    Y3, Y4, Y3
-	VMOVDQU   Y3, (CX)
-	ADDQ      $0x00000020, CX
-	ADDQ      $0x00000080, AX
-	SUBQ      $0x20, DX
-	JG        loop
+
+	// NaN has come through as -128, which nothing else can be.
+	VPCMPEQB softbitsConstants<>+32(SB), Y3, Y4
+	VPANDN   Y3, Y4, Y3
+	VMOVDQU  Y3, (CX)
+	ADDQ     $0x00000020, CX
+	ADDQ     $0x00000080, AX
+	SUBQ     $0x20, DX
+	JG       loop
 	VZEROUPPER
 	RET
 
@@ -57,7 +53,27 @@ DATA softbitsConstants<>+0(SB)/8, $0x0000000400000000
 DATA softbitsConstants<>+8(SB)/8, $0x0000000500000001
 DATA softbitsConstants<>+16(SB)/8, $0x0000000600000002
 DATA softbitsConstants<>+24(SB)/8, $0x0000000700000003
-GLOBL softbitsConstants<>(SB), RODATA|NOPTR, $32
+DATA softbitsConstants<>+32(SB)/8, $0x8080808080808080
+DATA softbitsConstants<>+40(SB)/8, $0x8080808080808080
+DATA softbitsConstants<>+48(SB)/8, $0x8080808080808080
+DATA softbitsConstants<>+56(SB)/8, $0x8080808080808080
+DATA softbitsConstants<>+64(SB)/8, $0x0001020304050607
+DATA softbitsConstants<>+72(SB)/8, $0x08090a0b0c0d0e0f
+DATA softbitsConstants<>+80(SB)/8, $0x0001020304050607
+DATA softbitsConstants<>+88(SB)/8, $0x08090a0b0c0d0e0f
+DATA softbitsConstants<>+96(SB)/8, $0x0000000000000000
+DATA softbitsConstants<>+104(SB)/8, $0x0101010101010101
+DATA softbitsConstants<>+112(SB)/8, $0x0202020202020202
+DATA softbitsConstants<>+120(SB)/8, $0x0303030303030303
+DATA softbitsConstants<>+128(SB)/8, $0x0101010101010101
+DATA softbitsConstants<>+136(SB)/8, $0x0101010101010101
+DATA softbitsConstants<>+144(SB)/8, $0x0101010101010101
+DATA softbitsConstants<>+152(SB)/8, $0x0101010101010101
+DATA softbitsConstants<>+160(SB)/8, $0x0102040810204080
+DATA softbitsConstants<>+168(SB)/8, $0x0102040810204080
+DATA softbitsConstants<>+176(SB)/8, $0x0102040810204080
+DATA softbitsConstants<>+184(SB)/8, $0x0102040810204080
+GLOBL softbitsConstants<>(SB), RODATA|NOPTR, $192
 
 // func dequantizeAsm(llr *float32, soft *byte, n int, scale float32, limit float32)
 // Requires: AVX, AVX2
@@ -74,26 +90,26 @@ loop:
 	VPMOVSXBD (CX), Y3
 	VCVTDQ2PS Y3, Y3
 	VMULPS    Y0, Y3, Y3
-	VMINPS    Y1, Y3, Y3
-	VMAXPS    Y2, Y3, Y3
+	VMINPS    Y3, Y1, Y3
+	VMAXPS    Y3, Y2, Y3
 	VMOVUPS   Y3, (AX)
 	VPMOVSXBD 8(CX), Y3
 	VCVTDQ2PS Y3, Y3
 	VMULPS    Y0, Y3, Y3
-	VMINPS    Y1, Y3, Y3
-	VMAXPS    Y2, Y3, Y3
+	VMINPS    Y3, Y1, Y3
+	VMAXPS    Y3, Y2, Y3
 	VMOVUPS   Y3, 32(AX)
 	VPMOVSXBD 16(CX), Y3
 	VCVTDQ2PS Y3, Y3
 	VMULPS    Y0, Y3, Y3
-	VMINPS    Y1, Y3, Y3
-	VMAXPS    Y2, Y3, Y3
+	VMINPS    Y3, Y1, Y3
+	VMAXPS    Y3, Y2, Y3
 	VMOVUPS   Y3, 64(AX)
 	VPMOVSXBD 24(CX), Y3
 	VCVTDQ2PS Y3, Y3
 	VMULPS    Y0, Y3, Y3
-	VMINPS    Y1, Y3, Y3
-	VMAXPS    Y2, Y3, Y3
+	VMINPS    Y3, Y1, Y3
+	VMAXPS    Y3, Y2, Y3
 	VMOVUPS   Y3, 96(AX)
 	ADDQ      $0x00000020, CX
 	ADDQ      $0x00000080, AX
@@ -121,72 +137,267 @@ loop:
 	VZEROUPPER
 	RET
 
-// func gatherRun(dst *byte, src *byte, offsets *[128]uint32)
-TEXT ·gatherRun(SB), NOSPLIT, $0-24
-	MOVQ dst+0(FP), AX
-	MOVQ src+8(FP), CX
-	MOVQ offsets+16(FP), DX
-	MOVQ $0x00000008, BX
+// func packSignsAsm(data *byte, soft *byte, words int)
+// Requires: AVX, AVX2
+TEXT ·packSignsAsm(SB), NOSPLIT, $0-24
+	MOVQ    data+0(FP), AX
+	MOVQ    soft+8(FP), CX
+	VMOVDQU softbitsConstants<>+64(SB), Y0
+	MOVQ    words+16(FP), DX
 
 loop:
-	MOVQ    (DX), DI
-	MOVL    DI, SI
-	SHRQ    $0x20, DI
-	MOVBLZX (CX)(SI*1), SI
-	MOVB    SI, (AX)
-	MOVBLZX (CX)(DI*1), DI
-	MOVB    DI, 1(AX)
-	MOVQ    8(DX), DI
-	MOVL    DI, SI
-	SHRQ    $0x20, DI
-	MOVBLZX (CX)(SI*1), SI
-	MOVB    SI, 2(AX)
-	MOVBLZX (CX)(DI*1), DI
-	MOVB    DI, 3(AX)
-	MOVQ    16(DX), DI
-	MOVL    DI, SI
-	SHRQ    $0x20, DI
-	MOVBLZX (CX)(SI*1), SI
-	MOVB    SI, 4(AX)
-	MOVBLZX (CX)(DI*1), DI
-	MOVB    DI, 5(AX)
-	MOVQ    24(DX), DI
-	MOVL    DI, SI
-	SHRQ    $0x20, DI
-	MOVBLZX (CX)(SI*1), SI
-	MOVB    SI, 6(AX)
-	MOVBLZX (CX)(DI*1), DI
-	MOVB    DI, 7(AX)
-	MOVQ    32(DX), DI
-	MOVL    DI, SI
-	SHRQ    $0x20, DI
-	MOVBLZX (CX)(SI*1), SI
-	MOVB    SI, 8(AX)
-	MOVBLZX (CX)(DI*1), DI
-	MOVB    DI, 9(AX)
-	MOVQ    40(DX), DI
-	MOVL    DI, SI
-	SHRQ    $0x20, DI
-	MOVBLZX (CX)(SI*1), SI
-	MOVB    SI, 10(AX)
-	MOVBLZX (CX)(DI*1), DI
-	MOVB    DI, 11(AX)
-	MOVQ    48(DX), DI
-	MOVL    DI, SI
-	SHRQ    $0x20, DI
-	MOVBLZX (CX)(SI*1), SI
-	MOVB    SI, 12(AX)
-	MOVBLZX (CX)(DI*1), DI
-	MOVB    DI, 13(AX)
-	MOVQ    56(DX), DI
-	MOVL    DI, SI
-	SHRQ    $0x20, DI
-	MOVBLZX (CX)(SI*1), SI
-	MOVB    SI, 14(AX)
-	MOVBLZX (CX)(DI*1), DI
-	MOVB    DI, 15(AX)
-	ADDQ    $0x10, AX
-	ADDQ    $0x40, DX
-	DECQ    BX
-	JNZ     loop
+	VMOVDQU   (CX), Y1
+	VPSHUFB   Y0, Y1, Y1
+	VPMOVMSKB Y1, BX
+	MOVL      BX, (AX)
+	ADDQ      $0x00000004, AX
+	ADDQ      $0x00000020, CX
+	DECQ      DX
+	JNZ       loop
+	VZEROUPPER
+	RET
+
+// func unpackBitsAsm(bits *byte, data *byte, words int)
+// Requires: AVX, AVX2
+TEXT ·unpackBitsAsm(SB), NOSPLIT, $0-24
+	MOVQ    bits+0(FP), AX
+	MOVQ    data+8(FP), CX
+	VMOVDQU softbitsConstants<>+96(SB), Y0
+	VMOVDQU softbitsConstants<>+128(SB), Y1
+	VMOVDQU softbitsConstants<>+160(SB), Y2
+	MOVQ    words+16(FP), DX
+
+loop:
+	VPBROADCASTD (CX), Y3
+	VPSHUFB      Y0, Y3, Y3
+	VPAND        Y2, Y3, Y3
+	VPMINUB      Y1, Y3, Y3
+	VMOVDQU      Y3, (AX)
+	ADDQ         $0x00000004, CX
+	ADDQ         $0x00000020, AX
+	DECQ         DX
+	JNZ          loop
+	VZEROUPPER
+	RET
+
+// func gatherTilesAsm(dst *byte, src *byte, rows *[32]uint32, columns *[16]uint32, tiles int, step int, n int)
+// Requires: AVX, AVX2
+TEXT ·gatherTilesAsm(SB), NOSPLIT, $384-56
+	MOVQ         dst+0(FP), AX
+	MOVQ         src+8(FP), CX
+	MOVQ         rows+16(FP), DX
+	MOVQ         columns+24(FP), BX
+	MOVQ         step+40(FP), SI
+	VMOVQ        SI, X0
+	VPBROADCASTD X0, Y0
+	MOVQ         n+48(FP), SI
+	VMOVQ        SI, X1
+	VPBROADCASTD X1, Y1
+	VMOVDQU      (DX), Y2
+	VMOVDQU      Y2, (SP)
+	VMOVDQU      32(DX), Y2
+	VMOVDQU      Y2, 32(SP)
+	VMOVDQU      64(DX), Y2
+	VMOVDQU      Y2, 64(SP)
+	VMOVDQU      96(DX), Y2
+	VMOVDQU      Y2, 96(SP)
+	MOVQ         tiles+32(FP), DX
+
+tile:
+	MOVL           32(SP), SI
+	VBROADCASTI128 (CX)(SI*1), Y2
+	MOVL           96(SP), SI
+	VINSERTI128    $0x01, (CX)(SI*1), Y2, Y2
+	MOVL           36(SP), SI
+	VBROADCASTI128 (CX)(SI*1), Y3
+	MOVL           100(SP), SI
+	VINSERTI128    $0x01, (CX)(SI*1), Y3, Y3
+	MOVL           40(SP), SI
+	VBROADCASTI128 (CX)(SI*1), Y4
+	MOVL           104(SP), SI
+	VINSERTI128    $0x01, (CX)(SI*1), Y4, Y4
+	MOVL           44(SP), SI
+	VBROADCASTI128 (CX)(SI*1), Y5
+	MOVL           108(SP), SI
+	VINSERTI128    $0x01, (CX)(SI*1), Y5, Y5
+	MOVL           48(SP), SI
+	VBROADCASTI128 (CX)(SI*1), Y6
+	MOVL           112(SP), SI
+	VINSERTI128    $0x01, (CX)(SI*1), Y6, Y6
+	MOVL           52(SP), SI
+	VBROADCASTI128 (CX)(SI*1), Y7
+	MOVL           116(SP), SI
+	VINSERTI128    $0x01, (CX)(SI*1), Y7, Y7
+	MOVL           56(SP), SI
+	VBROADCASTI128 (CX)(SI*1), Y8
+	MOVL           120(SP), SI
+	VINSERTI128    $0x01, (CX)(SI*1), Y8, Y8
+	MOVL           60(SP), SI
+	VBROADCASTI128 (CX)(SI*1), Y9
+	MOVL           124(SP), SI
+	VINSERTI128    $0x01, (CX)(SI*1), Y9, Y9
+	VPUNPCKLBW     Y6, Y2, Y10
+	VPUNPCKHBW     Y6, Y2, Y2
+	VPUNPCKLBW     Y7, Y3, Y6
+	VPUNPCKHBW     Y7, Y3, Y3
+	VPUNPCKLBW     Y8, Y4, Y7
+	VPUNPCKHBW     Y8, Y4, Y4
+	VPUNPCKLBW     Y9, Y5, Y8
+	VPUNPCKHBW     Y9, Y5, Y5
+	VPUNPCKLBW     Y7, Y10, Y9
+	VPUNPCKHBW     Y7, Y10, Y7
+	VPUNPCKLBW     Y4, Y2, Y10
+	VPUNPCKHBW     Y4, Y2, Y2
+	VPUNPCKLBW     Y8, Y6, Y4
+	VPUNPCKHBW     Y8, Y6, Y6
+	VPUNPCKLBW     Y5, Y3, Y8
+	VPUNPCKHBW     Y5, Y3, Y3
+	VPUNPCKLBW     Y4, Y9, Y5
+	VPUNPCKHBW     Y4, Y9, Y4
+	VPUNPCKLBW     Y6, Y7, Y9
+	VPUNPCKHBW     Y6, Y7, Y6
+	VPUNPCKLBW     Y8, Y10, Y7
+	VPUNPCKHBW     Y8, Y10, Y8
+	VPUNPCKLBW     Y3, Y2, Y10
+	VPUNPCKHBW     Y3, Y2, Y2
+	VMOVDQU        Y5, 128(SP)
+	VMOVDQU        Y4, 160(SP)
+	VMOVDQU        Y9, 192(SP)
+	VMOVDQU        Y6, 224(SP)
+	VMOVDQU        Y7, 256(SP)
+	VMOVDQU        Y8, 288(SP)
+	VMOVDQU        Y10, 320(SP)
+	VMOVDQU        Y2, 352(SP)
+	MOVL           (SP), SI
+	VBROADCASTI128 (CX)(SI*1), Y2
+	MOVL           64(SP), SI
+	VINSERTI128    $0x01, (CX)(SI*1), Y2, Y2
+	MOVL           4(SP), SI
+	VBROADCASTI128 (CX)(SI*1), Y3
+	MOVL           68(SP), SI
+	VINSERTI128    $0x01, (CX)(SI*1), Y3, Y3
+	MOVL           8(SP), SI
+	VBROADCASTI128 (CX)(SI*1), Y4
+	MOVL           72(SP), SI
+	VINSERTI128    $0x01, (CX)(SI*1), Y4, Y4
+	MOVL           12(SP), SI
+	VBROADCASTI128 (CX)(SI*1), Y5
+	MOVL           76(SP), SI
+	VINSERTI128    $0x01, (CX)(SI*1), Y5, Y5
+	MOVL           16(SP), SI
+	VBROADCASTI128 (CX)(SI*1), Y6
+	MOVL           80(SP), SI
+	VINSERTI128    $0x01, (CX)(SI*1), Y6, Y6
+	MOVL           20(SP), SI
+	VBROADCASTI128 (CX)(SI*1), Y7
+	MOVL           84(SP), SI
+	VINSERTI128    $0x01, (CX)(SI*1), Y7, Y7
+	MOVL           24(SP), SI
+	VBROADCASTI128 (CX)(SI*1), Y8
+	MOVL           88(SP), SI
+	VINSERTI128    $0x01, (CX)(SI*1), Y8, Y8
+	MOVL           28(SP), SI
+	VBROADCASTI128 (CX)(SI*1), Y9
+	MOVL           92(SP), SI
+	VINSERTI128    $0x01, (CX)(SI*1), Y9, Y9
+	VPUNPCKLBW     Y6, Y2, Y10
+	VPUNPCKHBW     Y6, Y2, Y2
+	VPUNPCKLBW     Y7, Y3, Y6
+	VPUNPCKHBW     Y7, Y3, Y3
+	VPUNPCKLBW     Y8, Y4, Y7
+	VPUNPCKHBW     Y8, Y4, Y4
+	VPUNPCKLBW     Y9, Y5, Y8
+	VPUNPCKHBW     Y9, Y5, Y5
+	VPUNPCKLBW     Y7, Y10, Y9
+	VPUNPCKHBW     Y7, Y10, Y7
+	VPUNPCKLBW     Y4, Y2, Y10
+	VPUNPCKHBW     Y4, Y2, Y2
+	VPUNPCKLBW     Y8, Y6, Y4
+	VPUNPCKHBW     Y8, Y6, Y6
+	VPUNPCKLBW     Y5, Y3, Y8
+	VPUNPCKHBW     Y5, Y3, Y3
+	VPUNPCKLBW     Y4, Y9, Y5
+	VPUNPCKHBW     Y4, Y9, Y4
+	VPUNPCKLBW     Y6, Y7, Y9
+	VPUNPCKHBW     Y6, Y7, Y6
+	VPUNPCKLBW     Y8, Y10, Y7
+	VPUNPCKHBW     Y8, Y10, Y8
+	VPUNPCKLBW     Y3, Y2, Y10
+	VPUNPCKHBW     Y3, Y2, Y2
+	VPADDD         (SP), Y0, Y3
+	VPSUBD         Y1, Y3, Y11
+	VPMINUD        Y11, Y3, Y3
+	VMOVDQU        Y3, (SP)
+	VPADDD         32(SP), Y0, Y3
+	VPSUBD         Y1, Y3, Y11
+	VPMINUD        Y11, Y3, Y3
+	VMOVDQU        Y3, 32(SP)
+	VPADDD         64(SP), Y0, Y3
+	VPSUBD         Y1, Y3, Y11
+	VPMINUD        Y11, Y3, Y3
+	VMOVDQU        Y3, 64(SP)
+	VPADDD         96(SP), Y0, Y3
+	VPSUBD         Y1, Y3, Y11
+	VPMINUD        Y11, Y3, Y3
+	VMOVDQU        Y3, 96(SP)
+	VMOVDQU        128(SP), Y3
+	VPUNPCKLQDQ    Y3, Y5, Y11
+	MOVL           (BX), SI
+	VMOVDQU        Y11, (AX)(SI*1)
+	VPUNPCKHQDQ    Y3, Y5, Y3
+	MOVL           4(BX), SI
+	VMOVDQU        Y3, (AX)(SI*1)
+	VMOVDQU        160(SP), Y3
+	VPUNPCKLQDQ    Y3, Y4, Y5
+	MOVL           8(BX), SI
+	VMOVDQU        Y5, (AX)(SI*1)
+	VPUNPCKHQDQ    Y3, Y4, Y3
+	MOVL           12(BX), SI
+	VMOVDQU        Y3, (AX)(SI*1)
+	VMOVDQU        192(SP), Y3
+	VPUNPCKLQDQ    Y3, Y9, Y4
+	MOVL           16(BX), SI
+	VMOVDQU        Y4, (AX)(SI*1)
+	VPUNPCKHQDQ    Y3, Y9, Y3
+	MOVL           20(BX), SI
+	VMOVDQU        Y3, (AX)(SI*1)
+	VMOVDQU        224(SP), Y3
+	VPUNPCKLQDQ    Y3, Y6, Y4
+	MOVL           24(BX), SI
+	VMOVDQU        Y4, (AX)(SI*1)
+	VPUNPCKHQDQ    Y3, Y6, Y3
+	MOVL           28(BX), SI
+	VMOVDQU        Y3, (AX)(SI*1)
+	VMOVDQU        256(SP), Y3
+	VPUNPCKLQDQ    Y3, Y7, Y4
+	MOVL           32(BX), SI
+	VMOVDQU        Y4, (AX)(SI*1)
+	VPUNPCKHQDQ    Y3, Y7, Y3
+	MOVL           36(BX), SI
+	VMOVDQU        Y3, (AX)(SI*1)
+	VMOVDQU        288(SP), Y3
+	VPUNPCKLQDQ    Y3, Y8, Y4
+	MOVL           40(BX), SI
+	VMOVDQU        Y4, (AX)(SI*1)
+	VPUNPCKHQDQ    Y3, Y8, Y3
+	MOVL           44(BX), SI
+	VMOVDQU        Y3, (AX)(SI*1)
+	VMOVDQU        320(SP), Y3
+	VPUNPCKLQDQ    Y3, Y10, Y4
+	MOVL           48(BX), SI
+	VMOVDQU        Y4, (AX)(SI*1)
+	VPUNPCKHQDQ    Y3, Y10, Y3
+	MOVL           52(BX), SI
+	VMOVDQU        Y3, (AX)(SI*1)
+	VMOVDQU        352(SP), Y3
+	VPUNPCKLQDQ    Y3, Y2, Y4
+	MOVL           56(BX), SI
+	VMOVDQU        Y4, (AX)(SI*1)
+	VPUNPCKHQDQ    Y3, Y2, Y2
+	MOVL           60(BX), SI
+	VMOVDQU        Y2, (AX)(SI*1)
+	ADDQ           $0x00000020, AX
+	DECQ           DX
+	JNZ            tile
+	VZEROUPPER
 	RET

@@ -14,4 +14,4 @@ func dequantizeAsm(llr *float32, soft *byte, n int, scale, limit float32)
 func subtractSoftAsm(dst, a, b *byte, n int)
 
 //go:noescape
-func gatherRun(dst, src *byte, offsets *[128]uint32)
+func gatherTilesAsm(dst, src *byte, rows *[32]uint32, columns *[16]uint32, tiles, step, n int)

@@ -136,96 +136,440 @@ skip1:
 	ADD $32, R3
 	RET
 
-// func gatherRun(dst, src *byte, offsets *[128]uint32)
-TEXT ·gatherRun(SB), NOSPLIT, $0-24
+// func gatherTilesAsm(dst, src *byte, rows *[32]uint32, columns *[16]uint32, tiles, step, n int)
+TEXT ·gatherTilesAsm(SB), NOSPLIT, $0-56
 	MOVD dst+0(FP), R0
 	MOVD src+8(FP), R1
-	MOVD offsets+16(FP), R2
-	MOVD $4, R3
+	MOVD rows+16(FP), R2
+	MOVD columns+24(FP), R3
+	MOVD step+40(FP), R4
+	MOVD n+48(FP), R5
+	MOVD $0, R6
+	MOVD tiles+32(FP), R7
 
 loop1:
-	LDPW 0(R2), (R4, R5)
-	LDPW 8(R2), (R6, R7)
-	MOVBU (R1)(R4), R8
-	MOVBU (R1)(R6), R4
-	MOVBU (R1)(R5), R6
-	MOVBU (R1)(R7), R5
-	MOVB R8, 0(R0)
-	MOVB R4, 2(R0)
-	MOVB R6, 1(R0)
-	MOVB R5, 3(R0)
-	LDPW 16(R2), (R4, R5)
-	LDPW 24(R2), (R6, R7)
-	MOVBU (R1)(R4), R8
-	MOVBU (R1)(R6), R4
-	MOVBU (R1)(R5), R6
-	MOVBU (R1)(R7), R5
-	MOVB R8, 4(R0)
-	MOVB R4, 6(R0)
-	MOVB R6, 5(R0)
-	MOVB R5, 7(R0)
-	LDPW 32(R2), (R4, R5)
-	LDPW 40(R2), (R6, R7)
-	MOVBU (R1)(R4), R8
-	MOVBU (R1)(R6), R4
-	MOVBU (R1)(R5), R6
-	MOVBU (R1)(R7), R5
-	MOVB R8, 8(R0)
-	MOVB R4, 10(R0)
-	MOVB R6, 9(R0)
-	MOVB R5, 11(R0)
-	LDPW 48(R2), (R4, R5)
-	LDPW 56(R2), (R6, R7)
-	MOVBU (R1)(R4), R8
-	MOVBU (R1)(R6), R4
-	MOVBU (R1)(R5), R6
-	MOVBU (R1)(R7), R5
-	MOVB R8, 12(R0)
-	MOVB R4, 14(R0)
-	MOVB R6, 13(R0)
-	MOVB R5, 15(R0)
-	LDPW 64(R2), (R4, R5)
-	LDPW 72(R2), (R6, R7)
-	MOVBU (R1)(R4), R8
-	MOVBU (R1)(R6), R4
-	MOVBU (R1)(R5), R6
-	MOVBU (R1)(R7), R5
-	MOVB R8, 16(R0)
-	MOVB R4, 18(R0)
-	MOVB R6, 17(R0)
-	MOVB R5, 19(R0)
-	LDPW 80(R2), (R4, R5)
-	LDPW 88(R2), (R6, R7)
-	MOVBU (R1)(R4), R8
-	MOVBU (R1)(R6), R4
-	MOVBU (R1)(R5), R6
-	MOVBU (R1)(R7), R5
-	MOVB R8, 20(R0)
-	MOVB R4, 22(R0)
-	MOVB R6, 21(R0)
-	MOVB R5, 23(R0)
-	LDPW 96(R2), (R4, R5)
-	LDPW 104(R2), (R6, R7)
-	MOVBU (R1)(R4), R8
-	MOVBU (R1)(R6), R4
-	MOVBU (R1)(R5), R6
-	MOVBU (R1)(R7), R5
-	MOVB R8, 24(R0)
-	MOVB R4, 26(R0)
-	MOVB R6, 25(R0)
-	MOVB R5, 27(R0)
-	LDPW 112(R2), (R4, R5)
-	LDPW 120(R2), (R6, R7)
-	MOVBU (R1)(R4), R8
-	MOVBU (R1)(R6), R4
-	MOVBU (R1)(R5), R6
-	MOVBU (R1)(R7), R5
-	MOVB R8, 28(R0)
-	MOVB R4, 30(R0)
-	MOVB R6, 29(R0)
-	MOVB R5, 31(R0)
-	ADD $32, R0
-	ADD $128, R2
-	SUB $1, R3
-	CBNZ R3, loop1
+	MOVWU 0(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00100 // ldr q0, [x8, #0]
+	MOVWU 4(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00101 // ldr q1, [x8, #0]
+	MOVWU 8(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00102 // ldr q2, [x8, #0]
+	MOVWU 12(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00103 // ldr q3, [x8, #0]
+	MOVWU 16(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00104 // ldr q4, [x8, #0]
+	MOVWU 20(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00105 // ldr q5, [x8, #0]
+	MOVWU 24(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00106 // ldr q6, [x8, #0]
+	MOVWU 28(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00107 // ldr q7, [x8, #0]
+	MOVWU 32(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00108 // ldr q8, [x8, #0]
+	MOVWU 36(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00109 // ldr q9, [x8, #0]
+	MOVWU 40(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc0010a // ldr q10, [x8, #0]
+	MOVWU 44(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc0010b // ldr q11, [x8, #0]
+	MOVWU 48(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc0010c // ldr q12, [x8, #0]
+	MOVWU 52(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc0010d // ldr q13, [x8, #0]
+	MOVWU 56(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc0010e // ldr q14, [x8, #0]
+	MOVWU 60(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc0010f // ldr q15, [x8, #0]
+	WORD $0x4e083810 // zip1 v16.16b, v0.16b, v8.16b
+	WORD $0x4e087800 // zip2 v0.16b, v0.16b, v8.16b
+	WORD $0x4e093828 // zip1 v8.16b, v1.16b, v9.16b
+	WORD $0x4e097821 // zip2 v1.16b, v1.16b, v9.16b
+	WORD $0x4e0a3849 // zip1 v9.16b, v2.16b, v10.16b
+	WORD $0x4e0a7842 // zip2 v2.16b, v2.16b, v10.16b
+	WORD $0x4e0b386a // zip1 v10.16b, v3.16b, v11.16b
+	WORD $0x4e0b7863 // zip2 v3.16b, v3.16b, v11.16b
+	WORD $0x4e0c388b // zip1 v11.16b, v4.16b, v12.16b
+	WORD $0x4e0c7884 // zip2 v4.16b, v4.16b, v12.16b
+	WORD $0x4e0d38ac // zip1 v12.16b, v5.16b, v13.16b
+	WORD $0x4e0d78a5 // zip2 v5.16b, v5.16b, v13.16b
+	WORD $0x4e0e38cd // zip1 v13.16b, v6.16b, v14.16b
+	WORD $0x4e0e78c6 // zip2 v6.16b, v6.16b, v14.16b
+	WORD $0x4e0f38ee // zip1 v14.16b, v7.16b, v15.16b
+	WORD $0x4e0f78e7 // zip2 v7.16b, v7.16b, v15.16b
+	WORD $0x4e0b3a0f // zip1 v15.16b, v16.16b, v11.16b
+	WORD $0x4e0b7a0b // zip2 v11.16b, v16.16b, v11.16b
+	WORD $0x4e043810 // zip1 v16.16b, v0.16b, v4.16b
+	WORD $0x4e047800 // zip2 v0.16b, v0.16b, v4.16b
+	WORD $0x4e0c3904 // zip1 v4.16b, v8.16b, v12.16b
+	WORD $0x4e0c7908 // zip2 v8.16b, v8.16b, v12.16b
+	WORD $0x4e05382c // zip1 v12.16b, v1.16b, v5.16b
+	WORD $0x4e057821 // zip2 v1.16b, v1.16b, v5.16b
+	WORD $0x4e0d3925 // zip1 v5.16b, v9.16b, v13.16b
+	WORD $0x4e0d7929 // zip2 v9.16b, v9.16b, v13.16b
+	WORD $0x4e06384d // zip1 v13.16b, v2.16b, v6.16b
+	WORD $0x4e067842 // zip2 v2.16b, v2.16b, v6.16b
+	WORD $0x4e0e3946 // zip1 v6.16b, v10.16b, v14.16b
+	WORD $0x4e0e794a // zip2 v10.16b, v10.16b, v14.16b
+	WORD $0x4e07386e // zip1 v14.16b, v3.16b, v7.16b
+	WORD $0x4e077863 // zip2 v3.16b, v3.16b, v7.16b
+	WORD $0x4e0539e7 // zip1 v7.16b, v15.16b, v5.16b
+	WORD $0x4e0579e5 // zip2 v5.16b, v15.16b, v5.16b
+	WORD $0x4e09396f // zip1 v15.16b, v11.16b, v9.16b
+	WORD $0x4e097969 // zip2 v9.16b, v11.16b, v9.16b
+	WORD $0x4e0d3a0b // zip1 v11.16b, v16.16b, v13.16b
+	WORD $0x4e0d7a0d // zip2 v13.16b, v16.16b, v13.16b
+	WORD $0x4e023810 // zip1 v16.16b, v0.16b, v2.16b
+	WORD $0x4e027800 // zip2 v0.16b, v0.16b, v2.16b
+	WORD $0x4e063882 // zip1 v2.16b, v4.16b, v6.16b
+	WORD $0x4e067884 // zip2 v4.16b, v4.16b, v6.16b
+	WORD $0x4e0a3906 // zip1 v6.16b, v8.16b, v10.16b
+	WORD $0x4e0a7908 // zip2 v8.16b, v8.16b, v10.16b
+	WORD $0x4e0e398a // zip1 v10.16b, v12.16b, v14.16b
+	WORD $0x4e0e798c // zip2 v12.16b, v12.16b, v14.16b
+	WORD $0x4e03382e // zip1 v14.16b, v1.16b, v3.16b
+	WORD $0x4e037821 // zip2 v1.16b, v1.16b, v3.16b
+	WORD $0x4e0238e3 // zip1 v3.16b, v7.16b, v2.16b
+	WORD $0x4e0278e2 // zip2 v2.16b, v7.16b, v2.16b
+	WORD $0x4e0438a7 // zip1 v7.16b, v5.16b, v4.16b
+	WORD $0x4e0478a4 // zip2 v4.16b, v5.16b, v4.16b
+	WORD $0x4e0639e5 // zip1 v5.16b, v15.16b, v6.16b
+	WORD $0x4e0679e6 // zip2 v6.16b, v15.16b, v6.16b
+	WORD $0x4e08392f // zip1 v15.16b, v9.16b, v8.16b
+	WORD $0x4e087928 // zip2 v8.16b, v9.16b, v8.16b
+	WORD $0x4e0a3969 // zip1 v9.16b, v11.16b, v10.16b
+	WORD $0x4e0a796a // zip2 v10.16b, v11.16b, v10.16b
+	WORD $0x4e0c39ab // zip1 v11.16b, v13.16b, v12.16b
+	WORD $0x4e0c79ac // zip2 v12.16b, v13.16b, v12.16b
+	WORD $0x4e0e3a0d // zip1 v13.16b, v16.16b, v14.16b
+	WORD $0x4e0e7a0e // zip2 v14.16b, v16.16b, v14.16b
+	WORD $0x4e013810 // zip1 v16.16b, v0.16b, v1.16b
+	WORD $0x4e017800 // zip2 v0.16b, v0.16b, v1.16b
+	MOVWU 0(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800123 // str q3, [x9, #0]
+	MOVWU 4(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800122 // str q2, [x9, #0]
+	MOVWU 8(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800127 // str q7, [x9, #0]
+	MOVWU 12(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800124 // str q4, [x9, #0]
+	MOVWU 16(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800125 // str q5, [x9, #0]
+	MOVWU 20(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800126 // str q6, [x9, #0]
+	MOVWU 24(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d80012f // str q15, [x9, #0]
+	MOVWU 28(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800128 // str q8, [x9, #0]
+	MOVWU 32(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800129 // str q9, [x9, #0]
+	MOVWU 36(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d80012a // str q10, [x9, #0]
+	MOVWU 40(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d80012b // str q11, [x9, #0]
+	MOVWU 44(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d80012c // str q12, [x9, #0]
+	MOVWU 48(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d80012d // str q13, [x9, #0]
+	MOVWU 52(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d80012e // str q14, [x9, #0]
+	MOVWU 56(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800130 // str q16, [x9, #0]
+	MOVWU 60(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800120 // str q0, [x9, #0]
+	ADD $16, R0
+	MOVWU 64(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00100 // ldr q0, [x8, #0]
+	MOVWU 68(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00101 // ldr q1, [x8, #0]
+	MOVWU 72(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00102 // ldr q2, [x8, #0]
+	MOVWU 76(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00103 // ldr q3, [x8, #0]
+	MOVWU 80(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00104 // ldr q4, [x8, #0]
+	MOVWU 84(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00105 // ldr q5, [x8, #0]
+	MOVWU 88(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00106 // ldr q6, [x8, #0]
+	MOVWU 92(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00107 // ldr q7, [x8, #0]
+	MOVWU 96(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00108 // ldr q8, [x8, #0]
+	MOVWU 100(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc00109 // ldr q9, [x8, #0]
+	MOVWU 104(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc0010a // ldr q10, [x8, #0]
+	MOVWU 108(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc0010b // ldr q11, [x8, #0]
+	MOVWU 112(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc0010c // ldr q12, [x8, #0]
+	MOVWU 116(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc0010d // ldr q13, [x8, #0]
+	MOVWU 120(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc0010e // ldr q14, [x8, #0]
+	MOVWU 124(R2), R8
+	ADD R6, R8, R9
+	SUBS R5, R9, R8
+	CSEL LO, R9, R8, R10
+	ADD R10, R1, R8
+	WORD $0x3dc0010f // ldr q15, [x8, #0]
+	WORD $0x4e083810 // zip1 v16.16b, v0.16b, v8.16b
+	WORD $0x4e087800 // zip2 v0.16b, v0.16b, v8.16b
+	WORD $0x4e093828 // zip1 v8.16b, v1.16b, v9.16b
+	WORD $0x4e097821 // zip2 v1.16b, v1.16b, v9.16b
+	WORD $0x4e0a3849 // zip1 v9.16b, v2.16b, v10.16b
+	WORD $0x4e0a7842 // zip2 v2.16b, v2.16b, v10.16b
+	WORD $0x4e0b386a // zip1 v10.16b, v3.16b, v11.16b
+	WORD $0x4e0b7863 // zip2 v3.16b, v3.16b, v11.16b
+	WORD $0x4e0c388b // zip1 v11.16b, v4.16b, v12.16b
+	WORD $0x4e0c7884 // zip2 v4.16b, v4.16b, v12.16b
+	WORD $0x4e0d38ac // zip1 v12.16b, v5.16b, v13.16b
+	WORD $0x4e0d78a5 // zip2 v5.16b, v5.16b, v13.16b
+	WORD $0x4e0e38cd // zip1 v13.16b, v6.16b, v14.16b
+	WORD $0x4e0e78c6 // zip2 v6.16b, v6.16b, v14.16b
+	WORD $0x4e0f38ee // zip1 v14.16b, v7.16b, v15.16b
+	WORD $0x4e0f78e7 // zip2 v7.16b, v7.16b, v15.16b
+	WORD $0x4e0b3a0f // zip1 v15.16b, v16.16b, v11.16b
+	WORD $0x4e0b7a0b // zip2 v11.16b, v16.16b, v11.16b
+	WORD $0x4e043810 // zip1 v16.16b, v0.16b, v4.16b
+	WORD $0x4e047800 // zip2 v0.16b, v0.16b, v4.16b
+	WORD $0x4e0c3904 // zip1 v4.16b, v8.16b, v12.16b
+	WORD $0x4e0c7908 // zip2 v8.16b, v8.16b, v12.16b
+	WORD $0x4e05382c // zip1 v12.16b, v1.16b, v5.16b
+	WORD $0x4e057821 // zip2 v1.16b, v1.16b, v5.16b
+	WORD $0x4e0d3925 // zip1 v5.16b, v9.16b, v13.16b
+	WORD $0x4e0d7929 // zip2 v9.16b, v9.16b, v13.16b
+	WORD $0x4e06384d // zip1 v13.16b, v2.16b, v6.16b
+	WORD $0x4e067842 // zip2 v2.16b, v2.16b, v6.16b
+	WORD $0x4e0e3946 // zip1 v6.16b, v10.16b, v14.16b
+	WORD $0x4e0e794a // zip2 v10.16b, v10.16b, v14.16b
+	WORD $0x4e07386e // zip1 v14.16b, v3.16b, v7.16b
+	WORD $0x4e077863 // zip2 v3.16b, v3.16b, v7.16b
+	WORD $0x4e0539e7 // zip1 v7.16b, v15.16b, v5.16b
+	WORD $0x4e0579e5 // zip2 v5.16b, v15.16b, v5.16b
+	WORD $0x4e09396f // zip1 v15.16b, v11.16b, v9.16b
+	WORD $0x4e097969 // zip2 v9.16b, v11.16b, v9.16b
+	WORD $0x4e0d3a0b // zip1 v11.16b, v16.16b, v13.16b
+	WORD $0x4e0d7a0d // zip2 v13.16b, v16.16b, v13.16b
+	WORD $0x4e023810 // zip1 v16.16b, v0.16b, v2.16b
+	WORD $0x4e027800 // zip2 v0.16b, v0.16b, v2.16b
+	WORD $0x4e063882 // zip1 v2.16b, v4.16b, v6.16b
+	WORD $0x4e067884 // zip2 v4.16b, v4.16b, v6.16b
+	WORD $0x4e0a3906 // zip1 v6.16b, v8.16b, v10.16b
+	WORD $0x4e0a7908 // zip2 v8.16b, v8.16b, v10.16b
+	WORD $0x4e0e398a // zip1 v10.16b, v12.16b, v14.16b
+	WORD $0x4e0e798c // zip2 v12.16b, v12.16b, v14.16b
+	WORD $0x4e03382e // zip1 v14.16b, v1.16b, v3.16b
+	WORD $0x4e037821 // zip2 v1.16b, v1.16b, v3.16b
+	WORD $0x4e0238e3 // zip1 v3.16b, v7.16b, v2.16b
+	WORD $0x4e0278e2 // zip2 v2.16b, v7.16b, v2.16b
+	WORD $0x4e0438a7 // zip1 v7.16b, v5.16b, v4.16b
+	WORD $0x4e0478a4 // zip2 v4.16b, v5.16b, v4.16b
+	WORD $0x4e0639e5 // zip1 v5.16b, v15.16b, v6.16b
+	WORD $0x4e0679e6 // zip2 v6.16b, v15.16b, v6.16b
+	WORD $0x4e08392f // zip1 v15.16b, v9.16b, v8.16b
+	WORD $0x4e087928 // zip2 v8.16b, v9.16b, v8.16b
+	WORD $0x4e0a3969 // zip1 v9.16b, v11.16b, v10.16b
+	WORD $0x4e0a796a // zip2 v10.16b, v11.16b, v10.16b
+	WORD $0x4e0c39ab // zip1 v11.16b, v13.16b, v12.16b
+	WORD $0x4e0c79ac // zip2 v12.16b, v13.16b, v12.16b
+	WORD $0x4e0e3a0d // zip1 v13.16b, v16.16b, v14.16b
+	WORD $0x4e0e7a0e // zip2 v14.16b, v16.16b, v14.16b
+	WORD $0x4e013810 // zip1 v16.16b, v0.16b, v1.16b
+	WORD $0x4e017800 // zip2 v0.16b, v0.16b, v1.16b
+	MOVWU 0(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800123 // str q3, [x9, #0]
+	MOVWU 4(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800122 // str q2, [x9, #0]
+	MOVWU 8(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800127 // str q7, [x9, #0]
+	MOVWU 12(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800124 // str q4, [x9, #0]
+	MOVWU 16(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800125 // str q5, [x9, #0]
+	MOVWU 20(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800126 // str q6, [x9, #0]
+	MOVWU 24(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d80012f // str q15, [x9, #0]
+	MOVWU 28(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800128 // str q8, [x9, #0]
+	MOVWU 32(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800129 // str q9, [x9, #0]
+	MOVWU 36(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d80012a // str q10, [x9, #0]
+	MOVWU 40(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d80012b // str q11, [x9, #0]
+	MOVWU 44(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d80012c // str q12, [x9, #0]
+	MOVWU 48(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d80012d // str q13, [x9, #0]
+	MOVWU 52(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d80012e // str q14, [x9, #0]
+	MOVWU 56(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800130 // str q16, [x9, #0]
+	MOVWU 60(R3), R8
+	ADD R8, R0, R9
+	WORD $0x3d800120 // str q0, [x9, #0]
+	ADD $16, R0
+	ADD R4, R6, R8
+	SUBS R5, R8, R9
+	CSEL LO, R8, R9, R10
+	MOVD R10, R6
+	SUB $1, R7
+	CBNZ R7, loop1
 	RET

@@ -2,6 +2,7 @@ package simd
 
 import (
 	"math"
+	"math/big"
 	"math/rand/v2"
 	"testing"
 )
@@ -39,17 +40,50 @@ func TestQuantizeRoundsClipsAndErasesNaN(t *testing.T) {
 func TestStrideGather(t *testing.T) {
 	rng := rand.New(rand.NewPCG(4, 4))
 	var s Stride
-	for n := 1; n < 600; n++ {
-		src, dst, step := make([]byte, 2*n), make([]byte, n), rng.IntN(n)
+	tiled := 0
+	for n := 1; n < 1500; n++ {
+		step, inverse := 0, new(big.Int)
+		for n > 1 && inverse.ModInverse(big.NewInt(int64(step)), big.NewInt(int64(n))) == nil {
+			step = rng.IntN(n)
+		}
+		src, kernel, twin := make([]byte, 2*n), make([]byte, 2*n+1), make([]byte, n)
 		for i := range src {
 			src[i] = byte(rng.Uint32())
 		}
-		s.Set(n, step)
-		s.Gather(dst, src)
-		for i, got := range dst {
-			if want := src[i*step%n]; got != want {
-				t.Fatalf("n=%d, step %d: byte %d is %d, want %d", n, step, i, got, want)
+		s.Set(n, step, int(inverse.Int64()))
+		s.Gather(kernel, src)
+		s.gatherGo(twin, src)
+		for i := range n {
+			if want := src[i*step%n]; kernel[i] != want || twin[i] != want {
+				t.Fatalf("n=%d, step %d, byte %d: kernel %d, twin %d, want %d", n, step, i, kernel[i], twin[i], want)
 			}
+		}
+		if kernel[2*n] != 0 {
+			t.Fatalf("n=%d, step %d: wrote past the room", n, step)
+		}
+		tiled += min(s.tiles, 1)
+	}
+	if tiled < 1000 {
+		t.Errorf("only %d permutations went by tiles", tiled)
+	}
+}
+
+func TestBitsPackAndUnpack(t *testing.T) {
+	rng := rand.New(rand.NewPCG(5, 5))
+	for n := range 40 {
+		soft, data, bits := make([]byte, 8*n), make([]byte, n+1), make([]byte, 8*n+1)
+		for i := range soft {
+			soft[i] = byte(rng.Uint32())
+		}
+		PackSigns(data[:n], soft)
+		UnpackBits(bits, data[:n])
+		for i, x := range soft {
+			if packed := data[i/8] >> (7 - i%8) & 1; packed != x>>7 || bits[i] != x>>7 {
+				t.Fatalf("%d bytes: value %d is %d, packs as %d and unpacks as %d", n, i, int8(x), packed, bits[i])
+			}
+		}
+		if data[n] != 0 || bits[8*n] != 0 {
+			t.Fatalf("%d bytes: wrote past the end", n)
 		}
 	}
 }

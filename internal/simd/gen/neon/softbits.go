@@ -12,7 +12,7 @@ func softbits() {
 			write(dst, b16.sqsub(x[0], y[0]), b16.sqsub(x[1], y[1]))
 		})
 	})
-	kernel("gatherRun", "(dst, src *byte, offsets *[128]uint32)", gather)
+	kernel("gatherTilesAsm", "(dst, src *byte, rows *[32]uint32, columns *[16]uint32, tiles, step, n int)", gatherTiles)
 }
 
 // limits clips floats at plus and minus an argument.
@@ -52,21 +52,31 @@ func dequantize() {
 	})
 }
 
-// gather is scalar, since NEON has no such load. It only spares the checks of bounds.
-func gather() {
-	const unrolled = 32
-	dst, src, offsets := argument("dst"), argument("src"), argument("offsets")
-	repeat(compute("MOVD $%d", 128/unrolled), func() {
-		for first := 0; first < unrolled; first += 4 {
-			together(2, func(j int) {
-				i, at := first+2*j, [2]gp{newGP(), newGP()}
-				line("LDPW %d(R%v), (R%v, R%v)", 4*i, offsets, at[0], at[1])
-				for k, value := range []gp{compute("MOVBU (R%v)(R%v)", src, at[0]), compute("MOVBU (R%v)(R%v)", src, at[1])} {
-					line("MOVB R%v, %d(R%v)", value, i+k, dst)
+// gatherTiles transposes each tile of Stride as two squares of 16 rows.
+func gatherTiles() {
+	const side = 16
+	dst, src, rows, columns := argument("dst"), argument("src"), argument("rows"), argument("columns")
+	step, n, start := argument("step"), argument("n"), compute("MOVD $0")
+	reduced := func(x gp) gp { return compute("CSEL LO, R%v, R%v", x, compute("SUBS R%v, R%v", n, x)) }
+	entry := func(table gp, i int) gp { return compute("MOVWU %d(R%v)", 4*i, table) }
+	repeat(argument("tiles"), func() {
+		for square := range 2 {
+			var x [side]vec
+			for i := range x {
+				row := reduced(compute("ADD R%v, R%v", start, entry(rows, side*square+i)))
+				x[i] = load(compute("ADD R%v, R%v", row, src), 0)
+			}
+			for range 4 {
+				y := x
+				for i := range side / 2 {
+					x[2*i], x[2*i+1] = b16.zip1(y[i], y[i+side/2]), b16.zip2(y[i], y[i+side/2])
 				}
-			})
+			}
+			for j, column := range x {
+				store(compute("ADD R%v, R%v", entry(columns, j), dst), 0, column)
+			}
+			advance(side, dst)
 		}
-		advance(unrolled, dst)
-		advance(4*unrolled, offsets)
+		line("MOVD R%v, R%v", reduced(compute("ADD R%v, R%v", step, start)), start)
 	})
 }
