@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"math/bits"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/polarsk/transceiver/rf"
@@ -148,7 +149,14 @@ func (p *port) restart(ctx context.Context, cause error) error {
 			break
 		}
 		p.faults.Warn([2]string{"restarting the receive stream", "restarting the transmit stream"}[p.dir], "cause", cause)
-		if cause = p.makeBuffer(); cause == nil {
+		// The board frees the old buffer only once it has seen its connection close.
+		const tries, pause = 200, 20 * time.Millisecond
+		cause = p.makeBuffer()
+		for try := 1; errors.Is(cause, syscall.EBUSY) && try < tries && ctx.Err() == nil; try++ {
+			time.Sleep(pause)
+			cause = p.makeBuffer()
+		}
+		if cause == nil {
 			return nil
 		}
 	}
