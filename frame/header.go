@@ -117,11 +117,13 @@ func (h Header) pack() (p packed) {
 		uint32(m.Scheme), uint32(bits.Len(uint(m.K) >> 1)), uint32(m.Bits), uint32(m.Code), uint32(h.Rate),
 		uint32(h.Pilots.Spacing/spacingUnit - 1), uint32(h.Pilots.PowerDB - minPowerDB), uint32(h.Pilots.TrainingSymbols / trainingUnit),
 	}
-	at := 0
+	var pending uint64 // its lowest bits, so many of them, are still to be written
+	at, count := 0, 0
 	for i, width := range fieldBits {
-		for b := width - 1; b >= 0; b-- {
-			p[at/8] |= byte(fields[i]>>b&1) << (7 - at%8)
-			at++
+		pending = pending<<width | uint64(fields[i])&(1<<width-1)
+		for count += width; count >= 8; at++ {
+			count -= 8
+			p[at] = byte(pending >> count)
 		}
 	}
 	binary.BigEndian.PutUint16(p[fieldBytes:], crc16(p[:fieldBytes]))
@@ -165,10 +167,10 @@ func unpack(p *packed) (Header, error) {
 func crc16(data []byte) uint16 {
 	crc := uint16(0xFFFF)
 	for _, b := range data {
-		crc ^= uint16(b) << 8
-		for range 8 {
-			crc = crc<<1 ^ 0x1021*(crc>>15)
-		}
+		// Eight steps at once: the polynomial is x¹⁶ + x¹² + x⁵ + 1, and x is the quotient.
+		x := crc>>8 ^ uint16(b)
+		x ^= x >> 4
+		crc = crc<<8 ^ x<<12 ^ x<<5 ^ x
 	}
 	return crc
 }

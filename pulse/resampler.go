@@ -111,13 +111,6 @@ func (r *Resampler) filter(dst []complex64) {
 		return
 	}
 	// A plain filter for each phase needs no sum across a vector, and is three times as fast.
-	each := len(r.phases)
-	r.phase = simd.Resized(r.phase, len(dst)/each)
-	for at, taps := range r.phases {
-		simd.RealFIR(r.phase, r.held[r.pos/one:], taps, 1)
-		for _, v := range r.phase {
-			dst[at] = v
-			at += each
-		}
-	}
+	r.phase = simd.Resized(r.phase, len(dst)/len(r.phases))
+	simd.Upsample(dst, r.held[r.pos/one:], r.phases, r.phase)
 }

@@ -14,4 +14,6 @@ var (
 	ldpcStoreAsm     func(_, _ *byte, _ *uint16, _ int)
 
 	packSignsAsm, unpackBitsAsm func(_, _ *byte, _ int)
+
+	upsamplePairAsm func(_, _ *complex64, _, _ int, _, _ *float32, _ int)
 )
