@@ -29,14 +29,34 @@ func dpsmPSK(bits int) []Jones { return eitherFeed(psk(1 << (bits - 1))) }
 func dpsmQAM(bits int) []Jones { return eitherFeed(qam(bits - 1)) }
 func dualQAM(bits int) []Jones { return bothFeeds(qam(bits-bits/2), qam(bits/2)) }
 
-// qam returns a grid with a mean energy of 1, indexed by Gray(I), Gray(Q).
-func qam(bits int) []complex128 {
+// qamGrid returns the shape of QAM with a mean energy of 1.
+func qamGrid(bits int) simd.Grid {
 	ni, nq := 1<<(bits-bits/2), 1<<(bits/2)
-	gain := math.Sqrt(3 / float64(ni*ni+nq*nq-2))
-	points := make([]complex128, ni*nq)
-	for i := range ni {
-		for q := range nq {
-			points[gray(i)*nq+gray(q)] = complex(gain*float64(2*i-ni+1), gain*float64(2*q-nq+1))
+	return simd.Grid{Columns: ni, Rows: nq, Step: 2 * math.Sqrt(3/float64(ni*ni+nq*nq-2))}
+}
+
+// pam returns n points on a line, a step apart and indexed by their Gray labels.
+func pam(n int, step complex128) []complex128 {
+	points := make([]complex128, n)
+	for i := range n {
+		points[gray(i)] = simd.Scaled(step, float64(2*i-n+1)/2)
+	}
+	return points
+}
+
+// qamAxes returns the I parts of QAM's points, and their Q parts if they have any.
+func qamAxes(bits int) [][]complex128 {
+	g := qamGrid(bits)
+	axes := [][]complex128{pam(g.Columns, complex(g.Step, 0)), pam(g.Rows, complex(0, g.Step))}
+	return axes[:min(bits, 2)]
+}
+
+// qam returns the points of qamGrid, indexed by Gray(I), Gray(Q).
+func qam(bits int) (points []complex128) {
+	g := qamGrid(bits)
+	for _, i := range pam(g.Columns, complex(g.Step, 0)) {
+		for _, q := range pam(g.Rows, complex(0, g.Step)) {
+			points = append(points, complex(real(i), imag(q)))
 		}
 	}
 	return points
@@ -51,11 +71,14 @@ func eitherFeed(alphabet []complex128) []Jones {
 	return points
 }
 
+// feedShare is the amplitude that gives each of two feeds half the power.
+const feedShare = math.Sqrt2 / 2
+
 func bothFeeds(onV, onH []complex128) []Jones {
 	points := make([]Jones, 0, len(onV)*len(onH))
 	for _, v := range onV {
 		for _, h := range onH {
-			points = append(points, Jones{complex64(simd.Scaled(v, math.Sqrt2/2)), complex64(simd.Scaled(h, math.Sqrt2/2))})
+			points = append(points, Jones{complex64(simd.Scaled(v, feedShare)), complex64(simd.Scaled(h, feedShare))})
 		}
 	}
 	return points

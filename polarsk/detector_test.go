@@ -147,6 +147,21 @@ func TestExactDetectorsEqualBruteForce(t *testing.T) {
 	}
 }
 
+// Each baseline has a search of its own, whose shape changes with the bits.
+func TestEveryBaselineEqualsBruteForce(t *testing.T) {
+	rng := rand.New(rand.NewPCG(10, 10))
+	for _, s := range []Scheme{SchemeDPSMPSK, SchemeDPSMQAM, SchemeDualQAM} {
+		for bits := MinBits; bits <= MaxBits; bits++ {
+			c := baseline(t, s, bits)
+			// At the lowest level no ratio is clipped, not even that of a distant rival.
+			for _, snrDB := range []int{-3, 2 * bits, 4 * bits} {
+				_, b := transmit(rng, c, 1+bits%2, min(131, 10+40000>>bits), float64(snrDB))
+				checkExact(t, c, b)
+			}
+		}
+	}
+}
+
 func TestDegenerateChannelsAndLevels(t *testing.T) {
 	changes := map[string]func(b Batch, r, i int){
 		"V feed dead":   func(b Batch, r, i int) { b.H[r][0][i] = 0 },
@@ -297,7 +312,7 @@ func TestSICSoftIsExactWithoutInterference(t *testing.T) {
 
 func TestOutputDoesNotDependOnBatchLengthOrChannelForm(t *testing.T) {
 	const total = 200
-	for _, c := range []*Constellation{optimalCK(t, 2, 4), scattered(t, 3)} {
+	for _, c := range []*Constellation{optimalCK(t, 2, 4), scattered(t, 3), baseline(t, SchemeDualQAM, 5), baseline(t, SchemeDPSMQAM, 4)} {
 		_, whole := transmit(rand.New(rand.NewPCG(8, 8)), c, 2, total, 10)
 		for _, path := range [][]complex64{whole.H[0][0], whole.H[0][1], whole.H[1][1]} {
 			for i := range path {
@@ -329,7 +344,7 @@ func TestOutputDoesNotDependOnBatchLengthOrChannelForm(t *testing.T) {
 }
 
 func TestDetectorsDoNotAllocate(t *testing.T) {
-	for _, c := range []*Constellation{optimalCK(t, 2, 4), scattered(t, 4)} {
+	for _, c := range []*Constellation{optimalCK(t, 2, 4), scattered(t, 4), baseline(t, SchemeDualQAM, 5), baseline(t, SchemeDPSMQAM, 4)} {
 		labels, b := transmit(rand.New(rand.NewPCG(9, 9)), c, 2, 100, 10)
 		llr := make([]float32, 100*c.Bits())
 		for _, a := range algorithms {

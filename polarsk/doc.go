@@ -20,6 +20,8 @@
 // a shrinking radius. The vector search visits all K·M, because the symbols of
 // one vector seldom agree on a branch to skip. Soft output visits every branch
 // twice, once with each feed first, and a [PriorDetector] sums over every point.
+// Dual QAM is searched in the same way, with a branch for each point of one feed.
+// DPSM needs one reflection for each bit. Of a file, every point is scored.
 //
 // The constellation C_K and the four algorithms come from J. Zhang, Y. Wang,
 // J. Zhang and L. Ding, "Polarization Shift Keying (PolarSK): System Scheme

@@ -11,14 +11,11 @@ const block = simd.DetectBlock
 // sphereDecoder is SD. It reduces each block of symbols to RᴴR and RᴴQᴴy, which
 // is the QR factorization without its roots and divisions, and hands that to a
 // search. For C_K the search has K·M branches, since the best phase of one feed
-// has a closed form once the ring and the other feed's phase are given. Other
-// constellations have no such structure, and every point is scored.
+// has a closed form once the ring and the other feed's phase are given. Dual QAM
+// likewise has a branch for each point of one feed, and DPSM takes a step for each
+// bit. In any other constellation every point is scored.
 type sphereDecoder struct {
-	search interface {
-		Hard(labels *[block]uint16, g *simd.Gram)
-		Soft(llr [][block]float32, g *simd.Gram, scale, clip float32)
-	}
-
+	search        search
 	constellation *Constellation
 	withPriors    *priorSearch // built at its first use
 
@@ -31,24 +28,42 @@ type sphereDecoder struct {
 	llr    [][block]float32
 }
 
+// search finds the best points for a block of symbols.
+type search interface {
+	Hard(labels *[block]uint16, g *simd.Gram)
+	Soft(llr [][block]float32, g *simd.Gram, scale, clip float32)
+}
+
 func newSphereDecoder(c *Constellation) *sphereDecoder {
-	d := &sphereDecoder{
-		constellation: c,
+	return &sphereDecoder{
+		search: newSearch(c), constellation: c,
 
 		padded: new([MaxRows][3][block]complex64), gram: new(simd.Gram),
 		labels: new([block]uint16), llr: make([][block]float32, c.Bits()),
 	}
-	if c.scheme != SchemePolarSK {
-		d.search = simd.NewPointSet(c.pairs())
-		return d
+}
+
+func newSearch(c *Constellation) search {
+	bits := c.Bits()
+	switch c.scheme {
+	case SchemePolarSK:
+		rings := make([][2]float64, c.k)
+		for ring := range rings {
+			v, h := c.ringAmplitudes(ring)
+			rings[gray(ring)] = [2]float64{v, h}
+		}
+		return simd.NewRingSet(rings, c.m)
+	case SchemeDualQAM:
+		v, h := qamGrid(bits-bits/2), qamGrid(bits/2)
+		v.Step, h.Step = v.Step*feedShare, h.Step*feedShare
+		return simd.NewGridSet(v, h)
+	case SchemeDPSMQAM:
+		return simd.NewMirrorSet(qamAxes(bits - 1)...)
+	case SchemeDPSMPSK:
+		return simd.NewMirrorSet(psk(1 << (bits - 1)))
+	default:
+		return simd.NewPointSet(c.pairs())
 	}
-	rings := make([][2]float64, c.k)
-	for ring := range rings {
-		v, h := c.ringAmplitudes(ring)
-		rings[gray(ring)] = [2]float64{v, h}
-	}
-	d.search = simd.NewRingSet(rings, c.m)
-	return d
 }
 
 // pairs returns the points as the kernels take them.

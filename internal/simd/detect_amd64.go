@@ -69,6 +69,26 @@ func ringsHard32Asm(inner *float32, outer *float32, cross *float32, vectors int,
 //go:noescape
 func ringsSoft32Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
+// gridsHardAsm is gridTree.hardGo.
+//
+//go:noescape
+func gridsHardAsm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, branches *float32, count int, labels *uint16)
+
+// gridsSoftAsm is gridTree.softGo.
+//
+//go:noescape
+func gridsSoftAsm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, branches *float32, count int, lastPlane *float32, scores *float32, scale float32, clip float32)
+
+// mirrorsFoldAsm is mirrorPart.foldGo.
+//
+//go:noescape
+func mirrorsFoldAsm(feed *float32, vectors int, mirrors *float32, count int, first *float32, best *float32, margins *float32)
+
+// mirrorsSoftAsm is MirrorSet.softGo.
+//
+//go:noescape
+func mirrorsSoftAsm(v *float32, h *float32, vectors int, bits int, llr *float32, scale float32, clip float32)
+
 // priorsExtrinsicAsm is PriorSearch.extrinsicGo, with out at the last plane.
 //
 //go:noescape

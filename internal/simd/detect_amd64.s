@@ -272,71 +272,75 @@ DATA detectConstants<>+2112(SB)/8, $0xbf7b14bebf7b14be
 DATA detectConstants<>+2120(SB)/8, $0xbf7b14bebf7b14be
 DATA detectConstants<>+2128(SB)/8, $0xbf7b14bebf7b14be
 DATA detectConstants<>+2136(SB)/8, $0xbf7b14bebf7b14be
-DATA detectConstants<>+2144(SB)/8, $0xbfb8aa3bbfb8aa3b
-DATA detectConstants<>+2152(SB)/8, $0xbfb8aa3bbfb8aa3b
-DATA detectConstants<>+2160(SB)/8, $0xbfb8aa3bbfb8aa3b
-DATA detectConstants<>+2168(SB)/8, $0xbfb8aa3bbfb8aa3b
-DATA detectConstants<>+2176(SB)/8, $0x4b4000004b400000
-DATA detectConstants<>+2184(SB)/8, $0x4b4000004b400000
-DATA detectConstants<>+2192(SB)/8, $0x4b4000004b400000
-DATA detectConstants<>+2200(SB)/8, $0x4b4000004b400000
-DATA detectConstants<>+2208(SB)/8, $0xc2c80000c2c80000
-DATA detectConstants<>+2216(SB)/8, $0xc2c80000c2c80000
-DATA detectConstants<>+2224(SB)/8, $0xc2c80000c2c80000
-DATA detectConstants<>+2232(SB)/8, $0xc2c80000c2c80000
-DATA detectConstants<>+2240(SB)/8, $0x3c1d01633c1d0163
-DATA detectConstants<>+2248(SB)/8, $0x3c1d01633c1d0163
-DATA detectConstants<>+2256(SB)/8, $0x3c1d01633c1d0163
-DATA detectConstants<>+2264(SB)/8, $0x3c1d01633c1d0163
-DATA detectConstants<>+2272(SB)/8, $0x3d64fe243d64fe24
-DATA detectConstants<>+2280(SB)/8, $0x3d64fe243d64fe24
-DATA detectConstants<>+2288(SB)/8, $0x3d64fe243d64fe24
-DATA detectConstants<>+2296(SB)/8, $0x3d64fe243d64fe24
-DATA detectConstants<>+2304(SB)/8, $0x3e7601bc3e7601bc
-DATA detectConstants<>+2312(SB)/8, $0x3e7601bc3e7601bc
-DATA detectConstants<>+2320(SB)/8, $0x3e7601bc3e7601bc
-DATA detectConstants<>+2328(SB)/8, $0x3e7601bc3e7601bc
-DATA detectConstants<>+2336(SB)/8, $0x3f3170963f317096
-DATA detectConstants<>+2344(SB)/8, $0x3f3170963f317096
-DATA detectConstants<>+2352(SB)/8, $0x3f3170963f317096
-DATA detectConstants<>+2360(SB)/8, $0x3f3170963f317096
-DATA detectConstants<>+2368(SB)/8, $0x3f8000003f800000
-DATA detectConstants<>+2376(SB)/8, $0x3f8000003f800000
-DATA detectConstants<>+2384(SB)/8, $0x3f8000003f800000
-DATA detectConstants<>+2392(SB)/8, $0x3f8000003f800000
-DATA detectConstants<>+2400(SB)/8, $0x0040000000400000
-DATA detectConstants<>+2408(SB)/8, $0x0040000000400000
-DATA detectConstants<>+2416(SB)/8, $0x0040000000400000
-DATA detectConstants<>+2424(SB)/8, $0x0040000000400000
-DATA detectConstants<>+2432(SB)/8, $0x3ecccccd3ecccccd
-DATA detectConstants<>+2440(SB)/8, $0x3ecccccd3ecccccd
-DATA detectConstants<>+2448(SB)/8, $0x3ecccccd3ecccccd
-DATA detectConstants<>+2456(SB)/8, $0x3ecccccd3ecccccd
-DATA detectConstants<>+2464(SB)/8, $0x3f2aaaab3f2aaaab
-DATA detectConstants<>+2472(SB)/8, $0x3f2aaaab3f2aaaab
-DATA detectConstants<>+2480(SB)/8, $0x3f2aaaab3f2aaaab
-DATA detectConstants<>+2488(SB)/8, $0x3f2aaaab3f2aaaab
-DATA detectConstants<>+2496(SB)/8, $0x4000000040000000
-DATA detectConstants<>+2504(SB)/8, $0x4000000040000000
-DATA detectConstants<>+2512(SB)/8, $0x4000000040000000
-DATA detectConstants<>+2520(SB)/8, $0x4000000040000000
-DATA detectConstants<>+2528(SB)/8, $0x3f3172183f317218
-DATA detectConstants<>+2536(SB)/8, $0x3f3172183f317218
-DATA detectConstants<>+2544(SB)/8, $0x3f3172183f317218
-DATA detectConstants<>+2552(SB)/8, $0x3f3172183f317218
-DATA detectConstants<>+2560(SB)/8, $0xc2200000c2200000
-DATA detectConstants<>+2568(SB)/8, $0xc2200000c2200000
-DATA detectConstants<>+2576(SB)/8, $0xc2200000c2200000
-DATA detectConstants<>+2584(SB)/8, $0xc2200000c2200000
-DATA detectConstants<>+2592(SB)/8, $0x3b8000003b800000
-DATA detectConstants<>+2600(SB)/8, $0x3b8000003b800000
-DATA detectConstants<>+2608(SB)/8, $0x3b8000003b800000
-DATA detectConstants<>+2616(SB)/8, $0x3b8000003b800000
-DATA detectConstants<>+2624(SB)/8, $0xc0000000c0000000
-DATA detectConstants<>+2632(SB)/8, $0xc0000000c0000000
-DATA detectConstants<>+2640(SB)/8, $0xc0000000c0000000
-DATA detectConstants<>+2648(SB)/8, $0xc0000000c0000000
-GLOBL detectConstants<>(SB), RODATA|NOPTR, $2656
+DATA detectConstants<>+2144(SB)/8, $0x3f8000003f800000
+DATA detectConstants<>+2152(SB)/8, $0x3f8000003f800000
+DATA detectConstants<>+2160(SB)/8, $0x3f8000003f800000
+DATA detectConstants<>+2168(SB)/8, $0x3f8000003f800000
+DATA detectConstants<>+2176(SB)/8, $0x3f0000003f000000
+DATA detectConstants<>+2184(SB)/8, $0x3f0000003f000000
+DATA detectConstants<>+2192(SB)/8, $0x3f0000003f000000
+DATA detectConstants<>+2200(SB)/8, $0x3f0000003f000000
+DATA detectConstants<>+2208(SB)/8, $0xbfb8aa3bbfb8aa3b
+DATA detectConstants<>+2216(SB)/8, $0xbfb8aa3bbfb8aa3b
+DATA detectConstants<>+2224(SB)/8, $0xbfb8aa3bbfb8aa3b
+DATA detectConstants<>+2232(SB)/8, $0xbfb8aa3bbfb8aa3b
+DATA detectConstants<>+2240(SB)/8, $0x4b4000004b400000
+DATA detectConstants<>+2248(SB)/8, $0x4b4000004b400000
+DATA detectConstants<>+2256(SB)/8, $0x4b4000004b400000
+DATA detectConstants<>+2264(SB)/8, $0x4b4000004b400000
+DATA detectConstants<>+2272(SB)/8, $0xc2c80000c2c80000
+DATA detectConstants<>+2280(SB)/8, $0xc2c80000c2c80000
+DATA detectConstants<>+2288(SB)/8, $0xc2c80000c2c80000
+DATA detectConstants<>+2296(SB)/8, $0xc2c80000c2c80000
+DATA detectConstants<>+2304(SB)/8, $0x3c1d01633c1d0163
+DATA detectConstants<>+2312(SB)/8, $0x3c1d01633c1d0163
+DATA detectConstants<>+2320(SB)/8, $0x3c1d01633c1d0163
+DATA detectConstants<>+2328(SB)/8, $0x3c1d01633c1d0163
+DATA detectConstants<>+2336(SB)/8, $0x3d64fe243d64fe24
+DATA detectConstants<>+2344(SB)/8, $0x3d64fe243d64fe24
+DATA detectConstants<>+2352(SB)/8, $0x3d64fe243d64fe24
+DATA detectConstants<>+2360(SB)/8, $0x3d64fe243d64fe24
+DATA detectConstants<>+2368(SB)/8, $0x3e7601bc3e7601bc
+DATA detectConstants<>+2376(SB)/8, $0x3e7601bc3e7601bc
+DATA detectConstants<>+2384(SB)/8, $0x3e7601bc3e7601bc
+DATA detectConstants<>+2392(SB)/8, $0x3e7601bc3e7601bc
+DATA detectConstants<>+2400(SB)/8, $0x3f3170963f317096
+DATA detectConstants<>+2408(SB)/8, $0x3f3170963f317096
+DATA detectConstants<>+2416(SB)/8, $0x3f3170963f317096
+DATA detectConstants<>+2424(SB)/8, $0x3f3170963f317096
+DATA detectConstants<>+2432(SB)/8, $0x0040000000400000
+DATA detectConstants<>+2440(SB)/8, $0x0040000000400000
+DATA detectConstants<>+2448(SB)/8, $0x0040000000400000
+DATA detectConstants<>+2456(SB)/8, $0x0040000000400000
+DATA detectConstants<>+2464(SB)/8, $0x3ecccccd3ecccccd
+DATA detectConstants<>+2472(SB)/8, $0x3ecccccd3ecccccd
+DATA detectConstants<>+2480(SB)/8, $0x3ecccccd3ecccccd
+DATA detectConstants<>+2488(SB)/8, $0x3ecccccd3ecccccd
+DATA detectConstants<>+2496(SB)/8, $0x3f2aaaab3f2aaaab
+DATA detectConstants<>+2504(SB)/8, $0x3f2aaaab3f2aaaab
+DATA detectConstants<>+2512(SB)/8, $0x3f2aaaab3f2aaaab
+DATA detectConstants<>+2520(SB)/8, $0x3f2aaaab3f2aaaab
+DATA detectConstants<>+2528(SB)/8, $0x4000000040000000
+DATA detectConstants<>+2536(SB)/8, $0x4000000040000000
+DATA detectConstants<>+2544(SB)/8, $0x4000000040000000
+DATA detectConstants<>+2552(SB)/8, $0x4000000040000000
+DATA detectConstants<>+2560(SB)/8, $0x3f3172183f317218
+DATA detectConstants<>+2568(SB)/8, $0x3f3172183f317218
+DATA detectConstants<>+2576(SB)/8, $0x3f3172183f317218
+DATA detectConstants<>+2584(SB)/8, $0x3f3172183f317218
+DATA detectConstants<>+2592(SB)/8, $0xc2200000c2200000
+DATA detectConstants<>+2600(SB)/8, $0xc2200000c2200000
+DATA detectConstants<>+2608(SB)/8, $0xc2200000c2200000
+DATA detectConstants<>+2616(SB)/8, $0xc2200000c2200000
+DATA detectConstants<>+2624(SB)/8, $0x3b8000003b800000
+DATA detectConstants<>+2632(SB)/8, $0x3b8000003b800000
+DATA detectConstants<>+2640(SB)/8, $0x3b8000003b800000
+DATA detectConstants<>+2648(SB)/8, $0x3b8000003b800000
+DATA detectConstants<>+2656(SB)/8, $0xc0000000c0000000
+DATA detectConstants<>+2664(SB)/8, $0xc0000000c0000000
+DATA detectConstants<>+2672(SB)/8, $0xc0000000c0000000
+DATA detectConstants<>+2680(SB)/8, $0xc0000000c0000000
+GLOBL detectConstants<>(SB), RODATA|NOPTR, $2688
 
 // func gramAsm(gram *float32, rows **[64]complex64, count int, vectors int)
 // Requires: AVX, AVX2, FMA3
@@ -4314,6 +4318,331 @@ next:
 	VZEROUPPER
 	RET
 
+// func gridsHardAsm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, branches *float32, count int, labels *uint16)
+// Requires: AVX, AVX2, FMA3
+TEXT ·gridsHardAsm(SB), NOSPLIT, $0-64
+	MOVQ inner+0(FP), AX
+	MOVQ outer+8(FP), CX
+	MOVQ cross+16(FP), DX
+	MOVQ table+32(FP), BX
+	MOVQ labels+56(FP), SI
+	MOVQ vectors+24(FP), DI
+
+vector:
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VXORPS  Y1, Y1, Y1
+	VMOVUPS 192(BX), Y2
+	VMULPS  256(AX), Y2, Y3
+	VMULPS  512(AX), Y2, Y4
+	VMULPS  (AX), Y2, Y5
+	VMULPS  Y2, Y5, Y5
+	VMOVUPS detectConstants<>+2144(SB), Y6
+	VDIVPS  Y5, Y6, Y6
+	VMULPS  detectConstants<>+2176(SB), Y5, Y5
+	VMULPS  (DX), Y2, Y2
+	VMOVUPS 224(BX), Y7
+	VMULPS  256(DX), Y7, Y7
+	MOVQ    branches+40(FP), R8
+	VXORPS  Y8, Y8, Y8
+	MOVQ    count+48(FP), R9
+
+branch:
+	VBROADCASTSS (R8), Y9
+	VBROADCASTSS 4(R8), Y10
+	VMULPS       256(CX), Y9, Y11
+	VFMADD231PS  512(CX), Y10, Y11
+	VBROADCASTSS 8(R8), Y12
+	VFMADD231PS  (CX), Y12, Y11
+	VMOVAPS      Y3, Y12
+	VMOVAPS      Y4, Y13
+	VFNMADD231PS Y9, Y2, Y12
+	VFMADD231PS  Y10, Y7, Y12
+	VFNMADD231PS Y10, Y2, Y13
+	VFNMADD231PS Y9, Y7, Y13
+	VBROADCASTSS 12(R8), Y9
+	VMOVUPS      (BX), Y10
+	VFMADD231PS  Y12, Y6, Y10
+	VMAXPS       Y8, Y10, Y10
+	VMINPS       32(BX), Y10, Y10
+	VROUNDPS     $0x00, Y10, Y10
+	VFMADD231PS  64(BX), Y10, Y9
+	VSUBPS       (BX), Y10, Y10
+	VFNMADD231PS Y10, Y5, Y12
+	VFMADD231PS  Y10, Y12, Y11
+	VMOVUPS      96(BX), Y10
+	VFMADD231PS  Y13, Y6, Y10
+	VMAXPS       Y8, Y10, Y10
+	VMINPS       128(BX), Y10, Y10
+	VROUNDPS     $0x00, Y10, Y10
+	VFMADD231PS  160(BX), Y10, Y9
+	VSUBPS       96(BX), Y10, Y10
+	VFNMADD231PS Y10, Y5, Y13
+	VFMADD231PS  Y10, Y13, Y11
+	VCMPPS       $0x1e, Y0, Y11, Y10
+	VMAXPS       Y0, Y11, Y0
+	VBLENDVPS    Y10, Y9, Y1, Y1
+	ADDQ         $0x00000010, R8
+	DECQ         R9
+	JNZ          branch
+	ADDQ         $0x00000020, AX
+	ADDQ         $0x00000020, CX
+	ADDQ         $0x00000020, DX
+	VCVTPS2DQ    Y1, Y0
+	VPSRLD       $0x01, Y0, Y1
+	VPAND        256(BX), Y1, Y1
+	VPXOR        Y0, Y1, Y0
+	VEXTRACTI128 $0x01, Y0, X1
+	VPACKUSDW    X1, X0, X1
+	VMOVDQU      X1, (SI)
+	ADDQ         $0x00000010, SI
+	DECQ         DI
+	JNZ          vector
+	VZEROUPPER
+	RET
+
+// func gridsSoftAsm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, branches *float32, count int, lastPlane *float32, scores *float32, scale float32, clip float32)
+// Requires: AVX, FMA3
+TEXT ·gridsSoftAsm(SB), NOSPLIT, $0-80
+	MOVQ inner+0(FP), AX
+	MOVQ outer+8(FP), CX
+	MOVQ cross+16(FP), DX
+	MOVQ table+32(FP), BX
+	MOVQ lastPlane+56(FP), SI
+	MOVQ vectors+24(FP), DI
+
+vector:
+	MOVQ    scores+64(FP), R8
+	VMOVUPS 192(BX), Y0
+	VMULPS  256(AX), Y0, Y1
+	VMULPS  512(AX), Y0, Y2
+	VMULPS  (AX), Y0, Y3
+	VMULPS  Y0, Y3, Y3
+	VMOVUPS detectConstants<>+2144(SB), Y4
+	VDIVPS  Y3, Y4, Y4
+	VMULPS  detectConstants<>+2176(SB), Y3, Y3
+	VMULPS  (DX), Y0, Y0
+	VMOVUPS 224(BX), Y5
+	VMULPS  256(DX), Y5, Y5
+	MOVQ    branches+40(FP), R9
+	VXORPS  Y6, Y6, Y6
+	MOVQ    count+48(FP), R10
+
+branch:
+	VBROADCASTSS (R9), Y7
+	VBROADCASTSS 4(R9), Y8
+	VMULPS       256(CX), Y7, Y9
+	VFMADD231PS  512(CX), Y8, Y9
+	VBROADCASTSS 8(R9), Y10
+	VFMADD231PS  (CX), Y10, Y9
+	VMOVAPS      Y1, Y10
+	VMOVAPS      Y2, Y11
+	VFNMADD231PS Y7, Y0, Y10
+	VFMADD231PS  Y8, Y5, Y10
+	VFNMADD231PS Y8, Y0, Y11
+	VFNMADD231PS Y7, Y5, Y11
+	VMOVUPS      (BX), Y7
+	VFMADD231PS  Y10, Y4, Y7
+	VMAXPS       Y6, Y7, Y7
+	VMINPS       32(BX), Y7, Y7
+	VROUNDPS     $0x00, Y7, Y7
+	VSUBPS       (BX), Y7, Y7
+	VFNMADD231PS Y7, Y3, Y10
+	VFMADD231PS  Y7, Y10, Y9
+	VMOVUPS      96(BX), Y7
+	VFMADD231PS  Y11, Y4, Y7
+	VMAXPS       Y6, Y7, Y7
+	VMINPS       128(BX), Y7, Y7
+	VROUNDPS     $0x00, Y7, Y7
+	VSUBPS       96(BX), Y7, Y7
+	VFNMADD231PS Y7, Y3, Y11
+	VFMADD231PS  Y7, Y11, Y9
+	VMOVUPS      Y9, (R8)
+	ADDQ         $0x00000020, R8
+	ADDQ         $0x00000010, R9
+	DECQ         R10
+	JNZ          branch
+	ADDQ         $0x00000020, AX
+	ADDQ         $0x00000020, CX
+	ADDQ         $0x00000020, DX
+	MOVQ         count+48(FP), R8
+	SHRQ         $0x01, R8
+	MOVQ         SI, R9
+	MOVQ         scores+64(FP), R10
+
+plane:
+	MOVQ    R10, R11
+	MOVQ    R10, R12
+	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+32(SB), Y1
+	MOVQ    R8, R13
+
+planeMerge:
+	VMOVUPS      (R11), Y2
+	VMOVUPS      32(R11), Y3
+	VMAXPS       Y2, Y0, Y0
+	VMAXPS       Y3, Y1, Y1
+	VMAXPS       Y2, Y3, Y2
+	VMOVUPS      Y2, (R12)
+	ADDQ         $0x00000040, R11
+	ADDQ         $0x00000020, R12
+	DECQ         R13
+	JNZ          planeMerge
+	VBROADCASTSS clip+76(FP), Y2
+	VBROADCASTSS scale+72(FP), Y3
+	VSUBPS       Y1, Y0, Y0
+	VMULPS       Y3, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VSUBPS       Y2, Y1, Y1
+	VMINPS       Y2, Y0, Y0
+	VMAXPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (R9)
+	SUBQ         $0x00000100, R9
+	SHRQ         $0x01, R8
+	JNZ          plane
+	ADDQ         $0x00000020, SI
+	DECQ         DI
+	JNZ          vector
+	VZEROUPPER
+	RET
+
+// func mirrorsFoldAsm(feed *float32, vectors int, mirrors *float32, count int, first *float32, best *float32, margins *float32)
+// Requires: AVX, AVX2, FMA3
+TEXT ·mirrorsFoldAsm(SB), NOSPLIT, $0-56
+	MOVQ   feed+0(FP), AX
+	MOVQ   first+32(FP), CX
+	MOVQ   best+40(FP), DX
+	MOVQ   margins+48(FP), BX
+	VXORPS Y0, Y0, Y0
+	MOVQ   vectors+8(FP), SI
+
+vector:
+	VMOVUPS 256(AX), Y1
+	VMOVUPS 512(AX), Y2
+	VMOVUPS (AX), Y3
+	VXORPS  Y4, Y4, Y4
+	VMOVUPS 256(DX), Y5
+	MOVQ    mirrors+16(FP), DI
+	MOVQ    BX, R8
+	MOVQ    count+24(FP), R9
+
+mirror:
+	VBROADCASTSS (DI), Y6
+	VBROADCASTSS 4(DI), Y7
+	VBROADCASTSS 8(DI), Y8
+	VMULPS       Y8, Y3, Y9
+	VFMSUB231PS  Y6, Y1, Y9
+	VFMADD231PS  Y7, Y2, Y9
+	VCMPPS       $0x1e, Y0, Y9, Y10
+	VPADDD       Y5, Y5, Y5
+	VPSUBD       Y10, Y5, Y5
+	VANDPS       detectConstants<>+0(SB), Y9, Y10
+	VADDPS       Y9, Y10, Y9
+	VFNMADD231PS Y6, Y9, Y1
+	VFNMADD231PS Y7, Y9, Y2
+	VFMADD231PS  Y8, Y9, Y4
+	VBROADCASTSS 12(DI), Y6
+	VBROADCASTSS 16(DI), Y7
+	VMULPS       Y6, Y1, Y6
+	VFMADD231PS  Y7, Y2, Y6
+	VBROADCASTSS 20(DI), Y7
+	VFMADD231PS  Y7, Y3, Y6
+	VBROADCASTSS 24(DI), Y7
+	VBROADCASTSS 28(DI), Y8
+	VMULPS       Y7, Y1, Y7
+	VFMADD231PS  Y8, Y2, Y7
+	VBROADCASTSS 32(DI), Y8
+	VFMADD231PS  Y8, Y3, Y7
+	VMAXPS       Y6, Y7, Y6
+	VADDPS       Y4, Y6, Y6
+	VMOVUPS      Y6, (R8)
+	ADDQ         $0x00000024, DI
+	ADDQ         $0x00000100, R8
+	DECQ         R9
+	JNZ          mirror
+	VBROADCASTSS (CX), Y6
+	VBROADCASTSS 4(CX), Y7
+	VMULPS       Y6, Y1, Y1
+	VFMADD231PS  Y7, Y2, Y1
+	VBROADCASTSS 8(CX), Y2
+	VFMADD231PS  Y2, Y3, Y1
+	VADDPS       Y4, Y1, Y1
+	VADDPS       (DX), Y1, Y2
+	VMOVUPS      Y2, (DX)
+	VMOVUPS      Y5, 256(DX)
+	MOVQ         count+24(FP), DI
+
+margin:
+	SUBQ    $0x00000100, R8
+	VPSLLD  $0x1f, Y5, Y2
+	VSUBPS  (R8), Y1, Y3
+	VPXOR   Y2, Y3, Y2
+	VMOVUPS Y2, (R8)
+	VPSRLD  $0x01, Y5, Y5
+	DECQ    DI
+	JNZ     margin
+	ADDQ    $0x00000020, AX
+	ADDQ    $0x00000020, DX
+	ADDQ    $0x00000020, BX
+	DECQ    SI
+	JNZ     vector
+	VZEROUPPER
+	RET
+
+// func mirrorsSoftAsm(v *float32, h *float32, vectors int, bits int, llr *float32, scale float32, clip float32)
+// Requires: AVX
+TEXT ·mirrorsSoftAsm(SB), NOSPLIT, $0-48
+	MOVQ   v+0(FP), AX
+	MOVQ   h+8(FP), CX
+	MOVQ   llr+32(FP), DX
+	VXORPS Y0, Y0, Y0
+	MOVQ   vectors+16(FP), BX
+
+vector:
+	VMOVUPS      (AX), Y1
+	VMOVUPS      (CX), Y2
+	VBROADCASTSS clip+44(FP), Y3
+	VBROADCASTSS scale+40(FP), Y4
+	VSUBPS       Y2, Y1, Y5
+	VMULPS       Y4, Y5, Y4
+	VXORPS       Y5, Y5, Y5
+	VSUBPS       Y3, Y5, Y5
+	VMINPS       Y3, Y4, Y3
+	VMAXPS       Y5, Y3, Y3
+	VMOVUPS      Y3, (DX)
+	XORQ         SI, SI
+	MOVQ         bits+24(FP), DI
+
+plane:
+	VMINPS       512(AX)(SI*1), Y0, Y3
+	VADDPS       Y3, Y1, Y3
+	VMAXPS       512(AX)(SI*1), Y0, Y4
+	VSUBPS       Y4, Y1, Y4
+	VMINPS       512(CX)(SI*1), Y0, Y5
+	VADDPS       Y5, Y2, Y5
+	VMAXPS       512(CX)(SI*1), Y0, Y6
+	VSUBPS       Y6, Y2, Y6
+	VMAXPS       Y3, Y5, Y3
+	VMAXPS       Y4, Y6, Y4
+	VBROADCASTSS clip+44(FP), Y5
+	VBROADCASTSS scale+40(FP), Y6
+	VSUBPS       Y4, Y3, Y3
+	VMULPS       Y6, Y3, Y3
+	VXORPS       Y4, Y4, Y4
+	VSUBPS       Y5, Y4, Y4
+	VMINPS       Y5, Y3, Y3
+	VMAXPS       Y4, Y3, Y3
+	VMOVUPS      Y3, 256(DX)(SI*1)
+	ADDQ         $0x00000100, SI
+	DECQ         DI
+	JNZ          plane
+	ADDQ         $0x00000020, AX
+	ADDQ         $0x00000020, CX
+	ADDQ         $0x00000020, DX
+	DECQ         BX
+	JNZ          vector
+	VZEROUPPER
+	RET
+
 // func priorsExtrinsicAsm(gram *float32, vectors int, weights *float32, quartets int, shared bool, lastPrior *float32, scores *float32, prefixes *float32, out *float32, scale float32, clip float32)
 // Requires: AVX, AVX2, FMA3
 TEXT ·priorsExtrinsicAsm(SB), NOSPLIT, $0-80
@@ -4340,7 +4669,7 @@ prefixPlane:
 	VSUBPS       Y1, Y2, Y2
 	VMINPS       Y1, Y0, Y0
 	VMAXPS       Y2, Y0, Y0
-	VMULPS       detectConstants<>+2144(SB), Y0, Y0
+	VMULPS       detectConstants<>+2208(SB), Y0, Y0
 	MOVQ         SI, R10
 	MOVQ         R8, R11
 
@@ -4511,7 +4840,7 @@ scoreDone:
 	VSUBPS       Y1, Y2, Y2
 	VMINPS       Y1, Y0, Y0
 	VMAXPS       Y2, Y0, Y0
-	VMULPS       detectConstants<>+2144(SB), Y0, Y0
+	VMULPS       detectConstants<>+2208(SB), Y0, Y0
 	VMOVUPS      -256(CX), Y1
 	VCMPPS       $0x07, Y1, Y1, Y2
 	VANDPS       Y2, Y1, Y1
@@ -4520,7 +4849,7 @@ scoreDone:
 	VSUBPS       Y2, Y3, Y3
 	VMINPS       Y2, Y1, Y1
 	VMAXPS       Y3, Y1, Y1
-	VMULPS       detectConstants<>+2144(SB), Y1, Y1
+	VMULPS       detectConstants<>+2208(SB), Y1, Y1
 	VADDPS       Y0, Y1, Y2
 	VBROADCASTSS scale+72(FP), Y3
 	VMOVUPS      detectConstants<>+32(SB), Y4
@@ -4553,12 +4882,12 @@ exponent:
 	ADDQ         $0x00000080, DI
 	DECQ         R8
 	JNZ          exponent
-	VMOVUPS      detectConstants<>+2176(SB), Y0
-	VMOVUPS      detectConstants<>+2208(SB), Y1
-	VMOVUPS      detectConstants<>+2240(SB), Y2
-	VMOVUPS      detectConstants<>+2272(SB), Y3
-	VMOVUPS      detectConstants<>+2304(SB), Y5
-	VMOVUPS      detectConstants<>+2336(SB), Y6
+	VMOVUPS      detectConstants<>+2240(SB), Y0
+	VMOVUPS      detectConstants<>+2272(SB), Y1
+	VMOVUPS      detectConstants<>+2304(SB), Y2
+	VMOVUPS      detectConstants<>+2336(SB), Y3
+	VMOVUPS      detectConstants<>+2368(SB), Y5
+	VMOVUPS      detectConstants<>+2400(SB), Y6
 	VXORPS       Y7, Y7, Y7
 	VXORPS       Y8, Y8, Y8
 	VXORPS       Y9, Y9, Y9
@@ -4578,7 +4907,7 @@ weight:
 	VFMADD213PS  Y3, Y11, Y13
 	VFMADD213PS  Y5, Y11, Y13
 	VFMADD213PS  Y6, Y11, Y13
-	VFMADD213PS  detectConstants<>+2368(SB), Y11, Y13
+	VFMADD213PS  detectConstants<>+2144(SB), Y11, Y13
 	VPSLLD       $0x17, Y12, Y11
 	VPADDD       Y11, Y13, Y11
 	VADDPS       Y11, Y7, Y7
@@ -4592,7 +4921,7 @@ weight:
 	VFMADD213PS  Y3, Y12, Y14
 	VFMADD213PS  Y5, Y12, Y14
 	VFMADD213PS  Y6, Y12, Y14
-	VFMADD213PS  detectConstants<>+2368(SB), Y12, Y14
+	VFMADD213PS  detectConstants<>+2144(SB), Y12, Y14
 	VPSLLD       $0x17, Y13, Y12
 	VPADDD       Y12, Y14, Y12
 	VADDPS       Y12, Y8, Y8
@@ -4607,7 +4936,7 @@ weight:
 	VFMADD213PS  Y3, Y11, Y14
 	VFMADD213PS  Y5, Y11, Y14
 	VFMADD213PS  Y6, Y11, Y14
-	VFMADD213PS  detectConstants<>+2368(SB), Y11, Y14
+	VFMADD213PS  detectConstants<>+2144(SB), Y11, Y14
 	VPSLLD       $0x17, Y13, Y11
 	VPADDD       Y11, Y14, Y11
 	VADDPS       Y11, Y9, Y9
@@ -4622,7 +4951,7 @@ weight:
 	VFMADD213PS  Y3, Y12, Y14
 	VFMADD213PS  Y5, Y12, Y14
 	VFMADD213PS  Y6, Y12, Y14
-	VFMADD213PS  detectConstants<>+2368(SB), Y12, Y14
+	VFMADD213PS  detectConstants<>+2144(SB), Y12, Y14
 	VPSLLD       $0x17, Y13, Y12
 	VPADDD       Y12, Y14, Y12
 	VADDPS       Y12, Y10, Y10
@@ -4650,7 +4979,7 @@ weight:
 	VMINPS       Y4, Y3, Y3
 	VMAXPS       Y5, Y3, Y3
 	VPSUBD       Y2, Y1, Y4
-	VPADDD       detectConstants<>+2400(SB), Y4, Y4
+	VPADDD       detectConstants<>+2432(SB), Y4, Y4
 	VPSRAD       $0x17, Y4, Y4
 	VPSLLD       $0x17, Y4, Y5
 	VPSUBD       Y5, Y1, Y1
@@ -4658,12 +4987,12 @@ weight:
 	VSUBPS       Y2, Y1, Y1
 	VDIVPS       Y5, Y1, Y1
 	VMULPS       Y1, Y1, Y2
-	VMOVUPS      detectConstants<>+2432(SB), Y5
-	VFMADD213PS  detectConstants<>+2464(SB), Y2, Y5
+	VMOVUPS      detectConstants<>+2464(SB), Y5
 	VFMADD213PS  detectConstants<>+2496(SB), Y2, Y5
+	VFMADD213PS  detectConstants<>+2528(SB), Y2, Y5
 	VCVTDQ2PS    Y4, Y2
 	VMULPS       Y5, Y1, Y1
-	VFMADD231PS  detectConstants<>+2528(SB), Y2, Y1
+	VFMADD231PS  detectConstants<>+2560(SB), Y2, Y1
 	VSUBPS       Y3, Y1, Y1
 	VBROADCASTSS clip+76(FP), Y2
 	VXORPS       Y3, Y3, Y3
@@ -4684,7 +5013,7 @@ weight:
 	VMINPS       Y4, Y3, Y3
 	VMAXPS       Y5, Y3, Y3
 	VPSUBD       Y2, Y1, Y4
-	VPADDD       detectConstants<>+2400(SB), Y4, Y4
+	VPADDD       detectConstants<>+2432(SB), Y4, Y4
 	VPSRAD       $0x17, Y4, Y4
 	VPSLLD       $0x17, Y4, Y5
 	VPSUBD       Y5, Y1, Y1
@@ -4692,12 +5021,12 @@ weight:
 	VSUBPS       Y2, Y1, Y1
 	VDIVPS       Y5, Y1, Y1
 	VMULPS       Y1, Y1, Y2
-	VMOVUPS      detectConstants<>+2432(SB), Y5
-	VFMADD213PS  detectConstants<>+2464(SB), Y2, Y5
+	VMOVUPS      detectConstants<>+2464(SB), Y5
 	VFMADD213PS  detectConstants<>+2496(SB), Y2, Y5
+	VFMADD213PS  detectConstants<>+2528(SB), Y2, Y5
 	VCVTDQ2PS    Y4, Y2
 	VMULPS       Y5, Y1, Y1
-	VFMADD231PS  detectConstants<>+2528(SB), Y2, Y1
+	VFMADD231PS  detectConstants<>+2560(SB), Y2, Y1
 	VSUBPS       Y3, Y1, Y1
 	VBROADCASTSS clip+76(FP), Y2
 	VXORPS       Y3, Y3, Y3
@@ -4738,7 +5067,7 @@ merge:
 	VMINPS       Y4, Y3, Y3
 	VMAXPS       Y5, Y3, Y3
 	VPSUBD       Y2, Y1, Y4
-	VPADDD       detectConstants<>+2400(SB), Y4, Y4
+	VPADDD       detectConstants<>+2432(SB), Y4, Y4
 	VPSRAD       $0x17, Y4, Y4
 	VPSLLD       $0x17, Y4, Y5
 	VPSUBD       Y5, Y1, Y1
@@ -4746,12 +5075,12 @@ merge:
 	VSUBPS       Y2, Y1, Y1
 	VDIVPS       Y5, Y1, Y1
 	VMULPS       Y1, Y1, Y2
-	VMOVUPS      detectConstants<>+2432(SB), Y5
-	VFMADD213PS  detectConstants<>+2464(SB), Y2, Y5
+	VMOVUPS      detectConstants<>+2464(SB), Y5
 	VFMADD213PS  detectConstants<>+2496(SB), Y2, Y5
+	VFMADD213PS  detectConstants<>+2528(SB), Y2, Y5
 	VCVTDQ2PS    Y4, Y2
 	VMULPS       Y5, Y1, Y1
-	VFMADD231PS  detectConstants<>+2528(SB), Y2, Y1
+	VFMADD231PS  detectConstants<>+2560(SB), Y2, Y1
 	VSUBPS       Y3, Y1, Y1
 	VBROADCASTSS clip+76(FP), Y2
 	VXORPS       Y3, Y3, Y3
@@ -4800,7 +5129,7 @@ prefixPlane:
 	VSUBPS       Y1, Y2, Y2
 	VMINPS       Y1, Y0, Y0
 	VMAXPS       Y2, Y0, Y0
-	VMULPS       detectConstants<>+2144(SB), Y0, Y0
+	VMULPS       detectConstants<>+2208(SB), Y0, Y0
 	MOVQ         DI, R11
 	MOVQ         R9, R12
 
@@ -4971,7 +5300,7 @@ scoreDone:
 	VSUBPS       Y1, Y2, Y2
 	VMINPS       Y1, Y0, Y0
 	VMAXPS       Y2, Y0, Y0
-	VMULPS       detectConstants<>+2144(SB), Y0, Y0
+	VMULPS       detectConstants<>+2208(SB), Y0, Y0
 	VMOVUPS      -256(CX), Y1
 	VCMPPS       $0x07, Y1, Y1, Y2
 	VANDPS       Y2, Y1, Y1
@@ -4980,7 +5309,7 @@ scoreDone:
 	VSUBPS       Y2, Y3, Y3
 	VMINPS       Y2, Y1, Y1
 	VMAXPS       Y3, Y1, Y1
-	VMULPS       detectConstants<>+2144(SB), Y1, Y1
+	VMULPS       detectConstants<>+2208(SB), Y1, Y1
 	VADDPS       Y0, Y1, Y2
 	VBROADCASTSS scale+72(FP), Y3
 	VMOVUPS      detectConstants<>+32(SB), Y4
@@ -5013,12 +5342,12 @@ exponent:
 	ADDQ         $0x00000080, R8
 	DECQ         R9
 	JNZ          exponent
-	VMOVUPS      detectConstants<>+2176(SB), Y0
-	VMOVUPS      detectConstants<>+2560(SB), Y1
-	VMOVUPS      detectConstants<>+2240(SB), Y2
-	VMOVUPS      detectConstants<>+2272(SB), Y3
-	VMOVUPS      detectConstants<>+2304(SB), Y5
-	VMOVUPS      detectConstants<>+2336(SB), Y6
+	VMOVUPS      detectConstants<>+2240(SB), Y0
+	VMOVUPS      detectConstants<>+2592(SB), Y1
+	VMOVUPS      detectConstants<>+2304(SB), Y2
+	VMOVUPS      detectConstants<>+2336(SB), Y3
+	VMOVUPS      detectConstants<>+2368(SB), Y5
+	VMOVUPS      detectConstants<>+2400(SB), Y6
 	VXORPS       Y7, Y7, Y7
 	MOVQ         scores+48(FP), DI
 	MOVQ         quartets+24(FP), R8
@@ -5034,7 +5363,7 @@ weight:
 	VFMADD213PS Y3, Y8, Y10
 	VFMADD213PS Y5, Y8, Y10
 	VFMADD213PS Y6, Y8, Y10
-	VFMADD213PS detectConstants<>+2368(SB), Y8, Y10
+	VFMADD213PS detectConstants<>+2144(SB), Y8, Y10
 	VPSLLD      $0x17, Y9, Y8
 	VPADDD      Y8, Y10, Y8
 	VMOVUPS     Y8, (DI)
@@ -5049,7 +5378,7 @@ weight:
 	VFMADD213PS Y3, Y8, Y10
 	VFMADD213PS Y5, Y8, Y10
 	VFMADD213PS Y6, Y8, Y10
-	VFMADD213PS detectConstants<>+2368(SB), Y8, Y10
+	VFMADD213PS detectConstants<>+2144(SB), Y8, Y10
 	VPSLLD      $0x17, Y9, Y8
 	VPADDD      Y8, Y10, Y8
 	VMOVUPS     Y8, 32(DI)
@@ -5064,7 +5393,7 @@ weight:
 	VFMADD213PS Y3, Y8, Y10
 	VFMADD213PS Y5, Y8, Y10
 	VFMADD213PS Y6, Y8, Y10
-	VFMADD213PS detectConstants<>+2368(SB), Y8, Y10
+	VFMADD213PS detectConstants<>+2144(SB), Y8, Y10
 	VPSLLD      $0x17, Y9, Y8
 	VPADDD      Y8, Y10, Y8
 	VMOVUPS     Y8, 64(DI)
@@ -5079,7 +5408,7 @@ weight:
 	VFMADD213PS Y3, Y8, Y10
 	VFMADD213PS Y5, Y8, Y10
 	VFMADD213PS Y6, Y8, Y10
-	VFMADD213PS detectConstants<>+2368(SB), Y8, Y10
+	VFMADD213PS detectConstants<>+2144(SB), Y8, Y10
 	VPSLLD      $0x17, Y9, Y8
 	VPADDD      Y8, Y10, Y8
 	VMOVUPS     Y8, 96(DI)
@@ -5087,7 +5416,7 @@ weight:
 	ADDQ        $0x00000080, DI
 	DECQ        R8
 	JNZ         weight
-	VMOVUPS     detectConstants<>+2368(SB), Y0
+	VMOVUPS     detectConstants<>+2144(SB), Y0
 	VDIVPS      Y7, Y0, Y0
 	VXORPS      Y1, Y1, Y1
 	VXORPS      Y2, Y2, Y2
@@ -5228,7 +5557,7 @@ sum:
 	JNZ          sum
 
 sumDone:
-	VMOVUPS      detectConstants<>+2592(SB), Y9
+	VMOVUPS      detectConstants<>+2624(SB), Y9
 	VFMADD213PS  Y9, Y0, Y1
 	VSUBPS       Y9, Y1, Y1
 	VFMADD213PS  Y9, Y0, Y2
@@ -5253,7 +5582,7 @@ sumDone:
 	VMOVUPS      Y0, 32(DX)
 	VMULPS       Y2, Y2, Y0
 	VFMADD231PS  Y3, Y3, Y0
-	VFMSUB231PS  detectConstants<>+2624(SB), Y1, Y0
+	VFMSUB231PS  detectConstants<>+2656(SB), Y1, Y0
 	VXORPS       Y1, Y1, Y1
 	VMAXPS       Y1, Y0, Y0
 	VMOVUPS      Y0, (BX)
@@ -5265,7 +5594,7 @@ sumDone:
 	VMOVUPS      Y0, 544(DX)
 	VMULPS       Y5, Y5, Y0
 	VFMADD231PS  Y6, Y6, Y0
-	VFMSUB231PS  detectConstants<>+2624(SB), Y4, Y0
+	VFMSUB231PS  detectConstants<>+2656(SB), Y4, Y0
 	VXORPS       Y1, Y1, Y1
 	VMAXPS       Y1, Y0, Y0
 	VMOVUPS      Y0, 256(BX)

@@ -44,6 +44,18 @@ func ringsHard32Asm(inner, outer, cross *float32, vectors int, table *float32, r
 func ringsSoft32Asm(inner, outer, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane, scores *float32, scale, clip float32)
 
 //go:noescape
+func gridsHardAsm(inner, outer, cross *float32, vectors int, table, branches *float32, count int, labels *uint16)
+
+//go:noescape
+func gridsSoftAsm(inner, outer, cross *float32, vectors int, table, branches *float32, count int, lastPlane, scores *float32, scale, clip float32)
+
+//go:noescape
+func mirrorsFoldAsm(feed *float32, vectors int, mirrors *float32, count int, first, best, margins *float32)
+
+//go:noescape
+func mirrorsSoftAsm(v, h *float32, vectors, bits int, llr *float32, scale, clip float32)
+
+//go:noescape
 func priorsExtrinsicAsm(gram *float32, vectors int, weights *float32, quartets int, shared bool, lastPrior, scores, prefixes, out *float32, scale, clip float32)
 
 //go:noescape

@@ -4062,6 +4062,351 @@ skip5:
 	CBNZ R7, loop1
 	RET
 
+// func gridsHardAsm(inner, outer, cross *float32, vectors int, table, branches *float32, count int, labels *uint16)
+TEXT ·gridsHardAsm(SB), NOSPLIT, $0-64
+	MOVD $detectConstants<>(SB), R0
+	MOVD inner+0(FP), R1
+	MOVD outer+8(FP), R2
+	MOVD cross+16(FP), R3
+	MOVD table+32(FP), R4
+	MOVD labels+56(FP), R5
+	MOVD vectors+24(FP), R6
+	LSL $1, R6, R7
+
+loop1:
+	WORD $0x3dc00400 // ldr q0, [x0, #16]
+	WORD $0x4f000401 // movi v1.4s, #0
+	WORD $0x3dc00022 // ldr q2, [x1, #0]
+	WORD $0x3dc04023 // ldr q3, [x1, #256]
+	WORD $0x3dc08024 // ldr q4, [x1, #512]
+	WORD $0x3dc00045 // ldr q5, [x2, #0]
+	WORD $0x3dc04046 // ldr q6, [x2, #256]
+	WORD $0x3dc08047 // ldr q7, [x2, #512]
+	WORD $0x3dc03088 // ldr q8, [x4, #192]
+	WORD $0x6e28dc63 // fmul v3.4s, v3.4s, v8.4s
+	WORD $0x6e28dc84 // fmul v4.4s, v4.4s, v8.4s
+	WORD $0x6e28dc42 // fmul v2.4s, v2.4s, v8.4s
+	WORD $0x6e28dc42 // fmul v2.4s, v2.4s, v8.4s
+	WORD $0x3dc09809 // ldr q9, [x0, #608]
+	WORD $0x6e22fd29 // fdiv v9.4s, v9.4s, v2.4s
+	WORD $0x3dc09c0a // ldr q10, [x0, #624]
+	WORD $0x6e2adc42 // fmul v2.4s, v2.4s, v10.4s
+	WORD $0x4f00040a // movi v10.4s, #0
+	WORD $0x3dc0006b // ldr q11, [x3, #0]
+	WORD $0x6e28dd68 // fmul v8.4s, v11.4s, v8.4s
+	WORD $0x3dc0406b // ldr q11, [x3, #256]
+	WORD $0x3dc0388c // ldr q12, [x4, #224]
+	WORD $0x6e2cdd6b // fmul v11.4s, v11.4s, v12.4s
+	WORD $0x3dc0008c // ldr q12, [x4, #0]
+	WORD $0x3dc0088d // ldr q13, [x4, #32]
+	WORD $0x3dc0188e // ldr q14, [x4, #96]
+	WORD $0x3dc0208f // ldr q15, [x4, #128]
+	MOVD branches+40(FP), R6
+	MOVD count+48(FP), R8
+
+loop2:
+	WORD $0x3cc104d0 // ldr q16, [x6], #16
+	WORD $0x4f9090d1 // fmul v17.4s, v6.4s, v16.s[0]
+	WORD $0x4fb010f1 // fmla v17.4s, v7.4s, v16.s[1]
+	WORD $0x4f9018b1 // fmla v17.4s, v5.4s, v16.s[2]
+	WORD $0x4ea31c72 // mov v18.16b, v3.16b
+	WORD $0x4f905112 // fmls v18.4s, v8.4s, v16.s[0]
+	WORD $0x4fb01172 // fmla v18.4s, v11.4s, v16.s[1]
+	WORD $0x4ea41c93 // mov v19.16b, v4.16b
+	WORD $0x4fb05113 // fmls v19.4s, v8.4s, v16.s[1]
+	WORD $0x4f905173 // fmls v19.4s, v11.4s, v16.s[0]
+	WORD $0x4e1c0610 // dup v16.4s, v16.s[3]
+	WORD $0x4eac1d94 // mov v20.16b, v12.16b
+	WORD $0x4eae1dd5 // mov v21.16b, v14.16b
+	WORD $0x4e29ce54 // fmla v20.4s, v18.4s, v9.4s
+	WORD $0x4e29ce75 // fmla v21.4s, v19.4s, v9.4s
+	WORD $0x4e2ac694 // fmaxnm v20.4s, v20.4s, v10.4s
+	WORD $0x4e2ac6b5 // fmaxnm v21.4s, v21.4s, v10.4s
+	WORD $0x4eadf694 // fmin v20.4s, v20.4s, v13.4s
+	WORD $0x4eaff6b5 // fmin v21.4s, v21.4s, v15.4s
+	WORD $0x4e218a94 // frintn v20.4s, v20.4s
+	WORD $0x4e218ab5 // frintn v21.4s, v21.4s
+	WORD $0x3dc01096 // ldr q22, [x4, #64]
+	WORD $0x3dc02897 // ldr q23, [x4, #160]
+	WORD $0x4e36ce90 // fmla v16.4s, v20.4s, v22.4s
+	WORD $0x4e37ceb0 // fmla v16.4s, v21.4s, v23.4s
+	WORD $0x4eacd694 // fsub v20.4s, v20.4s, v12.4s
+	WORD $0x4eaed6b5 // fsub v21.4s, v21.4s, v14.4s
+	WORD $0x4ea2ce92 // fmls v18.4s, v20.4s, v2.4s
+	WORD $0x4ea2ceb3 // fmls v19.4s, v21.4s, v2.4s
+	WORD $0x4e32ce91 // fmla v17.4s, v20.4s, v18.4s
+	WORD $0x4e33ceb1 // fmla v17.4s, v21.4s, v19.4s
+	WORD $0x6ea0e632 // fcmgt v18.4s, v17.4s, v0.4s
+	WORD $0x6eb21e01 // bit v1.16b, v16.16b, v18.16b
+	WORD $0x4e31f400 // fmax v0.4s, v0.4s, v17.4s
+	SUB $1, R8
+	CBNZ R8, loop2
+	WORD $0x4e21a820 // fcvtns v0.4s, v1.4s
+	WORD $0x6f3f0401 // ushr v1.4s, v0.4s, #1
+	WORD $0x3dc04082 // ldr q2, [x4, #256]
+	WORD $0x4e221c21 // and v1.16b, v1.16b, v2.16b
+	WORD $0x6e211c00 // eor v0.16b, v0.16b, v1.16b
+	WORD $0x4e401800 // uzp1 v0.8h, v0.8h, v0.8h
+	WORD $0xfc0084a0 // str d0, [x5], #8
+	ADD $16, R1
+	ADD $16, R2
+	ADD $16, R3
+	SUB $1, R7
+	CBNZ R7, loop1
+	RET
+
+// func gridsSoftAsm(inner, outer, cross *float32, vectors int, table, branches *float32, count int, lastPlane, scores *float32, scale, clip float32)
+TEXT ·gridsSoftAsm(SB), NOSPLIT, $0-80
+	MOVD $detectConstants<>(SB), R0
+	MOVD inner+0(FP), R1
+	MOVD outer+8(FP), R2
+	MOVD cross+16(FP), R3
+	MOVD table+32(FP), R4
+	MOVD lastPlane+56(FP), R5
+	FMOVS scale+72(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	FMOVS clip+76(FP), F1
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0x6ea0f822 // fneg v2.4s, v1.4s
+	MOVD vectors+24(FP), R6
+	LSL $1, R6, R7
+
+loop1:
+	MOVD scores+64(FP), R6
+	WORD $0x3dc00023 // ldr q3, [x1, #0]
+	WORD $0x3dc04024 // ldr q4, [x1, #256]
+	WORD $0x3dc08025 // ldr q5, [x1, #512]
+	WORD $0x3dc00046 // ldr q6, [x2, #0]
+	WORD $0x3dc04047 // ldr q7, [x2, #256]
+	WORD $0x3dc08048 // ldr q8, [x2, #512]
+	WORD $0x3dc03089 // ldr q9, [x4, #192]
+	WORD $0x6e29dc84 // fmul v4.4s, v4.4s, v9.4s
+	WORD $0x6e29dca5 // fmul v5.4s, v5.4s, v9.4s
+	WORD $0x6e29dc63 // fmul v3.4s, v3.4s, v9.4s
+	WORD $0x6e29dc63 // fmul v3.4s, v3.4s, v9.4s
+	WORD $0x3dc0980a // ldr q10, [x0, #608]
+	WORD $0x6e23fd4a // fdiv v10.4s, v10.4s, v3.4s
+	WORD $0x3dc09c0b // ldr q11, [x0, #624]
+	WORD $0x6e2bdc63 // fmul v3.4s, v3.4s, v11.4s
+	WORD $0x4f00040b // movi v11.4s, #0
+	WORD $0x3dc0006c // ldr q12, [x3, #0]
+	WORD $0x6e29dd89 // fmul v9.4s, v12.4s, v9.4s
+	WORD $0x3dc0406c // ldr q12, [x3, #256]
+	WORD $0x3dc0388d // ldr q13, [x4, #224]
+	WORD $0x6e2ddd8c // fmul v12.4s, v12.4s, v13.4s
+	WORD $0x3dc0008d // ldr q13, [x4, #0]
+	WORD $0x3dc0088e // ldr q14, [x4, #32]
+	WORD $0x3dc0188f // ldr q15, [x4, #96]
+	WORD $0x3dc02090 // ldr q16, [x4, #128]
+	MOVD branches+40(FP), R8
+	MOVD count+48(FP), R9
+
+loop2:
+	WORD $0x3cc10511 // ldr q17, [x8], #16
+	WORD $0x4f9190f2 // fmul v18.4s, v7.4s, v17.s[0]
+	WORD $0x4fb11112 // fmla v18.4s, v8.4s, v17.s[1]
+	WORD $0x4f9118d2 // fmla v18.4s, v6.4s, v17.s[2]
+	WORD $0x4ea41c93 // mov v19.16b, v4.16b
+	WORD $0x4f915133 // fmls v19.4s, v9.4s, v17.s[0]
+	WORD $0x4fb11193 // fmla v19.4s, v12.4s, v17.s[1]
+	WORD $0x4ea51cb4 // mov v20.16b, v5.16b
+	WORD $0x4fb15134 // fmls v20.4s, v9.4s, v17.s[1]
+	WORD $0x4f915194 // fmls v20.4s, v12.4s, v17.s[0]
+	WORD $0x4ead1db1 // mov v17.16b, v13.16b
+	WORD $0x4eaf1df5 // mov v21.16b, v15.16b
+	WORD $0x4e2ace71 // fmla v17.4s, v19.4s, v10.4s
+	WORD $0x4e2ace95 // fmla v21.4s, v20.4s, v10.4s
+	WORD $0x4e2bc631 // fmaxnm v17.4s, v17.4s, v11.4s
+	WORD $0x4e2bc6b5 // fmaxnm v21.4s, v21.4s, v11.4s
+	WORD $0x4eaef631 // fmin v17.4s, v17.4s, v14.4s
+	WORD $0x4eb0f6b5 // fmin v21.4s, v21.4s, v16.4s
+	WORD $0x4e218a31 // frintn v17.4s, v17.4s
+	WORD $0x4e218ab5 // frintn v21.4s, v21.4s
+	WORD $0x4eadd631 // fsub v17.4s, v17.4s, v13.4s
+	WORD $0x4eafd6b5 // fsub v21.4s, v21.4s, v15.4s
+	WORD $0x4ea3ce33 // fmls v19.4s, v17.4s, v3.4s
+	WORD $0x4ea3ceb4 // fmls v20.4s, v21.4s, v3.4s
+	WORD $0x4e33ce32 // fmla v18.4s, v17.4s, v19.4s
+	WORD $0x4e34ceb2 // fmla v18.4s, v21.4s, v20.4s
+	WORD $0x3c8104d2 // str q18, [x6], #16
+	SUB $1, R9
+	CBNZ R9, loop2
+	MOVD scores+64(FP), R6
+	MOVD count+48(FP), R8
+	LSR $1, R8, R9
+	MOVD R5, R8
+
+loop3:
+	MOVD R6, R10
+	MOVD R6, R11
+	WORD $0x3dc00403 // ldr q3, [x0, #16]
+	WORD $0x3dc00404 // ldr q4, [x0, #16]
+	MOVD R9, R12
+
+loop4:
+	WORD $0x4cdfa15e // ld1 {v30.16b, v31.16b}, [x10], #32
+	WORD $0x4e3ef463 // fmax v3.4s, v3.4s, v30.4s
+	WORD $0x4e3ff484 // fmax v4.4s, v4.4s, v31.4s
+	WORD $0x4e3ff7c5 // fmax v5.4s, v30.4s, v31.4s
+	WORD $0x3c810565 // str q5, [x11], #16
+	SUB $1, R12
+	CBNZ R12, loop4
+	WORD $0x4ea4d463 // fsub v3.4s, v3.4s, v4.4s
+	WORD $0x6e20dc63 // fmul v3.4s, v3.4s, v0.4s
+	WORD $0x4ea1f463 // fmin v3.4s, v3.4s, v1.4s
+	WORD $0x4e22f463 // fmax v3.4s, v3.4s, v2.4s
+	WORD $0x3d800103 // str q3, [x8, #0]
+	ADD $-256, R8
+	LSR $1, R9
+	CBNZ R9, loop3
+	ADD $16, R1
+	ADD $16, R2
+	ADD $16, R3
+	ADD $16, R5
+	SUB $1, R7
+	CBNZ R7, loop1
+	RET
+
+// func mirrorsFoldAsm(feed *float32, vectors int, mirrors *float32, count int, first, best, margins *float32)
+TEXT ·mirrorsFoldAsm(SB), NOSPLIT, $0-56
+	MOVD feed+0(FP), R0
+	MOVD best+40(FP), R1
+	MOVD margins+48(FP), R2
+	WORD $0x4f000400 // movi v0.4s, #0
+	MOVD vectors+8(FP), R3
+	LSL $1, R3, R4
+
+loop1:
+	WORD $0x3dc00001 // ldr q1, [x0, #0]
+	WORD $0x3dc04002 // ldr q2, [x0, #256]
+	WORD $0x3dc08003 // ldr q3, [x0, #512]
+	WORD $0x4f000404 // movi v4.4s, #0
+	WORD $0x3dc04025 // ldr q5, [x1, #256]
+	MOVD mirrors+16(FP), R3
+	MOVD R2, R5
+	MOVD count+24(FP), R6
+
+loop2:
+	WORD $0xbc404466 // ldr s6, [x3], #4
+	WORD $0xbc404467 // ldr s7, [x3], #4
+	WORD $0xbc404468 // ldr s8, [x3], #4
+	WORD $0x4f869049 // fmul v9.4s, v2.4s, v6.s[0]
+	WORD $0x4f871069 // fmla v9.4s, v3.4s, v7.s[0]
+	WORD $0x4f885029 // fmls v9.4s, v1.4s, v8.s[0]
+	WORD $0x4ea584aa // add v10.4s, v5.4s, v5.4s
+	WORD $0x6ea0e52b // fcmgt v11.4s, v9.4s, v0.4s
+	WORD $0x6eab8545 // sub v5.4s, v10.4s, v11.4s
+	WORD $0x4ea0f92a // fabs v10.4s, v9.4s
+	WORD $0x4e2ad529 // fadd v9.4s, v9.4s, v10.4s
+	WORD $0x4f865122 // fmls v2.4s, v9.4s, v6.s[0]
+	WORD $0x4f875123 // fmls v3.4s, v9.4s, v7.s[0]
+	WORD $0x4f881124 // fmla v4.4s, v9.4s, v8.s[0]
+	WORD $0xbc404466 // ldr s6, [x3], #4
+	WORD $0xbc404467 // ldr s7, [x3], #4
+	WORD $0xbc404468 // ldr s8, [x3], #4
+	WORD $0x4f869046 // fmul v6.4s, v2.4s, v6.s[0]
+	WORD $0x4f871066 // fmla v6.4s, v3.4s, v7.s[0]
+	WORD $0x4f881026 // fmla v6.4s, v1.4s, v8.s[0]
+	WORD $0xbc404467 // ldr s7, [x3], #4
+	WORD $0xbc404468 // ldr s8, [x3], #4
+	WORD $0xbc404469 // ldr s9, [x3], #4
+	WORD $0x4f879047 // fmul v7.4s, v2.4s, v7.s[0]
+	WORD $0x4f881067 // fmla v7.4s, v3.4s, v8.s[0]
+	WORD $0x4f891027 // fmla v7.4s, v1.4s, v9.s[0]
+	WORD $0x4e27f4c6 // fmax v6.4s, v6.4s, v7.4s
+	WORD $0x4e26d486 // fadd v6.4s, v4.4s, v6.4s
+	WORD $0x3d8000a6 // str q6, [x5, #0]
+	ADD $256, R5
+	SUB $1, R6
+	CBNZ R6, loop2
+	MOVD first+32(FP), R3
+	WORD $0xbc404466 // ldr s6, [x3], #4
+	WORD $0xbc404467 // ldr s7, [x3], #4
+	WORD $0xbc404468 // ldr s8, [x3], #4
+	WORD $0x4f869042 // fmul v2.4s, v2.4s, v6.s[0]
+	WORD $0x4f871062 // fmla v2.4s, v3.4s, v7.s[0]
+	WORD $0x4f881022 // fmla v2.4s, v1.4s, v8.s[0]
+	WORD $0x4e22d481 // fadd v1.4s, v4.4s, v2.4s
+	WORD $0x3dc00022 // ldr q2, [x1, #0]
+	WORD $0x4e21d442 // fadd v2.4s, v2.4s, v1.4s
+	WORD $0x3d800022 // str q2, [x1, #0]
+	WORD $0x3d804025 // str q5, [x1, #256]
+	MOVD count+24(FP), R3
+
+loop3:
+	ADD $-256, R5
+	WORD $0x3dc000a2 // ldr q2, [x5, #0]
+	WORD $0x4ea2d422 // fsub v2.4s, v1.4s, v2.4s
+	WORD $0x4f3f54a3 // shl v3.4s, v5.4s, #31
+	WORD $0x6e231c42 // eor v2.16b, v2.16b, v3.16b
+	WORD $0x3d8000a2 // str q2, [x5, #0]
+	WORD $0x6f3f04a5 // ushr v5.4s, v5.4s, #1
+	SUB $1, R3
+	CBNZ R3, loop3
+	ADD $16, R0
+	ADD $16, R1
+	ADD $16, R2
+	SUB $1, R4
+	CBNZ R4, loop1
+	RET
+
+// func mirrorsSoftAsm(v, h *float32, vectors, bits int, llr *float32, scale, clip float32)
+TEXT ·mirrorsSoftAsm(SB), NOSPLIT, $0-48
+	MOVD v+0(FP), R0
+	MOVD h+8(FP), R1
+	MOVD llr+32(FP), R2
+	FMOVS scale+40(FP), F0
+	WORD $0x4e040400 // dup v0.4s, v0.s[0]
+	FMOVS clip+44(FP), F1
+	WORD $0x4e040421 // dup v1.4s, v1.s[0]
+	WORD $0x6ea0f822 // fneg v2.4s, v1.4s
+	WORD $0x4f000403 // movi v3.4s, #0
+	MOVD vectors+16(FP), R3
+	LSL $1, R3, R4
+
+loop1:
+	WORD $0x3dc00004 // ldr q4, [x0, #0]
+	WORD $0x3dc00025 // ldr q5, [x1, #0]
+	WORD $0x4ea5d486 // fsub v6.4s, v4.4s, v5.4s
+	WORD $0x6e20dcc6 // fmul v6.4s, v6.4s, v0.4s
+	WORD $0x4ea1f4c6 // fmin v6.4s, v6.4s, v1.4s
+	WORD $0x4e22f4c6 // fmax v6.4s, v6.4s, v2.4s
+	WORD $0x3d800046 // str q6, [x2, #0]
+	MOVD R0, R3
+	MOVD R1, R5
+	MOVD R2, R6
+	MOVD bits+24(FP), R7
+
+loop2:
+	WORD $0x3dc08066 // ldr q6, [x3, #512]
+	WORD $0x4ea3f4c7 // fmin v7.4s, v6.4s, v3.4s
+	WORD $0x4e27d487 // fadd v7.4s, v4.4s, v7.4s
+	WORD $0x4e23f4c6 // fmax v6.4s, v6.4s, v3.4s
+	WORD $0x4ea6d486 // fsub v6.4s, v4.4s, v6.4s
+	WORD $0x3dc080a8 // ldr q8, [x5, #512]
+	WORD $0x4ea3f509 // fmin v9.4s, v8.4s, v3.4s
+	WORD $0x4e29d4a9 // fadd v9.4s, v5.4s, v9.4s
+	WORD $0x4e23f508 // fmax v8.4s, v8.4s, v3.4s
+	WORD $0x4ea8d4a8 // fsub v8.4s, v5.4s, v8.4s
+	ADD $256, R3
+	ADD $256, R5
+	ADD $256, R6
+	WORD $0x4e29f4e7 // fmax v7.4s, v7.4s, v9.4s
+	WORD $0x4e28f4c6 // fmax v6.4s, v6.4s, v8.4s
+	WORD $0x4ea6d4e6 // fsub v6.4s, v7.4s, v6.4s
+	WORD $0x6e20dcc6 // fmul v6.4s, v6.4s, v0.4s
+	WORD $0x4ea1f4c6 // fmin v6.4s, v6.4s, v1.4s
+	WORD $0x4e22f4c6 // fmax v6.4s, v6.4s, v2.4s
+	WORD $0x3d8000c6 // str q6, [x6, #0]
+	SUB $1, R7
+	CBNZ R7, loop2
+	ADD $16, R0
+	ADD $16, R1
+	ADD $16, R2
+	SUB $1, R4
+	CBNZ R4, loop1
+	RET
+
 // func priorsExtrinsicAsm(gram *float32, vectors int, weights *float32, quartets int, shared bool, lastPrior, scores, prefixes, out *float32, scale, clip float32)
 TEXT ·priorsExtrinsicAsm(SB), NOSPLIT, $0-80
 	MOVD $detectConstants<>(SB), R0
@@ -4076,7 +4421,7 @@ loop1:
 	FMOVS clip+76(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
 	WORD $0x6ea0f801 // fneg v1.4s, v0.4s
-	WORD $0x3dc09802 // ldr q2, [x0, #608]
+	WORD $0x3dc0a002 // ldr q2, [x0, #640]
 	WORD $0x3dc00083 // ldr q3, [x4, #0]
 	ADD $-256, R4
 	WORD $0x4e23e464 // fcmeq v4.4s, v3.4s, v3.4s
@@ -4255,11 +4600,11 @@ loop9:
 	SUB $1, R8
 	CBNZ R8, loop9
 	MOVD scores+48(FP), R4
-	WORD $0x3dc09c00 // ldr q0, [x0, #624]
-	WORD $0x3dc0a002 // ldr q2, [x0, #640]
-	WORD $0x3dc0a403 // ldr q3, [x0, #656]
-	WORD $0x3dc0a804 // ldr q4, [x0, #672]
-	WORD $0x3dc0ac05 // ldr q5, [x0, #688]
+	WORD $0x3dc0a400 // ldr q0, [x0, #656]
+	WORD $0x3dc0a802 // ldr q2, [x0, #672]
+	WORD $0x3dc09803 // ldr q3, [x0, #608]
+	WORD $0x3dc0ac04 // ldr q4, [x0, #688]
+	WORD $0x3dc0b005 // ldr q5, [x0, #704]
 	WORD $0x4f000406 // movi v6.4s, #0
 	WORD $0x4f000407 // movi v7.4s, #0
 	WORD $0x4f000408 // movi v8.4s, #0
@@ -4351,7 +4696,7 @@ loop10:
 	WORD $0x4e28d4c3 // fadd v3.4s, v6.4s, v8.4s
 	WORD $0x4e29d4e4 // fadd v4.4s, v7.4s, v9.4s
 	WORD $0x6ea48465 // sub v5.4s, v3.4s, v4.4s
-	WORD $0x3dc0b00a // ldr q10, [x0, #704]
+	WORD $0x3dc0b40a // ldr q10, [x0, #720]
 	WORD $0x4eaa84a5 // add v5.4s, v5.4s, v10.4s
 	WORD $0x4f2904a5 // sshr v5.4s, v5.4s, #23
 	WORD $0x4f3754aa // shl v10.4s, v5.4s, #23
@@ -4360,13 +4705,13 @@ loop10:
 	WORD $0x4e24d463 // fadd v3.4s, v3.4s, v4.4s
 	WORD $0x6e23fd43 // fdiv v3.4s, v10.4s, v3.4s
 	WORD $0x6e23dc64 // fmul v4.4s, v3.4s, v3.4s
-	WORD $0x3dc0b40a // ldr q10, [x0, #720]
-	WORD $0x3dc0b80b // ldr q11, [x0, #736]
-	WORD $0x3dc0bc0c // ldr q12, [x0, #752]
+	WORD $0x3dc0b80a // ldr q10, [x0, #736]
+	WORD $0x3dc0bc0b // ldr q11, [x0, #752]
+	WORD $0x3dc0c00c // ldr q12, [x0, #768]
 	WORD $0x4e2ccc8b // fmla v11.4s, v4.4s, v12.4s
 	WORD $0x4e2bcc8a // fmla v10.4s, v4.4s, v11.4s
 	WORD $0x4e21d8a4 // scvtf v4.4s, v5.4s
-	WORD $0x3dc0c005 // ldr q5, [x0, #768]
+	WORD $0x3dc0c405 // ldr q5, [x0, #784]
 	WORD $0x6e25dc84 // fmul v4.4s, v4.4s, v5.4s
 	WORD $0x4e23cd44 // fmla v4.4s, v10.4s, v3.4s
 	WORD $0x3dc00083 // ldr q3, [x4, #0]
@@ -4384,7 +4729,7 @@ loop10:
 	WORD $0x4e27d4c3 // fadd v3.4s, v6.4s, v7.4s
 	WORD $0x4e29d504 // fadd v4.4s, v8.4s, v9.4s
 	WORD $0x6ea48465 // sub v5.4s, v3.4s, v4.4s
-	WORD $0x3dc0b006 // ldr q6, [x0, #704]
+	WORD $0x3dc0b406 // ldr q6, [x0, #720]
 	WORD $0x4ea684a5 // add v5.4s, v5.4s, v6.4s
 	WORD $0x4f2904a5 // sshr v5.4s, v5.4s, #23
 	WORD $0x4f3754a6 // shl v6.4s, v5.4s, #23
@@ -4393,13 +4738,13 @@ loop10:
 	WORD $0x4e24d463 // fadd v3.4s, v3.4s, v4.4s
 	WORD $0x6e23fcc3 // fdiv v3.4s, v6.4s, v3.4s
 	WORD $0x6e23dc64 // fmul v4.4s, v3.4s, v3.4s
-	WORD $0x3dc0b406 // ldr q6, [x0, #720]
-	WORD $0x3dc0b807 // ldr q7, [x0, #736]
-	WORD $0x3dc0bc08 // ldr q8, [x0, #752]
+	WORD $0x3dc0b806 // ldr q6, [x0, #736]
+	WORD $0x3dc0bc07 // ldr q7, [x0, #752]
+	WORD $0x3dc0c008 // ldr q8, [x0, #768]
 	WORD $0x4e28cc87 // fmla v7.4s, v4.4s, v8.4s
 	WORD $0x4e27cc86 // fmla v6.4s, v4.4s, v7.4s
 	WORD $0x4e21d8a4 // scvtf v4.4s, v5.4s
-	WORD $0x3dc0c005 // ldr q5, [x0, #768]
+	WORD $0x3dc0c405 // ldr q5, [x0, #784]
 	WORD $0x6e25dc84 // fmul v4.4s, v4.4s, v5.4s
 	WORD $0x4e23ccc4 // fmla v4.4s, v6.4s, v3.4s
 	WORD $0x3dc00083 // ldr q3, [x4, #0]
@@ -4435,7 +4780,7 @@ loop13:
 	SUB $1, R11
 	CBNZ R11, loop13
 	WORD $0x6ea48465 // sub v5.4s, v3.4s, v4.4s
-	WORD $0x3dc0b006 // ldr q6, [x0, #704]
+	WORD $0x3dc0b406 // ldr q6, [x0, #720]
 	WORD $0x4ea684a5 // add v5.4s, v5.4s, v6.4s
 	WORD $0x4f2904a5 // sshr v5.4s, v5.4s, #23
 	WORD $0x4f3754a6 // shl v6.4s, v5.4s, #23
@@ -4444,13 +4789,13 @@ loop13:
 	WORD $0x4e24d463 // fadd v3.4s, v3.4s, v4.4s
 	WORD $0x6e23fcc3 // fdiv v3.4s, v6.4s, v3.4s
 	WORD $0x6e23dc64 // fmul v4.4s, v3.4s, v3.4s
-	WORD $0x3dc0b406 // ldr q6, [x0, #720]
-	WORD $0x3dc0b807 // ldr q7, [x0, #736]
-	WORD $0x3dc0bc08 // ldr q8, [x0, #752]
+	WORD $0x3dc0b806 // ldr q6, [x0, #736]
+	WORD $0x3dc0bc07 // ldr q7, [x0, #752]
+	WORD $0x3dc0c008 // ldr q8, [x0, #768]
 	WORD $0x4e28cc87 // fmla v7.4s, v4.4s, v8.4s
 	WORD $0x4e27cc86 // fmla v6.4s, v4.4s, v7.4s
 	WORD $0x4e21d8a4 // scvtf v4.4s, v5.4s
-	WORD $0x3dc0c005 // ldr q5, [x0, #768]
+	WORD $0x3dc0c405 // ldr q5, [x0, #784]
 	WORD $0x6e25dc84 // fmul v4.4s, v4.4s, v5.4s
 	WORD $0x4e23ccc4 // fmla v4.4s, v6.4s, v3.4s
 	WORD $0x3dc00083 // ldr q3, [x4, #0]
@@ -4494,7 +4839,7 @@ loop1:
 	FMOVS clip+76(FP), F0
 	WORD $0x4e040400 // dup v0.4s, v0.s[0]
 	WORD $0x6ea0f801 // fneg v1.4s, v0.4s
-	WORD $0x3dc09802 // ldr q2, [x0, #608]
+	WORD $0x3dc0a002 // ldr q2, [x0, #640]
 	WORD $0x3dc00063 // ldr q3, [x3, #0]
 	ADD $-256, R3
 	WORD $0x4e23e464 // fcmeq v4.4s, v3.4s, v3.4s
@@ -4673,11 +5018,11 @@ loop9:
 	SUB $1, R11
 	CBNZ R11, loop9
 	MOVD scores+48(FP), R3
-	WORD $0x3dc09c00 // ldr q0, [x0, #624]
-	WORD $0x3dc0c402 // ldr q2, [x0, #784]
-	WORD $0x3dc0a403 // ldr q3, [x0, #656]
-	WORD $0x3dc0a804 // ldr q4, [x0, #672]
-	WORD $0x3dc0ac05 // ldr q5, [x0, #688]
+	WORD $0x3dc0a400 // ldr q0, [x0, #656]
+	WORD $0x3dc0c802 // ldr q2, [x0, #800]
+	WORD $0x3dc09803 // ldr q3, [x0, #608]
+	WORD $0x3dc0ac04 // ldr q4, [x0, #688]
+	WORD $0x3dc0b005 // ldr q5, [x0, #704]
 	MOVD scores+48(FP), R9
 	MOVD quartets+24(FP), R10
 
@@ -4840,9 +5185,9 @@ loop14:
 	CBNZ R10, loop14
 
 done11:
-	WORD $0x3dc0a409 // ldr q9, [x0, #656]
+	WORD $0x3dc09809 // ldr q9, [x0, #608]
 	WORD $0x6e28fd28 // fdiv v8.4s, v9.4s, v8.4s
-	WORD $0x3dc0c809 // ldr q9, [x0, #800]
+	WORD $0x3dc0cc09 // ldr q9, [x0, #816]
 	WORD $0x4ea91d2a // mov v10.16b, v9.16b
 	WORD $0x4ea91d2b // mov v11.16b, v9.16b
 	WORD $0x4ea91d2c // mov v12.16b, v9.16b
@@ -4874,7 +5219,7 @@ done11:
 	WORD $0x6ea0f85a // fneg v26.4s, v2.4s
 	WORD $0x6ea0f87b // fneg v27.4s, v3.4s
 	WORD $0x4c9f88da // st2 {v26.4s, v27.4s}, [x6], #32
-	WORD $0x3dc0cc02 // ldr q2, [x0, #816]
+	WORD $0x3dc0d002 // ldr q2, [x0, #832]
 	WORD $0x6e22dc00 // fmul v0.4s, v0.4s, v2.4s
 	WORD $0x4ebecfc0 // fmls v0.4s, v30.4s, v30.4s
 	WORD $0x4ebfcfe0 // fmls v0.4s, v31.4s, v31.4s
@@ -4882,7 +5227,7 @@ done11:
 	WORD $0x4e22f400 // fmax v0.4s, v0.4s, v2.4s
 	WORD $0x3d8000e0 // str q0, [x7, #0]
 	WORD $0x4c9f889e // st2 {v30.4s, v31.4s}, [x4], #32
-	WORD $0x3dc0cc00 // ldr q0, [x0, #816]
+	WORD $0x3dc0d000 // ldr q0, [x0, #832]
 	WORD $0x6e20dc20 // fmul v0.4s, v1.4s, v0.4s
 	WORD $0x4ebccf80 // fmls v0.4s, v28.4s, v28.4s
 	WORD $0x4ebdcfa0 // fmls v0.4s, v29.4s, v29.4s
@@ -4973,32 +5318,34 @@ DATA detectConstants<>+576(SB)/8, $0xbe47c5c2250d3132
 DATA detectConstants<>+584(SB)/8, $0xbec3ef15bf0e39da
 DATA detectConstants<>+592(SB)/8, $0xbf6c835ebf7b14be
 DATA detectConstants<>+600(SB)/8, $0xbf54db31bf3504f3
-DATA detectConstants<>+608(SB)/8, $0xbfb8aa3bbfb8aa3b
-DATA detectConstants<>+616(SB)/8, $0xbfb8aa3bbfb8aa3b
-DATA detectConstants<>+624(SB)/8, $0x4b4000004b400000
-DATA detectConstants<>+632(SB)/8, $0x4b4000004b400000
-DATA detectConstants<>+640(SB)/8, $0xc2c80000c2c80000
-DATA detectConstants<>+648(SB)/8, $0xc2c80000c2c80000
-DATA detectConstants<>+656(SB)/8, $0x3f8000003f800000
-DATA detectConstants<>+664(SB)/8, $0x3f8000003f800000
-DATA detectConstants<>+672(SB)/8, $0x3e7601bc3e7601bc
-DATA detectConstants<>+680(SB)/8, $0x3e7601bc3e7601bc
-DATA detectConstants<>+688(SB)/8, $0x3d64fe243f317096
-DATA detectConstants<>+696(SB)/8, $0x000000003c1d0163
-DATA detectConstants<>+704(SB)/8, $0x0040000000400000
-DATA detectConstants<>+712(SB)/8, $0x0040000000400000
-DATA detectConstants<>+720(SB)/8, $0x4000000040000000
-DATA detectConstants<>+728(SB)/8, $0x4000000040000000
-DATA detectConstants<>+736(SB)/8, $0x3f2aaaab3f2aaaab
-DATA detectConstants<>+744(SB)/8, $0x3f2aaaab3f2aaaab
-DATA detectConstants<>+752(SB)/8, $0x3ecccccd3ecccccd
-DATA detectConstants<>+760(SB)/8, $0x3ecccccd3ecccccd
-DATA detectConstants<>+768(SB)/8, $0x3f3172183f317218
-DATA detectConstants<>+776(SB)/8, $0x3f3172183f317218
-DATA detectConstants<>+784(SB)/8, $0xc2200000c2200000
-DATA detectConstants<>+792(SB)/8, $0xc2200000c2200000
-DATA detectConstants<>+800(SB)/8, $0x3b8000003b800000
-DATA detectConstants<>+808(SB)/8, $0x3b8000003b800000
-DATA detectConstants<>+816(SB)/8, $0xc0000000c0000000
-DATA detectConstants<>+824(SB)/8, $0xc0000000c0000000
-GLOBL detectConstants<>(SB), RODATA|NOPTR, $832
+DATA detectConstants<>+608(SB)/8, $0x3f8000003f800000
+DATA detectConstants<>+616(SB)/8, $0x3f8000003f800000
+DATA detectConstants<>+624(SB)/8, $0x3f0000003f000000
+DATA detectConstants<>+632(SB)/8, $0x3f0000003f000000
+DATA detectConstants<>+640(SB)/8, $0xbfb8aa3bbfb8aa3b
+DATA detectConstants<>+648(SB)/8, $0xbfb8aa3bbfb8aa3b
+DATA detectConstants<>+656(SB)/8, $0x4b4000004b400000
+DATA detectConstants<>+664(SB)/8, $0x4b4000004b400000
+DATA detectConstants<>+672(SB)/8, $0xc2c80000c2c80000
+DATA detectConstants<>+680(SB)/8, $0xc2c80000c2c80000
+DATA detectConstants<>+688(SB)/8, $0x3e7601bc3e7601bc
+DATA detectConstants<>+696(SB)/8, $0x3e7601bc3e7601bc
+DATA detectConstants<>+704(SB)/8, $0x3d64fe243f317096
+DATA detectConstants<>+712(SB)/8, $0x000000003c1d0163
+DATA detectConstants<>+720(SB)/8, $0x0040000000400000
+DATA detectConstants<>+728(SB)/8, $0x0040000000400000
+DATA detectConstants<>+736(SB)/8, $0x4000000040000000
+DATA detectConstants<>+744(SB)/8, $0x4000000040000000
+DATA detectConstants<>+752(SB)/8, $0x3f2aaaab3f2aaaab
+DATA detectConstants<>+760(SB)/8, $0x3f2aaaab3f2aaaab
+DATA detectConstants<>+768(SB)/8, $0x3ecccccd3ecccccd
+DATA detectConstants<>+776(SB)/8, $0x3ecccccd3ecccccd
+DATA detectConstants<>+784(SB)/8, $0x3f3172183f317218
+DATA detectConstants<>+792(SB)/8, $0x3f3172183f317218
+DATA detectConstants<>+800(SB)/8, $0xc2200000c2200000
+DATA detectConstants<>+808(SB)/8, $0xc2200000c2200000
+DATA detectConstants<>+816(SB)/8, $0x3b8000003b800000
+DATA detectConstants<>+824(SB)/8, $0x3b8000003b800000
+DATA detectConstants<>+832(SB)/8, $0xc0000000c0000000
+DATA detectConstants<>+840(SB)/8, $0xc0000000c0000000
+GLOBL detectConstants<>(SB), RODATA|NOPTR, $848

@@ -13,6 +13,11 @@ var (
 	pointsSoftAsm                        func(*float32, int, *float32, int, *float32, *float32, float32, float32)
 	priorsExtrinsicAsm, priorsMomentsAsm func(_ *float32, _ int, _ *float32, _ int, _ bool, _, _, _, _ *float32, _, _ float32)
 
+	gridsHardAsm   func(_, _, _ *float32, _ int, _, _ *float32, _ int, _ *uint16)
+	gridsSoftAsm   func(_, _, _ *float32, _ int, _, _ *float32, _ int, _, _ *float32, _, _ float32)
+	mirrorsFoldAsm func(_ *float32, _ int, _ *float32, _ int, _, _, _ *float32)
+	mirrorsSoftAsm func(_, _ *float32, _, _ int, _ *float32, _, _ float32)
+
 	radix2ForwardAsm, radix2InverseAsm, leavesForwardAsm, leavesInverseAsm func([]complex64, *complex64)
 	radix4ForwardAsm, radix4InverseAsm                                     func([]complex64, *complex64, int)
 

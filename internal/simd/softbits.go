@@ -67,9 +67,9 @@ func subtractSoftGo(dst, a, b []byte) {
 	}
 }
 
-// Multiplying by mirror moves bit 7-i of a byte to the top of byte i of a word,
+// Multiplying by bitReverser moves bit 7-i of a byte to the top of byte i of a word,
 // and the low bit of byte i of a word to bit 63-i.
-const mirror = 0x8040201008040201
+const bitReverser = 0x8040201008040201
 
 // PackSigns fills data with the sign bits of two's-complement bytes, most
 // significant first.
@@ -85,7 +85,7 @@ func PackSigns(data, soft []byte) {
 
 func packSignsGo(data, soft []byte) {
 	for i := range data {
-		data[i] = byte((loadOctet(soft, 8*i) >> 7 & octetOnes) * mirror >> 56)
+		data[i] = byte((loadOctet(soft, 8*i) >> 7 & octetOnes) * bitReverser >> 56)
 	}
 }
 
@@ -102,6 +102,6 @@ func UnpackBits(bits, data []byte) {
 
 func unpackBitsGo(bits, data []byte) {
 	for i, b := range data {
-		(octet(b) * mirror >> 7 & octetOnes).store(bits, 8*i)
+		(octet(b) * bitReverser >> 7 & octetOnes).store(bits, 8*i)
 	}
 }

@@ -8,7 +8,7 @@ import (
 )
 
 // The kernels of symbol detection. Each lane of a vector is one symbol. The offsets follow
-// the structs of detect.go, detect_rings.go and detect_priors.go.
+// the structs of detect.go and the files beside it.
 
 const (
 	array = 64 * 4 // bytes in one field of a Gram, and in one plane of ratios
@@ -29,6 +29,10 @@ func detect() {
 		ringsHard(m)
 		ringsSoft(m)
 	}
+	gridsHard()
+	gridsSoft()
+	mirrorsFold()
+	mirrorsSoft()
 	priorsExtrinsic()
 	priorsMoments()
 }

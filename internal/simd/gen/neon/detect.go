@@ -30,6 +30,7 @@ func detect() {
 	kernel("pointsHardAsm", pointsParams+"labels *uint16)", pointsHard)
 	kernel("pointsSoftAsm", pointsParams+softParams, pointsSoft)
 	rings()
+	baselines()
 	priors()
 }
 
@@ -167,11 +168,13 @@ type maxLog struct {
 
 func newMaxLog() maxLog { return maxLog{floatArgument("scale"), limitsArgument("clip")} }
 
+func (m maxLog) of(zeros, ones vec) vec { return m.limit.clip(fmul(fsub(zeros, ones), m.scale)) }
+
 // planes returns a function that stores one plane after another, backwards from last.
 func (m maxLog) planes(last gp) func(zeros, ones vec) {
 	plane := clone(last)
 	return func(zeros, ones vec) {
-		store(plane, 0, m.limit.clip(fmul(fsub(zeros, ones), m.scale)))
+		store(plane, 0, m.of(zeros, ones))
 		advance(-array, plane)
 	}
 }

@@ -70,6 +70,7 @@ var (
 	fabs   = float("fabs", 0x4ea0f800).unary
 	fneg   = float("fneg", 0x6ea0f800).unary
 	fsqrt  = float("fsqrt", 0x6ea1f800).unary
+	frintn = float("frintn", 0x4e218800).unary // rounds to even
 	scvtf  = float("scvtf", 0x4e21d800).unary
 	fcvtns = float("fcvtns", 0x4e21a800).unary // rounds to even, saturates, and takes NaN to 0
 
