@@ -1,6 +1,8 @@
 package simd
 
 import (
+	"encoding/binary"
+	"hash/crc32"
 	"math"
 	"math/cmplx"
 	"math/rand/v2"
@@ -32,6 +34,16 @@ func TestAddNoiseEqualsItsTwin(t *testing.T) {
 		if !slices.Equal(got, want) || a != b {
 			t.Fatalf("%d samples differ from the twin's", n)
 		}
+	}
+}
+
+// The twin is compiled for each processor, so agreeing with it is not enough.
+func TestNoiseIsTheSameOnEveryProcessor(t *testing.T) {
+	const want = 0xf87cd241
+	state, samples, sum := seededNoiseState(), make([]complex64, 1<<14), crc32.NewIEEE()
+	AddNoise(samples, &state, 0.7)
+	if err := binary.Write(sum, binary.LittleEndian, samples); err != nil || sum.Sum32() != want {
+		t.Errorf("the noise has the checksum %#x, want %#x (%v)", sum.Sum32(), want, err)
 	}
 }
 

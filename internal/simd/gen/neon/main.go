@@ -4,7 +4,7 @@
 // A kernel is written as expressions on virtual registers, with each function named
 // after the instruction that it emits. Go's assembler lacks most vector instructions,
 // so they are written as words, each with its mnemonic in GNU's syntax.
-// scripts/arm64.sh checks the one against the other.
+// scripts/arm64/encodings.sh checks the one against the other.
 package main
 
 //go:generate go run . ../..

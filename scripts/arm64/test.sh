@@ -1,0 +1,36 @@
+#!/usr/bin/env bash
+# Runs the arm64 kernels' tests under Debian's qemu-user, and sends a file each way
+# between arm64 programs and those in bin.
+set -euo pipefail
+cd "$(dirname "$0")/../.."
+. scripts/arm64/channels.sh
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+# Compiling takes most of the time, so only this module is optimized: its floats must
+# be fused as in a release.
+for_arm64() {
+	CGO_ENABLED=0 GOOS=linux GOARCH=arm64 GOGC=800 "${GO:-go}" "$1" -ldflags '-s -w' \
+		-gcflags 'all=-N -l -dwarf=false' -gcflags "$("${GO:-go}" list -m)/...=-dwarf=false" "${@:2}"
+}
+for_arm64 build -o "$work/" ./cmd/...
+for_arm64 test -vet off -exec qemu-aarch64 ./internal/simd/...
+
+native() { "bin/$1" "${@:2}"; }
+arm64() { qemu-aarch64 "$work/$1" "${@:2}"; }
+
+# link SENDER RECEIVER PROGRAM ARGUMENTS: the program must record $work/air.
+link() {
+	rm -f "$work"/air.* "$work/output"
+	"$1" "${@:3}" --input "$work/payload" >"$work/log" 2>&1 &&
+		"$2" rxd --radio "sigmf:$work/air" --output "$work/output" >>"$work/log" 2>&1 &&
+		cmp "$work/payload" "$work/output" || { cat "$work/log" && false; }
+	echo "ok  	$1 $3 to $2 rxd"
+}
+
+seq 3000 >"$work/payload"
+for ends in 'native arm64' 'arm64 native'; do
+	read -r sender receiver <<<"$ends"
+	link "$sender" "$receiver" txd --radio "sigmf:$work/air"
+	link "$sender" "$receiver" polarsk loopback --record "$work/air" "${echoes[@]}"
+done
