@@ -454,77 +454,152 @@ tail_done:
 // func mixAsm(dst []complex64, src []complex64, phasors []complex64, gain complex64, offset complex64, image complex64)
 // Requires: AVX, FMA3
 TEXT ·mixAsm(SB), NOSPLIT, $0-96
-	MOVQ         dst_base+0(FP), AX
-	MOVQ         src_base+24(FP), CX
-	MOVQ         phasors_base+48(FP), DX
-	VBROADCASTSS gain_real+72(FP), Y0
-	VBROADCASTSS gain_imag+76(FP), Y1
-	VBROADCASTSS offset_real+80(FP), Y2
-	VBROADCASTSS offset_imag+84(FP), Y3
-	VBLENDPS     $0xaa, Y3, Y2, Y2
-	VBROADCASTSS image_real+88(FP), Y3
-	VBROADCASTSS image_imag+92(FP), Y6
-	VBLENDPS     $0xaa, Y6, Y3, Y3
-	XORQ         BX, BX
-	MOVQ         dst_len+8(FP), SI
-	MOVQ         SI, DI
-	ANDQ         $-4, DI
-	CMPQ         BX, DI
-	JGE          body_done
+	MOVQ           dst_base+0(FP), AX
+	MOVQ           src_base+24(FP), CX
+	MOVQ           phasors_base+48(FP), DX
+	VBROADCASTSS   gain_real+72(FP), Y0
+	VBROADCASTSS   gain_imag+76(FP), Y1
+	VBROADCASTSS   offset_real+80(FP), Y2
+	VBROADCASTSS   offset_imag+84(FP), Y3
+	VBLENDPS       $0xaa, Y3, Y2, Y2
+	VBROADCASTSS   image_real+88(FP), Y3
+	VBROADCASTSS   image_imag+92(FP), Y6
+	VBLENDPS       $0xaa, Y6, Y3, Y3
+	VPERMILPS      $0xb1, Y3, Y6
+	VMULPS         Y1, Y6, Y6
+	VFMADDSUB231PS Y0, Y3, Y6
+	VMOVSLDUP      Y6, Y3
+	VMOVSHDUP      Y6, Y6
+	VFMADD132PS    vectorConstants<>+0(SB), Y0, Y3
+	VFNMADD231PS   vectorConstants<>+0(SB), Y1, Y6
+	MOVQ           dst_len+8(FP), BX
+	XORQ           SI, SI
+	ANDQ           $-16, BX
+	JZ             unrolled_done
+
+unrolled:
+	VMOVUPS        (CX)(SI*8), Y0
+	VADDPS         Y2, Y0, Y0
+	VPERMILPS      $0xb1, Y0, Y1
+	VMULPS         Y6, Y1, Y1
+	VFMADD231PS    Y3, Y0, Y1
+	VMOVUPS        (DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y7
+	VMOVSHDUP      Y0, Y0
+	VPERMILPS      $0xb1, Y1, Y8
+	VMULPS         Y0, Y8, Y8
+	VFMADDSUB231PS Y7, Y1, Y8
+	VMOVUPS        Y8, (AX)(SI*8)
+	VMOVUPS        32(CX)(SI*8), Y0
+	VADDPS         Y2, Y0, Y0
+	VPERMILPS      $0xb1, Y0, Y1
+	VMULPS         Y6, Y1, Y1
+	VFMADD231PS    Y3, Y0, Y1
+	VMOVUPS        32(DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y7
+	VMOVSHDUP      Y0, Y0
+	VPERMILPS      $0xb1, Y1, Y8
+	VMULPS         Y0, Y8, Y8
+	VFMADDSUB231PS Y7, Y1, Y8
+	VMOVUPS        Y8, 32(AX)(SI*8)
+	VMOVUPS        64(CX)(SI*8), Y0
+	VADDPS         Y2, Y0, Y0
+	VPERMILPS      $0xb1, Y0, Y1
+	VMULPS         Y6, Y1, Y1
+	VFMADD231PS    Y3, Y0, Y1
+	VMOVUPS        64(DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y7
+	VMOVSHDUP      Y0, Y0
+	VPERMILPS      $0xb1, Y1, Y8
+	VMULPS         Y0, Y8, Y8
+	VFMADDSUB231PS Y7, Y1, Y8
+	VMOVUPS        Y8, 64(AX)(SI*8)
+	VMOVUPS        96(CX)(SI*8), Y0
+	VADDPS         Y2, Y0, Y0
+	VPERMILPS      $0xb1, Y0, Y1
+	VMULPS         Y6, Y1, Y1
+	VFMADD231PS    Y3, Y0, Y1
+	VMOVUPS        96(DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y7
+	VMOVSHDUP      Y0, Y0
+	VPERMILPS      $0xb1, Y1, Y8
+	VMULPS         Y0, Y8, Y8
+	VFMADDSUB231PS Y7, Y1, Y8
+	VMOVUPS        Y8, 96(AX)(SI*8)
+	ADDQ           $0x00000010, SI
+	CMPQ           SI, BX
+	JL             unrolled
+
+unrolled_done:
+	MOVQ dst_len+8(FP), BX
+	MOVQ BX, DI
+	ANDQ $-4, DI
+	CMPQ SI, DI
+	JGE  body_done
 
 body:
-	VMOVUPS        (CX)(BX*8), Y6
-	VADDPS         Y2, Y6, Y6
-	VMOVSLDUP      Y6, Y7
-	VMOVSHDUP      Y6, Y8
-	VPERMILPS      $0xb1, Y3, Y9
-	VMULPS         Y8, Y9, Y9
-	VFMSUBADD231PS Y7, Y3, Y9
-	VADDPS         Y6, Y9, Y9
-	VMOVUPS        (DX)(BX*8), Y6
-	VPERMILPS      $0xb1, Y6, Y7
-	VMULPS         Y1, Y7, Y7
-	VFMADDSUB231PS Y0, Y6, Y7
-	VMOVSLDUP      Y7, Y6
-	VMOVSHDUP      Y7, Y7
-	VPERMILPS      $0xb1, Y9, Y8
-	VMULPS         Y7, Y8, Y8
-	VFMADDSUB231PS Y6, Y9, Y8
-	VMOVUPS        Y8, (AX)(BX*8)
-	ADDQ           $0x00000004, BX
-	CMPQ           BX, DI
+	VMOVUPS        (CX)(SI*8), Y0
+	VADDPS         Y2, Y0, Y0
+	VPERMILPS      $0xb1, Y0, Y1
+	VMULPS         Y6, Y1, Y1
+	VFMADD231PS    Y3, Y0, Y1
+	VMOVUPS        (DX)(SI*8), Y0
+	VMOVSLDUP      Y0, Y7
+	VMOVSHDUP      Y0, Y0
+	VPERMILPS      $0xb1, Y1, Y8
+	VMULPS         Y0, Y8, Y8
+	VFMADDSUB231PS Y7, Y1, Y8
+	VMOVUPS        Y8, (AX)(SI*8)
+	ADDQ           $0x00000004, SI
+	CMPQ           SI, DI
 	JL             body
 
 body_done:
-	CMPQ BX, SI
+	CMPQ SI, BX
 	JGE  tail_done
 
 tail:
-	VMOVQ          (CX)(BX*8), X4
+	VMOVQ          (CX)(SI*8), X4
 	VADDPS         Y2, Y4, Y4
-	VMOVSLDUP      Y4, Y6
-	VMOVSHDUP      Y4, Y7
-	VPERMILPS      $0xb1, Y3, Y8
+	VPERMILPS      $0xb1, Y4, Y0
+	VMULPS         Y6, Y0, Y0
+	VFMADD231PS    Y3, Y4, Y0
+	VMOVQ          (DX)(SI*8), X5
+	VMOVSLDUP      Y5, Y1
+	VMOVSHDUP      Y5, Y7
+	VPERMILPS      $0xb1, Y0, Y8
 	VMULPS         Y7, Y8, Y8
-	VFMSUBADD231PS Y6, Y3, Y8
-	VADDPS         Y4, Y8, Y8
-	VMOVQ          (DX)(BX*8), X5
-	VPERMILPS      $0xb1, Y5, Y6
-	VMULPS         Y1, Y6, Y6
-	VFMADDSUB231PS Y0, Y5, Y6
-	VMOVSLDUP      Y6, Y7
-	VMOVSHDUP      Y6, Y6
-	VPERMILPS      $0xb1, Y8, Y9
-	VMULPS         Y6, Y9, Y9
-	VFMADDSUB231PS Y7, Y8, Y9
-	VMOVQ          X9, (AX)(BX*8)
-	ADDQ           $0x00000001, BX
-	CMPQ           BX, SI
+	VFMADDSUB231PS Y1, Y0, Y8
+	VMOVQ          X8, (AX)(SI*8)
+	ADDQ           $0x00000001, SI
+	CMPQ           SI, BX
 	JL             tail
 
 tail_done:
 	VZEROUPPER
 	RET
+
+DATA vectorConstants<>+0(SB)/8, $0xbf8000003f800000
+DATA vectorConstants<>+8(SB)/8, $0xbf8000003f800000
+DATA vectorConstants<>+16(SB)/8, $0xbf8000003f800000
+DATA vectorConstants<>+24(SB)/8, $0xbf8000003f800000
+DATA vectorConstants<>+32(SB)/8, $0x0000000000000000
+DATA vectorConstants<>+40(SB)/8, $0x3f8000003f800000
+DATA vectorConstants<>+48(SB)/8, $0x4000000040000000
+DATA vectorConstants<>+56(SB)/8, $0x4040000040400000
+DATA vectorConstants<>+64(SB)/8, $0x4080000040800000
+DATA vectorConstants<>+72(SB)/8, $0x4080000040800000
+DATA vectorConstants<>+80(SB)/8, $0x4080000040800000
+DATA vectorConstants<>+88(SB)/8, $0x4080000040800000
+DATA vectorConstants<>+96(SB)/8, $0x3f8000003f800000
+DATA vectorConstants<>+104(SB)/8, $0x3f8000003f800000
+DATA vectorConstants<>+112(SB)/8, $0x3f8000003f800000
+DATA vectorConstants<>+120(SB)/8, $0x3f8000003f800000
+DATA vectorConstants<>+128(SB)/8, $0x3f8000003f800000
+DATA vectorConstants<>+136(SB)/8, $0xbf800000bf800000
+DATA vectorConstants<>+144(SB)/8, $0x3f8000003f800000
+DATA vectorConstants<>+152(SB)/8, $0xbf800000bf800000
+GLOBL vectorConstants<>(SB), RODATA|NOPTR, $160
 
 // func rampAsm(dst []complex64, start complex64, step complex64)
 // Requires: AVX, FMA3
@@ -536,9 +611,9 @@ TEXT ·rampAsm(SB), NOSPLIT, $0-40
 	VBROADCASTSS step_real+32(FP), Y1
 	VBROADCASTSS step_imag+36(FP), Y2
 	VBLENDPS     $0xaa, Y2, Y1, Y1
-	VMOVUPS      vectorConstants<>+0(SB), Y2
-	VBROADCASTSS vectorConstants<>+32(SB), Y3
-	VBROADCASTSS vectorConstants<>+64(SB), Y4
+	VMOVUPS      vectorConstants<>+32(SB), Y2
+	VBROADCASTSS vectorConstants<>+64(SB), Y3
+	VBROADCASTSS vectorConstants<>+96(SB), Y4
 	XORQ         CX, CX
 	MOVQ         dst_len+8(FP), DX
 	MOVQ         DX, BX
@@ -571,24 +646,6 @@ tail:
 tail_done:
 	VZEROUPPER
 	RET
-
-DATA vectorConstants<>+0(SB)/8, $0x0000000000000000
-DATA vectorConstants<>+8(SB)/8, $0x3f8000003f800000
-DATA vectorConstants<>+16(SB)/8, $0x4000000040000000
-DATA vectorConstants<>+24(SB)/8, $0x4040000040400000
-DATA vectorConstants<>+32(SB)/8, $0x4080000040800000
-DATA vectorConstants<>+40(SB)/8, $0x4080000040800000
-DATA vectorConstants<>+48(SB)/8, $0x4080000040800000
-DATA vectorConstants<>+56(SB)/8, $0x4080000040800000
-DATA vectorConstants<>+64(SB)/8, $0x3f8000003f800000
-DATA vectorConstants<>+72(SB)/8, $0x3f8000003f800000
-DATA vectorConstants<>+80(SB)/8, $0x3f8000003f800000
-DATA vectorConstants<>+88(SB)/8, $0x3f8000003f800000
-DATA vectorConstants<>+96(SB)/8, $0x3f8000003f800000
-DATA vectorConstants<>+104(SB)/8, $0xbf800000bf800000
-DATA vectorConstants<>+112(SB)/8, $0x3f8000003f800000
-DATA vectorConstants<>+120(SB)/8, $0xbf800000bf800000
-GLOBL vectorConstants<>(SB), RODATA|NOPTR, $128
 
 // func dotConjAsm(a []complex64, b []complex64, sum *complex64)
 // Requires: AVX, FMA3
@@ -908,16 +965,16 @@ four_done:
 	ADDQ        R9, DX
 	VSHUFPS     $0x88, Y2, Y0, Y7
 	VSHUFPS     $0xdd, Y2, Y0, Y0
-	VFMADD231PS vectorConstants<>+96(SB), Y0, Y7
+	VFMADD231PS vectorConstants<>+128(SB), Y0, Y7
 	VSHUFPS     $0x88, Y4, Y1, Y0
 	VSHUFPS     $0xdd, Y4, Y1, Y1
-	VFMADD231PS vectorConstants<>+96(SB), Y1, Y0
+	VFMADD231PS vectorConstants<>+128(SB), Y1, Y0
 	VSHUFPS     $0x88, Y6, Y3, Y1
 	VSHUFPS     $0xdd, Y6, Y3, Y2
-	VFMADD231PS vectorConstants<>+96(SB), Y2, Y1
+	VFMADD231PS vectorConstants<>+128(SB), Y2, Y1
 	VSHUFPS     $0x88, Y8, Y5, Y2
 	VSHUFPS     $0xdd, Y8, Y5, Y3
-	VFMADD231PS vectorConstants<>+96(SB), Y3, Y2
+	VFMADD231PS vectorConstants<>+128(SB), Y3, Y2
 	VSHUFPS     $0x88, Y0, Y7, Y3
 	VSHUFPS     $0xdd, Y0, Y7, Y0
 	VADDPS      Y0, Y3, Y3
@@ -973,7 +1030,7 @@ one:
 one_done:
 	VSHUFPS     $0x88, Y2, Y0, Y1
 	VSHUFPS     $0xdd, Y2, Y0, Y0
-	VFMADD231PS vectorConstants<>+96(SB), Y0, Y1
+	VFMADD231PS vectorConstants<>+128(SB), Y0, Y1
 	VSHUFPS     $0x88, Y1, Y1, Y0
 	VSHUFPS     $0xdd, Y1, Y1, Y1
 	VADDPS      Y1, Y0, Y0

@@ -119,10 +119,15 @@ func mix() {
 	kernel("mixAsm", "(dst, src, phasors []complex64, gain, offset, image complex64)", "")
 	dst, src, phasors := base("dst"), base("src"), base("phasors")
 	gain, offset, image := scalar("gain"), pairs("offset"), pairs("image")
-	each("dst", func(l lanes) {
+	// Gain and image together are a real 2×2 matrix on I and Q.
+	own := split(gain.times(image))
+	VFMADD132PS(signs(), gain.re, own.re)
+	VFNMADD231PS(signs(), gain.im, own.im)
+	eachUnrolled("dst", func(l lanes) {
 		v := add(l.load(src), offset)
-		v = add(split(v).conjTimes(image), v)
-		l.store(split(gain.times(l.load(phasors))).times(v), dst)
+		u := op(VMULPS, own.im, swap(v))
+		VFMADD231PS(own.re, v, u)
+		l.store(split(l.load(phasors)).times(u), dst)
 	})
 	finish()
 }
