@@ -40,6 +40,14 @@ var (
 
 	addNoiseAsm func(dst []complex64, state *[4][8]uint32, sigma float32)
 
+	correlate2x2Asm, axpy2x2Asm func(_ *[2][2]complex64, y0, y1, x0, x1 *complex64, n int)
+	mulAdd2x2Asm                func(_ *[4]*complex64, y0, y1, x0, x1 *complex64, n int)
+
+	sparseFIRAsm            func(dst []complex64, src *complex64, offsets *uint32, taps int)
+	pickAsm, pickWeighedAsm func(dst []complex64, src, gain *complex64, run, skip int)
+
+	upsamplePairAsm func(_, _ *complex64, _, _ int, _, _ *float32, _ int)
+
 	scaleAsm, axpyAsm                    func(dst, src []complex64, a complex64)
 	productAsm, mulAddAsm, mulConjAddAsm func(dst, a, b []complex64)
 	runDotsAsm                           func(dst, a, b []complex64, run int)

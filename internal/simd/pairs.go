@@ -13,7 +13,7 @@ func checkPair(x *[2][]complex64, n int) {
 func Correlate2x2(sums *[2][2]complex64, y, x *[2][]complex64) {
 	n := len(x[0])
 	checkPair(x, n)
-	if checkPair(y, n); useAVX2 && n > 0 {
+	if checkPair(y, n); useAsm && n > 0 {
 		correlate2x2Asm(sums, &y[0][0], &y[1][0], &x[0][0], &x[1][0], n)
 		return
 	}
@@ -32,7 +32,7 @@ func correlate2x2Go(sums *[2][2]complex64, y, x *[2][]complex64) {
 func Axpy2x2(y, x *[2][]complex64, m *[2][2]complex64) {
 	n := len(x[0])
 	checkPair(x, n)
-	if checkPair(y, n); useAVX2 && n > 0 {
+	if checkPair(y, n); useAsm && n > 0 {
 		axpy2x2Asm(m, &y[0][0], &y[1][0], &x[0][0], &x[1][0], n)
 		return
 	}
@@ -53,7 +53,7 @@ func MulAdd2x2(y, x *[2][]complex64, w *[4][]complex64) {
 	checkPair(x, n)
 	checkPair((*[2][]complex64)(w[:2]), n)
 	checkPair((*[2][]complex64)(w[2:]), n)
-	if checkPair(y, n); useAVX2 && n > 0 {
+	if checkPair(y, n); useAsm && n > 0 {
 		mulAdd2x2Asm(&[4]*complex64{&w[0][0], &w[1][0], &w[2][0], &w[3][0]}, &y[0][0], &y[1][0], &x[0][0], &x[1][0], n)
 		return
 	}

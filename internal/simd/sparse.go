@@ -16,7 +16,7 @@ func SparseFIR(dst, src []complex64, taps []SparseTap) {
 	for _, t := range taps {
 		reach = max(reach, t.Offset)
 	}
-	if src = src[:len(dst)+int(reach)]; useAVX2 && len(dst) > 0 {
+	if src = src[:len(dst)+int(reach)]; useAsm && len(dst) > 0 {
 		sparseFIRAsm(dst, &src[0], &taps[0].Offset, len(taps))
 		return
 	}
@@ -41,7 +41,7 @@ func Pick(dst, src, gain []complex64, run, skip int) {
 	if run <= 0 || run%4 != 0 || skip < 0 {
 		panic("simd: a run is not a positive multiple of 4")
 	}
-	if runs := len(dst) / run; useAVX2 && runs > 0 {
+	if runs := len(dst) / run; useAsm && runs > 0 {
 		whole, end := runs*run, runs*(run+skip)
 		if _ = src[end-skip-1]; gain == nil {
 			pickAsm(dst[:whole], &src[0], nil, run, skip)

@@ -9,7 +9,7 @@ func Upsample(dst, src []complex64, phases [][]float32, scratch []complex64) {
 	if n == 0 {
 		return
 	}
-	if !useAVX2 || each%2 != 0 {
+	if !useAsm || each%2 != 0 {
 		upsampleGo(dst[:n*each], src, phases, scratch[:n])
 		return
 	}

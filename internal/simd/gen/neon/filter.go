@@ -26,7 +26,7 @@ func realFIR() {
 			if samples == 32 {
 				for _, shared := range []int{1, 2} {
 					line("CMP $%d, R%v", shared, stride)
-					unless(func() { consume(count, 4, func() { fourTaps(sums, in, taps, shared) }) }, "BNE")
+					unless(func() { consume(count, 4, func() { fourTaps(in, shared, tile{sums, taps}) }) }, "BNE")
 				}
 			}
 			ifNotZero(count, func() {
@@ -45,31 +45,47 @@ func realFIR() {
 	}
 }
 
-func oneTap(sums []vec, in gp, tap element, samples int) {
+// readSamples reads one sample, or an even number.
+func readSamples(in gp, samples int) []vec {
 	if samples == 1 {
-		fmla(sums[0], readHalf(in), tap)
-		return
+		return []vec{readHalf(in)}
 	}
+	return read(in, samples/2)
+}
+
+func oneTap(sums []vec, in gp, tap element, samples int) {
 	for i := 0; i < len(sums); i += 4 {
-		for j, v := range read(in, min(4, len(sums))) {
+		for j, v := range readSamples(in, min(8, samples)) {
 			fmla(sums[i+j], v, tap)
 		}
 	}
 }
 
+// tile is some outputs of a filter, and its next tap.
+type tile struct {
+	sums []vec
+	taps gp
+}
+
 // fourTaps is for a stride of 1 or 2, at which taps that are two samples apart read the
-// same vectors. It loads each once.
-func fourTaps(sums []vec, in, taps gp, stride int) {
-	weights := read(taps, 1)[0]
-	// A window starts on each parity of sample that the taps need.
-	windows := []*window{{from: clone(in), left: len(sums) + 3*stride/2}}
-	if stride == 1 {
-		windows = append(windows, &window{from: offset(in, 8), left: len(sums) + 1})
+// same vectors. It loads each once, for all the tiles.
+func fourTaps(in gp, stride int, tiles ...tile) {
+	var weights []vec
+	for _, t := range tiles {
+		weights = append(weights, read(t.taps, 1)...)
 	}
-	for first := 0; first < len(sums); first += 4 {
+	vectors := len(tiles[0].sums)
+	// A window starts on each parity of sample that the taps need.
+	windows := []*window{{from: clone(in), left: vectors + 3*stride/2}}
+	if stride == 1 {
+		windows = append(windows, &window{from: offset(in, 8), left: vectors + 1})
+	}
+	for first := 0; first < vectors; first += 4 {
 		for k := range 4 {
 			for i := first; i < first+4; i++ {
-				fmla(sums[i], windows[k*stride%2].at(i+k*stride/2), weights.lane(k))
+				for j, t := range tiles {
+					fmla(t.sums[i], windows[k*stride%2].at(i+k*stride/2), weights[j].lane(k))
+				}
 			}
 		}
 	}

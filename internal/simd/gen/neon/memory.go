@@ -84,6 +84,11 @@ func write(p gp, vs ...vec) {
 	}
 }
 
+// writeApart moves its pointer by pitch.
+func writeApart(p, pitch gp, v vec) {
+	emit(0x4c807000, "st1 {v%v.16b}, [x%v], x%v", rd(v), xn(p), field{pitch.register, 16})
+}
+
 // readUnzipped returns the even and the odd lanes of two vectors.
 func (s shape) readUnzipped(p gp) (even, odd vec) {
 	v := newRun(2)
