@@ -81,11 +81,12 @@ soak:
 gnuradio: build
 	PYTHON=$(PYTHON) examples/gnuradio/run.sh bin
 
+# ONLY=table,scaling limits it to those groups, and leaves out the packages' own benchmarks.
 # Waterfall measures decibels, not speed, and takes minutes.
 bench: build
-	$(GO) test -run '^$$' -bench . -skip Waterfall -benchtime 300ms ./... | grep -E '^(pkg|Benchmark|FAIL|panic|---)'
+	$(if $(ONLY),,$(GO) test -run '^$$' -bench . -skip Waterfall -benchtime 300ms ./... | grep -E '^(pkg|Benchmark|FAIL|panic|---)')
 	$(GO) build -tags purego -o bin/purego/ ./cmd/rxd
-	PYTHON=$(PYTHON) $(GO) run ./bench -purego bin/purego
+	PYTHON=$(PYTHON) $(GO) run ./bench -purego bin/purego $(if $(ONLY),-only '$(ONLY)')
 
 bench-ip: build
 	@PATH="$(CURDIR)/bin:$$PATH" scripts/two-way-ip.sh

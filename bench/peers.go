@@ -6,48 +6,85 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"sync"
 )
 
-// peer holds what one of the programs in bench/peers printed.
+// peers are the programs in bench/peers. Each runs when it is first asked for.
+type peers struct {
+	liquid, liquidIdle, gnuRadio func() peer
+}
+
+// peer holds the best of each figure that a program printed.
 type peer struct {
-	name, note string
-	figures    map[string]float64 // empty if it could not run
+	name    string
+	figures map[string]float64 // empty if it could not run
 }
 
-func (b *bench) runPeers() {
-	liquid := b.path("liquid_link")
-	b.liquid = b.runPeer("liquid-dsp", "libliquid-dev", "flexframe with uncoded 16-QAM. Debian builds it without AVX.",
-		[]string{cmp.Or(os.Getenv("CC"), "cc"), "-O2", "-o", liquid, "bench/peers/liquid_link.c", "-lliquid", "-lm"}, []string{liquid})
-	b.gnuRadio = b.runPeer("GNU Radio", "gnuradio", "a QPSK synchronization chain, and the K=7 Viterbi decoder.",
-		[]string{cmp.Or(os.Getenv("PYTHON"), "python3"), "bench/peers/gr_bench.py"})
+type peerSpec struct {
+	name, debianPackage, about string
+	build                      []string
+	command
+	runs int
 }
 
-// runPeer runs the commands in turn, and reads "name value" lines from the last.
-func (b *bench) runPeer(name, debianPackage, about string, commands ...[]string) peer {
-	var out string
-	for _, args := range commands {
-		var err error
-		if out, _, err = b.run(command{args: args}); err != nil {
-			return peer{note: fmt.Sprintf("%s was skipped; it needs Debian's %s. %v", name, debianPackage, err)}
+func (b *bench) preparePeers() {
+	once := func(spec peerSpec) func() peer { return sync.OnceValue(func() peer { return b.runPeer(spec) }) }
+	program := b.path("liquid_link")
+	liquid := func(part string, runs int) peerSpec {
+		return peerSpec{
+			name: "liquid-dsp", debianPackage: "libliquid-dev", about: "flexframe with uncoded 16-QAM. Debian builds it without AVX.",
+			build:   []string{cmp.Or(os.Getenv("CC"), "cc"), "-O2", "-o", program, "bench/peers/liquid_link.c", "-lliquid", "-lm"},
+			command: command{args: []string{program, part}, cores: 1}, runs: runs,
 		}
 	}
-	p := peer{name: name, figures: map[string]float64{}}
-	for line := range strings.Lines(out) {
+	// The slow ones run once, as each already prints a median.
+	b.liquid, b.liquidIdle = once(liquid("link", b.runs)), once(liquid("idle", 1))
+	b.gnuRadio = once(peerSpec{
+		name: "GNU Radio", debianPackage: "gnuradio", about: "a QPSK synchronization chain, and the K=7 Viterbi decoder.",
+		command: command{args: []string{cmp.Or(os.Getenv("PYTHON"), "python3"), "bench/peers/gr_bench.py"}}, runs: 1,
+	})
+}
+
+// runPeer reads "name value" lines.
+func (b *bench) runPeer(spec peerSpec) peer {
+	var err error
+	if spec.build != nil {
+		_, err = b.run(command{args: spec.build})
+	}
+	var printed string
+	for i := 0; i < spec.runs && err == nil; i++ {
+		var r result
+		r, err = b.run(spec.command)
+		printed += r.stdout
+	}
+	if err != nil {
+		b.note(fmt.Sprintf("%s was skipped; it needs Debian's %s. %v", spec.name, spec.debianPackage, err))
+		return peer{}
+	}
+	p := peer{name: spec.name, figures: map[string]float64{}}
+	for line := range strings.Lines(printed) {
 		key, text, _ := strings.Cut(strings.TrimSpace(line), " ")
 		if key == "version" {
-			p.note = fmt.Sprintf("%s %s: %s", name, text, about)
+			b.note(fmt.Sprintf("%s %s: %s", spec.name, text, spec.about))
 		} else if value, err := strconv.ParseFloat(text, 64); err == nil {
-			p.figures[key] = value
+			p.figures[key] = max(p.figures[key], value)
 		}
 	}
 	return p
 }
 
+// multiple returns ours over one of the peer's figures.
+func (p peer) multiple(key string, ours float64) string {
+	if theirs, ok := p.figures[key]; ok {
+		return fmt.Sprintf("%.1f", ours/theirs)
+	}
+	return "-"
+}
+
 // versus sets one of the peer's figures beside ours.
 func (p peer) versus(key string, ours float64) string {
-	theirs, ok := p.figures[key]
-	if !ok {
-		return ""
+	if theirs, ok := p.figures[key]; ok {
+		return fmt.Sprintf("%s %.3g (ours is %s times that)", p.name, theirs, p.multiple(key, ours))
 	}
-	return fmt.Sprintf("%s %.3g (ours is %.1f times that)", p.name, theirs, ours/theirs)
+	return ""
 }

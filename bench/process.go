@@ -7,25 +7,31 @@ import (
 	"os/exec"
 	"runtime"
 	"slices"
+	"strings"
 	"syscall"
 	"time"
 )
 
-// usage is what one process cost.
-type usage struct {
-	wall, cpu float64 // seconds
-	peakMB    float64
+// result is what one process printed and cost.
+type result struct {
+	stdout, stderr string
+	wall, cpu      time.Duration
+	peakMB         float64
 }
 
 // command is a program with its arguments.
 type command struct {
-	args       []string
-	cores      int // 0 for all
-	exitStatus int // the one expected
+	args    []string
+	cores   int      // 0 for all
+	mayMiss bool     // allows the exit status for missing data
+	outputs []string // are removed first, so that the process does not pay for that
 }
 
-// run runs c and returns its standard output.
-func (b *bench) run(c command) (string, usage, error) {
+func (b *bench) run(c command) (result, error) {
+	const statusMissing = 3
+	if err := remove(c.outputs...); err != nil {
+		return result{}, err
+	}
 	args := c.args
 	if taskset, err := exec.LookPath("taskset"); err == nil && c.cores > 0 && c.cores < runtime.NumCPU() {
 		args = append([]string{taskset, "-c", fmt.Sprintf("0-%d", c.cores-1)}, args...)
@@ -34,43 +40,37 @@ func (b *bench) run(c command) (string, usage, error) {
 	if c.cores > 0 {
 		cmd.Env = append(os.Environ(), fmt.Sprint("GOMAXPROCS=", c.cores))
 	}
+	var stdout, stderr strings.Builder
+	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	start := time.Now()
-	out, err := cmd.Output()
-	wall := time.Since(start)
-	state := cmd.ProcessState
-	if state == nil || state.ExitCode() != c.exitStatus {
-		var stderr []byte
-		if exit, ok := err.(*exec.ExitError); ok {
-			stderr = exit.Stderr
-		}
-		return "", usage{}, fmt.Errorf("%s: %w\n%s", cmd, cmp.Or(err, fmt.Errorf("exit status 0, want %d", c.exitStatus)), stderr)
+	err := cmd.Run()
+	wall, state := time.Since(start), cmd.ProcessState
+	if err != nil && (!c.mayMiss || state.ExitCode() != statusMissing) {
+		return result{}, fmt.Errorf("%s: %w\n%s", cmd, err, &stderr)
 	}
-	peakMB := float64(state.SysUsage().(*syscall.Rusage).Maxrss) / 1e6
-	if runtime.GOOS != "darwin" { // which counts bytes, where others count KiB
-		peakMB *= 1024
-	}
-	return string(out), usage{wall.Seconds(), (state.UserTime() + state.SystemTime()).Seconds(), peakMB}, nil
+	return result{stdout.String(), stderr.String(), wall, state.UserTime() + state.SystemTime(), peakMB(state.SysUsage().(*syscall.Rusage))}, nil
 }
 
-// median runs c several times, and returns the median times and the largest
-// peak. The files named by outputs are removed before each run.
-func (b *bench) median(c command, outputs ...string) (usage, error) {
-	var walls, cpus []float64
-	var peakMB float64
-	for range b.runs {
-		if err := remove(outputs...); err != nil {
-			return usage{}, err
-		}
-		_, u, err := b.run(c)
-		if err != nil {
-			return usage{}, err
-		}
-		walls, cpus, peakMB = append(walls, u.wall), append(cpus, u.cpu), max(peakMB, u.peakMB)
+func peakMB(u *syscall.Rusage) float64 {
+	if runtime.GOOS == "darwin" { // which counts bytes, where others count KiB
+		return float64(u.Maxrss) / 1e6
 	}
-	return usage{middle(walls), middle(cpus), peakMB}, nil
+	return float64(u.Maxrss) * 1024 / 1e6
 }
 
-func middle(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+func byCPU(a, b result) int  { return cmp.Compare(a.cpu, b.cpu) }
+func byWall(a, b result) int { return cmp.Compare(a.wall, b.wall) }
+
+// best runs c several times, and returns the least result. Other work on the machine only adds time.
+func (b *bench) best(c command, order func(a, b result) int) (_ result, err error) {
+	results := make([]result, b.runs)
+	for i := range results {
+		if results[i], err = b.run(c); err != nil {
+			return result{}, err
+		}
+	}
+	return slices.MinFunc(results, order), nil
+}
 
 func remove(paths ...string) (err error) {
 	for _, path := range paths {

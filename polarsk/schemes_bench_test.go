@@ -26,6 +26,7 @@ func BenchmarkSchemes(b *testing.B) {
 						for b.Loop() {
 							detect()
 						}
+						b.ReportMetric(float64(b.N*len(sent))/b.Elapsed().Seconds()/1e6, "Msymbol/s")
 					})
 				}
 				run("hard", func() { d.Hard(sent, batch) })

@@ -3,6 +3,7 @@
 // per CPU-second. A frame counts only if all its bytes arrive.
 //
 //   cc -O2 -o liquid_link liquid_link.c -lliquid -lm
+//   ./liquid_link [link | idle]
 #include <complex.h>
 #include <math.h>
 #include <stdint.h>
@@ -125,9 +126,9 @@ static void idle(void) {
     flexframesync_destroy(rx);
 }
 
-int main(void) {
+int main(int argc, char **argv) {
     printf("version %s\n", liquid_libversion());
-    speed();
-    idle();
+    if (argc < 2 || !strcmp(argv[1], "link")) speed();
+    if (argc < 2 || !strcmp(argv[1], "idle")) idle();
     return 0;
 }
