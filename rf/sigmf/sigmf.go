@@ -65,6 +65,9 @@ type Options struct {
 	// CorrectDatatype lets a Source overrule a datatype under which the samples are plainly
 	// no receiver's, if they are under another. It then logs a warning.
 	CorrectDatatype bool
+	// SampleRateGiven says that a Source's rf.Config has the user's own rate and not a default,
+	// so that a capture which states none draws no warning.
+	SampleRateGiven bool
 }
 
 // Device is a recording as an rf.Device: a Source replays it and a Sink makes it.
@@ -102,7 +105,9 @@ func (d *Device) OpenSource(ctx context.Context, cfg rf.Config) (rf.Source, erro
 			return nil, errors.Join(err, rec.close())
 		}
 		info.SampleRateHz = cfg.SampleRateHz
-		rec.warn("%s does not state its sample rate, so %g Hz is assumed: set radio.sample_rate if that is wrong", d.path, cfg.SampleRateHz)
+		if !d.opts.SampleRateGiven {
+			rec.warn("%s does not state its sample rate, so %g Hz is assumed: set radio.sample_rate if that is wrong", d.path, cfg.SampleRateHz)
+		}
 	}
 	if offsetHz := cfg.FrequencyHz - info.FrequencyHz; cfg.FrequencyHz != 0 && info.FrequencyHz == 0 {
 		rec.warn("%s does not state its centre frequency, so radio.frequency is taken for that, and does not tune", d.path)

@@ -55,6 +55,7 @@ func (s Settings) Load(file string, sets []string) (Settings, error) {
 			return s, err
 		}
 	}
+	s.sampleRateSet = s.sampleRateSet || given["radio.sample_rate"] > 0
 	if !own {
 		s.followPayload(given)
 	}

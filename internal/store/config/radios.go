@@ -66,7 +66,10 @@ func openSimulator(s Settings, address string, duplex bool, log *slog.Logger) (r
 }
 
 func openRecording(s Settings, path string, _ bool, _ *slog.Logger) (rf.Device, error) {
-	return sigmf.Open(path, sigmf.Options{Dir: s.Dir, FullScale: s.Radio.FullScale, CorrectDatatype: true, Recorder: "polarsk " + run.Release})
+	return sigmf.Open(path, sigmf.Options{
+		Dir: s.Dir, FullScale: s.Radio.FullScale, CorrectDatatype: true, Recorder: "polarsk " + run.Release,
+		SampleRateGiven: s.sampleRateSet || s.Radio.SampleRate != Default().Radio.SampleRate,
+	})
 }
 
 // Backend splits radio.uri. The backend is not in Backends if the URI names none.

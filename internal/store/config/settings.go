@@ -28,6 +28,9 @@ type Settings struct {
 	Dir string `toml:"-"`
 	// Command makes the CommandEstimator. It comes from a flag, and never from a file.
 	Command Command `toml:"-"`
+
+	// sampleRateSet says that a flag gave radio.sample_rate. A file may only repeat the default.
+	sampleRateSet bool `toml:"-"`
 }
 
 // Radio is the [radio] section.
