@@ -20,6 +20,19 @@ type interval struct {
 	Hi    run.Float `json:"hi"`
 }
 
+// spell words an interval on the sweep's axis, whose value is known.
+func (i interval) spell() string {
+	switch {
+	case i.Lo.Known() && i.Hi.Known():
+		return fmt.Sprintf("%.4g (%.4g to %.4g)", i.Value, i.Lo, i.Hi)
+	case i.Lo.Known():
+		return fmt.Sprintf("%.4g (%.4g to beyond the sweep)", i.Value, i.Lo)
+	case i.Hi.Known():
+		return fmt.Sprintf("%.4g (below the sweep to %.4g)", i.Value, i.Hi)
+	}
+	return fmt.Sprintf("%.4g (the interval is wider than the sweep)", i.Value)
+}
+
 // point is one mode at one value of the sweep.
 type point struct {
 	Value string `json:"value"`
@@ -217,15 +230,9 @@ func (sp spec) text(curves []curve) string {
 	}
 	fmt.Fprintf(&b, "\n%s at %v, with its 95%% interval:\n", sp.shortKey(), sp.Target)
 	coarse, few := false, false
-	spell := func(x run.Float) string {
-		if !x.Known() {
-			return "beyond the sweep"
-		}
-		return strconv.FormatFloat(float64(x), 'g', 4, 64)
-	}
 	for _, c := range curves {
 		if at := c.AtTarget; at.Value.Known() {
-			fmt.Fprintf(&b, "  %s: %s (%s to %s)\n", c.Name, spell(at.Value), spell(at.Lo), spell(at.Hi))
+			fmt.Fprintf(&b, "  %s: %s\n", c.Name, at.spell())
 			few = few || !(at.Lo.Known() && at.Hi.Known()) && slices.ContainsFunc(c.Points, func(p point) bool { return p.FramesOK == p.Frames })
 			coarse = coarse || slices.ContainsFunc(c.Points, func(p point) bool { return p.x == float64(at.Lo) || p.x == float64(at.Hi) })
 		} else {
