@@ -11,6 +11,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/spf13/pflag"
+
 	"github.com/polarsk/transceiver/app/internal/cli"
 )
 
@@ -166,6 +168,25 @@ func TestNoCommandOverwritesAFileOfAMeasuredFolder(t *testing.T) {
 		status, _, log := labCall(t.Context(), line+" room/1.s4p --set sim.channel=measured --set sim.file=room")
 		if status != cli.StatusUsage || labFile(t, "room/1.s4p") != network {
 			t.Fatalf("%s: status %d, %s", line, status, log)
+		}
+	}
+}
+
+// Back-quotes in a flag's usage name its value, so they cannot quote an example.
+func TestPlaceholdersAreNotValues(t *testing.T) {
+	for _, cmd := range NewPolarsk().Commands() {
+		cmd.Flags().VisitAll(func(f *pflag.Flag) {
+			if name, _ := pflag.UnquoteUsage(f); strings.Contains(f.Usage, "`") && name != strings.ToUpper(name) && f.Name != "set" {
+				t.Errorf("%s --help shows --%s %s", cmd.Name(), f.Name, name)
+			}
+		})
+	}
+}
+
+func TestOnlyDaemonsSpeakOfSignals(t *testing.T) {
+	for _, cmd := range NewPolarsk().Commands() {
+		if usages := cmd.Flags().FlagUsages(); cmd.Flags().Lookup("http") == nil && strings.Contains(usages, "SIGHUP") {
+			t.Errorf("%s does not answer SIGHUP, but has the flags\n%s", cmd.Name(), usages)
 		}
 	}
 }

@@ -34,6 +34,7 @@ compare and tune can run in that room.`,
 	})
 	cli.Aliases(cmd, "frequency", "sample-rate", "symbol-rate", "ppm", "channels")
 	cli.Alias(cmd, "calibration", "radio.rx_calibration")
+	flags.Lookup("calibration").Usage = "radio.rx_calibration: calibration file of the receiver that made the recording"
 	flags.BoolVar(&job.JSON, "json", false, "print the result as JSON")
 	flags.StringVar(&job.CSV, "csv", "", "write the response over time and frequency to a `FILE` that sim.file plays")
 	flags.StringVar(&job.RunDir, "run", "", "store settings, result, response and figures in a new folder `DIR`")

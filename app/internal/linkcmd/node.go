@@ -33,7 +33,7 @@ Exit status: 0 success, 1 failure, 2 bad flags or settings, 3 a file did not arr
 	}
 	var n link.Node
 	outputs, flags := outputFlags(cmd), cmd.Flags()
-	role := flags.String("role", "", "this end: `a` or b")
+	role := flags.String("role", "", "this end's `ROLE`: a or b")
 	flags.StringVarP(&n.Input, "input", "i", "", "send a `FILE`, standard input (-), or the datagrams that arrive at udp:HOST:PORT")
 	flags.StringVar(&n.TUN, "tun", "", "carry IP through the network interface `NAME`")
 	addresses := flags.StringSlice("address", nil, "give the interface an IPv4 or IPv6 address, as `CIDR` (repeatable)")
