@@ -17,7 +17,7 @@ import (
 )
 
 // Release is the version of the programs.
-const Release = "0.2.0-dev"
+const Release = "0.2.0"
 
 // ErrDataMissing is wrapped by the error of a run that finished with data missing.
 var ErrDataMissing = errors.New("data is missing")
