@@ -34,6 +34,9 @@ type pairing struct {
 
 func (p *pairing) silent(now time.Duration) bool { return p.peer == 0 || now-p.heardAt > p.grace }
 
+// Unheard returns the time since the peer's last frame.
+func (e *Endpoint) Unheard(now time.Duration) time.Duration { return now - e.pairing.heardAt }
+
 // Up reports whether each end hears the other.
 func (e *Endpoint) Up(now time.Duration) bool {
 	return e.pairing.confirmed && !e.pairing.deaf && !e.pairing.silent(now)

@@ -17,7 +17,8 @@ const (
 	// farewells are the control frames that a node sends once its work is done.
 	farewells = 6
 	// settleTimeout bounds the wait for a peer to hear that its file is safe.
-	settleTimeout = 3 * time.Second
+	// For a whole file receiver.timeout does if that is longer, unless the peer is silent for goneAfter.
+	settleTimeout, goneAfter = 3 * time.Second, 10 * time.Second
 	// slack is how late a short frame may be decoded without counting as slow.
 	slack = 4 * time.Millisecond
 )
@@ -122,7 +123,12 @@ func (c *conversation) finished(now time.Duration) bool {
 		(c.in.file == nil || !c.in.waiting() && c.leaving(now))
 }
 
+// leaving does not take a link that is down for a peer that has gone. One that hears nothing
+// for a moment would report a whole file as unconfirmed.
 func (c *conversation) leaving(now time.Duration) bool {
+	if c.in.stored {
+		return c.end.Settled() || c.end.Unheard(now) > goneAfter || now > c.in.concludedAt+max(settleTimeout, c.timeout)
+	}
 	return c.end.Settled() || !c.up || now > c.in.concludedAt+settleTimeout
 }
 
