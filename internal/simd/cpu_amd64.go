@@ -4,7 +4,6 @@ package simd
 
 import "golang.org/x/sys/cpu"
 
-var (
-	useAVX2 = cpu.X86.HasAVX2 && cpu.X86.HasFMA
-	useAsm  = useAVX2
-)
+const assembly = AVX2
+
+var useAsm = cpu.X86.HasAVX2 && cpu.X86.HasFMA

@@ -3,4 +3,4 @@
 package simd
 
 // Every arm64 processor that Go runs on has NEON.
-const useAsm = true
+const useAsm, assembly = true, NEON

@@ -157,7 +157,7 @@ func ldpcOrder(base [][LDPCColumns]int8, row int) (columns []int) {
 
 // Load sets the posteriors of s to the values of w.
 func (g *LDPCGraph) Load(s *LDPCState, w *LDPCWord) {
-	if useAVX2 {
+	if useAsm {
 		ldpcLoadAsm(&s.posterior[0], &w.bytes[ldpcLanes], &g.first, g.z)
 		return
 	}
@@ -166,7 +166,7 @@ func (g *LDPCGraph) Load(s *LDPCState, w *LDPCWord) {
 
 // Store sets the values of w to the posteriors of s.
 func (g *LDPCGraph) Store(w *LDPCWord, s *LDPCState) {
-	if useAVX2 {
+	if useAsm {
 		ldpcStoreAsm(&w.bytes[ldpcLanes], &s.posterior[0], &g.natural[0].read[0], g.z)
 		return
 	}
@@ -177,7 +177,7 @@ func (g *LDPCGraph) Store(w *LDPCWord, s *LDPCState) {
 // posteriors, with check t in bit t%64 of word t/64. An erased bit counts as 0.
 func (g *LDPCGraph) Syndrome(s *LDPCState, row int) (parities [2]uint64) {
 	edges := g.checks[g.starts[row]:][:g.degrees[row]]
-	if useAVX2 {
+	if useAsm {
 		parities[0], parities[1] = ldpcSyndromeAsm(&s.posterior[0], &edges[0].read[0], len(edges), &g.inUse)
 		return parities
 	}
@@ -212,14 +212,14 @@ func (g *LDPCGraph) converge(s *LDPCState, done, limit int) (iterations int, ok 
 }
 
 func (g *LDPCGraph) satisfied(s *LDPCState) bool {
-	if useAVX2 {
+	if useAsm {
 		return ldpcSatisfiedAsm(&s.posterior[0], &g.checks[0].read[0], g.degrees, &g.inUse)
 	}
 	return g.satisfiedGo(s)
 }
 
 func (g *LDPCGraph) iterate(s *LDPCState) {
-	if useAVX2 {
+	if useAsm {
 		ldpcIterateAsm(&s.posterior[0], &s.messages[0][0], &g.edges[0].read[0], g.degrees, g.z, &g.table)
 		return
 	}

@@ -2,7 +2,7 @@
 
 package simd
 
-const useAsm = false
+const useAsm, assembly = false, Portable
 
 // Without assembly these are never called. They let the dispatch compile.
 var (
@@ -37,6 +37,14 @@ var (
 	dequantizeAsm   func(*float32, *byte, int, float32, float32)
 	subtractSoftAsm func(_, _, _ *byte, _ int)
 	gatherTilesAsm  func(_, _ *byte, _ *[tileRows]uint32, _ *[tileColumns]uint32, _, _, _ int)
+
+	ldpcIterateAsm   func(_, _ *byte, _ *uint16, _ []uint8, _ int, _ *[ldpcVector]byte)
+	ldpcSatisfiedAsm func(*byte, *uint16, []uint8, *[ldpcLanes]byte) bool
+	ldpcSyndromeAsm  func(_ *byte, _ *uint16, _ int, _ *[ldpcLanes]byte) (_, _ uint64)
+	ldpcLoadAsm      func(_, _ *byte, _ *[LDPCColumns]uint8, _ int)
+	ldpcStoreAsm     func(_, _ *byte, _ *uint16, _ int)
+
+	packSignsAsm, unpackBitsAsm func(_, _ *byte, _ int)
 
 	addNoiseAsm func(dst []complex64, state *[4][8]uint32, sigma float32)
 

@@ -5,11 +5,8 @@
 // suffix Go, which defines what it computes. The purego build tag forces the
 // twins. The programs under gen write the assembly.
 //
-// Where a kernel's assembly does not exist, a nil stand-in lets its call compile:
-//
-//	assembly        guard of the call   stand-in
-//	AVX2 and NEON   useAsm              other.go
-//	AVX2 alone      useAVX2             noavx2.go
+// Every kernel has both AVX2 and NEON, and useAsm guards its call. In a build
+// with neither, a nil stand-in in other.go lets the call compile.
 package simd
 
 // InstructionSet is what the kernels run as.
@@ -24,11 +21,8 @@ const (
 
 // InUse returns the instruction set of this build on this processor.
 func InUse() InstructionSet {
-	switch {
-	case useAVX2:
-		return AVX2
-	case useAsm:
-		return NEON
+	if useAsm {
+		return assembly
 	}
 	return Portable
 }

@@ -76,7 +76,7 @@ const bitReverser = 0x8040201008040201
 func PackSigns(data, soft []byte) {
 	soft = soft[:8*len(data)]
 	done := 0
-	if useAVX2 && len(data) >= 4 {
+	if useAsm && len(data) >= 4 {
 		done = len(data) &^ 3
 		packSignsAsm(&data[0], &soft[0], done/4)
 	}
@@ -93,7 +93,7 @@ func packSignsGo(data, soft []byte) {
 func UnpackBits(bits, data []byte) {
 	bits = bits[:8*len(data)]
 	done := 0
-	if useAVX2 && len(data) >= 4 {
+	if useAsm && len(data) >= 4 {
 		done = len(data) &^ 3
 		unpackBitsAsm(&bits[0], &data[0], done/4)
 	}

@@ -14,4 +14,10 @@ func dequantizeAsm(llr *float32, soft *byte, n int, scale, limit float32)
 func subtractSoftAsm(dst, a, b *byte, n int)
 
 //go:noescape
+func packSignsAsm(data, soft *byte, words int)
+
+//go:noescape
+func unpackBitsAsm(bits, data *byte, words int)
+
+//go:noescape
 func gatherTilesAsm(dst, src *byte, rows *[32]uint32, columns *[16]uint32, tiles, step, n int)

@@ -136,6 +136,92 @@ skip1:
 	ADD $32, R3
 	RET
 
+// func packSignsAsm(data, soft *byte, words int)
+TEXT ·packSignsAsm(SB), NOSPLIT, $0-24
+	MOVD $softbitsConstants<>(SB), R0
+	MOVD data+0(FP), R1
+	MOVD soft+8(FP), R2
+	MOVD words+16(FP), R3
+	WORD $0x3dc00000 // ldr q0, [x0, #0]
+	SUBS $4, R3
+	BLT skip1
+
+loop2:
+	WORD $0x4cdf205c // ld1 {v28.16b, v29.16b, v30.16b, v31.16b}, [x2], #64
+	WORD $0x4cdf2058 // ld1 {v24.16b, v25.16b, v26.16b, v27.16b}, [x2], #64
+	WORD $0x4e20ab81 // cmlt v1.16b, v28.16b, #0
+	WORD $0x4e20aba2 // cmlt v2.16b, v29.16b, #0
+	WORD $0x4e20abc3 // cmlt v3.16b, v30.16b, #0
+	WORD $0x4e20abe4 // cmlt v4.16b, v31.16b, #0
+	WORD $0x4e20ab05 // cmlt v5.16b, v24.16b, #0
+	WORD $0x4e20ab26 // cmlt v6.16b, v25.16b, #0
+	WORD $0x4e20ab47 // cmlt v7.16b, v26.16b, #0
+	WORD $0x4e20ab68 // cmlt v8.16b, v27.16b, #0
+	WORD $0x4e201c21 // and v1.16b, v1.16b, v0.16b
+	WORD $0x4e201c42 // and v2.16b, v2.16b, v0.16b
+	WORD $0x4e201c63 // and v3.16b, v3.16b, v0.16b
+	WORD $0x4e201c84 // and v4.16b, v4.16b, v0.16b
+	WORD $0x4e201ca5 // and v5.16b, v5.16b, v0.16b
+	WORD $0x4e201cc6 // and v6.16b, v6.16b, v0.16b
+	WORD $0x4e201ce7 // and v7.16b, v7.16b, v0.16b
+	WORD $0x4e201d08 // and v8.16b, v8.16b, v0.16b
+	WORD $0x4e22bc21 // addp v1.16b, v1.16b, v2.16b
+	WORD $0x4e24bc62 // addp v2.16b, v3.16b, v4.16b
+	WORD $0x4e26bca3 // addp v3.16b, v5.16b, v6.16b
+	WORD $0x4e28bce4 // addp v4.16b, v7.16b, v8.16b
+	WORD $0x4e22bc21 // addp v1.16b, v1.16b, v2.16b
+	WORD $0x4e24bc62 // addp v2.16b, v3.16b, v4.16b
+	WORD $0x4e22bc21 // addp v1.16b, v1.16b, v2.16b
+	WORD $0x3c810421 // str q1, [x1], #16
+	SUBS $4, R3
+	BGE loop2
+
+skip1:
+	ADD $4, R3
+	SUBS $1, R3
+	BLT skip3
+
+loop4:
+	WORD $0x4cdfa05e // ld1 {v30.16b, v31.16b}, [x2], #32
+	WORD $0x4e20abc1 // cmlt v1.16b, v30.16b, #0
+	WORD $0x4e20abe2 // cmlt v2.16b, v31.16b, #0
+	WORD $0x4e201c21 // and v1.16b, v1.16b, v0.16b
+	WORD $0x4e201c42 // and v2.16b, v2.16b, v0.16b
+	WORD $0x4e22bc21 // addp v1.16b, v1.16b, v2.16b
+	WORD $0x4e21bc21 // addp v1.16b, v1.16b, v1.16b
+	WORD $0x4e21bc21 // addp v1.16b, v1.16b, v1.16b
+	WORD $0xbc004421 // str s1, [x1], #4
+	SUBS $1, R3
+	BGE loop4
+
+skip3:
+	ADD $1, R3
+	RET
+
+// func unpackBitsAsm(bits, data *byte, words int)
+TEXT ·unpackBitsAsm(SB), NOSPLIT, $0-24
+	MOVD $softbitsConstants<>(SB), R0
+	MOVD bits+0(FP), R1
+	MOVD data+8(FP), R2
+	WORD $0x3dc00000 // ldr q0, [x0, #0]
+	WORD $0x4f00e421 // movi v1.16b, #1
+	WORD $0x3dc00402 // ldr q2, [x0, #16]
+	WORD $0x3dc00803 // ldr q3, [x0, #32]
+	MOVD words+16(FP), R0
+
+loop1:
+	WORD $0xbc404444 // ldr s4, [x2], #4
+	WORD $0x4e020085 // tbl v5.16b, {v4.16b}, v2.16b
+	WORD $0x4e030084 // tbl v4.16b, {v4.16b}, v3.16b
+	WORD $0x4e201ca5 // and v5.16b, v5.16b, v0.16b
+	WORD $0x4e201c84 // and v4.16b, v4.16b, v0.16b
+	WORD $0x6e216ca5 // umin v5.16b, v5.16b, v1.16b
+	WORD $0x6e216c84 // umin v4.16b, v4.16b, v1.16b
+	WORD $0xac811025 // stp q5, q4, [x1], #32
+	SUB $1, R0
+	CBNZ R0, loop1
+	RET
+
 // func gatherTilesAsm(dst, src *byte, rows *[32]uint32, columns *[16]uint32, tiles, step, n int)
 TEXT ·gatherTilesAsm(SB), NOSPLIT, $0-56
 	MOVD dst+0(FP), R0
@@ -573,3 +659,11 @@ loop1:
 	SUB $1, R7
 	CBNZ R7, loop1
 	RET
+
+DATA softbitsConstants<>+0(SB)/8, $0x0102040810204080
+DATA softbitsConstants<>+8(SB)/8, $0x0102040810204080
+DATA softbitsConstants<>+16(SB)/8, $0x0000000000000000
+DATA softbitsConstants<>+24(SB)/8, $0x0101010101010101
+DATA softbitsConstants<>+32(SB)/8, $0x0202020202020202
+DATA softbitsConstants<>+40(SB)/8, $0x0303030303030303
+GLOBL softbitsConstants<>(SB), RODATA|NOPTR, $48

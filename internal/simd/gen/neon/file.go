@@ -81,6 +81,15 @@ func integer(x uint32) vec {
 	return load(pooled(x, x, x, x))
 }
 
+// byteVector has f of each of its 16 places.
+func byteVector(f func(i int) int) vec {
+	var words [4]uint32
+	for i := range vector {
+		words[i/4] |= uint32(byte(f(i))) << (i % 4 * 8)
+	}
+	return load(pooled(words[:]...))
+}
+
 func zero() vec { return movi(0) }
 
 func zeros(n int) []vec { return several(n, zero) }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"go/token"
 	"go/types"
@@ -89,7 +90,7 @@ func (f *function) layOutArguments() {
 		place(p.Name(), p.Type(), int(sizes.Alignof(p.Type())))
 	}
 	for result := range signature.Results().Variables() {
-		place("ret", result.Type(), 8)
+		place(cmp.Or(result.Name(), "ret"), result.Type(), 8)
 	}
 }
 

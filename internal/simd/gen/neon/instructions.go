@@ -54,6 +54,12 @@ func (o opcode) unary(n vec) vec {
 	return d
 }
 
+func (o opcode) withZero(n vec) vec {
+	d := newVec()
+	emit(o.word, "%s v%v.%v, v%v.%[3]v, #0", o.name, rd(d), o.shape, rn(n))
+	return d
+}
+
 var (
 	fadd   = float("fadd", 0x4e20d400).binary
 	fsub   = float("fsub", 0x4ea0d400).binary
@@ -75,25 +81,46 @@ var (
 	fcvtns = float("fcvtns", 0x4e21a800).unary // rounds to even, saturates, and takes NaN to 0
 
 	and = bitwise("and", 0x4e201c00).binary
+	orr = bitwise("orr", 0x4ea01c00).binary
 	eor = bitwise("eor", 0x6e201c00).binary
 	bit = bitwise("bit", 0x6ea01c00).update // d takes the bits of n where m is set
+	bsl = bitwise("bsl", 0x6e601c00).update // d takes the bits of n where it is set, and else those of m
 )
 
 func (s shape) add(n, m vec) vec    { return sized("add", 0x4e208400, s).binary(n, m) }
 func (s shape) sub(n, m vec) vec    { return sized("sub", 0x6e208400, s).binary(n, m) }
+func (s shape) sqadd(n, m vec) vec  { return sized("sqadd", 0x4e200c00, s).binary(n, m) }
+func (s shape) uqadd(n, m vec) vec  { return sized("uqadd", 0x6e200c00, s).binary(n, m) }
+func (s shape) uqsub(n, m vec) vec  { return sized("uqsub", 0x6e202c00, s).binary(n, m) }
+func (s shape) uabd(n, m vec) vec   { return sized("uabd", 0x6e207400, s).binary(n, m) }
 func (s shape) sqsub(n, m vec) vec  { return sized("sqsub", 0x4e202c00, s).binary(n, m) }
 func (s shape) addp(n, m vec) vec   { return sized("addp", 0x4e20bc00, s).binary(n, m) }
 func (s shape) mul(n, m vec) vec    { return sized("mul", 0x4e209c00, s).binary(n, m) }
 func (s shape) mla(d, n, m vec) vec { return sized("mla", 0x4e209400, s).update(d, n, m) }
 func (s shape) smax(n, m vec) vec   { return sized("smax", 0x4e206400, s).binary(n, m) }
 func (s shape) smin(n, m vec) vec   { return sized("smin", 0x4e206c00, s).binary(n, m) }
+func (s shape) umax(n, m vec) vec   { return sized("umax", 0x6e206400, s).binary(n, m) }
+func (s shape) umin(n, m vec) vec   { return sized("umin", 0x6e206c00, s).binary(n, m) }
+func (s shape) umaxp(n, m vec) vec  { return sized("umaxp", 0x6e20a400, s).binary(n, m) }
+func (s shape) cmeq(n, m vec) vec   { return sized("cmeq", 0x6e208c00, s).binary(n, m) }
+func (s shape) cmhs(n, m vec) vec   { return sized("cmhs", 0x6e203c00, s).binary(n, m) }
 func (s shape) cmgt(n, m vec) vec   { return sized("cmgt", 0x4e203400, s).binary(n, m) }
+func (s shape) abs(n vec) vec       { return sized("abs", 0x4e20b800, s).unary(n) }
 func (s shape) neg(n vec) vec       { return sized("neg", 0x6e20b800, s).unary(n) }
 func (s shape) uzp1(n, m vec) vec   { return sized("uzp1", 0x4e001800, s).binary(n, m) }
 func (s shape) trn1(n, m vec) vec   { return sized("trn1", 0x4e002800, s).binary(n, m) }
 func (s shape) trn2(n, m vec) vec   { return sized("trn2", 0x4e006800, s).binary(n, m) }
 func (s shape) zip1(n, m vec) vec   { return sized("zip1", 0x4e003800, s).binary(n, m) }
 func (s shape) zip2(n, m vec) vec   { return sized("zip2", 0x4e007800, s).binary(n, m) }
+
+func (s shape) cmeqz(n vec) vec { return sized("cmeq", 0x4e209800, s).withZero(n) }
+func (s shape) cmltz(n vec) vec { return sized("cmlt", 0x4e20a800, s).withZero(n) }
+
+func tbl(table, indices vec) vec {
+	d := newVec()
+	emit(0x4e000000, "tbl v%v.16b, {v%v.16b}, v%v.16b", rd(d), rn(table), rm(indices))
+	return d
+}
 
 // sxtl widens the signed lanes of the lower half, and sxtl2 those of the upper.
 func (s shape) sxtl(n vec) vec {
@@ -142,6 +169,12 @@ func movi(x uint8) vec {
 	return d
 }
 
+func everyByte(x uint8) vec {
+	d := newVec()
+	emit(0x4f00e400|uint32(x>>5)<<16|uint32(x&31)<<5, "movi v%v.16b, #%d", rd(d), x)
+	return d
+}
+
 // element is one 32-bit lane.
 type element struct {
 	of    vec
@@ -161,6 +194,8 @@ func umov(e element) gp {
 	emit(0x0e043c00|e.index<<19, "umov w%v, v%v.s[%d]", field{r.register, 0}, rn(e.of), e.index)
 	return r
 }
+
+func lowHalf(v vec) gp { return compute("FMOVD F%v", v) }
 
 // factor is what a vector can be multiplied by: a vec, or an element for all lanes.
 type factor interface {

@@ -17,8 +17,8 @@ import (
 
 var families = map[string]func(){
 	"detect": detect, "fft": fft, "filter": filter, "interleave": interleave, "knots": knots,
-	"noise": noise, "pairs": matrices, "softbits": softbits, "sparse": sparse, "upsample": upsample,
-	"vector": elementwise, "viterbi": viterbi,
+	"ldpc": ldpc, "noise": noise, "pairs": matrices, "softbits": softbits, "sparse": sparse,
+	"upsample": upsample, "vector": elementwise, "viterbi": viterbi,
 }
 
 func main() {

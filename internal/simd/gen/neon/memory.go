@@ -31,6 +31,10 @@ func loadPair(p gp, offset int) (a, b vec) {
 	return a, b
 }
 
+func storePair(p gp, offset int, a, b vec) {
+	emit(0xad000000|scaled(offset, vector, 6)<<15, "stp q%v, q%v, [x%v, #%d]", rd(a), field{b.register, 10}, xn(p), offset)
+}
+
 func loadFloat(p gp, offset int) element {
 	v := newVec()
 	emit(0xbd400000|scaled(offset, 4, 12)<<10, "ldr s%v, [x%v, #%d]", rd(v), xn(p), offset)
@@ -46,6 +50,8 @@ func readFloat(p gp) element {
 	emit(0xbc404400, "ldr s%v, [x%v], #4", rd(v), xn(p))
 	return v.lane(0)
 }
+
+func writeWord(p gp, v vec) { emit(0xbc004400, "str s%v, [x%v], #4", rd(v), xn(p)) }
 
 // readHalf fills the lower half of a vector, and clears the upper.
 func readHalf(p gp) vec {

@@ -1,5 +1,7 @@
 package main
 
+import "slices"
+
 // The kernels on soft bits. n is a multiple of 32.
 
 func softbits() {
@@ -12,6 +14,8 @@ func softbits() {
 			write(dst, b16.sqsub(x[0], y[0]), b16.sqsub(x[1], y[1]))
 		})
 	})
+	kernel("packSignsAsm", "(data, soft *byte, words int)", packSigns)
+	kernel("unpackBitsAsm", "(bits, data *byte, words int)", unpackBits)
 	kernel("gatherTilesAsm", "(dst, src *byte, rows *[32]uint32, columns *[16]uint32, tiles, step, n int)", gatherTiles)
 }
 
@@ -49,6 +53,42 @@ func dequantize() {
 		x := []vec{h8.sxtl(low), h8.sxtl2(low), h8.sxtl(high), h8.sxtl2(high)}
 		together(len(x), func(i int) { x[i] = limit.clip(fmul(scvtf(x[i]), scale)) })
 		write(llr, x...)
+	})
+}
+
+// signBits packs the signs of up to eight vectors into the first bytes of one. places has
+// each lane's bit within its byte.
+func signBits(places vec, soft []vec) vec {
+	x := make([]vec, len(soft))
+	together(len(x), func(i int) { x[i] = and(b16.cmltz(soft[i]), places) })
+	for range 3 {
+		var sums []vec
+		for pair := range slices.Chunk(x, 2) {
+			sums = append(sums, b16.addp(pair[0], pair[len(pair)-1]))
+		}
+		x = sums
+	}
+	return x[0]
+}
+
+func highestFirst() vec { return byteVector(func(i int) int { return 0x80 >> (i % 8) }) }
+
+func packSigns() {
+	data, soft, words, places := argument("data"), argument("soft"), argument("words"), highestFirst()
+	consume(words, 4, func() { write(data, signBits(places, read(soft, 8))) })
+	consume(words, 1, func() { writeWord(data, signBits(places, read(soft, 2))) })
+}
+
+func unpackBits() {
+	bits, data, places, one := argument("bits"), argument("data"), highestFirst(), everyByte(1)
+	var spread [2]vec
+	for v := range spread {
+		spread[v] = byteVector(func(i int) int { return 2*v + i/8 })
+	}
+	repeat(argument("words"), func() {
+		word, x := readFloat(data).of, make([]vec, len(spread))
+		together(len(x), func(v int) { x[v] = b16.umin(and(tbl(word, spread[v]), places), one) })
+		write(bits, x...)
 	})
 }
 
