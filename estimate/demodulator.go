@@ -14,7 +14,8 @@ import (
 )
 
 // Demodulator turns the samples of a frame into what a detector needs. It keeps
-// nothing from one frame to the next, and one serves one goroutine.
+// nothing from one frame to the next but what its caller hands back in a [Habit], and one
+// serves one goroutine.
 type Demodulator struct {
 	estimator Estimator
 	channels  int
@@ -76,10 +77,17 @@ func (d *Demodulator) Demodulate(x [][]complex64, lock Lock, h frame.Header) pol
 		d.training.start(true)
 		d.receive()
 	}
+	return d.finish(channel.Motion{})
+}
+
+// finish makes the first batch of a frame that has been received.
+func (d *Demodulator) finish(usual channel.Motion) polarsk.Batch {
 	if d.bursts.Find(d.rows, d.training.signal) {
 		d.observe(d.bursts.Excess)
 	}
+	d.observed.Usual = usual
 	d.follow()
+	d.observed.Usual = channel.Motion{}
 	d.measure()
 	return d.output.batch
 }

@@ -19,6 +19,9 @@ const (
 	leakageSignificance = 11
 )
 
+// timingRounds is how often the training is fitted again for a change of timing.
+const timingRounds = 3
+
 // farClock is an offset that no crystal has, and that the training alone can show.
 const farClock = 400e-6
 
@@ -59,14 +62,12 @@ type training struct {
 // start fits from the beginning, with the front's corrections as they are.
 func (t *training) start(clockKnown bool) {
 	const (
-		rounds, timingRounds = 8, 3
+		rounds = 8
 		// A fault can pass for an echo that is no more significant than this.
 		doubtful = 4
 	)
 	echoScore, flatSignal, tooFast := 0.0, 0.0, false
-	t.known = t.symbols.Prefix(t.symbols.layout.TrainingSymbols())
-	t.dispersive, t.excess = false, simd.Resized(t.excess, t.known.Len()/channel.Run)
-	t.echoes.Reset(t.channels)
+	t.reset()
 	for round := range rounds {
 		t.front.Mix(t.known.Len())
 		if !t.dispersive {
@@ -98,6 +99,17 @@ func (t *training) start(clockKnown bool) {
 			t.echoes.Reset(t.channels)
 		}
 	}
+	t.conclude()
+}
+
+func (t *training) reset() {
+	t.known = t.symbols.Prefix(t.symbols.layout.TrainingSymbols())
+	t.dispersive, t.excess = false, simd.Resized(t.excess, t.known.Len()/channel.Run)
+	algebra.Fill(t.excess, 1)
+	t.echoes.Reset(t.channels)
+}
+
+func (t *training) conclude() {
 	if t.signal, t.doppler = t.meanSNR(), t.track.Doppler; t.dispersive {
 		t.doppler = t.echoes.Doppler
 	}
@@ -189,13 +201,18 @@ func (t *training) fitEchoes() {
 	n, e := t.known.Len(), t.echoes
 	t.rows = t.front.SampleWide(t.rows, n)
 	e.Train(t.rows, &t.known, t.excess)
-	fit := resized(&t.fit, t.channels, e.Rows, n)
-	explainEchoes(fit, e, t.rows)
+	explainEchoes(resized(&t.fit, t.channels, e.Rows, n), e, t.rows)
+	t.describeEchoes()
+}
 
+// describeEchoes sets the noise, the track and the SNR from the fit.
+func (t *training) describeEchoes() {
+	n, e := t.known.Len(), t.echoes
+	t.steady = simd.Rows(t.steady, t.channels, n)
 	// The noise's covariance comes from the residual, and its size from the fit, which
 	// knows how much of it the taps have taken.
 	for r, row := range t.steady {
-		simd.Product(row, e.Residual[r][channel.Lead:], fit.Weight)
+		simd.Product(row, e.Residual[r][channel.Lead:], e.Weights()[channel.Lead:])
 	}
 	t.whitener.Factor(t.steady, float64(n))
 	t.whitener.Rescale(e.Variance)

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"math"
 	"math/bits"
+	"math/cmplx"
 
 	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/estimate/frontend"
@@ -14,11 +15,12 @@ import (
 	"github.com/polarsk/transceiver/pulse"
 )
 
-// job is one frame on its way through a decoder. It depends on no other, so any
-// worker gives the same result.
+// job is one frame on its way through a decoder. It holds all that the result depends on, so
+// any worker gives the same.
 type job struct {
 	acquired
 	samples                [][]complex64
+	store                  [polarsk.MaxRows][]complex64
 	singlePass, wantDetail bool
 	tracing                Tracing
 	// The tuner as it was: its ratio and rate, the clock offset that it left, and
@@ -26,9 +28,12 @@ type job struct {
 	ratio, rateHz, clockOffset, centreHz float64
 	// The tuner has mixed by −tunedHz since the sample tunedAt.
 	tunedHz, tunedAt float64
-	// shift is how far load moved the samples, in cycles a sample.
-	shift float64
-	mixer pulse.Mixer
+	// load turned the samples by shiftPhase cycles, and by shift more for each sample.
+	shift, shiftPhase float64
+	mixer             pulse.Mixer
+	// habit is tried first, and resumed says that it served. Otherwise a scout leaves its own there.
+	habit          estimate.Habit
+	scout, resumed bool
 
 	frame   Frame
 	payload []byte
@@ -40,28 +45,38 @@ type job struct {
 	done          chan struct{}
 }
 
-// load copies a frame out of the framer's samples.
-func (j *job) load(a acquired, samples [][]complex64, t *tuner) {
+// load takes a frame out of the framer's samples. With lent, those stay as they are until
+// the job is delivered.
+func (j *job) load(a acquired, samples [][]complex64, t *tuner, tunedAt int64, lent bool) {
 	margin := estimate.Margin(t.waveform.Rolloff)
 	from := int(a.lock.Start) - margin
 	n := margin + estimate.Span(a.header.Layout().Symbols(), t.waveform.Rolloff)
 	j.acquired, j.ratio, j.rateHz, j.clockOffset, j.centreHz = a, t.ratio, t.rateHz(), t.clockOffset, t.offsetHz
 	j.lock.Start -= float64(from)
 	j.sample += float64(from) * t.ratio
+	j.tunedHz, j.tunedAt = t.offsetHz, float64(tunedAt)
 
 	// The radio's DC offset and I/Q image lie about the centre of its own band. If
 	// that is within sight, the tuner's shift is undone so that they can be removed.
-	if j.shift = 0; math.Abs(t.offsetHz) < j.rateHz/2 {
+	// With its phase undone too, they are the same in each frame.
+	if j.shift, j.shiftPhase = 0, 0; math.Abs(t.offsetHz) < j.rateHz/2 {
 		j.shift, j.centreHz = t.offsetHz/j.rateHz, 0
+		j.shiftPhase = math.Remainder(t.offsetHz*(j.sample-j.tunedAt)/t.waveform.SampleRateHz, 1)
 		j.lock.Carrier += j.shift
 	}
 	j.samples = simd.Resized(j.samples, len(samples))
 	for c, x := range samples {
-		j.samples[c] = append(j.samples[c][:0], x[from:from+n]...)
-		if j.shift != 0 {
-			j.mixer.Tune(j.shift)
-			j.mixer.Mix(j.samples[c], j.samples[c])
+		if j.samples[c] = x[from : from+n : from+n]; j.shift == 0 && lent {
+			continue
 		}
+		j.store[c] = simd.Resized(j.store[c], n)
+		if j.shift == 0 {
+			copy(j.store[c], j.samples[c])
+		} else {
+			j.mixer.Tune(j.shift)
+			j.mixer.MixCorrected(j.store[c], j.samples[c], pulse.Correction{Gain: complex64(cmplx.Rect(1, 2*math.Pi*j.shiftPhase))})
+		}
+		j.samples[c] = j.store[c]
 	}
 }
 
@@ -122,14 +137,18 @@ func (d *decoder) scheme(m frame.Modulation) *scheme {
 func (d *decoder) decode(j *job) {
 	d.start()
 	h, f := j.header, &j.frame
-	batch := d.demodulator.Demodulate(j.samples, j.lock, h)
-	d.report(j)
-	if h.Kind == frame.TwoWay {
-		f.Capacity = d.demodulator.Capacity()
-	}
 	s := d.scheme(h.Modulation)
+	if j.resumed = d.resume(j, s); !j.resumed {
+		batch := d.demodulator.Demodulate(j.samples, j.lock, h)
+		d.report(j)
+		if j.habit = (estimate.Habit{}); s.constellation != nil {
+			if d.readPayload(j, s, batch); j.scout {
+				j.habit = d.habit(h)
+			}
+		}
+	}
 	if f.MissingConstellation = s.constellation == nil; !f.MissingConstellation {
-		d.readPayload(j, s, batch)
+		d.reportPayload(j, s)
 	}
 	f.Equalized, f.DopplerHz = d.demodulator.Equalized(), d.demodulator.Doppler()*j.rateHz/2
 	if !f.OK && !f.MissingConstellation && !j.singlePass {
@@ -168,27 +187,31 @@ func (d *decoder) describe(j *job) {
 }
 
 func (d *decoder) readPayload(j *job, s *scheme, batch polarsk.Batch) {
-	h, f, limit := j.header, &j.frame, d.cfg.Passes
+	h, limit := j.header, d.cfg.Passes
 	if j.singlePass {
 		limit = 1
 	}
 	d.recall(j)
-	looped := limit > 1 && d.demodulator.UsesSoftSymbols()
 	switch {
-	case looped:
+	case limit > 1 && d.demodulator.UsesSoftSymbols():
 		d.iterate(h, s, batch, limit)
 	case d.estimator.UsesDecisions():
 		d.decide(h, s, batch, limit)
 	default:
 		d.decide(h, s, batch, 1)
 	}
+}
+
+// reportPayload adds what the last pass gave to the job's Frame.
+func (d *decoder) reportPayload(j *job, s *scheme) {
+	h, f := j.header, &j.frame
 	if f.OK, f.Passes = d.ok, d.passes; f.OK {
 		j.payload = append(j.payload[:0], d.payload...)
 		f.Payload = j.payload
 	} else if d.cfg.Earlier != nil && combinable(h) {
 		d.remember(j)
 	}
-	if looped && d.passes > 1 && h.Rate != fec.RateNone {
+	if d.demodulator.UsesSoftSymbols() && d.passes > 1 && h.Rate != fec.RateNone {
 		// Raw errors are the detector's own, without the decoder's priors.
 		s.detector.Soft(d.llr, d.batch)
 	}
@@ -223,6 +246,9 @@ func (d *decoder) report(j *job) {
 		ClockPPM: j.clockPPM(m),
 		H:        append(f.H[:0], m.H...), NoiseVar: append(f.NoiseVar[:0], m.NoiseVar...),
 		channelSNR: append(f.channelSNR[:0], m.SNR...),
+	}
+	if j.header.Kind == frame.TwoWay {
+		f.Capacity = d.demodulator.Capacity()
 	}
 }
 

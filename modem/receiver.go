@@ -96,6 +96,7 @@ type Receiver struct {
 	framer   *framer
 	decoders *pool
 	combiner *decoder // made when first needed
+	memory   memory
 	steering
 
 	singlePass, detail bool
@@ -164,10 +165,13 @@ func (r *Receiver) takeBlock() {
 }
 
 func (r *Receiver) dispatch(a acquired, samples [][]complex64) {
+	for r.memory.due() && r.memory.scout != nil {
+		r.decoders.wait()
+	}
 	j := r.decoders.take()
-	j.load(a, samples, r.framer.tuner)
+	j.load(a, samples, r.framer.tuner, r.framer.origin, r.decoders.inline != nil)
+	r.memory.equip(j)
 	j.singlePass, j.wantDetail, j.tracing = r.singlePass, r.detail, r.tracing
-	j.tunedHz, j.tunedAt = r.framer.tuner.offsetHz, float64(r.framer.origin)
 	r.decoders.submit(j)
 }
 
@@ -182,6 +186,7 @@ func (r *Receiver) addStages(j *job) {
 
 func (r *Receiver) deliver(j *job) {
 	r.addStages(j)
+	r.memory.learn(j)
 	r.combine(j)
 	if j.frame.Cut = j.cut; j.frame.OK || !j.cut { // a frame that was cut short says nothing about the link
 		r.noteFrame(&j.frame)
@@ -223,6 +228,7 @@ func (r *Receiver) Flush() {
 	r.repairer.reset(r.repairer.repairs)
 	r.surveyor.keep(0)
 	r.Drain()
+	r.memory = memory{}
 }
 
 // Gap says that samples were lost here. No frame is read across it.

@@ -134,6 +134,6 @@ func (d *decoder) trace(j *job, s *scheme) {
 // untune returns the factor that undoes the tuner's mixing and the job's own at a sample of
 // the stream, and takes out the waveform's offset.
 func (j *job) untune(at float64, w Waveform) complex64 {
-	cycles := (j.tunedHz*(at-j.tunedAt)-w.OffsetHz*at)/w.SampleRateHz - j.shift*(at-j.sample)/j.ratio
+	cycles := (j.tunedHz*(at-j.tunedAt)-w.OffsetHz*at)/w.SampleRateHz - j.shiftPhase - j.shift*(at-j.sample)/j.ratio
 	return complex64(cmplx.Rect(1, 2*math.Pi*math.Remainder(cycles, 1)))
 }

@@ -21,9 +21,9 @@ type choice struct {
 // search bounds the work of choosing a fading.
 type search struct {
 	// If near moves, the search starts there. With quick it then only looks at the
-	// neighbouring shifts.
-	near  fading
-	quick bool
+	// neighbouring shifts, and with settled at none.
+	near           fading
+	quick, settled bool
 	// If the moments suggest a rung above this, which is not zero, the search gives up
 	// and returns a still tap.
 	giveUp int
@@ -36,6 +36,9 @@ const handicap = 4
 func (w *wiener) choose(all []series, s search) choice {
 	l := ladder{wiener: w, all: all, best: choice{evidence: math.Inf(-1)}}
 	l.top = rungFor(1.09 * w.fastest * w.span) // rounded up
+	if s.settled {
+		return w.judge(all, fading{min(s.near.rung, max(1, l.top)), s.near.share})
+	}
 	near, quick := s.near, s.quick && s.near.rung > 0
 	if !quick {
 		l.best = w.judge(all, fading{})

@@ -47,6 +47,7 @@ type Estimator struct {
 	motion
 	correlator correlator
 	oscillator kalman.Smoother
+	walk       kalman.Walk // the oscillator's, during Resume
 
 	// Scratch, which holds nothing from one step to the next.
 	step             [][]complex64
@@ -193,5 +194,5 @@ func (e *Estimator) load(y [][]complex64, b *Belief) {
 	e.Add(e.Residual, b.Mean)
 	e.turn()
 	e.spreadDoubt()
-	e.wiener.at = nil
+	e.timed = false
 }

@@ -20,7 +20,10 @@ type explanation struct {
 
 // phaseMethod is how the common phase is found: against a running reference that
 // remembers up to an SNR, or if that is zero as a steady turn, in radians a symbol.
-type phaseMethod struct{ memorySNR, frequency float64 }
+type phaseMethod struct {
+	memorySNR, frequency float64
+	walk                 kalman.Walk // if an earlier frame has shown it
+}
 
 // explain finds the likeliest way to split the soundings into a phase and a matrix.
 func (t *Tracker) explain(soundings []Sounding, symbols int) {
@@ -114,7 +117,7 @@ func (e *explanation) unwrap(soundings []Sounding, memorySNR float64) {
 			}
 		}
 	}
-	e.phase.Smooth(residualFrequency * residualFrequency)
+	e.phase.SmoothLike(e.method.walk, residualFrequency*residualFrequency)
 }
 
 // weigh takes a phase off the soundings and chooses a fading for the rest.

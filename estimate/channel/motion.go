@@ -14,6 +14,7 @@ type motion struct {
 	// they add to it.
 	at          []float64
 	covariances []algebra.Hermitian
+	timed       bool // those are of the present belief
 	strongest   [3]series
 	errorVar    []complex64 // real; summed over the taps
 	tapVar      []complex64
@@ -22,10 +23,10 @@ type motion struct {
 // timeRuns prepares the runs of a new belief, once.
 func (e *Estimator) timeRuns() {
 	b := e.belief
-	if e.wiener.at != nil {
+	if e.timed {
 		return
 	}
-	e.at, e.covariances = e.at[:0], e.covariances[:0]
+	e.at, e.covariances, e.timed = e.at[:0], e.covariances[:0], true
 	for from := 0; from < b.Len(); from += Run {
 		energy, moment := float32(1e-6), float32(1e-6*(Run-1)/2.0)
 		for i := range Run {

@@ -35,18 +35,26 @@ func (e *Estimator) TurnBack(dst, src []complex64) {
 // AtCarrier sets h to the response at zero frequency, with the Phase, by channel,
 // feed and symbol.
 func (e *Estimator) AtCarrier(h [][2][]complex64) {
+	n := len(h[0][0])/Knot + 1
+	knots, phasors := simd.Resized(e.sums[0], n), simd.Resized(e.sums[1], n)
+	e.sums[0], e.sums[1] = knots, phasors
+	algebra.Phasors(phasors, e.Phase[Lead/Knot:], 1)
 	for c, row := range h {
 		for feed, dst := range row {
-			knots := simd.Resized(e.sums[1], len(dst)/Knot+1)
-			clear(knots)
+			var still complex64
 			for _, t := range e.Taps {
-				for k := range knots {
-					knots[k] += between(t.Gain[2*c+feed], float64(k*Knot))
+				if gain := t.Gain[2*c+feed]; len(gain) == 1 {
+					still += gain[0]
 				}
 			}
-			e.sums[1] = knots
+			simd.Ramp(knots, still, 0)
+			for _, t := range e.Taps {
+				for k, gain := 0, t.Gain[2*c+feed]; k < n && len(gain) > 1; k++ {
+					knots[k] += between(gain, float64(k*Knot))
+				}
+			}
 			simd.Interpolate(dst, knots)
-			e.TurnBack(dst, dst)
+			simd.MulInterpolated(dst, dst, phasors)
 		}
 	}
 }
@@ -102,7 +110,7 @@ func (e *Estimator) followPhase() {
 		// off with them, so it wanders only if the oscillators are noisy.
 		const slopeVariance = 100 * residualFrequency * residualFrequency
 		if e.fading.rung == 0 || e.rough {
-			o.Smooth(slopeVariance)
+			o.SmoothLike(e.walk, slopeVariance)
 		} else {
 			o.Straighten(slopeVariance)
 		}

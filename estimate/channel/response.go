@@ -80,15 +80,22 @@ func (r *Response) Add(y [][]complex64, x [2][]complex64) {
 }
 
 func addTap(y, gain [][]complex64, delay int, x [2][]complex64) {
+	if len(gain[0]) == 1 {
+		for g := gain; len(g) > 0; g, y = g[4:], y[2:] {
+			rows := pairFrom(y, Lead+delay)
+			simd.Axpy2x2(&rows, &x, &[2][2]complex64{{g[0][0], g[1][0]}, {g[2][0], g[3][0]}})
+		}
+		return
+	}
 	for entry, knots := range gain {
 		sent := x[entry%2]
-		row := y[entry/2][Lead+delay:][:len(sent)]
-		if len(knots) == 1 {
-			simd.Axpy(row, sent, knots[0])
-		} else {
-			simd.MulAddInterpolated(row, sent, knots)
-		}
+		simd.MulAddInterpolated(y[entry/2][Lead+delay:][:len(sent)], sent, knots)
 	}
+}
+
+// pairFrom returns the first two rows, from a place on.
+func pairFrom(rows [][]complex64, at int) [2][]complex64 {
+	return [2][]complex64{rows[0][at:], rows[1][at:]}
 }
 
 // measure sets the envelope from the gain and its error, and returns the mean power

@@ -33,6 +33,8 @@ type Observation struct {
 	Noise []float64
 	// Equalized says that Y comes from an equalizer. Echoes that fade then add to w.
 	Equalized bool
+	// Usual is tried first, and spares the search if it fits.
+	Usual Motion
 	// Soundings are those made so far, in time order.
 	Soundings []Sounding
 

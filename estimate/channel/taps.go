@@ -87,7 +87,7 @@ func (e *Estimator) sweep() {
 		if e.fading.rung > 0 {
 			e.fitMoving(t)
 		} else {
-			e.fitStill(t)
+			e.fitStill(t, true)
 		}
 		e.live[t.Delay-EarliestTap] = t.Power > 0
 	}
@@ -98,39 +98,50 @@ func (e *Estimator) sweep() {
 	}
 }
 
-// fitStill sets a tap to its least-squares value S, shrunk by P/(P + σ²), where σ²
-// is the variance of S and P = mean |S|² − σ² the likeliest power.
-func (e *Estimator) fitStill(t *Tap) {
+// fitStill sets a tap to its least-squares value S. With shrunk that is taken times
+// P/(P + σ²), where σ² is the variance of S and P = mean |S|² − σ² the likeliest power.
+func (e *Estimator) fitStill(t *Tap, shrunk bool) {
 	const ridge = 1e-6
-	x, u := e.belief.Mean, &e.weighted
+	x, u := &e.belief.Mean, &e.weighted
 	e.weighSymbols(t.Delay)
-	gram := e.doubtSum.Plus(algebra.Hermitian{V: real(algebra.Dot(x[0], u[0])) + ridge, H: real(algebra.Dot(x[1], u[1])) + ridge, Cross: algebra.Dot(x[0], u[1])}, 1)
+	var sums [2][2]complex64
+	simd.Correlate2x2(&sums, x, u)
+	gram := e.doubtSum.Plus(algebra.Hermitian{V: float64(real(sums[0][0])) + ridge, H: float64(real(sums[1][1])) + ridge, Cross: complex128(sums[0][1])}, 1)
 	gram.Cross = simd.Scaled(gram.Cross, 1-ridge)
 	solve := gram.Inverse()
 
 	var fitted [2 * polarsk.MaxRows][2]complex128
 	power := 0.0
-	for r, row := range e.Residual {
-		row = row[Lead+t.Delay:][:len(x[0])]
+	for r := range e.Rows {
+		if r%2 == 0 {
+			rows := pairFrom(e.Residual[r:], Lead+t.Delay)
+			simd.Correlate2x2(&sums, &rows, u)
+		}
 		now := [2]complex128{complex128(t.Gain[2*r][0]), complex128(t.Gain[2*r+1][0])}
 		pull := e.doubtSum.After(now)
-		step := solve.After([2]complex128{algebra.Dot(row, u[0]) - pull[0], algebra.Dot(row, u[1]) - pull[1]})
+		step := solve.After([2]complex128{complex128(sums[r%2][0]) - pull[0], complex128(sums[r%2][1]) - pull[1]})
 		fitted[r] = [2]complex128{now[0] + step[0], now[1] + step[1]}
 		power += (simd.Abs2(fitted[r][0]) + simd.Abs2(fitted[r][1])) / e.Variance[r%len(e.Variance)]
 	}
-	variance := e.level * (solve.V + solve.H) / 2
-	if t.Power = power/float64(2*e.Rows) - variance; !(t.Power > 0.1*variance) {
-		t.Power = 0
-	}
-	shrink := t.Power / (t.Power + variance)
-	for entry, knots := range t.Gain {
-		var gain complex64
-		if t.Power > 0 {
-			gain = complex64(simd.Scaled(fitted[entry/2][entry%2], shrink))
+	shrink := 1.0
+	if shrunk {
+		variance := e.level * (solve.V + solve.H) / 2
+		if t.Power = power/float64(2*e.Rows) - variance; !(t.Power > 0.1*variance) {
+			t.Power = 0
 		}
-		simd.Axpy(e.Residual[entry/2][Lead+t.Delay:][:len(x[0])], x[entry%2], knots[0]-gain)
-		knots[0] = gain
+		shrink = t.Power / (t.Power + variance)
+		e.freedom += 2 * shrink
+		e.errorVar[0] += algebra.Real(shrink * variance)
 	}
-	e.freedom += 2 * shrink
-	e.errorVar[0] += algebra.Real(shrink * variance)
+	for r := 0; r < e.Rows; r += 2 {
+		for i, knots := range t.Gain[2*r:][:4] {
+			var gain complex64
+			if t.Power > 0 {
+				gain = complex64(simd.Scaled(fitted[r+i/2][i%2], shrink))
+			}
+			sums[i/2][i%2], knots[0] = knots[0]-gain, gain
+		}
+		rows := pairFrom(e.Residual[r:], Lead+t.Delay)
+		simd.Axpy2x2(&rows, x, &sums)
+	}
 }

@@ -25,6 +25,8 @@ type Track struct {
 	// Unexplained is the part of Error that is no error of H: the soundings held that
 	// much more than their noise and any flat channel.
 	Unexplained float64
+	// Motion can be a later Observation's Usual.
+	Motion Motion
 
 	phasors []complex64
 }

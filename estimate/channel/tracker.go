@@ -42,7 +42,10 @@ func (t *Tracker) Track(dst *Track, o *Observation) {
 	if t.band = 0.5; o.Equalized {
 		t.band = 0.25
 	}
-	t.explain(o.Soundings, o.Belief.Len())
+	if !t.recall(o.Soundings, o.Belief.Len(), o.Usual) {
+		t.explain(o.Soundings, o.Belief.Len())
+	}
+	dst.Motion = t.best.motion()
 	// A sounding takes the channel to hold still for its run. What that costs is won
 	// back by sounding what the track leaves.
 	blur := t.blur()

@@ -2,6 +2,7 @@ package channel
 
 import (
 	"math"
+	"slices"
 	"sort"
 
 	"github.com/polarsk/transceiver/internal/simd"
@@ -66,9 +67,12 @@ type window struct {
 
 // reset takes the times of the looks, which rise, in a frame of so many symbols.
 func (w *wiener) reset(at []float64, symbols int, fastest float64) {
-	w.at, w.span, w.fastest = at, float64(symbols), fastest
+	// One frame's pilots lie where the last one's did, and the basis then need not be sampled again.
+	if w.span != float64(symbols) || !slices.Equal(w.at, at) {
+		w.rung = -1
+	}
+	w.at, w.span, w.fastest = append(w.at[:0], at...), float64(symbols), fastest
 	w.setStep(Knot)
-	w.rung = -1
 }
 
 func (w *wiener) setStep(symbols int) {

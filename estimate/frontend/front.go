@@ -24,6 +24,7 @@ import (
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/internal/simd/algebra"
+	"github.com/polarsk/transceiver/polarsk"
 	"github.com/polarsk/transceiver/pulse"
 )
 
@@ -102,6 +103,25 @@ func (f *Front) Load(x [][]complex64, lock Lock, symbols int) {
 	for r := range f.raw {
 		f.raw[r], f.level[r] = x[r][f.origin:][:f.margin+Span(symbols, f.rolloff)], f.level[r][:0]
 		f.fixes[r] = Normalize(f.raw[r][f.margin:][:2*symbols])
+	}
+}
+
+// Faults is the DC offset and the I/Q image of each channel, in the caller's samples.
+type Faults [polarsk.MaxRows]struct{ DC, Image complex64 }
+
+// Faults returns those that are being removed. It is false if the gain moved during the frame.
+func (f *Front) Faults() (faults Faults, steady bool) {
+	steady = true
+	for r, fix := range f.fixes {
+		faults[r].DC, faults[r].Image, steady = fix.DC, fix.Image, steady && len(f.level[r]) == 0
+	}
+	return faults, steady
+}
+
+// Assume takes an earlier frame's faults in place of what Load found.
+func (f *Front) Assume(faults *Faults) {
+	for r := range f.fixes {
+		f.fixes[r].DC, f.fixes[r].Image = faults[r].DC, faults[r].Image
 	}
 }
 

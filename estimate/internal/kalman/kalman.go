@@ -19,6 +19,9 @@ import (
 // model holds variances: of the first slope, and of the two walks in unit time.
 type model struct{ slope, valueWalk, slopeWalk float64 }
 
+// Walk is how a series wandered. The zero value is a straight line.
+type Walk struct{ model model }
+
 // Smoother holds one series. Its zero value is ready.
 type Smoother struct {
 	// At rises. Smooth replaces each Value.
@@ -69,6 +72,26 @@ func (s *Smoother) Smooth(slopeVariance float64) {
 	if !s.Wanders {
 		s.Straighten(slopeVariance)
 	}
+}
+
+// Walk returns what the last Smooth found.
+func (s *Smoother) Walk() Walk {
+	if !s.Wanders {
+		return Walk{}
+	}
+	return Walk{s.model}
+}
+
+// SmoothLike is Smooth without the search, if an earlier series wandered. It sets no Occam.
+func (s *Smoother) SmoothLike(w Walk, slopeVariance float64) {
+	if w == (Walk{}) {
+		s.Smooth(slopeVariance)
+		return
+	}
+	s.model, s.Wanders, s.Rough, s.Occam = w.model, true, w.model.valueWalk > 0, 0
+	s.model.slope = max(s.model.slope, slopeVariance)
+	s.filter(s.model)
+	s.backward()
 }
 
 // Straighten is Smooth for a series that is known not to wander.

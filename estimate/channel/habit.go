@@ -1,0 +1,75 @@
+package channel
+
+import (
+	"math"
+
+	"github.com/polarsk/transceiver/estimate/internal/kalman"
+)
+
+// Motion is how a Tracker explained a frame: the oscillators' walk and the paths' fading.
+// Finding those takes most of its time, and they outlast a frame. The zero value says nothing.
+type Motion struct {
+	method phaseMethod
+	fading fading
+	noise  float64
+}
+
+func (e *explanation) motion() Motion {
+	// A steady turn belongs to one frame's own fading.
+	if e.method.memorySNR == 0 {
+		return Motion{}
+	}
+	return Motion{phaseMethod{memorySNR: e.method.memorySNR, walk: e.phase.Walk()}, e.fading, e.noise}
+}
+
+// recall explains the soundings as earlier ones were, and reports whether they fit as well.
+func (t *Tracker) recall(soundings []Sounding, symbols int, m Motion) bool {
+	if m.noise == 0 {
+		return false
+	}
+	t.begin(soundings, symbols)
+	s := search{giveUp: rungFor(1.5)}
+	if m.fading.rung > 0 {
+		// A band that is too wide costs far less than one that is too narrow.
+		s = search{near: fading{m.fading.rung + octave/2, m.fading.share}, settled: true}
+	}
+	t.weigh(&t.best, soundings, m.method, s)
+	chance := 3 / math.Sqrt(float64(2*len(soundings)*len(soundings[0].H)))
+	return t.best.noise < m.noise*(1+chance) && !t.best.coloured
+}
+
+// Profile is the power of each tap, over the noise, by delay from EarliestTap.
+type Profile [taps]float32
+
+// Profile returns that of the last fit.
+func (e *Estimator) Profile() (p Profile) {
+	for _, t := range e.Taps {
+		p[t.Delay-EarliestTap] = float32(t.Power)
+	}
+	return p
+}
+
+// Resume is Train, after a Reset, for still taps whose Profile and noise are known from an
+// earlier frame. It looks for no other taps, no fading and no bursts: those show as more noise.
+func (e *Estimator) Resume(y [][]complex64, b *Belief, p *Profile, variance []float64, m Motion) {
+	// A sweep leaves about a tenth of the error's amplitude.
+	const sweepGain = 100
+	e.load(y, b)
+	copy(e.Variance, variance)
+	for i, power := range p {
+		if power > 0 {
+			e.addTap(i+EarliestTap, float64(power))
+		}
+	}
+	e.setWeights()
+	e.level, e.walk = 1, m.method.walk
+	for left, sweeps := e.Power(), 0; sweeps == 0 || left > 1; left, sweeps = left/sweepGain, sweeps+1 {
+		for _, t := range e.Taps {
+			e.fitStill(t, false)
+		}
+		e.followPhase()
+	}
+	e.sweep()
+	e.estimateNoise()
+	e.rough, e.walk = e.oscillator.Rough, kalman.Walk{}
+}

@@ -1,0 +1,92 @@
+package estimate
+
+import (
+	"github.com/polarsk/transceiver/estimate/channel"
+	"github.com/polarsk/transceiver/estimate/frontend"
+	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/polarsk"
+)
+
+// Habit is what a frame showed of the link that changes slowly: the radios' faults, the noise,
+// the delays that have echoes, and how the phase and the paths move. Most of the work on a frame
+// is the search for those. It holds no gain of a path, so each frame still measures its own
+// channel. The zero value says nothing.
+type Habit struct {
+	layout  frame.Layout
+	carrier float64
+	faults  frontend.Faults
+	leakage polarsk.Jones
+	noise   [polarsk.MaxRows]float64 // in the units of the samples
+
+	dispersive bool
+	profile    channel.Profile
+	motion     channel.Motion
+}
+
+// Habit returns that of the last frame, which must have had one pass. There is none if its gain
+// moved, or its echoes did within the training, or the Estimator takes no soft symbols.
+func (d *Demodulator) Habit() Habit {
+	const stillCycles = 0.02
+	t := &d.training
+	faults, steady := d.front.Faults()
+	if !steady || !d.UsesSoftSymbols() || t.dispersive && t.doppler*float64(t.known.Len()) > stillCycles {
+		return Habit{}
+	}
+	h := Habit{
+		layout: d.symbols.layout, carrier: d.report.Carrier, faults: faults, leakage: d.symbols.leakage,
+		dispersive: t.dispersive, profile: d.echoes.Profile(), motion: d.track.Motion,
+	}
+	copy(h.noise[:], d.report.NoiseVar)
+	return h
+}
+
+// Resume is Demodulate for a link that keeps to its habit, in a fraction of the time. It is
+// false if the frame shows otherwise: whatever the habit leaves out is then seen as noise. A
+// frame that fails to decode should be given to Demodulate too.
+func (d *Demodulator) Resume(x [][]complex64, lock Lock, h frame.Header, habit *Habit) (polarsk.Batch, bool) {
+	// Two frames' measurements of the same noise differ by about 8%.
+	const tolerance = 1.3
+	if !lock.ClockKnown || habit.layout != h.Layout() {
+		return polarsk.Batch{}, false
+	}
+	if habit.dispersive { // the preamble alone gives the carrier poorly then
+		lock.Carrier = habit.carrier
+	}
+	d.begin(x, lock, h)
+	if d.front.Assume(&habit.faults); d.front.RemoveSteps() {
+		return polarsk.Batch{}, false
+	}
+	d.symbols.addLeakage(habit.leakage)
+	var variance [polarsk.MaxRows]float64
+	for r := range d.channels {
+		unit := d.front.Unit(r, 0)
+		variance[r] = habit.noise[r] / (unit * unit)
+	}
+	d.training.resume(habit, variance[:d.channels])
+	for r, usual := range variance[:d.channels] {
+		if now := d.training.whitener.Variance[r]; !(now < tolerance*usual && usual < tolerance*now) {
+			return polarsk.Batch{}, false
+		}
+	}
+	if d.receive(); d.front.FollowGain(d.observed.Soundings, d.equalized) {
+		return polarsk.Batch{}, false
+	}
+	return d.finish(habit.motion), true
+}
+
+// resume is start without the search for echoes and faults.
+func (t *training) resume(habit *Habit, variance []float64) {
+	t.reset()
+	t.front.Mix(t.known.Len())
+	if t.dispersive = habit.dispersive; t.dispersive {
+		t.rows = t.front.SampleWide(t.rows, t.known.Len())
+		t.echoes.Resume(t.rows, &t.known, &habit.profile, variance, habit.motion)
+		t.describeEchoes()
+	} else {
+		t.fitFlat()
+		for round := 0; round < timingRounds && t.retime(true); round++ {
+			t.fitFlat()
+		}
+	}
+	t.conclude()
+}
