@@ -162,7 +162,7 @@ func (d *Demodulator) observe(excess []float64) {
 	soundTraining(o, s.layout.TrainingSymbols(), run)
 	for i := range s.layout.Blocks() {
 		_, end := s.layout.Block(i)
-		o.Sound(end, end+2, 2)
+		o.SoundPair(end)
 	}
 }
 

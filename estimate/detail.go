@@ -69,7 +69,7 @@ func (d *Demodulator) Describe(dst *Detail) {
 	for r, row := range rows {
 		d.front.Undo(undo[r], r)
 		simd.Product(row, row, undo[r])
-		s.gather(dst.Received[r], row)
+		s.gather(dst.Received[r], row, nil)
 	}
 	dst.Channel = dst.Channel[:0]
 	if !d.equalized {
@@ -81,7 +81,7 @@ func (d *Demodulator) Describe(dst *Detail) {
 			d.training.whitener.Restore(rows)
 			for r, row := range rows {
 				simd.Product(row, row, undo[r])
-				s.gather(dst.Channel[r][feed], row)
+				s.gather(dst.Channel[r][feed], row, nil)
 			}
 		}
 	}
@@ -212,12 +212,15 @@ func (d *Demodulator) shapes() *shapes {
 func Invert(b polarsk.Batch, n int) polarsk.Jones {
 	const ridge = 1e-3 // of the noise
 	gram := algebra.Hermitian{V: ridge, H: ridge}
-	var match [2]complex128 // conjugated, as a row
+	var toV, toH complex128
 	for r, y := range b.Y {
-		h, seen := [2]complex128{complex128(b.H[r][0][n]), complex128(b.H[r][1][n])}, cmplx.Conj(complex128(y[n]))
-		gram.AddOuter(h, 1)
-		match[0], match[1] = match[0]+seen*h[0], match[1]+seen*h[1]
+		v, h, seen := complex128(b.H[r][0][n]), complex128(b.H[r][1][n]), complex128(y[n])
+		gram.V, gram.H, gram.Cross = gram.V+simd.Abs2(v), gram.H+simd.Abs2(h), gram.Cross+cmplx.Conj(v)*h
+		toV, toH = toV+cmplx.Conj(v)*seen, toH+cmplx.Conj(h)*seen
 	}
-	x := gram.Inverse().After(match)
-	return polarsk.Jones{V: complex64(cmplx.Conj(x[0])), H: complex64(cmplx.Conj(x[1]))}
+	scale := 1 / gram.Det()
+	return polarsk.Jones{
+		V: complex64(simd.Scaled(simd.Scaled(toV, gram.H)-gram.Cross*toH, scale)),
+		H: complex64(simd.Scaled(simd.Scaled(toH, gram.V)-cmplx.Conj(gram.Cross)*toV, scale)),
+	}
 }

@@ -135,8 +135,8 @@ func (d *Demodulator) renewPrior() {
 	if !d.feedback.soft {
 		d.prior.Reset(d.symbols.Len())
 	}
-	d.symbols.guessTail(d.output.seen)
-	d.prior.Update(d.output.seen, &d.symbols.Belief)
+	d.symbols.guessTail(d.output.seen())
+	d.prior.Update(d.output.seen(), &d.symbols.Belief)
 }
 
 func (d *Demodulator) refitEchoes() {

@@ -47,7 +47,7 @@ func (d *Demodulator) Capacity() float64 {
 	if d.equalized {
 		return d.equalizer.Capacity
 	}
-	b, bits, count := d.output.seen, 0.0, 0.0
+	b, bits, count := d.output.seen(), 0.0, 0.0
 	for n := d.symbols.layout.TrainingSymbols(); n < d.symbols.layout.Symbols(); n += 2 * channel.Run {
 		gram := algebra.Hermitian{V: 1, H: 1}
 		for _, h := range b.H {

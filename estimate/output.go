@@ -19,10 +19,12 @@ type output struct {
 	// the error, which does not.
 	noise, correction []float64
 
-	// seen is the view once scaled, and batch its data symbols without the leakage.
-	seen, batch, scaled polarsk.Batch
-	gain                []complex64
-	misfit, count       []float64
+	// batch is the view's data symbols, scaled and without the leakage.
+	batch         polarsk.Batch
+	gain          []complex64 // real, for each symbol, or empty if the noise is even
+	scaled        polarsk.Batch
+	scaledFresh   bool
+	misfit, count []float64
 }
 
 func (o *output) resetNoise(symbols int) {
@@ -34,7 +36,6 @@ func (o *output) show(view polarsk.Batch, errorVar []float32, unseen float64, s 
 	o.view, o.errorVar, o.unseen = view, errorVar, unseen
 	o.correction = simd.Resized(o.correction, len(o.noise))
 	algebra.Fill(o.correction, 1)
-	o.scale()
 	o.gather(s)
 }
 
@@ -46,40 +47,56 @@ func (o *output) errorAt(n int) float64 {
 	return o.unseen + max(0, simd.Clamp(float64(o.errorVar[min(n, len(o.errorVar)-1)]), 1e12))
 }
 
-func (o *output) scale() {
+func (o *output) setGain() {
 	even := len(o.errorVar) <= 1
 	for run, noise := range o.noise {
 		even = even && noise == o.noise[0] && o.correction[run] == 1
 	}
-	if even {
-		o.seen = polarsk.Batch{Y: o.view.Y, H: o.view.H, NoiseVar: float32(o.noise[0] + o.errorAt(0))}
+	if o.gain, o.scaledFresh = o.gain[:0], false; even {
+		o.batch.NoiseVar = float32(o.noise[0] + o.errorAt(0))
 		return
 	}
-	n, rows := len(o.view.Y[0]), len(o.view.Y)
-	o.gain = simd.Resized(o.gain, n)
-	last, gain := 0.0, complex64(0)
-	for i := range o.gain {
-		if variance := (o.noise[i/channel.Run] + o.errorAt(i)) * o.correction[i/channel.Run]; variance != last {
-			last, gain = variance, algebra.Real(1/math.Sqrt(variance))
-		}
-		o.gain[i] = gain
+	o.gain, o.batch.NoiseVar = simd.Resized(o.gain, len(o.view.Y[0])), 1
+	at := func(n int) complex64 {
+		return algebra.Real(1 / math.Sqrt((o.noise[n/channel.Run]+o.errorAt(n))*o.correction[n/channel.Run]))
 	}
-	o.scaled = polarsk.Batch{Y: simd.Rows(o.scaled.Y, rows, n), H: algebra.Paths(o.scaled.H, rows, n), NoiseVar: 1}
+	for from := 0; from < len(o.gain); from += channel.Knot {
+		gains, gain := (*[channel.Knot]complex64)(o.gain[from:]), at(from)
+		*gains = [...]complex64{gain, gain, gain, gain, gain, gain, gain, gain}
+		if last := from + channel.Knot - 1; last < len(o.errorVar) && o.errorVar[last] != o.errorVar[from] {
+			for i := range gains {
+				gains[i] = at(from + i)
+			}
+		}
+	}
+}
+
+// seen returns the view, scaled as the batch is. A frame that decodes at once never needs it.
+func (o *output) seen() polarsk.Batch {
+	if len(o.gain) == 0 {
+		return polarsk.Batch{Y: o.view.Y, H: o.view.H, NoiseVar: o.batch.NoiseVar}
+	}
+	if o.scaledFresh {
+		return o.scaled
+	}
+	n, rows := len(o.gain), len(o.view.Y)
+	o.scaled, o.scaledFresh = polarsk.Batch{Y: simd.Rows(o.scaled.Y, rows, n), H: algebra.Paths(o.scaled.H, rows, n), NoiseVar: 1}, true
 	for r, y := range o.view.Y {
 		simd.Product(o.scaled.Y[r], y, o.gain)
 		simd.Product(o.scaled.H[r][0], o.view.H[r][0], o.gain)
 		simd.Product(o.scaled.H[r][1], o.view.H[r][1], o.gain)
 	}
-	o.seen = o.scaled
+	return o.scaled
 }
 
 func (o *output) gather(s *symbols) {
-	b, rows, n := &o.batch, len(o.seen.Y), s.layout.DataSymbols()
-	b.Y, b.H, b.NoiseVar = simd.Rows(b.Y, rows, n), algebra.Paths(b.H, rows, n), o.seen.NoiseVar
+	o.setGain()
+	b, rows, n := &o.batch, len(o.view.Y), s.layout.DataSymbols()
+	b.Y, b.H = simd.Rows(b.Y, rows, n), algebra.Paths(b.H, rows, n)
 	for r, y := range b.Y {
-		s.gather(y, o.seen.Y[r])
-		s.gather(b.H[r][0], o.seen.H[r][0])
-		s.gather(b.H[r][1], o.seen.H[r][1])
+		s.gather(y, o.view.Y[r], o.gain)
+		s.gather(b.H[r][0], o.view.H[r][0], o.gain)
+		s.gather(b.H[r][1], o.view.H[r][1], o.gain)
 		if s.leakage != (polarsk.Jones{}) {
 			simd.Axpy(y, b.H[r][0], -s.leakage.V)
 			simd.Axpy(y, b.H[r][1], -s.leakage.H)
@@ -87,12 +104,14 @@ func (o *output) gather(s *symbols) {
 	}
 }
 
-// gather copies what belongs to the data symbols from a value for every symbol.
-func (s *symbols) gather(dst, all []complex64) {
+// gather copies what belongs to the data symbols from a value for every symbol, times a gain
+// unless that is empty.
+func (s *symbols) gather(dst, all, gain []complex64) {
 	start, end := s.layout.Block(0)
-	for spacing := end - start; len(dst) > 0; start += spacing + 2 {
-		dst = dst[copy(dst[:min(len(dst), spacing)], all[start:]):]
+	if len(gain) > 0 {
+		gain = gain[start:]
 	}
+	simd.Pick(dst, all[start:], gain, (end-start+3)&^3, 2)
 }
 
 // reweigh compares the noise that the batch claims with what the belief leaves of
@@ -101,7 +120,7 @@ func (s *symbols) gather(dst, all []complex64) {
 func (o *output) reweigh(s *symbols) (change float64) {
 	change = 1
 	o.measureMisfit(s)
-	rows := float64(len(o.seen.Y))
+	rows := float64(len(o.view.Y))
 	// ratio returns the misfit of the runs [from, to), or 1 if chance explains it.
 	ratio := func(from, to int, deviations float64) float64 {
 		var misfit, count float64
@@ -140,7 +159,6 @@ func (o *output) reweigh(s *symbols) (change float64) {
 		o.correction[run], change = total/(o.noise[run]+errorVar), max(change, factor, 1/factor)
 	}
 	if change > 1 {
-		o.scale()
 		o.gather(s)
 	}
 	return change
@@ -151,10 +169,10 @@ func (o *output) measureMisfit(s *symbols) {
 	o.misfit, o.count = simd.Resized(o.misfit, len(o.noise)), simd.Resized(o.count, len(o.noise))
 	clear(o.misfit)
 	clear(o.count)
-	from, to := s.layout.TrainingSymbols(), s.layout.Symbols()
-	unit := 1 / (float64(o.seen.NoiseVar) * float64(len(o.seen.Y)))
-	for r, y := range o.seen.Y {
-		hv, hh := o.seen.H[r][0], o.seen.H[r][1]
+	from, to, seen := s.layout.TrainingSymbols(), s.layout.Symbols(), o.seen()
+	unit := 1 / (float64(seen.NoiseVar) * float64(len(seen.Y)))
+	for r, y := range seen.Y {
+		hv, hh := seen.H[r][0], seen.H[r][1]
 		for run := from / channel.Run; run*channel.Run < to; run++ {
 			var sum float32
 			end := min(to, (run+1)*channel.Run)
@@ -174,15 +192,16 @@ func (o *output) measureMisfit(s *symbols) {
 func (o *output) information(s *symbols) float64 {
 	const stride = 5
 	var sum, count float32
+	seen := o.seen()
 	for i := 0; i < s.layout.DataSymbols(); i += stride {
 		n := s.layout.Position(i)
 		xv, xh, cross := s.Mean[0][n], s.Mean[1][n], s.Cross[n]
-		for r, y := range o.seen.Y {
-			v, h := o.seen.H[r][0][n], o.seen.H[r][1][n]
+		for r, y := range seen.Y {
+			v, h := seen.H[r][0][n], seen.H[r][1][n]
 			miss := y[n] - simd.Mul(v, xv) - simd.Mul(h, xh)
 			sum += simd.Power(simd.Mul(miss, simd.Conj(xv))-simd.Mul(v, complex(s.Variance[0][n], 0))-simd.Mul(h, simd.Conj(cross))) +
 				simd.Power(simd.Mul(miss, simd.Conj(xh))-simd.Mul(h, complex(s.Variance[1][n], 0))-simd.Mul(v, cross))
-			count += o.seen.NoiseVar
+			count += seen.NoiseVar
 		}
 	}
 	return simd.Clamp(float64(sum/count), 1)

@@ -187,8 +187,7 @@ type HeaderDecoder struct {
 // far quicker.
 func (d *HeaderDecoder) Decode(symbols *[HeaderSymbols]complex64, correct bool) (Header, error) {
 	for i, s := range symbols {
-		d.llr[2*i] = real(s) * sign(noiseBit(2*i))
-		d.llr[2*i+1] = imag(s) * sign(noiseBit(2*i+1))
+		d.llr[2*i], d.llr[2*i+1] = real(s)*headerSigns[2*i], imag(s)*headerSigns[2*i+1]
 	}
 	if correct {
 		d.code.Decode(&d.bytes, &d.llr)

@@ -38,6 +38,13 @@ func noiseBit(i int) byte { return noise[i/8] >> (7 - i%8) & 1 }
 
 func sign(bit byte) float32 { return float32(1 - 2*int(bit)) }
 
+var headerSigns = func() (signs [fec.HeaderBits]float32) {
+	for i := range signs {
+		signs[i] = sign(noiseBit(i))
+	}
+	return signs
+}()
+
 // Symbols is a sequence of Jones vectors, as a slice for V and one for H.
 type Symbols [2][]complex64
 
@@ -66,14 +73,19 @@ func Preamble() (s Symbols) {
 	return s
 }
 
-// alamouti writes two orthogonal Jones vectors that carry the four bits of
-// nibble, most significant first.
-func (s Symbols) alamouti(at int, nibble byte, amplitude float32) {
-	a := amplitude / 2
-	s1 := complex(a*sign(nibble>>3&1), a*sign(nibble>>2&1))
-	s2 := complex(a*sign(nibble>>1&1), a*sign(nibble&1))
-	s[0][at], s[1][at] = s1, s2
-	s[0][at+1], s[1][at+1] = -simd.Conj(s2), simd.Conj(s1)
+// pairs holds, by feed, two orthogonal Jones vectors for each four bits, most significant first.
+var pairs = func() (table [16][2][2]complex64) {
+	for i := range byte(16) {
+		s1, s2 := complex(sign(i>>3&1), sign(i>>2&1))/2, complex(sign(i>>1&1), sign(i&1))/2
+		table[i] = [2][2]complex64{{s1, -simd.Conj(s2)}, {s2, simd.Conj(s1)}}
+	}
+	return table
+}()
+
+func (s *Symbols) alamouti(at int, nibble byte, amplitude float32) {
+	p := &pairs[nibble&15]
+	*(*[2]complex64)(s[0][at:]) = [2]complex64{simd.Weigh(p[0][0], amplitude), simd.Weigh(p[0][1], amplitude)}
+	*(*[2]complex64)(s[1][at:]) = [2]complex64{simd.Weigh(p[1][0], amplitude), simd.Weigh(p[1][1], amplitude)}
 }
 
 func noiseNibble(i int) byte { return noise[i/2] >> (4 - 4*(i%2)) & 15 }

@@ -260,20 +260,13 @@ func (d *decoder) errorVectorDB(batch polarsk.Batch, c *polarsk.Constellation) f
 	for i := 0; i < n; i += n/sample | 1 {
 		var label polarsk.Label
 		for at := i; at < len(d.llr); at += n {
-			label = label<<1 | polarsk.Label(hardBit(d.llr[at]))
+			label = label<<1 | polarsk.Label(math.Float32bits(d.llr[at])>>31)
 		}
 		got, want := estimate.Invert(batch, i), c.Point(label)
 		sum += float64(simd.Power(got.V-want.V) + simd.Power(got.H-want.H))
 		count++
 	}
 	return simd.Decibels(sum / count)
-}
-
-func hardBit(llr float32) byte {
-	if llr < 0 {
-		return 1
-	}
-	return 0
 }
 
 // countErrors compares a test frame with what its number says was sent. It runs

@@ -32,6 +32,7 @@ func (p *PerfectReceiver) Decode(samples [][]complex64, lock estimate.Lock, h fr
 	s := d.scheme(h.Modulation)
 	if f.MissingConstellation = s.constellation == nil; !f.MissingConstellation {
 		d.readPayload(&p.job, s, d.demodulator.Assume(samples, lock, h, truth))
+		d.reportPayload(&p.job, s)
 	}
 	return f
 }

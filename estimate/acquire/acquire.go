@@ -59,6 +59,9 @@ const Reach = 2*pathReach + 4
 // tonePowers has a value for each carrier that is tried.
 type tonePowers [2*carrierSteps + 1]float64
 
+// toneRow has room for a value for each, in whole vectors.
+type toneRow [2*carrierSteps + 4]complex64
+
 // Acquirer finds frames and reads their headers. One serves one goroutine.
 type Acquirer struct {
 	rolloff        float64
@@ -66,6 +69,7 @@ type Acquirer struct {
 	front          *frontend.Front
 	preamble       frame.Symbols
 	tones          [2*carrierSteps + 1][halfGroups]complex64
+	turns          [halfGroups]toneRow // the tones by group, conjugated
 	powers         [2*pathReach + 1]tonePowers
 	y              [][]complex64
 	groups         [][]complex64 // for each channel, the sums in one polarization and then in the other
@@ -85,6 +89,7 @@ func New(channels int, rolloff float64) *Acquirer {
 		for g := range halfGroups {
 			symbol := g/runGroups*2*frame.PreambleRun + g%runGroups*carrierGroup
 			a.tones[i][g] = complex64(cmplx.Rect(1, float64((i-carrierSteps)*symbol)*carrierStep))
+			a.turns[g][i] = simd.Conj(a.tones[i][g])
 		}
 	}
 	return a
@@ -109,6 +114,12 @@ func (a *Acquirer) Search(x [][]complex64, from int) (frontend.Lock, bool) {
 // from frame.HeaderDecoder, with which the lock still holds.
 func (a *Acquirer) Acquire(x [][]complex64, guess frontend.Lock) (frontend.Lock, frame.Header, error) {
 	f := a.front
+	if guess.ClockKnown {
+		if h, ok := a.follow(x, guess); ok {
+			return f.Lock(), h, nil
+		}
+	}
+	a.echoes.served = false
 	f.Load(x, guess, leadSymbols)
 	f.Mix(frame.PreambleSymbols)
 	onePath := a.findCarrier()
@@ -139,6 +150,34 @@ func (a *Acquirer) Acquire(x [][]complex64, guess frontend.Lock) (frontend.Lock,
 		return f.Lock(), h, err
 	}
 	return a.tryClocks()
+}
+
+// follow is Acquire for a frame that lies where the last one said, on the same carrier.
+func (a *Acquirer) follow(x [][]complex64, guess frontend.Lock) (frame.Header, bool) {
+	// An offset below this, in radians a symbol, costs the header nothing.
+	const harmless = 1e-3
+	f := a.front
+	f.Load(x, guess, leadSymbols)
+	f.Mix(leadSymbols)
+	a.findTiming()
+	a.sample(leadSymbols, 0)
+	total := a.strip(0)
+	power := a.power(carrierSteps)
+	trim := carrierStep * vertex(a.power(carrierSteps-1), power, a.power(carrierSteps+1))
+	if !(power > preambleShare*total*frame.PreambleSymbols/4+algebra.Tiny && math.Abs(trim) < carrierStep/2) {
+		return frame.Header{}, false
+	}
+	if f.Retune(trim); math.Abs(trim) > harmless {
+		if f.Mix(leadSymbols); !a.echoes.served {
+			a.sample(leadSymbols, 0)
+		}
+	}
+	if a.echoes.served {
+		h, err := a.echoes.reread(f, &a.header, a.preamble)
+		return h, err == nil
+	}
+	h, err := a.header.read(a.y, a.preamble)
+	return h, err == nil
 }
 
 // tryClocks reads a header that has failed again, since a clock far off slides its end
@@ -173,9 +212,7 @@ func (a *Acquirer) findCarrier() bool {
 	a.sample(frame.PreambleSymbols, 0)
 	total := a.strip(0)
 	powers := &a.powers[0]
-	for i := range a.tones {
-		powers[i] = a.power(i)
-	}
+	a.allPowers(powers)
 	_, found := a.retune(powers, preambleShare*total)
 	return found
 }
@@ -188,9 +225,9 @@ func (a *Acquirer) findPaths() (delay int, found bool) {
 	total := 0.0
 	for path := range a.powers {
 		total += a.strip(path)
-		for i := range a.tones {
-			a.powers[path][i] = a.power(i)
-			sum[i] += a.powers[path][i]
+		a.allPowers(&a.powers[path])
+		for i, power := range &a.powers[path] {
+			sum[i] += power
 		}
 	}
 	tone, found := a.retune(&sum, 2*noiseShare*total)
@@ -277,6 +314,23 @@ func (a *Acquirer) power(tone int) (sum float64) {
 		sum += a.channelPower(groups, tone)
 	}
 	return sum
+}
+
+// allPowers is power for every tone at once.
+func (a *Acquirer) allPowers(dst *tonePowers) {
+	var total toneRow
+	for _, groups := range a.groups {
+		var first, second toneRow // for each polarization
+		sums := [2][]complex64{first[:], second[:]}
+		for g := 0; g < halfGroups; g += 2 {
+			simd.Axpy2x2(&sums, &[2][]complex64{a.turns[g][:], a.turns[g+1][:]}, &[2][2]complex64{[2]complex64(groups[g:]), [2]complex64(groups[halfGroups+g:])})
+		}
+		simd.MulConjAdd(total[:], first[:], first[:])
+		simd.MulConjAdd(total[:], second[:], second[:])
+	}
+	for i := range dst {
+		dst[i] = float64(real(total[i]))
+	}
 }
 
 func (a *Acquirer) channelPower(groups []complex64, tone int) float64 {

@@ -22,6 +22,8 @@ type echoReader struct {
 	wide, part [][]complex64
 	equalized  polarsk.Batch
 	prior      equalize.Prior
+	// served says that the last header needed the equalizer, and was read with it as it stands.
+	served bool
 }
 
 // steady is the noise of a preamble without bursts.
@@ -37,10 +39,25 @@ func (e *echoReader) read(f *frontend.Front, header *headerReader, preamble fram
 	e.estimator.Train(e.part, &e.belief, steady[:])
 
 	e.whitener.SetVariance(e.estimator.Variance)
-	e.whitener.Apply(e.wide[:channels], e.wide[:channels])
-	e.whitener.Apply(e.wide[channels:], e.wide[channels:])
+	e.whiten()
 	e.estimator.Extend(e.wide, &e.whitener, frame.PreambleSymbols*3/4)
 	e.equalizer.Equalize(&e.equalized, equalize.Input{Y: e.estimator.Turned, Response: &e.estimator.Response}, nil)
+	h, err := header.read(e.equalized.Y, preamble)
+	e.served = err == nil
+	return h, err
+}
+
+func (e *echoReader) whiten() {
+	channels := len(e.wide) / 2
+	e.whitener.Apply(e.wide[:channels], e.wide[:channels])
+	e.whitener.Apply(e.wide[channels:], e.wide[channels:])
+}
+
+// reread is read with the last frame's equalizer. A header needs only a rough one.
+func (e *echoReader) reread(f *frontend.Front, header *headerReader, preamble frame.Symbols) (frame.Header, error) {
+	e.wide = f.SampleWide(e.wide, leadSymbols)
+	e.whiten()
+	e.equalizer.Repeat(&e.equalized, e.wide)
 	return header.read(e.equalized.Y, preamble)
 }
 

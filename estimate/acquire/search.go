@@ -34,13 +34,21 @@ const (
 	searchHalf = 5
 
 	searchWindow = 2 * (frame.PreambleSymbols - 1 - searchSkip)
+	// searchBins holds all the products of one search, so that their correlation does not wrap round.
+	searchBins = 2048
+	// roundingShare of those products' energy is more than the transform's rounding can make of silence.
+	roundingShare = 1e-13
 )
 
 // searcher correlates the change of phase from one symbol to the next, summed
 // over the channels. The preamble holds each polarization for a run, so that
 // product is the same under any rotation, and a carrier offset only turns it.
 type searcher struct {
-	taps, code                       []float32
+	fft                              *simd.FFT
+	code                             []complex64 // its spectrum, conjugated and divided by searchBins
+	energies                         []complex64 // real: of the products in each searchGroup
+	floor                            float64
+	taps, scaledTaps                 []float32
 	flat                             []complex64 // all ones: Mix without a carrier
 	scaled, filtered, product, match []complex64
 	spread                           []complex64 // match, summed over searchPaths
@@ -50,7 +58,8 @@ type searcher struct {
 func newSearcher(rolloff float64) searcher {
 	const products = SearchSamples + searchGroup + searchPaths + searchWindow
 	s := searcher{
-		match: make([]complex64, SearchSamples+searchGroup+searchPaths), spread: make([]complex64, SearchSamples+searchGroup), product: make([]complex64, products),
+		fft: simd.NewFFT(searchBins), code: make([]complex64, searchBins), energies: make([]complex64, products/searchGroup), scaledTaps: make([]float32, 2*searchHalf+1),
+		match: make([]complex64, searchBins), spread: make([]complex64, SearchSamples+searchGroup), product: make([]complex64, products),
 		filtered: make([]complex64, products+2), scaled: make([]complex64, products+2+2*searchHalf),
 	}
 	s.flat = make([]complex64, len(s.scaled))
@@ -64,7 +73,11 @@ func newSearcher(rolloff float64) searcher {
 	}
 	v := frame.Preamble()[0]
 	for n := searchSkip; n+1 < len(v); n++ {
-		s.code = append(s.code, 2*imag(simd.Mul(v[n+1], simd.Conj(v[n]))))
+		s.code[2*(n-searchSkip)] = complex(2*imag(simd.Mul(v[n+1], simd.Conj(v[n])))/searchBins, 0)
+	}
+	s.fft.Forward(s.code)
+	for i, bin := range s.code {
+		s.code[i] = simd.Conj(bin)
 	}
 	return s
 }
@@ -76,12 +89,24 @@ func (s *searcher) find(x [][]complex64, from int) (frontend.Lock, bool) {
 	for _, channel := range x {
 		src := channel[from+2*searchSkip-searchHalf:][:len(s.scaled)]
 		c := frontend.Normalize(src)
-		simd.Mix(s.scaled, src, s.flat, c.Gain, -c.DC, 0)
-		simd.RealFIR(s.filtered, s.scaled, s.taps, 1)
+		if c.DC != 0 {
+			simd.Mix(s.scaled, src, s.flat, 1, -c.DC, 0)
+			src = s.scaled
+		}
+		for k, tap := range s.taps {
+			s.scaledTaps[k] = tap * real(c.Gain)
+		}
+		simd.RealFIR(s.filtered, src, s.scaledTaps, 1)
 		simd.MulConjAdd(s.product, s.filtered[2:], s.filtered)
 		inBand += algebra.Energy(s.filtered) / float64(4*len(s.filtered)*len(x))
 	}
-	simd.RealFIR(s.match, s.product, s.code, 2)
+	clear(s.match[copy(s.match, s.product):])
+	s.fft.Forward(s.match)
+	simd.Product(s.match, s.match, s.code)
+	s.fft.Inverse(s.match)
+	simd.RunDots(s.energies, s.product, s.product, searchGroup)
+	total, _, _ := simd.Moments(s.energies)
+	s.floor = roundingShare*float64(real(total)) + algebra.Tiny
 	if inBand < signalShare {
 		at, found := s.firstPeak(s.match, searchThreshold)
 		return lockAt(from+at, s.match[at]), found
@@ -105,12 +130,15 @@ func lockAt(start int, match complex64) frontend.Lock {
 func (s *searcher) firstPeak(match []complex64, threshold float64) (at int, found bool) {
 	for group := 0; group < SearchSamples; group += searchGroup {
 		// These products lie in the window of every position of the group.
-		shared := algebra.Energy(s.product[group+searchGroup : group+searchWindow])
-		if _, _, peak := simd.Moments(match[group : group+searchGroup]); !(float64(peak) > threshold*shared/2+algebra.Tiny) {
+		var shared float32
+		for _, energy := range s.energies[group/searchGroup+1 : (group+searchWindow)/searchGroup] {
+			shared += real(energy)
+		}
+		if _, _, peak := simd.Moments(match[group : group+searchGroup]); !(float64(peak) > threshold*(float64(shared)/2+s.floor)) {
 			continue
 		}
 		for first := group; first < group+searchGroup; first++ {
-			if float64(simd.Power(match[first])) > threshold*(algebra.Energy(s.product[first:first+searchWindow])/2+algebra.Tiny) {
+			if float64(simd.Power(match[first])) > threshold*(algebra.Energy(s.product[first:first+searchWindow])/2+s.floor) {
 				return first + strongest(match[first:first+searchGroup]), true
 			}
 		}

@@ -2,8 +2,10 @@ package channel
 
 import (
 	"math"
+	"math/cmplx"
 	"sync"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/polarsk/transceiver/internal/simd"
@@ -81,17 +83,21 @@ func newClarkeBasis(cycles float64) *clarkeBasis {
 	}
 	points := 129 + int(pointsPerCycle*cycles)
 	b.points, b.functions = points, simd.Rows(b.functions, len(b.power), points)
-	waves := make([]float64, 2*rays)
+	waves, turns := make([]complex128, rays), make([]complex128, rays)
+	for i := range waves {
+		waves[i], turns[i] = cmplx.Rect(1/math.Sqrt(float64(rays)), -math.Pi*shift(2*i)), cmplx.Rect(1, 2*math.Pi*shift(2*i)/float64(points-1))
+	}
+	weights := make([][]float64, len(b.functions))
+	for q := range weights {
+		weights[q] = mat.Col(nil, len(values)-1-q, &vectors)
+	}
+	parts := make([]float64, 2*rays)
 	for p := range points {
-		for i := 0; i < len(waves); i += 2 {
-			waves[i+1], waves[i] = math.Sincos(2 * math.Pi * shift(i) * (float64(p)/float64(points-1) - 0.5))
+		for i, wave := range waves {
+			parts[2*i], parts[2*i+1], waves[i] = real(wave), imag(wave), wave*turns[i]
 		}
 		for q, f := range b.functions {
-			sum := 0.0
-			for i, wave := range waves {
-				sum += wave * vectors.At(i, len(values)-1-q)
-			}
-			f[p] = float32(sum / math.Sqrt(float64(rays)))
+			f[p] = float32(floats.Dot(parts, weights[q]))
 		}
 	}
 	return b

@@ -18,6 +18,9 @@ type choice struct {
 	coloured bool
 }
 
+// moves reports whether the fit has left enough motion to matter.
+func (c choice) moves() bool { return c.coloured && c.noise > 1.1 }
+
 // search bounds the work of choosing a fading.
 type search struct {
 	// If near moves, the search starts there. With quick it then only looks at the
@@ -133,7 +136,7 @@ func (l *ladder) plainlyStill() bool {
 func (l *ladder) climb() {
 	from, misses := l.best.rung, 0
 	for rung := max(from+octave, l.wiener.slowest(l.all)); rung < l.top+octave; rung += octave {
-		if moves := l.best.coloured && l.best.noise > 1.1; misses >= 2 && !moves {
+		if misses >= 2 && !l.best.moves() {
 			break
 		}
 		if misses++; l.try(fading{min(rung, l.top), 1}) {

@@ -50,6 +50,7 @@ type Estimator struct {
 	walk       kalman.Walk // the oscillator's, during Resume
 
 	// Scratch, which holds nothing from one step to the next.
+	lessons          []lesson
 	step             [][]complex64
 	sums             [3][]complex64
 	product, phasors []complex64
@@ -175,10 +176,10 @@ func (e *Estimator) Refine(y [][]complex64, b *Belief, effort Effort) {
 // Still reports whether the last fit, be it to the training, found no fading.
 func (e *Estimator) Still() bool { return e.Doppler == 0 && (!e.held || e.trainedDoppler == 0) }
 
-// load makes the residual of new rows or symbols.
-func (e *Estimator) load(y [][]complex64, b *Belief) {
+// attach makes room for new rows or symbols.
+func (e *Estimator) attach(y [][]complex64, b *Belief) {
 	n := Lead + b.Len() + Trail
-	e.y, e.belief = y, b
+	e.y, e.belief, e.timed = y, b, false
 	for last := 0.0; len(e.Phase) <= n/Knot; e.Phase = append(e.Phase, last) {
 		if len(e.Phase) > 0 {
 			last = e.Phase[len(e.Phase)-1]
@@ -188,11 +189,15 @@ func (e *Estimator) load(y [][]complex64, b *Belief) {
 		e.Excess = append(e.Excess, 1)
 	}
 	e.Residual = simd.Rows(e.Residual, e.Rows, n)
+}
+
+// load makes the residual of new rows or symbols.
+func (e *Estimator) load(y [][]complex64, b *Belief) {
+	e.attach(y, b)
 	for _, row := range e.Residual {
 		clear(row)
 	}
 	e.Add(e.Residual, b.Mean)
 	e.turn()
 	e.spreadDoubt()
-	e.timed = false
 }

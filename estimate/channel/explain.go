@@ -102,7 +102,7 @@ func (e *explanation) unwrap(soundings []Sounding, memorySNR float64) {
 		power := real(simd.Inner(reference, reference)) + algebra.Tiny
 		match := simd.Inner(s.H, reference)
 		size := math.Sqrt(simd.Abs2(match)) + algebra.Tiny
-		phase := math.Atan2(imag(match), real(match))
+		phase := algebra.Angle(match)
 		phase += 2 * math.Pi * math.RoundToEven((expected-phase)/(2*math.Pi))
 		snr := s.Energy * size * size / power
 		expected += (phase - expected) * max(0.1, snr/(snr+unwrapSNR))

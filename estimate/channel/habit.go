@@ -4,6 +4,8 @@ import (
 	"math"
 
 	"github.com/polarsk/transceiver/estimate/internal/kalman"
+	"github.com/polarsk/transceiver/internal/simd"
+	"github.com/polarsk/transceiver/internal/simd/algebra"
 )
 
 // Motion is how a Tracker explained a frame: the oscillators' walk and the paths' fading.
@@ -35,7 +37,7 @@ func (t *Tracker) recall(soundings []Sounding, symbols int, m Motion) bool {
 	}
 	t.weigh(&t.best, soundings, m.method, s)
 	chance := 3 / math.Sqrt(float64(2*len(soundings)*len(soundings[0].H)))
-	return t.best.noise < m.noise*(1+chance) && !t.best.coloured
+	return t.best.noise < m.noise*(1+chance) && !t.best.moves()
 }
 
 // Profile is the power of each tap, over the noise, by delay from EarliestTap.
@@ -54,22 +56,56 @@ func (e *Estimator) Profile() (p Profile) {
 func (e *Estimator) Resume(y [][]complex64, b *Belief, p *Profile, variance []float64, m Motion) {
 	// A sweep leaves about a tenth of the error's amplitude.
 	const sweepGain = 100
-	e.load(y, b)
+	e.attach(y, b)
+	e.derotate(y)
+	for r, row := range e.Residual {
+		copy(row, e.Turned[r])
+	}
 	copy(e.Variance, variance)
 	for i, power := range p {
 		if power > 0 {
 			e.addTap(i+EarliestTap, float64(power))
 		}
 	}
-	e.setWeights()
-	e.level, e.walk = 1, m.method.walk
-	for left, sweeps := e.Power(), 0; sweeps == 0 || left > 1; left, sweeps = left/sweepGain, sweeps+1 {
-		for _, t := range e.Taps {
-			e.fitStill(t, false)
+	e.setWindow(p)
+	for left := e.Power(); left > 1; left /= sweepGain {
+		for i, t := range e.Taps {
+			e.learn(t, &e.lessons[i], false)
 		}
-		e.followPhase()
 	}
-	e.sweep()
-	e.estimateNoise()
+	e.walk = m.method.walk
+	e.followPhase()
 	e.rough, e.walk = e.oscillator.Rough, kalman.Walk{}
+	e.beginSweep()
+	for i, t := range e.Taps {
+		e.learn(t, &e.lessons[i], true)
+	}
+	e.endSweep()
+	e.estimateNoise()
+}
+
+// setWindow gives full weight to the samples that unknown symbols hardly reach, and none to the
+// others. The symbols then need no weighing.
+func (e *Estimator) setWindow(p *Profile) {
+	const spill = 0.3 // of the noise, at either end
+	first, last := 0, taps-1
+	for sum := p[first]; sum < spill && first < last; sum += p[first] {
+		first++
+	}
+	for sum := p[last]; sum < spill && first < last; sum += p[last] {
+		last--
+	}
+	n := e.belief.Len()
+	from := last + EarliestTap
+	to := from + (n-last+first)&^3
+	e.weight, e.product = simd.Resized(e.weight, len(e.Residual[0])), simd.Resized(e.product, len(e.Residual[0]))
+	clear(e.weight)
+	simd.Ramp(e.weight[Lead+from:Lead+to], 1, 0)
+	e.level, e.lessons = 1, simd.Resized(e.lessons, len(e.Taps))
+	for i, t := range e.Taps {
+		start, l := max(0, from-t.Delay), &e.lessons[i]
+		l.symbols = algebra.Part(e.belief.Mean, start, start+(min(n, to-t.Delay)-start)&^3)
+		l.weighted, l.at = l.symbols, Lead+t.Delay+start
+		l.prepare(algebra.Hermitian{})
+	}
 }

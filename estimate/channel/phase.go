@@ -1,7 +1,6 @@
 package channel
 
 import (
-	"math"
 	"math/cmplx"
 
 	"github.com/polarsk/transceiver/internal/simd"
@@ -101,7 +100,7 @@ func (e *Estimator) followPhase() {
 	for run, m := range match {
 		if snr := float64(real(energy[run])); snr > 0.1 {
 			middle := run*Run + Run/2
-			off := math.Atan2(float64(imag(m)), max(float64(real(m)), snr/2))
+			off := algebra.Angle(complex(max(float64(real(m)), snr/2), float64(imag(m))))
 			o.Add(float64(middle), e.Phase[middle/Knot]+off, 0.5/snr)
 		}
 	}

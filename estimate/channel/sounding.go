@@ -59,6 +59,21 @@ func (o *Observation) Sound(from, to, length int) {
 	o.sound(from, to)
 }
 
+// SoundPair is Sound for two known symbols, which give H exactly as Y·X⁻¹.
+func (o *Observation) SoundPair(at int) {
+	s, v, h := o.add(run{at, at + 2}), (*[2]complex64)(o.Belief.Mean[0][at:]), (*[2]complex64)(o.Belief.Mean[1][at:])
+	det := simd.Mul(v[0], h[1]) - simd.Mul(v[1], h[0])
+	size := simd.Power(det) + algebra.Tiny
+	inverse := simd.Weigh(simd.Conj(det), 1/size)
+	a, b, c, d := simd.Mul(h[1], inverse), simd.Mul(h[0], inverse), simd.Mul(v[1], inverse), simd.Mul(v[0], inverse)
+	for r, row := range o.Y {
+		y := (*[2]complex64)(row[at:])
+		s.H[r] = [2]complex128{complex128(simd.Mul(y[0], a) - simd.Mul(y[1], b)), complex128(simd.Mul(y[1], d) - simd.Mul(y[0], c))}
+	}
+	sent := simd.Power(v[0]) + simd.Power(v[1]) + simd.Power(h[0]) + simd.Power(h[1])
+	s.Energy = float64(2*size) / (float64(sent) * o.noiseIn(at, at+2))
+}
+
 func (o *Observation) sound(from, to int) {
 	s := o.add(run{from, to})
 	s.Energy = fitFlat(s.H, o.Y, o.Belief.Mean, from, to, o.Belief.covariance(from, to)) / o.noiseIn(from, to)
@@ -87,14 +102,29 @@ func FitFlat(h [][2]complex128, y [][]complex64, x [2][]complex64, from, to int)
 func fitFlat(h [][2]complex128, y [][]complex64, x [2][]complex64, from, to int, gram algebra.Hermitian) float64 {
 	// Decided symbols may all share one polarization.
 	const ridge = 1e-6
-	v, w := x[0][from:to], x[1][from:to]
-	gram = gram.Plus(algebra.Hermitian{V: real(dot(v, v)), H: real(dot(w, w)), Cross: dot(v, w)}, 1)
+	x = algebra.Part(x, from, to)
+	sums := correlate(&x, &x)
+	gram = gram.Plus(algebra.Hermitian{V: float64(real(sums[0][0])), H: float64(real(sums[1][1])), Cross: complex128(sums[0][1])}, 1)
 	solve := algebra.Hermitian{V: gram.V + ridge, H: gram.H + ridge, Cross: simd.Scaled(gram.Cross, 1-ridge)}.Inverse()
 	for r := range h {
-		row := y[r][from:to]
-		h[r] = solve.After([2]complex128{dot(row, v), dot(row, w)})
+		if r%2 == 0 {
+			sums = correlate(&[2][]complex64{y[r][from:], y[min(r+1, len(h)-1)][from:]}, &x)
+		}
+		h[r] = solve.After([2]complex128{complex128(sums[r%2][0]), complex128(sums[r%2][1])})
 	}
 	return 2 / (solve.V + solve.H)
+}
+
+// correlate is simd.Correlate2x2 for any length.
+func correlate(y, x *[2][]complex64) (sums [2][2]complex64) {
+	if n := len(x[0]); n%4 != 0 {
+		for i := range 4 {
+			sums[i/2][i%2] = complex64(dot(y[i/2][:n], x[i%2]))
+		}
+	} else {
+		simd.Correlate2x2(&sums, y, x)
+	}
+	return sums
 }
 
 // dot is algebra.Dot, without the cost of a kernel's call for a pilot pair.

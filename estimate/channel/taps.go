@@ -78,17 +78,27 @@ func (e *Estimator) addTap(delay int, power float64) {
 
 // sweep fits each tap in turn to what the others leave.
 func (e *Estimator) sweep() {
+	e.beginSweep()
+	for _, t := range e.Taps {
+		if e.fading.rung > 0 {
+			e.fitMoving(t)
+		} else {
+			e.fitStill(t)
+		}
+	}
+	e.endSweep()
+}
+
+func (e *Estimator) beginSweep() {
 	e.freedom, e.errorVar = 0, simd.Resized(e.errorVar, 1)
 	if e.fading.rung > 0 {
 		e.errorVar = simd.Resized(e.errorVar, e.belief.Len()/Knot+1)
 	}
 	clear(e.errorVar)
+}
+
+func (e *Estimator) endSweep() {
 	for _, t := range e.Taps {
-		if e.fading.rung > 0 {
-			e.fitMoving(t)
-		} else {
-			e.fitStill(t, true)
-		}
 		e.live[t.Delay-EarliestTap] = t.Power > 0
 	}
 	e.Taps = slices.DeleteFunc(e.Taps, func(t *Tap) bool { return !(t.Power > 0) })
@@ -98,34 +108,55 @@ func (e *Estimator) sweep() {
 	}
 }
 
-// fitStill sets a tap to its least-squares value S. With shrunk that is taken times
-// P/(P + σ²), where σ² is the variance of S and P = mean |S|² − σ² the likeliest power.
-func (e *Estimator) fitStill(t *Tap, shrunk bool) {
-	const ridge = 1e-6
-	x, u := &e.belief.Mean, &e.weighted
-	e.weighSymbols(t.Delay)
-	var sums [2][2]complex64
-	simd.Correlate2x2(&sums, x, u)
-	gram := e.doubtSum.Plus(algebra.Hermitian{V: float64(real(sums[0][0])) + ridge, H: float64(real(sums[1][1])) + ridge, Cross: complex128(sums[0][1])}, 1)
-	gram.Cross = simd.Scaled(gram.Cross, 1-ridge)
-	solve := gram.Inverse()
+// lesson is what a still tap is fitted to: some symbols, those times the weights of the
+// samples in which they arrive, where those samples start, and the inverse of the two's product.
+type lesson struct {
+	symbols, weighted [2][]complex64
+	at                int
+	solve             algebra.Hermitian
+}
 
-	var fitted [2 * polarsk.MaxRows][2]complex128
-	power := 0.0
+func (l *lesson) prepare(doubt algebra.Hermitian) {
+	const ridge = 1e-6
+	var sums [2][2]complex64
+	simd.Correlate2x2(&sums, &l.symbols, &l.weighted)
+	gram := doubt.Plus(algebra.Hermitian{V: float64(real(sums[0][0])) + ridge, H: float64(real(sums[1][1])) + ridge, Cross: complex128(sums[0][1])}, 1)
+	gram.Cross = simd.Scaled(gram.Cross, 1-ridge)
+	l.solve = gram.Inverse()
+}
+
+func (e *Estimator) fitStill(t *Tap) {
+	e.weighSymbols(t.Delay)
+	l := lesson{symbols: e.belief.Mean, weighted: e.weighted, at: Lead + t.Delay}
+	l.prepare(e.doubtSum)
+	e.learn(t, &l, true)
+}
+
+// learn sets a tap to its least-squares value S. With shrunk that is taken times
+// P/(P + σ²), where σ² is the variance of S and P = mean |S|² − σ² the likeliest power.
+func (e *Estimator) learn(t *Tap, l *lesson, shrunk bool) {
+	var sums [2][2]complex64
+	var fitted [2 * polarsk.MaxRows][2]complex64
 	for r := range e.Rows {
 		if r%2 == 0 {
-			rows := pairFrom(e.Residual[r:], Lead+t.Delay)
-			simd.Correlate2x2(&sums, &rows, u)
+			rows := pairFrom(e.Residual[r:], l.at)
+			simd.Correlate2x2(&sums, &rows, &l.weighted)
 		}
-		now := [2]complex128{complex128(t.Gain[2*r][0]), complex128(t.Gain[2*r+1][0])}
-		pull := e.doubtSum.After(now)
-		step := solve.After([2]complex128{complex128(sums[r%2][0]) - pull[0], complex128(sums[r%2][1]) - pull[1]})
-		fitted[r] = [2]complex128{now[0] + step[0], now[1] + step[1]}
-		power += (simd.Abs2(fitted[r][0]) + simd.Abs2(fitted[r][1])) / e.Variance[r%len(e.Variance)]
+		now, match := [2]complex128{complex128(t.Gain[2*r][0]), complex128(t.Gain[2*r+1][0])}, [2]complex128{complex128(sums[r%2][0]), complex128(sums[r%2][1])}
+		if e.belief.Posterior {
+			pull := e.doubtSum.After(now)
+			match[0], match[1] = match[0]-pull[0], match[1]-pull[1]
+		}
+		step := l.solve.After(match)
+		fitted[r] = [2]complex64{complex64(now[0] + step[0]), complex64(now[1] + step[1])}
 	}
 	shrink := 1.0
 	if shrunk {
-		variance := e.level * (solve.V + solve.H) / 2
+		power, variance, channels := 0.0, e.level*(l.solve.V+l.solve.H)/2, len(e.Variance)
+		for c, noise := range e.Variance {
+			onTime, late := fitted[c], fitted[channels+c]
+			power += float64(simd.Power(onTime[0])+simd.Power(onTime[1])+simd.Power(late[0])+simd.Power(late[1])) / noise
+		}
 		if t.Power = power/float64(2*e.Rows) - variance; !(t.Power > 0.1*variance) {
 			t.Power = 0
 		}
@@ -137,11 +168,11 @@ func (e *Estimator) fitStill(t *Tap, shrunk bool) {
 		for i, knots := range t.Gain[2*r:][:4] {
 			var gain complex64
 			if t.Power > 0 {
-				gain = complex64(simd.Scaled(fitted[r+i/2][i%2], shrink))
+				gain = simd.Weigh(fitted[r+i/2][i%2], float32(shrink))
 			}
 			sums[i/2][i%2], knots[0] = knots[0]-gain, gain
 		}
-		rows := pairFrom(e.Residual[r:], Lead+t.Delay)
-		simd.Axpy2x2(&rows, x, &sums)
+		rows := pairFrom(e.Residual[r:], l.at)
+		simd.Axpy2x2(&rows, &l.symbols, &sums)
 	}
 }

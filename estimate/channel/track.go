@@ -2,7 +2,6 @@ package channel
 
 import (
 	"math"
-	"math/cmplx"
 
 	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/internal/simd/algebra"
@@ -87,13 +86,15 @@ func (t *Track) Frequency(symbols int) float64 {
 	const stride = 64 // symbols between the places at which the turn is measured
 	turned, count := 0.0, 0.0
 	for n := 0; n+Knot < symbols; n += stride {
-		var match complex128
+		var match complex64
 		for _, row := range t.H {
 			for _, h := range row {
-				match += algebra.Dot(h[n+Knot:min(symbols, n+stride+Knot)], h[n:])
+				for at := n; at < min(n+stride, symbols-Knot); at += 2 * Knot {
+					match += simd.Mul(h[at+Knot], simd.Conj(h[at]))
+				}
 			}
 		}
-		turned, count = turned+cmplx.Phase(match)*float64(min(stride, symbols-n)), count+float64(min(stride, symbols-n))
+		turned, count = turned+algebra.Angle(complex128(match))*float64(min(stride, symbols-n)), count+float64(min(stride, symbols-n))
 	}
 	return turned / (count * Knot)
 }

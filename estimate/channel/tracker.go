@@ -166,8 +166,10 @@ func (t *Tracker) fillError(dst *Track) {
 			matrixVar = real(t.errorVar[k]+t.errorVar[k+1]) / 2
 		}
 		errorVar := unexplained + matrixVar + float32(e.matrix[0].power*min(1, (t.phaseVar[k]+t.phaseVar[k+1])/2))
-		for n := k * step; n < (k+1)*step; n++ {
-			dst.Error[n] = errorVar
+		if step == Knot {
+			*(*[Knot]float32)(dst.Error[k*Knot:]) = [Knot]float32{errorVar, errorVar, errorVar, errorVar, errorVar, errorVar, errorVar, errorVar}
+		} else {
+			dst.Error[k] = errorVar
 		}
 	}
 }

@@ -49,8 +49,8 @@ func (e *Estimator) spreadDoubt() {
 	}
 }
 
-// setWeights also sorts the taps, so that the strongest are fitted first.
-func (e *Estimator) setWeights() {
+// weigh sets the weights, and sorts the taps so that the strongest are fitted first.
+func (e *Estimator) weigh() {
 	n := len(e.Residual[0])
 	e.interference, e.weight = simd.Resized(e.interference, n), simd.Resized(e.weight, n)
 	clear(e.interference)
@@ -76,17 +76,8 @@ func (e *Estimator) setWeights() {
 		clear(e.weight[n-Trail:])
 	}
 	slices.SortFunc(e.Taps, func(a, b *Tap) int { return cmp.Or(cmp.Compare(b.Power, a.Power), a.Delay-b.Delay) })
+
 	e.product = simd.Resized(e.product, n)
-
-	e.doubtSum = algebra.Hermitian{}
-	for from := 0; e.belief.Posterior && from < e.belief.Len(); from += Run {
-		e.doubtSum = e.doubtSum.Plus(e.belief.covariance(from, from+Run), e.runWeight(from))
-	}
-}
-
-// weigh sets the weights and the level.
-func (e *Estimator) weigh() {
-	e.setWeights()
 	total, _, _ := simd.Moments(e.weight)
 	e.level = 0
 	for r, row := range e.Residual {
@@ -94,6 +85,11 @@ func (e *Estimator) weigh() {
 		e.level += algebra.Energy(e.product) / e.Variance[r%len(e.Variance)]
 	}
 	e.level = max(1, e.level/(float64(e.Rows)*float64(real(total))+algebra.Tiny))
+
+	e.doubtSum = algebra.Hermitian{}
+	for from := 0; e.belief.Posterior && from < e.belief.Len(); from += Run {
+		e.doubtSum = e.doubtSum.Plus(e.belief.covariance(from, from+Run), e.runWeight(from))
+	}
 }
 
 // runWeight returns the mean weight of the run of symbols that starts at from.

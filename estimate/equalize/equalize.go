@@ -60,11 +60,13 @@ type Equalizer struct {
 	// bits a symbol.
 	Capacity float64
 
-	rolloff  float64
-	filters  [4]*filter // of 256 to 2048 bins
-	residual [][]complex64
-	trust    []complex64 // real; for each sample of the rows
-	sorted   []float64
+	rolloff   float64
+	filters   [4]*filter // of 256 to 2048 bins
+	last      *filter
+	lastBlock int
+	residual  [][]complex64
+	trust     []complex64 // real; for each sample of the rows
+	sorted    []float64
 }
 
 // New returns an Equalizer for a pulse of this roll-off.
@@ -72,7 +74,7 @@ func New(rolloff float64) *Equalizer { return &Equalizer{rolloff: rolloff} }
 
 // filterFor returns the filter for a response, and the symbols in each of its blocks.
 // The rest of a transform is a guard against its wrapping round.
-func (e *Equalizer) filterFor(r *channel.Response) (f *filter, block int) {
+func (e *Equalizer) filterFor(r *channel.Response, linear bool) (f *filter, block int) {
 	// Echoes ring on in the inverse for longer the later and the stronger they are.
 	var power, delay, squares float64
 	for _, t := range r.Taps {
@@ -85,6 +87,8 @@ func (e *Equalizer) filterFor(r *channel.Response) (f *filter, block int) {
 		size, block = 2048, 16*segment
 	case r.Doppler == 0 && ringing > 60:
 		size, block = 1024, 10*segment
+	case r.Doppler == 0 && ringing < 30 && linear:
+		size, block = 512, 400
 	case r.Doppler == 0:
 		size, block = 512, 5*segment
 	default:
@@ -107,7 +111,8 @@ func (e *Equalizer) filterFor(r *channel.Response) (f *filter, block int) {
 func (e *Equalizer) Equalize(dst *polarsk.Batch, in Input, prior *Prior) {
 	n, r := in.symbols(), in.Response
 	dst.Y, dst.H, dst.NoiseVar = simd.Rows(dst.Y, 2, n), algebra.Paths(dst.H, 2, n), 1
-	f, block := e.filterFor(r)
+	f, block := e.filterFor(r, prior == nil)
+	e.last, e.lastBlock = f, block
 	y := in.Y
 	if prior != nil {
 		y, prior.block = e.subtract(in, prior), block
@@ -135,6 +140,9 @@ func (e *Equalizer) Equalize(dst *polarsk.Batch, in Input, prior *Prior) {
 		if fresh || noise != designed.noise || covariance != designed.covariance {
 			f.design(noise, covariance)
 			designed.noise, designed.covariance = noise, covariance
+			if prior == nil && r.Doppler == 0 && in.Excess == nil && n > 2*block {
+				f.fold()
+			}
 		}
 		e.Capacity += f.capacity(noise) * float64(to-from) / float64(n)
 
@@ -153,6 +161,15 @@ func (e *Equalizer) Equalize(dst *polarsk.Batch, in Input, prior *Prior) {
 		if trust != nil {
 			discount(dst, trust[channel.Lead:], from, to)
 		}
+	}
+}
+
+// Repeat sets the rows of dst from other samples, with the filter that the last call of Equalize
+// made. That must have been the linear one, for as many symbols, and for a response that holds still.
+func (e *Equalizer) Repeat(dst *polarsk.Batch, y [][]complex64) {
+	for from, n := 0, len(dst.Y[0]); from < n; from += e.lastBlock {
+		out := algebra.Part([2][]complex64{dst.Y[0], dst.Y[1]}, from, min(n, from+e.lastBlock))
+		e.last.apply(out, y, nil, channel.Lead+from-(e.last.size-e.lastBlock)/2, e.lastBlock)
 	}
 }
 

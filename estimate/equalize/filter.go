@@ -23,14 +23,16 @@ type filter struct {
 	bits              float64
 	bitsNoise         float64 // at which bits was found, or 0
 
-	inverse [2][2][]complex64 // F
-	root    algebra.Matrix    // of Γ
-	output  algebra.Matrix    // from IFFT(F·u) to the batch
+	inverse [4][]complex64 // F, by rows
+	root    algebra.Matrix // of Γ
+	output  algebra.Matrix // from IFFT(F·u) to the batch
+
+	// folded is empty, or the whole way from each pair of rows to the batch: output·F·(S⁻¹A)ᴴ.
+	folded [][4][]complex64
 
 	taper      []complex64
 	taperBlock int
-	in         []complex64
-	u, out     [2][]complex64
+	in, u, out [2][]complex64
 }
 
 func newFilter(size int, rolloff float64) *filter {
@@ -39,10 +41,10 @@ func newFilter(size int, rolloff float64) *filter {
 	const epsilon = 0.06
 	invert := func(lambda float64) float64 { return max(0, lambda) / (lambda*lambda + epsilon*epsilon) }
 	bins := func() []complex64 { return make([]complex64, size) }
-	f := &filter{size: size, fft: simd.NewFFT(size), own: bins(), other: bins(), taper: bins(), in: bins()}
+	f := &filter{size: size, fft: simd.NewFFT(size), own: bins(), other: bins(), taper: bins()}
 	f.gram = [3][]complex64{bins(), bins(), bins()}
 	for i := range 2 {
-		f.inverse[i], f.u[i], f.out[i] = [2][]complex64{bins(), bins()}, bins(), bins()
+		f.inverse[2*i], f.inverse[2*i+1], f.in[i], f.u[i], f.out[i] = bins(), bins(), bins(), bins(), bins()
 	}
 	for k := -size / 2; k < size/2; k++ {
 		f.other[(k+size)%size] = algebra.Real(pulse.RaisedCosine(float64(k)-0.5, rolloff))
@@ -99,11 +101,12 @@ func (f *filter) match(r *channel.Response, symbol float64) {
 // which has no difference of large numbers when V is small.
 func (f *filter) design(noise float64, v algebra.Hermitian) {
 	gain, detV := float32(1/noise), float32(v.Det())
+	f.folded = f.folded[:0]
 	vv, vh, vc := float32(v.V), float32(v.H), complex64(v.Cross)
 	var sumV, sumH, sumOne, sumDet float32
 	var sumCross complex64
 	gramH, gramCross := f.gram[1][:f.size], f.gram[2][:f.size]
-	f00, f01, f10, f11 := f.inverse[0][0][:f.size], f.inverse[0][1][:f.size], f.inverse[1][0][:f.size], f.inverse[1][1][:f.size]
+	f00, f01, f10, f11 := f.inverse[0][:f.size], f.inverse[1][:f.size], f.inverse[2][:f.size], f.inverse[3][:f.size]
 	for b, g := range f.gram[0] {
 		gv, gh, gc := real(g)*gain, real(gramH[b])*gain, simd.Weigh(gramCross[b], gain)
 		detG, mixed := gv*gh-simd.Power(gc), simd.Mul(vc, simd.Conj(gc))
@@ -156,31 +159,71 @@ func (f *filter) setTaper(block int) {
 	}
 }
 
+// fold joins the steps of the filter, which pays if it serves several blocks.
+func (f *filter) fold() {
+	// Each row of output·F goes in u and out.
+	left := [4][]complex64{f.u[0], f.out[0], f.u[1], f.out[1]}
+	for _, row := range left {
+		clear(row)
+	}
+	f.output.AddTo(f.u, [2][]complex64{f.inverse[0], f.inverse[2]})
+	f.output.AddTo(f.out, [2][]complex64{f.inverse[1], f.inverse[3]})
+	f.folded = simd.Resized(f.folded, len(f.matched)/4)
+	for pair := range f.folded {
+		for i, w := range f.folded[pair] {
+			w = simd.Resized(w, f.size)
+			clear(w)
+			row := 2*pair + i%2
+			simd.MulConjAdd(w, left[i/2*2], f.matched[2*row])
+			simd.MulConjAdd(w, left[i/2*2+1], f.matched[2*row+1])
+			f.folded[pair][i] = w
+		}
+	}
+}
+
 // apply equalizes the samples of y from first on, each times its trust if there is
 // any, and sets dst to the block in their middle.
 func (f *filter) apply(dst [2][]complex64, y [][]complex64, trust []complex64, first, block int) {
 	f.setTaper(block)
-	from, to := max(0, first), min(len(y[0]), first+f.size)
 	clear(f.u[0])
 	clear(f.u[1])
 	for r, row := range y {
-		clear(f.in[:from-first])
-		clear(f.in[to-first:])
-		in := f.in[from-first : to-first]
-		simd.Product(in, row[from:], f.taper[from-first:])
-		if trust != nil {
-			simd.Product(in, in, trust[from:])
+		in := f.in[r%2]
+		f.transform(in, row, trust, first)
+		if len(f.folded) == 0 {
+			simd.MulConjAdd(f.u[0], in, f.matched[2*r])
+			simd.MulConjAdd(f.u[1], in, f.matched[2*r+1])
+		} else if r%2 == 1 {
+			simd.MulAdd2x2(&f.u, &f.in, &f.folded[r/2])
 		}
-		f.fft.Forward(f.in)
-		simd.MulConjAdd(f.u[0], f.in, f.matched[2*r])
-		simd.MulConjAdd(f.u[1], f.in, f.matched[2*r+1])
 	}
+	guard := (f.size - block) / 2
+	if len(f.folded) > 0 {
+		for feed, out := range f.u {
+			f.fft.Inverse(out)
+			copy(dst[feed], out[guard:])
+		}
+		return
+	}
+	clear(f.out[0])
+	clear(f.out[1])
+	simd.MulAdd2x2(&f.out, &f.u, &f.inverse)
 	for feed, out := range f.out {
-		simd.Product(out, f.u[0], f.inverse[feed][0])
-		simd.MulAdd(out, f.u[1], f.inverse[feed][1])
 		f.fft.Inverse(out)
 		clear(dst[feed])
 	}
-	guard := (f.size - block) / 2
 	f.output.AddTo(dst, algebra.Part(f.out, guard, guard+len(dst[0])))
+}
+
+// transform sets bins to the spectrum of a row's samples from first on.
+func (f *filter) transform(bins, row, trust []complex64, first int) {
+	from, to := max(0, first), min(len(row), first+f.size)
+	clear(bins[:from-first])
+	clear(bins[to-first:])
+	in := bins[from-first : to-first]
+	simd.Product(in, row[from:], f.taper[from-first:])
+	if trust != nil {
+		simd.Product(in, in, trust[from:])
+	}
+	f.fft.Forward(bins)
 }

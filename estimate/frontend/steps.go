@@ -65,14 +65,15 @@ func loneStep(x, energies []complex64) (at int, ratio float64) {
 		step := v - float64(real(energies[max(0, i-1)]))
 		steps += step * step
 	}
-	split, explained, partial := 0, 0.0, 0.0
+	split, explained, partial, first, mean := 0, 0.0, 0.0, 0.0, sum/n
 	for i, e := range energies[:max(0, len(energies)-edge)] {
 		partial += float64(real(e))
 		k := float64(i + 1)
-		if gap := partial - sum*k/n; i+1 >= edge && gap*gap*n > explained*k*(n-k) {
-			split, explained, ratio = i+1, gap*gap*n/(k*(n-k)), (sum-partial)*k/(partial*(n-k))
+		if gap := partial - mean*k; i+1 >= edge && gap*gap*n > explained*k*(n-k) {
+			split, explained, first = i+1, gap*gap*n/(k*(n-k)), partial
 		}
 	}
+	ratio = (sum - first) * float64(split) / (first * (n - float64(split)))
 	// Differences of neighbours give the scatter, whatever the trend.
 	scatter, bySlope := steps/(2*n), moment*moment*12/(n*(n*n-1))
 	significant := explained > 2*significance*scatter && max(ratio, 1/ratio) >= leastRatio

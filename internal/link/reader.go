@@ -19,7 +19,7 @@ const (
 	maxQueueBytes = 32 << 20
 	minQueue      = 16
 	// patientQueue is the number of blocks for a source that can wait.
-	patientQueue = 4
+	patientQueue = 2
 )
 
 // streamBreak is a place where samples are missing.

@@ -35,7 +35,7 @@ func sparseFIRGo(dst, src []complex64, taps []SparseTap) {
 }
 
 // Pick fills dst with runs of src: it takes run samples, a positive multiple of 4, leaves out
-// skip, and so on. Unless gain is nil, each sample is multiplied by the real part of the gain at
+// skip, and so on. Unless gain is empty, each sample is multiplied by the real part of the gain at
 // its place in src.
 func Pick(dst, src, gain []complex64, run, skip int) {
 	if run <= 0 || run%4 != 0 || skip < 0 {
@@ -43,7 +43,7 @@ func Pick(dst, src, gain []complex64, run, skip int) {
 	}
 	if runs := len(dst) / run; useAsm && runs > 0 {
 		whole, end := runs*run, runs*(run+skip)
-		if _ = src[end-skip-1]; gain == nil {
+		if _ = src[end-skip-1]; len(gain) == 0 {
 			pickAsm(dst[:whole], &src[0], nil, run, skip)
 		} else {
 			_ = gain[end-skip-1]
@@ -58,7 +58,7 @@ func Pick(dst, src, gain []complex64, run, skip int) {
 func pickGo(dst, src, gain []complex64, run, skip int) {
 	for from := 0; len(dst) > 0; from += run + skip {
 		part := dst[:min(run, len(dst))]
-		if dst = dst[copy(part, src[from:][:len(part)]):]; gain == nil {
+		if dst = dst[copy(part, src[from:][:len(part)]):]; len(gain) == 0 {
 			continue
 		}
 		for i, g := range gain[from:][:len(part)] {

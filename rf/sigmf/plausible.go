@@ -50,9 +50,10 @@ func trueDatatype(raw []byte, named datatype) datatype {
 
 // parts returns the I and the Q values.
 func (t datatype) parts(raw []byte) (v [2][]float64) {
-	width := t.bits / 8
-	for i := range len(raw) / t.bytes() * 2 {
-		v[i%2] = append(v[i%2], t.value(raw[i*width:][:width]))
+	width, n := t.bits/8, len(raw)/t.bytes()
+	v = [2][]float64{make([]float64, n), make([]float64, n)}
+	for i := range 2 * n {
+		v[i%2][i/2] = t.value(raw[i*width:][:width])
 	}
 	return v
 }
@@ -61,7 +62,7 @@ func (t datatype) parts(raw []byte) (v [2][]float64) {
 // densest there, and thinning out before the converter's limit.
 func natural(v [2][]float64, raw []byte, t datatype) bool {
 	var rms [2]float64
-	var sizes []float64 // those that are not zero
+	sizes := make([]float64, 0, 2*len(v[0])) // those that are not zero
 	for k, part := range v {
 		var sum, squares, absurd float64
 		for _, x := range part {
@@ -78,16 +79,25 @@ func natural(v [2][]float64, raw []byte, t datatype) bool {
 			return false
 		}
 	}
-	slices.Sort(sizes)
-	below := func(size float64) int { n, _ := slices.BinarySearch(sizes, size); return n }
+	below := func(limit float64) (n int) {
+		for _, size := range sizes {
+			n += int(math.Float64bits(size-limit) >> 63)
+		}
+		return n
+	}
 	total := 2 * len(v[0])
 	if rms[0] > 2*rms[1] || rms[1] > 2*rms[0] || total-len(sizes)+below(0.3*rms[0]) < total/10 {
 		return false
 	}
 	if t.kind == 'f' { // a word of the wrong width has an exponent that strays
-		return sizes[len(sizes)*3/4] < 2048*sizes[len(sizes)/4]
+		var some []float64
+		for i := 0; i < len(sizes); i += len(sizes)/1024 | 1 {
+			some = append(some, sizes[i])
+		}
+		slices.Sort(some)
+		return some[len(some)*3/4] < 2048*some[len(some)/4]
 	}
-	thins := 8*(below(0.98)-below(0.75)) <= below(0.33)-below(0.1) && sizes[len(sizes)-1] > 1.5*t.unit()
+	thins := 8*(below(0.98)-below(0.75)) <= below(0.33)-below(0.1) && below(1.5*t.unit()) < len(sizes)
 	hollow := below(0.5) < len(sizes)/2
 	return thins && !hollow && (t.bits == 8 || rms[0] < 200*t.unit() || evenLowBytes(raw, t))
 }

@@ -63,3 +63,25 @@ func Phasors(dst []complex64, phase []float64, sign float64) {
 		dst[i], last = complex64(u), p
 	}
 }
+
+// Angle is the phase of z to within 2e-7 radians, and several times quicker than cmplx.Phase.
+// The polynomial is 4.4.49 of Abramowitz and Stegun.
+func Angle(z complex128) float64 {
+	x, y := math.Abs(real(z)), math.Abs(imag(z))
+	steep := y > x
+	if steep {
+		x, y = y, x
+	}
+	t := y / (x + math.SmallestNonzeroFloat64)
+	s := t * t
+	q := s * s
+	angle := t * ((1 - 0.3333314528*s) + q*(0.1999355085-0.1420889944*s) +
+		q*q*((0.1065626393-0.0752896400*s)+q*(0.0429096138-0.0161657367*s+0.0028662257*q)))
+	if steep {
+		angle = math.Pi/2 - angle
+	}
+	if real(z) < 0 {
+		angle = math.Pi - angle
+	}
+	return math.Copysign(angle, imag(z))
+}

@@ -102,12 +102,10 @@ func (m Matrix) Hermitian() Hermitian {
 	return Hermitian{real(m[0][0]), real(m[1][1]), simd.Scaled(m[0][1]+cmplx.Conj(m[1][0]), 0.5)}
 }
 
-// AddTo adds m·src to dst, at each place of two pairs of sequences.
+// AddTo adds m·src to dst, at each place of two pairs of sequences. Their length is a multiple of 4.
 func (m Matrix) AddTo(dst, src [2][]complex64) {
-	for i, row := range m {
-		simd.Axpy(dst[i], src[0], complex64(row[0]))
-		simd.Axpy(dst[i], src[1], complex64(row[1]))
-	}
+	src = Part(src, 0, len(dst[0]))
+	simd.Axpy2x2(&dst, &src, &[2][2]complex64{{complex64(m[0][0]), complex64(m[0][1])}, {complex64(m[1][0]), complex64(m[1][1])}})
 }
 
 // Part returns the places [from, to) of a pair of sequences.
