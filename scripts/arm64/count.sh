@@ -34,6 +34,9 @@ profile() {
 			$2 ~ /internal\/simd\/helpers/ || $2 !~ /\/internal\/simd\/[^\/]*$/ && $1 ~ /internal\/simd\./ { print tag, family, $1, $3; next }
 			{ family = "other code" }
 			sub(/.*\/internal\/simd\//, "", $2) && $2 !~ /\// { family = $2; sub(/[_.].*/, "", family) }
+			# Their twins call these other families.
+			family == "upsample" { family = "filter" }
+			family == "pairs" { family = "vector" }
 			{ print tag, family, $1, $3 }'
 }
 
