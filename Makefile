@@ -15,7 +15,7 @@ TAGGED = $(sort $(dir $(shell grep -rl --include='*.go' '^//go:build' ./*)))
 
 # So that make -j setup test keeps its order.
 .NOTPARALLEL:
-.PHONY: build setup test test-drivers test-purego test-arm64 test-race cross lint compatible generate fuzz soak gnuradio bench bench-ip count-arm64 install uninstall dist clean
+.PHONY: build setup test test-drivers test-purego test-arm64 test-arm64-programs test-race cross lint compatible generate fuzz soak gnuradio bench bench-ip count-arm64 install uninstall dist clean
 
 build:
 	$(GO) build -tags '$(TAGS)' -o bin/ ./cmd/...
@@ -40,9 +40,12 @@ test-purego:
 	$(GO) test -tags purego ./internal/simd/... ./pulse ./fec ./polarsk ./frame ./estimate/... ./modem/... ./hwsim ./rf/sigmf
 	$(GO) test -tags purego -run StoredFormat ./app
 
-test-arm64: build
+test-arm64:
 	@scripts/arm64/encodings.sh
 	@scripts/arm64/test.sh
+
+test-arm64-programs: build
+	@scripts/arm64/programs.sh
 
 # Both checkers share one build, since each recompiles the standard library.
 # linktest only starts other programs, which the checkers would not see. Of the

@@ -12,6 +12,7 @@ import (
 type plainLDPC struct {
 	z          int
 	base       [][LDPCColumns]int8
+	orders     [][]int // ldpcOrder of each row
 	correction ldpcCorrection
 	posterior  [LDPCColumns][LDPCMaxZ]int
 	messages   [12][LDPCColumns][LDPCMaxZ]int
@@ -42,7 +43,8 @@ func weak(m []int) [4]int {
 }
 
 func (p *plainLDPC) check(row, t int) (posteriors, messages []*int) {
-	for _, col := range ldpcOrder(p.base, row) {
+	posteriors, messages = make([]*int, 0, LDPCColumns), make([]*int, 0, LDPCColumns)
+	for _, col := range p.orders[row] {
 		posteriors = append(posteriors, &p.posterior[col][(t+int(p.base[row][col]))%p.z])
 		messages = append(messages, &p.messages[row][col][t])
 	}
@@ -109,6 +111,9 @@ func randomLDPC(rng *rand.Rand, z int, draw func() int) *plainLDPC {
 				p.base[row][col] = int8(rng.IntN(z))
 			}
 		}
+	}
+	for row := range p.base {
+		p.orders = append(p.orders, ldpcOrder(p.base, row))
 	}
 	for col := range p.posterior {
 		for t := range z {

@@ -1,36 +1,29 @@
 #!/usr/bin/env bash
-# Runs the arm64 kernels' tests under Debian's qemu-user, and sends a file each way
-# between arm64 programs and those in bin.
+# Runs the arm64 kernels' tests under Debian's qemu-user, and a few of the modem's: the
+# golden recording, which holds both ends to what amd64 sends, and a fading room.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
-. scripts/arm64/channels.sh
+. scripts/arm64/build.sh
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-# Compiling takes most of the time, so only this module is optimized: its floats must
-# be fused as in a release.
-for_arm64() {
-	CGO_ENABLED=0 GOOS=linux GOARCH=arm64 GOGC=800 "${GO:-go}" "$1" -ldflags '-s -w' \
-		-gcflags 'all=-N -l -dwarf=false' -gcflags "$("${GO:-go}" list -m)/...=-dwarf=false" "${@:2}"
-}
-for_arm64 build -o "$work/" ./cmd/...
-for_arm64 test -vet off -exec qemu-aarch64 ./internal/simd/...
+# This file's plots would double the packages to compile.
+echo '{"Replace": {"modem/waterfall_test.go": ""}}' >"$work/overlay.json"
+for_arm64 test -c -vet off -overlay "$work/overlay.json" -o "$work/" ./internal/simd/... ./modem
 
-native() { "bin/$1" "${@:2}"; }
-arm64() { qemu-aarch64 "$work/$1" "${@:2}"; }
-
-# link SENDER RECEIVER PROGRAM ARGUMENTS: the program must record $work/air.
-link() {
-	rm -f "$work"/air.* "$work/output"
-	"$1" "${@:3}" --input "$work/payload" >"$work/log" 2>&1 &&
-		"$2" rxd --radio "sigmf:$work/air" --output "$work/output" >>"$work/log" 2>&1 &&
-		cmp "$work/payload" "$work/output" || { cat "$work/log" && false; }
-	echo "ok  	$1 $3 to $2 rxd"
+# emulate PACKAGE [TEST] fails also if the name matches no test.
+emulate() {
+	local said
+	said=$(cd "$1" && qemu-aarch64 "$work/${1##*/}.test" -test.v -test.timeout 10m -test.run "${2:-.}" 2>&1) &&
+		[[ $said == *"--- PASS: ${2:+$2 }"* && $said != *'--- SKIP'* ]] || { echo "$said" && echo "FAIL	$*" && return 1; }
+	echo "ok  	$*"
 }
 
-seq 3000 >"$work/payload"
-for ends in 'native arm64' 'arm64 native'; do
-	read -r sender receiver <<<"$ends"
-	link "$sender" "$receiver" txd --radio "sigmf:$work/air"
-	link "$sender" "$receiver" polarsk loopback --record "$work/air" "${echoes[@]}"
+emulate internal/simd &
+kernels=$!
+status=0
+emulate internal/simd/algebra || status=1
+for name in GoldenRecording EveryDetectorDecodesCodedFrames FramesArriveWhenEveryEchoFades/100_20_1024; do
+	emulate modem "Test$name" || status=1
 done
+wait $kernels && exit $status
