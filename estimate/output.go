@@ -44,7 +44,14 @@ func (o *output) errorAt(n int) float64 {
 	if len(o.errorVar) == 0 {
 		return o.unseen
 	}
-	return o.unseen + max(0, simd.Clamp(float64(o.errorVar[min(n, len(o.errorVar)-1)]), 1e12))
+	const greatest = 1e12
+	switch v := float64(o.errorVar[min(n, len(o.errorVar)-1)]); {
+	case v > greatest:
+		return o.unseen + greatest
+	case v > 0:
+		return o.unseen + v
+	}
+	return o.unseen
 }
 
 func (o *output) setGain() {
@@ -58,7 +65,8 @@ func (o *output) setGain() {
 	}
 	o.gain, o.batch.NoiseVar = simd.Resized(o.gain, len(o.view.Y[0])), 1
 	at := func(n int) complex64 {
-		return algebra.Real(1 / math.Sqrt((o.noise[n/channel.Run]+o.errorAt(n))*o.correction[n/channel.Run]))
+		variance := float32((o.noise[n/channel.Run] + o.errorAt(n)) * o.correction[n/channel.Run])
+		return complex(1/float32(math.Sqrt(float64(variance))), 0)
 	}
 	for from := 0; from < len(o.gain); from += channel.Knot {
 		gains, gain := (*[channel.Knot]complex64)(o.gain[from:]), at(from)

@@ -254,10 +254,11 @@ func (d *decoder) report(j *job) {
 
 // errorVectorDB measures a sample of the symbols, spread over the frame.
 func (d *decoder) errorVectorDB(batch polarsk.Batch, c *polarsk.Constellation) float64 {
-	const sample = 128
+	const runs, run = 32, 4 // neighbours come from memory together
 	n, sum, count := len(batch.Y[0]), 0.0, 0.0
 	// An odd stride does not keep to one place between the pilots.
-	for i := 0; i < n; i += n/sample | 1 {
+	for k, stride := 0, max(run, n/runs|1); k/run*stride+k%run < n; k++ {
+		i := k/run*stride + k%run
 		var label polarsk.Label
 		for at := i; at < len(d.llr); at += n {
 			label = label<<1 | polarsk.Label(math.Float32bits(d.llr[at])>>31)

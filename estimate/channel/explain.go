@@ -141,5 +141,8 @@ func (t *Tracker) weigh(e *explanation, soundings []Sounding, method phaseMethod
 	m.power = power/(energy*float64(len(m.values))+algebra.Tiny) + algebra.NoiseFloor
 	e.choice = t.wiener.choose(e.matrix[:], s)
 	simd.Scale(m.energy, m.energy, algebra.Real(1/e.noise))
-	e.evidence -= e.phase.Occam
+	// A steady turn belongs to one frame's own fading.
+	if e.evidence -= e.phase.Occam; method.memorySNR > 0 && e.evidence > t.lastingEvidence {
+		t.lasting, t.lastingEvidence = Motion{phaseMethod{memorySNR: method.memorySNR, walk: e.phase.Walk()}, e.fading, e.noise}, e.evidence
+	}
 }

@@ -16,26 +16,31 @@ type Motion struct {
 	noise  float64
 }
 
-func (e *explanation) motion() Motion {
-	// A steady turn belongs to one frame's own fading.
-	if e.method.memorySNR == 0 {
+// motion returns the lasting explanation, if it is nearly as likely as the best.
+func (t *Tracker) motion() Motion {
+	const nearly = 12 // nats
+	if !(t.lastingEvidence > t.best.evidence-nearly) {
 		return Motion{}
 	}
-	return Motion{phaseMethod{memorySNR: e.method.memorySNR, walk: e.phase.Walk()}, e.fading, e.noise}
+	return t.lasting
 }
 
 // recall explains the soundings as earlier ones were, and reports whether they fit as well.
-func (t *Tracker) recall(soundings []Sounding, symbols int, m Motion) bool {
+func (t *Tracker) recall(o *Observation) bool {
+	soundings, m := o.Soundings, o.Usual
 	if m.noise == 0 {
 		return false
 	}
-	t.begin(soundings, symbols)
+	t.begin(soundings, o.Belief.Len())
 	s := search{giveUp: rungFor(1.5)}
 	if m.fading.rung > 0 {
 		// A band that is too wide costs far less than one that is too narrow.
 		s = search{near: fading{m.fading.rung + octave/2, m.fading.share}, settled: true}
 	}
 	t.weigh(&t.best, soundings, m.method, s)
+	if o.Equalized { // the error of the taps adds a share that differs from frame to frame
+		m.noise = max(m.noise, plausibleNoise)
+	}
 	chance := 3 / math.Sqrt(float64(2*len(soundings)*len(soundings[0].H)))
 	return t.best.noise < m.noise*(1+chance) && !t.best.moves()
 }

@@ -20,11 +20,14 @@ const plausibleNoise = 1.3
 type Tracker struct {
 	// The explanation that stands, and one that is being tried against it.
 	best, rival explanation
-	wiener      wiener
-	at          []float64
-	spacing     float64
-	band        float64 // the highest Doppler shift to try, over the rate of the soundings
-	phasors     []complex64
+	// lasting is the likeliest that another frame could share, with its evidence.
+	lasting         Motion
+	lastingEvidence float64
+	wiener          wiener
+	at              []float64
+	spacing         float64
+	band            float64 // the highest Doppler shift to try, over the rate of the soundings
+	phasors         []complex64
 
 	knots    [][]complex64 // by entry: twice the row, plus the feed
 	errorVar []complex64
@@ -42,10 +45,10 @@ func (t *Tracker) Track(dst *Track, o *Observation) {
 	if t.band = 0.5; o.Equalized {
 		t.band = 0.25
 	}
-	if !t.recall(o.Soundings, o.Belief.Len(), o.Usual) {
+	if !t.recall(o) {
 		t.explain(o.Soundings, o.Belief.Len())
 	}
-	dst.Motion = t.best.motion()
+	dst.Motion = t.motion()
 	// A sounding takes the channel to hold still for its run. What that costs is won
 	// back by sounding what the track leaves.
 	blur := t.blur()
@@ -91,7 +94,7 @@ func between(knots []complex64, at float64) complex64 {
 }
 
 func (t *Tracker) begin(soundings []Sounding, symbols int) {
-	t.at = t.at[:0]
+	t.at, t.lastingEvidence = t.at[:0], math.Inf(-1)
 	squares := 0.0
 	for i, s := range soundings {
 		if t.at = append(t.at, s.At); i > 0 {

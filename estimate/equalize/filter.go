@@ -100,30 +100,29 @@ func (f *filter) match(r *channel.Response, symbol float64) {
 //
 // which has no difference of large numbers when V is small.
 func (f *filter) design(noise float64, v algebra.Hermitian) {
-	gain, detV := float32(1/noise), float32(v.Det())
 	f.folded = f.folded[:0]
-	vv, vh, vc := float32(v.V), float32(v.H), complex64(v.Cross)
-	var sumV, sumH, sumOne, sumDet float32
-	var sumCross complex64
-	gramH, gramCross := f.gram[1][:f.size], f.gram[2][:f.size]
-	f00, f01, f10, f11 := f.inverse[0][:f.size], f.inverse[1][:f.size], f.inverse[2][:f.size], f.inverse[3][:f.size]
-	for b, g := range f.gram[0] {
-		gv, gh, gc := real(g)*gain, real(gramH[b])*gain, simd.Weigh(gramCross[b], gain)
-		detG, mixed := gv*gh-simd.Power(gc), simd.Mul(vc, simd.Conj(gc))
-		if detG < 0 {
-			detG = 0
-		}
-		d := 1 / (1 + gv*vv + gh*vh + 2*real(mixed) + detG*detV)
-		f00[b] = simd.Weigh(complex(1+vh*gh, 0)+mixed, d)
-		f11[b] = simd.Weigh(complex(1+vv*gv, 0)+simd.Conj(mixed), d)
-		f01[b] = simd.Weigh(simd.Weigh(gc, vh)+simd.Weigh(vc, gv), -d)
-		f10[b] = simd.Conj(simd.Weigh(simd.Weigh(vc, gh)+simd.Weigh(gc, vv), -d))
-		sumV, sumH, sumCross = sumV+gv*d, sumH+gh*d, sumCross+simd.Weigh(gc, d)
-		sumOne, sumDet = sumOne+d, sumDet+detG*d
-	}
-	// These are sums over the bins, which the unscaled inverse transform matches.
+	// Until it is applied, the filter's own buffers are free.
+	scale, gv, gh, gc, conjugate := f.in[0], f.u[0], f.u[1], f.out[0], f.out[1]
+	sumOne, sumDet := f.reciprocals(scale, noise, v)
+	simd.Product(gv, f.gram[0], scale)
+	simd.Product(gh, f.gram[1], scale)
+	simd.Product(gc, f.gram[2], scale)
+	clear(conjugate)
+	simd.MulConjAdd(conjugate, scale, f.gram[2])
 	adjV := algebra.Hermitian{V: v.H, H: v.V, Cross: -v.Cross}
-	sumG := algebra.Hermitian{V: float64(sumV), H: float64(sumH), Cross: complex128(sumCross)}
+	m := adjV.Scaled(1 / noise).Matrix()
+	copy(f.inverse[0], scale)
+	clear(f.inverse[1])
+	clear(f.inverse[2])
+	copy(f.inverse[3], scale)
+	algebra.Matrix{{m[0][0], -m[0][1]}, {m[1][0], -m[1][1]}}.AddTo([2][]complex64{f.inverse[0], f.inverse[2]}, [2][]complex64{gh, conjugate})
+	algebra.Matrix{{-m[0][0], m[0][1]}, {-m[1][0], m[1][1]}}.AddTo([2][]complex64{f.inverse[1], f.inverse[3]}, [2][]complex64{gc, gv})
+
+	// These are sums over the bins, which the unscaled inverse transform matches.
+	sumV, _, _ := simd.Moments(gv)
+	sumH, _, _ := simd.Moments(gh)
+	sumCross, _, _ := simd.Moments(gc)
+	sumG := algebra.Hermitian{V: float64(real(sumV)), H: float64(real(sumH)), Cross: complex128(sumCross)}.Scaled(1 / noise)
 	sumF := adjV.Matrix().Times(algebra.Hermitian{V: sumG.H, H: sumG.V, Cross: -sumG.Cross}.Matrix())
 	sumF[0][0], sumF[1][1] = sumF[0][0]+complex(float64(sumOne), 0), sumF[1][1]+complex(float64(sumOne), 0)
 	unbias := sumF.Inverse()
@@ -131,14 +130,34 @@ func (f *filter) design(noise float64, v algebra.Hermitian) {
 	f.output = f.root.Adjoint().Inverse().Times(unbias).Times(algebra.Hermitian{V: 1 / noise, H: 1 / noise}.Matrix())
 }
 
+// reciprocals sets dst to 1/d, and returns the sums of that and of det G/d.
+func (f *filter) reciprocals(dst []complex64, noise float64, v algebra.Hermitian) (sumOne, sumDet float32) {
+	gain, detV := float32(1/noise), float32(v.Det())
+	vv, vh, vc := float32(v.V), float32(v.H), complex64(2*v.Cross)
+	gramV, gramH, gramCross := f.gram[0][:len(dst)], f.gram[1][:len(dst)], f.gram[2][:len(dst)]
+	for b := range dst {
+		gv, gh, gc := real(gramV[b])*gain, real(gramH[b])*gain, simd.Weigh(gramCross[b], gain)
+		detG := gv*gh - simd.Power(gc)
+		if detG < 0 {
+			detG = 0
+		}
+		d := 1 / (1 + gv*vv + gh*vh + real(vc)*real(gc) + imag(vc)*imag(gc) + detG*detV)
+		dst[b], sumOne, sumDet = complex(d, 0), sumOne+d, sumDet+detG*d
+	}
+	return sumOne, sumDet
+}
+
 // capacity returns the mean of log₂ det(I + G/2), over a sample of the bins.
 func (f *filter) capacity(noise float64) float64 {
 	const bins = 32 // in the transform's order, the first are evenly spread
 	if noise != f.bitsNoise {
 		f.bits, f.bitsNoise = 0, noise
+		product := 1.0
 		for b := range bins {
 			g := algebra.Hermitian{V: float64(real(f.gram[0][b])), H: float64(real(f.gram[1][b])), Cross: complex128(f.gram[2][b])}
-			f.bits += math.Log2(max(1, algebra.Hermitian{V: 1, H: 1}.Plus(g, 0.5/noise).Det())) / bins
+			if product *= max(1, algebra.Hermitian{V: 1, H: 1}.Plus(g, 0.5/noise).Det()); b%4 == 3 {
+				f.bits, product = f.bits+math.Log2(product)/bins, 1
+			}
 		}
 	}
 	return f.bits

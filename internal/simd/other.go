@@ -51,7 +51,6 @@ var (
 	correlate2x2Asm, axpy2x2Asm func(_ *[2][2]complex64, y0, y1, x0, x1 *complex64, n int)
 	mulAdd2x2Asm                func(_ *[4]*complex64, y0, y1, x0, x1 *complex64, n int)
 
-	sparseFIRAsm            func(dst []complex64, src *complex64, offsets *uint32, taps int)
 	pickAsm, pickWeighedAsm func(dst []complex64, src, gain *complex64, run, skip int)
 
 	upsamplePairAsm func(_, _ *complex64, _, _ int, _, _ *float32, _ int)

@@ -752,7 +752,7 @@ tail_done:
 	RET
 
 // func momentsAsm(x []complex64, out *[3]complex64)
-// Requires: AVX
+// Requires: AVX, FMA3
 TEXT ·momentsAsm(SB), NOSPLIT, $0-32
 	MOVQ   x_base+0(FP), AX
 	VXORPS Y0, Y0, Y0
@@ -761,42 +761,44 @@ TEXT ·momentsAsm(SB), NOSPLIT, $0-32
 	MOVQ   x_len+8(FP), CX
 	XORQ   DX, DX
 	ANDQ   $-16, CX
-	JZ     unrolled_done
+	JZ     long_done
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
 
-unrolled:
-	VMOVUPS   (AX)(DX*8), Y3
-	VADDPS    Y3, Y0, Y0
-	VMULPS    Y3, Y3, Y3
-	VPERMILPS $0xb1, Y3, Y4
-	VADDPS    Y4, Y3, Y3
-	VADDPS    Y3, Y1, Y1
-	VMAXPS    Y3, Y2, Y2
-	VMOVUPS   32(AX)(DX*8), Y3
-	VADDPS    Y3, Y0, Y0
-	VMULPS    Y3, Y3, Y3
-	VPERMILPS $0xb1, Y3, Y4
-	VADDPS    Y4, Y3, Y3
-	VADDPS    Y3, Y1, Y1
-	VMAXPS    Y3, Y2, Y2
-	VMOVUPS   64(AX)(DX*8), Y3
-	VADDPS    Y3, Y0, Y0
-	VMULPS    Y3, Y3, Y3
-	VPERMILPS $0xb1, Y3, Y4
-	VADDPS    Y4, Y3, Y3
-	VADDPS    Y3, Y1, Y1
-	VMAXPS    Y3, Y2, Y2
-	VMOVUPS   96(AX)(DX*8), Y3
-	VADDPS    Y3, Y0, Y0
-	VMULPS    Y3, Y3, Y3
-	VPERMILPS $0xb1, Y3, Y4
-	VADDPS    Y4, Y3, Y3
-	VADDPS    Y3, Y1, Y1
-	VMAXPS    Y3, Y2, Y2
-	ADDQ      $0x00000010, DX
-	CMPQ      DX, CX
-	JL        unrolled
+long:
+	VMOVUPS     (AX)(DX*8), Y6
+	VMOVUPS     32(AX)(DX*8), Y7
+	VSHUFPS     $0x88, Y7, Y6, Y8
+	VSHUFPS     $0xdd, Y7, Y6, Y9
+	VMULPS      Y8, Y8, Y8
+	VFMADD231PS Y9, Y9, Y8
+	VADDPS      Y7, Y6, Y6
+	VADDPS      Y6, Y0, Y0
+	VADDPS      Y8, Y1, Y1
+	VMAXPS      Y2, Y8, Y2
+	VMOVUPS     64(AX)(DX*8), Y6
+	VMOVUPS     96(AX)(DX*8), Y7
+	VSHUFPS     $0x88, Y7, Y6, Y8
+	VSHUFPS     $0xdd, Y7, Y6, Y9
+	VMULPS      Y8, Y8, Y8
+	VFMADD231PS Y9, Y9, Y8
+	VADDPS      Y7, Y6, Y6
+	VADDPS      Y6, Y3, Y3
+	VADDPS      Y8, Y4, Y4
+	VMAXPS      Y5, Y8, Y5
+	ADDQ        $0x00000010, DX
+	CMPQ        DX, CX
+	JL          long
+	VADDPS      Y3, Y0, Y0
+	VADDPS      Y4, Y1, Y1
+	VPERMILPS   $0xb1, Y1, Y3
+	VADDPS      Y3, Y1, Y1
+	VMAXPS      Y5, Y2, Y2
+	VPERMILPS   $0xb1, Y2, Y3
+	VMAXPS      Y3, Y2, Y2
 
-unrolled_done:
+long_done:
 	MOVQ x_len+8(FP), CX
 	MOVQ CX, BX
 	ANDQ $-4, BX
@@ -820,13 +822,13 @@ body_done:
 	JGE  tail_done
 
 tail:
-	VMOVQ     (AX)(DX*8), X5
-	VADDPS    Y5, Y0, Y0
-	VMULPS    Y5, Y5, Y5
-	VPERMILPS $0xb1, Y5, Y3
-	VADDPS    Y3, Y5, Y5
-	VADDPS    Y5, Y1, Y1
-	VMAXPS    Y5, Y2, Y2
+	VMOVQ     (AX)(DX*8), X10
+	VADDPS    Y10, Y0, Y0
+	VMULPS    Y10, Y10, Y10
+	VPERMILPS $0xb1, Y10, Y3
+	VADDPS    Y3, Y10, Y10
+	VADDPS    Y10, Y1, Y1
+	VMAXPS    Y10, Y2, Y2
 	ADDQ      $0x00000001, DX
 	CMPQ      DX, CX
 	JL        tail

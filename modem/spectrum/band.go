@@ -52,14 +52,18 @@ func moments(x []complex64) (mean complex64, varying float64) {
 
 // Find gives each channel of x the same weight, and leaves out its DC offset.
 func (f *Finder) Find(x [][]complex64) Band {
+	const cached = 2048 // samples that stay in the nearest cache for all the lags
 	var shape [lags]complex128
 	stride, channels := f.bins/256, float64(len(x))
 	for _, channel := range x {
 		mean, varying := moments(channel)
-		for i := 0; i < lags && varying > 0 && 1+i*stride < len(channel); i++ {
-			n := len(channel) - 1 - i*stride
-			sum := simd.DotConj(channel[1+i*stride:], channel[:n]) - complex(float32(n)*simd.Power(mean), 0)
-			shape[i] += complex128(sum) / complex(varying*channels, 0)
+		for from := 0; from < len(channel) && varying > 0; from += cached {
+			x := channel[from:]
+			for i := 0; i < lags && 1+i*stride < len(x); i++ {
+				n := min(cached, len(x)-1-i*stride)
+				sum := simd.DotConj(x[1+i*stride:][:n], x) - complex(float32(n)*simd.Power(mean), 0)
+				shape[i] += simd.Scaled(complex128(sum), 1/(varying*channels))
+			}
 		}
 	}
 	// By Bartlett's formula, chance gives each lag a variance of Σ|r|² over the samples.

@@ -47,7 +47,7 @@ const (
 const formatVersion = 1
 
 // chunkBytes of file are converted at a time, so that they stay in the cache.
-const chunkBytes = 128 << 10
+const chunkBytes = 64 << 10
 
 // Options are the choices that rf.Config has no place for.
 type Options struct {

@@ -102,10 +102,16 @@ func (m Matrix) Hermitian() Hermitian {
 	return Hermitian{real(m[0][0]), real(m[1][1]), simd.Scaled(m[0][1]+cmplx.Conj(m[1][0]), 0.5)}
 }
 
-// AddTo adds m·src to dst, at each place of two pairs of sequences. Their length is a multiple of 4.
+// AddTo adds m·src to dst, at each place of two pairs of sequences.
 func (m Matrix) AddTo(dst, src [2][]complex64) {
-	src = Part(src, 0, len(dst[0]))
-	simd.Axpy2x2(&dst, &src, &[2][2]complex64{{complex64(m[0][0]), complex64(m[0][1])}, {complex64(m[1][0]), complex64(m[1][1])}})
+	whole := len(dst[0]) &^ 3
+	factors, body := [2][2]complex64{{complex64(m[0][0]), complex64(m[0][1])}, {complex64(m[1][0]), complex64(m[1][1])}}, Part(src, 0, whole)
+	simd.Axpy2x2(&dst, &body, &factors)
+	for n := whole; n < len(dst[0]); n++ {
+		for i, row := range factors {
+			dst[i][n] += simd.Mul(row[0], src[0][n]) + simd.Mul(row[1], src[1][n])
+		}
+	}
 }
 
 // Part returns the places [from, to) of a pair of sequences.

@@ -14,7 +14,7 @@ import (
 var families = map[string]func(){
 	"detect": detect, "fft": fft, "filter": filter, "interleave": interleave, "knots": knots,
 	"ldpc": ldpc, "noise": noise, "softbits": softbits, "vector": elementwise, "viterbi": viterbi,
-	"pairs": pairKernels, "sparse": sparse, "upsample": upsample,
+	"pairs": pairKernels, "pick": picks, "upsample": upsample,
 }
 
 // Without a family's name, main lists them.

@@ -185,7 +185,7 @@ func sums() {
 
 	kernel("momentsAsm", "(x []complex64, out *[3]complex64)", "")
 	x, sum, energy, peak := base("x"), zero(), zero(), zero()
-	eachUnrolled("x", func(l lanes) {
+	eachFrom(longMoments(x, sum, energy, peak), "x", func(l lanes) {
 		v := l.load(x)
 		add(sum, v)
 		VMULPS(v, v, v)
@@ -282,4 +282,30 @@ func elementwise() {
 	ramp()
 	sums()
 	runDots()
+}
+
+// longMoments takes 16 samples a turn, in two chains, and returns the index that it reached.
+func longMoments(x register, sum, energy, peak ymm) register {
+	whole, i := length("x"), counter()
+	ANDQ(I8(-16), whole)
+	JZ(LabelRef("long_done"))
+	chains := [2][3]ymm{{sum, energy, peak}, [3]ymm(zeros(3))}
+	Label("long")
+	for k, chain := range chains {
+		a, b := lanes{index: i, offset: 2 * k * vector}.load(x), lanes{index: i, offset: (2*k + 1) * vector}.load(x)
+		power, im := op(VSHUFPS, U8(0x88), b, a), op(VSHUFPS, U8(0xdd), b, a)
+		VMULPS(power, power, power)
+		VFMADD231PS(im, im, power)
+		add(chain[0], add(a, b))
+		add(chain[1], power)
+		VMAXPS(chain[2], power, chain[2])
+	}
+	loopWhileLess("long", i, 16, whole)
+	add(sum, chains[1][0])
+	add(energy, chains[1][1])
+	add(energy, swap(energy))
+	VMAXPS(chains[1][2], peak, peak)
+	VMAXPS(swap(peak), peak, peak)
+	Label("long_done")
+	return i
 }

@@ -17,7 +17,7 @@ import (
 
 var families = map[string]func(){
 	"detect": detect, "fft": fft, "filter": filter, "interleave": interleave, "knots": knots,
-	"ldpc": ldpc, "noise": noise, "pairs": matrices, "softbits": softbits, "sparse": sparse,
+	"ldpc": ldpc, "noise": noise, "pairs": matrices, "softbits": softbits, "pick": picks,
 	"upsample": upsample, "vector": elementwise, "viterbi": viterbi,
 }
 

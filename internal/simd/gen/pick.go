@@ -7,32 +7,9 @@ import (
 
 // The kernels that leave samples out.
 
-func sparse() {
-	sparseFIR()
+func picks() {
 	pick("pickAsm", false)
 	pick("pickWeighedAsm", true)
-}
-
-func sparseFIR() {
-	kernel("sparseFIRAsm", "(dst []complex64, src *complex64, offsets *uint32, taps int)", "takes each offset with the weight that follows it.")
-	dst, left, src := base("dst"), length("dst"), argument("src")
-	Label("tile")
-	acc, tap := zeros(8), argument("offsets")
-	repeat("tap", argument("taps"), func() {
-		offset, weight := GP64(), broadcast(at(tap, 4))
-		MOVL(at(tap, 0), offset.As32())
-		for i, sum := range acc {
-			VFMADD231PS(lanes{index: offset, offset: vector * i}.at(src), weight, sum)
-		}
-		advance(8, tap)
-	})
-	for i, sum := range acc {
-		VMOVUPS(sum, at(dst, vector*i))
-	}
-	advance(8*vector, dst, src)
-	SUBQ(U8(32), left)
-	JNZ(LabelRef("tile"))
-	finish()
 }
 
 func pick(name string, weighed bool) {

@@ -2,26 +2,10 @@ package main
 
 // The kernels that leave samples out.
 
-func sparse() {
+func picks() {
 	const runs = "(dst []complex64, src, gain *complex64, run, skip int)"
-	kernel("sparseFIRAsm", "(dst []complex64, src *complex64, offsets *uint32, taps int)", sparseFIR)
 	kernel("pickAsm", runs, func() { pick(false) })
 	kernel("pickWeighedAsm", runs, func() { pick(true) })
-}
-
-// sparseFIR finds each tap's weight after its offset.
-func sparseFIR() {
-	const samples = 32
-	dst, src := base("dst"), argument("src")
-	consume(length("dst"), samples, func() {
-		sums, tap := zeros(samples/2), argument("offsets")
-		repeat(argument("taps"), func() {
-			in := compute("ADD R%v<<3, R%v", compute("MOVWU.P 4(R%v)", tap), src)
-			oneTap(sums, in, readFloat(tap), samples)
-		})
-		write(dst, sums...)
-		advance(8*samples, src)
-	})
 }
 
 func pick(weighed bool) {

@@ -5,23 +5,6 @@ import (
 	"testing"
 )
 
-func TestSparseFIR(t *testing.T) {
-	rng := rand.New(rand.NewPCG(1, 10))
-	var taps []SparseTap
-	for n := 0; n <= 128; n += 32 {
-		src := gaussianSamples(rng, n+50)
-		taps = append(taps, SparseTap{rng.Uint32N(51), float32(rng.NormFloat64())})
-		for _, filter := range []func(dst, src []complex64, taps []SparseTap){SparseFIR, sparseFIRGo} {
-			againstTwin(t, "SparseFIR", gaussianSamples(rng, n+8), n, func(d []complex64) { filter(d, src, taps) }, func(d []complex64) {
-				clear(d)
-				for _, tap := range taps {
-					axpyGo(d, src[tap.Offset:], complex(tap.Weight, 0))
-				}
-			})
-		}
-	}
-}
-
 func TestPick(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 11))
 	for n := range 50 {

@@ -5,9 +5,6 @@
 package simd
 
 //go:noescape
-func sparseFIRAsm(dst []complex64, src *complex64, offsets *uint32, taps int)
-
-//go:noescape
 func pickAsm(dst []complex64, src, gain *complex64, run, skip int)
 
 //go:noescape
