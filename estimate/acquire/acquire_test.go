@@ -252,3 +252,45 @@ func TestReuseLeavesNoTraceAndAllocatesNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestAFollowingFrameGetsTheSameLockSooner(t *testing.T) {
+	for _, c := range []air{{channels: 2, snr: 20, carrier: 0.01}, {channels: 2, snr: 26, carrier: 0.01, spread: 2}} {
+		followed, echoed := 0, 0
+		for seed := range 12 {
+			s, a := c.scene(seed), New(c.channels, rolloff)
+			want, ok := s.receive(a)
+			guess := want
+			guess.Start, guess.Carrier, guess.ClockKnown = want.Start+0.2, want.Carrier+2e-4, true
+			h, quick := a.follow(s.x, guess)
+			if got := a.front.Lock(); !ok || quick && (h != s.header || math.Abs(got.Start-want.Start) > 0.1 || math.Abs(got.Carrier-want.Carrier) > 5e-5) {
+				t.Errorf("%+v, seed %d: the lock is %+v, and was %+v", c, seed, got, want)
+			}
+			if quick {
+				followed++
+			}
+			if quick && a.echoes.served {
+				echoed++
+			}
+			guess.Carrier += 5e-3 // another transmitter
+			if got, h, err := a.Acquire(s.x, guess); err != nil || h != s.header || math.Abs(got.Carrier-want.Carrier) > 2e-4 {
+				t.Errorf("%+v, seed %d: from a wrong carrier the lock is %+v, and was %+v (%v)", c, seed, got, want, err)
+			}
+		}
+		if followed < 8 || (echoed > 0) != (c.spread > 0) {
+			t.Errorf("%+v: %d of 12 were followed, %d with the last equalizer", c, followed, echoed)
+		}
+	}
+}
+
+// A transform's rounding spreads over all of its window.
+func TestSilenceBeforeAFrameIsNoPreamble(t *testing.T) {
+	for seed := range 8 {
+		s := air{channels: 2, snr: 200}.scene(seed)
+		for _, x := range s.x {
+			clear(x[:int(s.Start)-16])
+		}
+		if guess, found := New(2, rolloff).Search(s.x, s.from); !found || guess.Start < s.Start-300 {
+			t.Errorf("seed %d: the guess is %v for a frame at %.0f", seed, guess.Start, s.Start)
+		}
+	}
+}

@@ -216,3 +216,46 @@ func TestTrackerTakesOddFramesAndKeepsNothing(t *testing.T) {
 	})
 	within(t, "allocations", testing.AllocsPerRun(2, func() { used.Track(&got, o) }), 0, 0)
 }
+
+func TestSoundPairIsTheLeastSquaresFit(t *testing.T) {
+	rng := rand.New(rand.NewPCG(4, 4))
+	random := func() []complex64 { return []complex64{0, complex64(gauss(rng)), complex64(gauss(rng))} }
+	for range 20 {
+		o := Observation{Y: [][]complex64{random(), random(), random()}, Belief: new(Belief), Noise: []float64{3}}
+		o.Belief.Mean = [2][]complex64{random(), random()}
+		o.Sound(1, 3, 2)
+		o.SoundPair(1)
+		want, got := o.Soundings[0], o.Soundings[1]
+		within(t, "the energy over Sound's", got.Energy/want.Energy, 0.999, 1.001)
+		for entry := range 6 {
+			within(t, "the error of H", cmplx.Abs(got.H[entry/2][entry%2]/want.H[entry/2][entry%2]-1), 0, 1e-3)
+		}
+	}
+}
+
+func TestAUsualMotionIsKeptOnlyWhileItFits(t *testing.T) {
+	slow := scene{spacing: 32, snrDB: 25, doppler: 3e-5, walk: 2e-5}
+	for name, c := range map[string]struct {
+		scene
+		least, most int // frames that the motion serves
+	}{
+		"the same": {slow, 6, 8},
+		"faster":   {scene{spacing: 32, snrDB: 25, doppler: 1e-3, walk: 2e-5}, 0, 0},
+		"rougher":  {scene{spacing: 32, snrDB: 25, doppler: 3e-5, walk: 2e-3}, 0, 0},
+	} {
+		var searched, recalled score
+		kept := 0
+		for seed := range 8 {
+			l := c.draw(seed)
+			o := l.observe()
+			searched.addTrack(l, track(o))
+			o.Usual = track(slow.draw(100 + seed).observe()).Motion
+			recalled.addTrack(l, track(o))
+			if (&Tracker{band: 0.5}).recall(o) {
+				kept++
+			}
+		}
+		within(t, name+": the frames served", float64(kept), float64(c.least), float64(c.most))
+		within(t, name+": the error over a search's, in dB", toDB(recalled.squares/searched.squares), -1, 1)
+	}
+}

@@ -113,3 +113,17 @@ func TestBuffersAllocateOnlyToGrow(t *testing.T) {
 		t.Errorf("%v allocations for rows of %d and %d", allocations, len(rows[3]), len(paths[3][1]))
 	}
 }
+
+func TestAngleIsThePhase(t *testing.T) {
+	for degrees := -180.0; degrees <= 180; degrees += 0.25 {
+		for _, size := range []float64{1e-30, 1, 1e30} {
+			z := cmplx.Rect(size, degrees*math.Pi/180)
+			if got, want := Angle(z), cmplx.Phase(z); !(math.Abs(got-want) < 2e-7) {
+				t.Fatalf("Angle(%v) = %v, want %v", z, got, want)
+			}
+		}
+	}
+	if got := Angle(0); got != 0 {
+		t.Errorf("Angle(0) = %v", got)
+	}
+}
