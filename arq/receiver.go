@@ -13,6 +13,7 @@ type incoming struct {
 type receiver struct {
 	next, missing, end uint32 // end lies past the last that has arrived
 	frames             [window]incoming
+	payloads           buffers
 	read               int // of the payload of next
 	softBytes          int
 	spare              [][]byte // for soft bits
@@ -31,6 +32,7 @@ func (r *receiver) slot(sequence uint32) *incoming { return &r.frames[sequence%w
 func (r *receiver) reset() {
 	for i := range r.frames {
 		r.forget(&r.frames[i])
+		r.payloads.release(&r.frames[i].payload)
 		r.frames[i].arrived = false
 	}
 	r.restarted = r.restarted || r.started
@@ -73,7 +75,7 @@ func (r *receiver) take(sequence uint32, a Arrival) Verdict {
 
 func (r *receiver) arrive(sequence uint32, payload []byte) {
 	in := r.slot(sequence)
-	in.arrived, in.payload = true, append(in.payload[:0], payload...)
+	in.arrived, in.payload = true, append(r.payloads.reuse(in.payload), payload...)
 	if int32(sequence-r.end) >= 0 {
 		r.end = sequence + 1
 	}
@@ -118,6 +120,7 @@ func (e *Endpoint) Read() (Record, bool) {
 			return record, true
 		}
 		e.news = e.news || r.missing-r.next > window/2 // the peer may be waiting for room
+		r.payloads.release(&in.payload)
 		in.arrived, r.read, r.next = false, 0, r.next+1
 	}
 	if r.aborted && !r.abortRead {

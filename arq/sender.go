@@ -50,6 +50,7 @@ type outgoing struct {
 type sender struct {
 	floor, next, limit uint32
 	frames             [window]outgoing
+	payloads           buffers
 	lost               int
 
 	stream           StreamState
@@ -69,6 +70,7 @@ func (s *sender) reset(first uint32) (dropped int64) {
 			dropped += int64(o.packets)
 			s.settle(o)
 		}
+		s.payloads.release(&s.slot(s.floor).payload)
 	}
 	if s.floor, s.next, s.limit = first, first, first; s.started && s.stream < Broken {
 		s.stream = Broken
@@ -85,6 +87,7 @@ func (s *sender) settle(o *outgoing) {
 
 func (s *sender) raiseFloor() {
 	for s.floor != s.next && s.slot(s.floor).state == settled {
+		s.payloads.release(&s.slot(s.floor).payload)
 		s.floor++
 	}
 }
@@ -190,7 +193,7 @@ func (e *Endpoint) nextData(now time.Duration) (f Frame, ok bool) {
 // fill makes a new frame, of packets or else of the stream.
 func (e *Endpoint) fill(now time.Duration, o *outgoing, c choice) bool {
 	s := &e.out
-	*o = outgoing{payload: o.payload[:0], born: now}
+	*o = outgoing{payload: s.payloads.reuse(o.payload), born: now}
 	for room := MaxPacketBytes; room > 0; room = c.packetBytes - len(o.payload) - recordBytes {
 		p, ok := e.packets.take(now, room)
 		if !ok {
