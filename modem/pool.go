@@ -18,7 +18,7 @@ type pool struct {
 
 func newPool(cfg *ReceiverConfig, deliver func(*job)) *pool {
 	// A few jobs for each worker let the others go on past a hard frame.
-	const depth = 4
+	const depth = 3
 	p := &pool{deliver: deliver}
 	if cfg.Workers <= 1 {
 		p.inline = newDecoder(cfg)

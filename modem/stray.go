@@ -3,10 +3,10 @@ package modem
 import (
 	"errors"
 	"math"
-	"slices"
 
 	"github.com/polarsk/transceiver/estimate"
 	"github.com/polarsk/transceiver/estimate/channel"
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // examine gathers what a diagnosis needs to know of a frame that failed.
@@ -23,29 +23,34 @@ func (d *decoder) findStray(j *job) int {
 	if d.acquirer == nil {
 		d.acquirer, d.padded = estimate.NewAcquirer(len(j.samples), d.cfg.Rolloff), make([][]complex64, len(j.samples))
 	}
+	end, margin := j.lock.Start+2*float64(j.header.Layout().Symbols())-nearSamples, estimate.Margin(d.cfg.Rolloff)
+	for from := int(j.lock.Start) + nearSamples; float64(from) < end; {
+		origin := from - margin
+		d.excerpt(j, origin, margin+estimate.SearchSamples+d.acquirer.Lookahead())
+		guess, ok := d.acquirer.Search(d.padded, margin)
+		if !ok {
+			from += estimate.SearchSamples
+			continue
+		}
+		if float64(origin)+guess.Start >= end {
+			break
+		}
+		if lock, _, err := d.acquirer.Acquire(d.padded, guess); !errors.Is(err, estimate.ErrNoPreamble) {
+			return int(math.Round((float64(origin) + lock.Start - j.lock.Start) / 2))
+		}
+		from = origin + int(guess.Start) + 2
+	}
+	return 0
+}
+
+// excerpt sets d.padded to n of a job's samples, with zeros after its last.
+func (d *decoder) excerpt(j *job, from, n int) {
 	for c, x := range j.samples {
-		n := len(x) + estimate.SearchSamples + d.acquirer.Lookahead()
-		d.padded[c] = append(slices.Grow(d.padded[c][:0], n), x...)[:n]
-		clear(d.padded[c][len(x):])
+		d.padded[c] = simd.Resized(d.padded[c], n)
+		clear(d.padded[c][copy(d.padded[c], x[from:]):])
 		if j.shift != 0 { // the search wants the carrier at the centre
 			j.mixer.Tune(-j.shift)
 			j.mixer.Mix(d.padded[c], d.padded[c])
 		}
 	}
-	end := j.lock.Start + 2*float64(j.header.Layout().Symbols()) - nearSamples
-	for from := int(j.lock.Start) + nearSamples; float64(from) < end; {
-		guess, ok := d.acquirer.Search(d.padded, from)
-		if !ok {
-			from += estimate.SearchSamples
-			continue
-		}
-		if guess.Start >= end {
-			break
-		}
-		if lock, _, err := d.acquirer.Acquire(d.padded, guess); !errors.Is(err, estimate.ErrNoPreamble) {
-			return int(math.Round((lock.Start - j.lock.Start) / 2))
-		}
-		from = int(guess.Start) + 2
-	}
-	return 0
 }

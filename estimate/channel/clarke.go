@@ -120,9 +120,13 @@ func (b *clarkeBasis) locate(dst []place, at []float64, start, length float64) [
 	return dst
 }
 
-// sample sets dst to function q at some places.
+// sample sets dst to term q at some places. Term 0 is a constant, and the functions follow.
 func (b *clarkeBasis) sample(dst []complex64, q int, places []place) {
-	f := b.functions[q]
+	if q == 0 {
+		simd.Ramp(dst, 1, 0)
+		return
+	}
+	f := b.functions[q-1]
 	for i, p := range places[:len(dst)] {
 		pair := (*[2]float32)(f[p.point:])
 		dst[i] = complex(pair[0]+p.along*(pair[1]-pair[0]), 0)

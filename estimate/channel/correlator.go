@@ -17,8 +17,9 @@ const maxLags = correlatorBins / 2
 
 const correlatorBins = 512
 
-// correlate fills sums for so many lags from first. Rows are zero beyond their ends.
-func (c *correlator) correlate(y, x [][]complex64, first, lags int) {
+// correlate fills sums for so many lags from first. Rows are zero beyond their ends, and are
+// taken times weight unless that is nil.
+func (c *correlator) correlate(y, x [][]complex64, weight []complex64, first, lags int) {
 	if c.fft == nil {
 		c.fft = simd.NewFFT(correlatorBins)
 	}
@@ -37,7 +38,10 @@ func (c *correlator) correlate(y, x [][]complex64, first, lags int) {
 		for r, received := range y {
 			clear(row)
 			if at := from + first; at < len(received) {
-				copy(row[max(0, -at):], received[max(0, at):])
+				part := row[max(0, -at):]
+				if part = part[:copy(part, received[max(0, at):])]; weight != nil {
+					simd.Product(part, part, weight[max(0, at):])
+				}
 			}
 			c.fft.Forward(row)
 			for i := range x {

@@ -25,7 +25,7 @@ func (f *EchoFinder) Strongest(residual [][]complex64, x [2][]complex64, first, 
 	n, entries := len(residual[0]), float64(2*len(residual))
 	var power [maxLags]float64
 	x = algebra.Part(x, 0, n)
-	f.correlator.correlate(residual, x[:], first, last-first+1)
+	f.correlator.correlate(residual, x[:], nil, first, last-first+1)
 	for r, row := range residual {
 		level := algebra.Energy(row)/float64(n) + algebra.NoiseFloor
 		for _, sum := range f.correlator.sums[2*r:][:2] {

@@ -39,7 +39,7 @@ type Estimator struct {
 	trainedDoppler float64
 	held           bool // since Extend
 	slots          [taps]Tap
-	live           [taps]bool
+	live, taken    [taps]bool // by delay, and by slot
 	// freedom counts the numbers fitted to each row.
 	freedom float64
 
@@ -61,7 +61,7 @@ func (e *Estimator) Reset(channels int) {
 	e.Rows, e.Taps, e.Doppler, e.fading, e.live = 2*channels, e.Taps[:0], 0, fading{}, [taps]bool{}
 	e.Variance, e.Phase, e.Excess = simd.Resized(e.Variance, channels), e.Phase[:0], e.Excess[:0]
 	algebra.Fill(e.Variance, 1)
-	e.rough, e.held, e.freedom, e.oscillator.Rough = false, false, 0, false
+	e.rough, e.held, e.freedom, e.oscillator.Rough, e.taken = false, false, 0, false, [taps]bool{}
 }
 
 // Train fits the response and the noise to the known symbols at the start of a

@@ -211,7 +211,7 @@ func TestSearchTakesWeakerTapsBesideLiveOnes(t *testing.T) {
 	var beside, apart float64
 	for seed := range 30 {
 		e := scene{symbols: trainingSymbols, snrDB: 10, echoes: []echo{{0, 0}, {1, -31}, {9, -31}}}.draw(seed).train(new(Estimator))
-		beside, apart = beside+min(1, e.slots[1-EarliestTap].Power*1e9), apart+min(1, e.slots[9-EarliestTap].Power*1e9)
+		beside, apart = beside+min(1, e.Profile()[1-EarliestTap]*1e9), apart+min(1, e.Profile()[9-EarliestTap]*1e9)
 	}
 	within(t, "frames with the neighbour, beyond those with the lone echo", beside-apart, 12, 30)
 }
@@ -252,7 +252,7 @@ func TestWeakMovingTapsKeepTheirPower(t *testing.T) {
 	for range 5 {
 		e.Refine(l.y, &l.known, Effort{Moving: true})
 	}
-	within(t, "the echo's Power over the truth", e.slots[6-EarliestTap].Power/fromDB(-16), 0.7, 1.3)
+	within(t, "the echo's Power over the truth", e.Profile()[6-EarliestTap]/fromDB(-16), 0.7, 1.3)
 }
 
 func TestPhaseStaysStraightUnderFadingAlone(t *testing.T) {

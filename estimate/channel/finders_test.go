@@ -11,7 +11,7 @@ func TestCorrelatorMatchesBruteForce(t *testing.T) {
 	var c correlator
 	for _, s := range []struct{ symbols, first, lags int }{{1200, -160, 140}, {320, 39, maxLags}, {512, 0, 1}} {
 		l := scene{symbols: s.symbols}.draw(1)
-		c.correlate(l.y, l.x[:], s.first, s.lags)
+		c.correlate(l.y, l.x[:], nil, s.first, s.lags)
 		for entry, sums := range c.sums {
 			for i, got := range sums[:s.lags] {
 				var want complex128

@@ -46,12 +46,12 @@ func (t *Tracker) recall(o *Observation) bool {
 }
 
 // Profile is the power of each tap, over the noise, by delay from EarliestTap.
-type Profile [taps]float32
+type Profile [taps]float64
 
 // Profile returns that of the last fit.
 func (e *Estimator) Profile() (p Profile) {
 	for _, t := range e.Taps {
-		p[t.Delay-EarliestTap] = float32(t.Power)
+		p[t.Delay-EarliestTap] = t.Power
 	}
 	return p
 }
@@ -69,7 +69,7 @@ func (e *Estimator) Resume(y [][]complex64, b *Belief, p *Profile, variance []fl
 	copy(e.Variance, variance)
 	for i, power := range p {
 		if power > 0 {
-			e.addTap(i+EarliestTap, float64(power))
+			e.addTap(i+EarliestTap, power)
 		}
 	}
 	e.setWindow(p)

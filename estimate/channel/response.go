@@ -1,8 +1,6 @@
 package channel
 
 import (
-	"slices"
-
 	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/internal/simd/algebra"
 )
@@ -17,6 +15,7 @@ type Tap struct {
 	// Power is expected of each entry, over the noise.
 	Power float64
 
+	slot     int         // in an Estimator
 	envelope []complex64 // real: the Power at each Knot, if the tap has been fitted as moving
 }
 
@@ -123,7 +122,7 @@ func (t *Tap) setKnots(n int, symbol float64) {
 			t.Gain[entry] = append(knots[:0], between(knots, symbol))
 			continue
 		}
-		t.Gain[entry] = slices.Grow(knots, n-len(knots))[:n]
+		t.Gain[entry] = simd.Resized(knots, n)
 		simd.Ramp(t.Gain[entry][len(knots):], knots[len(knots)-1], 0)
 	}
 }

@@ -27,24 +27,20 @@ func (e *Estimator) weighSymbols(delay int) {
 
 // search adds the taps that show in the residual.
 func (e *Estimator) search() {
-	x, n := e.belief.Mean, len(e.weight)
-	e.step = simd.Rows(e.step, e.Rows, n)
-	for r, row := range e.step {
-		simd.Product(row, e.Residual[r], e.weight)
-	}
+	x := e.belief.Mean
 	var score, energy [taps]float64
-	e.correlator.correlate(e.step, x[:], Lead+EarliestTap, taps)
+	e.correlator.correlate(e.Residual, x[:], e.weight, Lead+EarliestTap, taps)
 	for entry, sum := range e.correlator.sums {
 		trust := 1 / (e.Variance[entry/2%len(e.Variance)] * float64(2*e.Rows) * e.level)
 		for i := range score {
 			score[i] += float64(simd.Power(sum[i])) * trust
 		}
 	}
-	e.step[0], e.step[1] = e.step[0][:len(x[0])], append(e.step[1][:0], e.weight...)
-	clear(e.step[0])
-	simd.MulConjAdd(e.step[0], x[0], x[0])
-	simd.MulConjAdd(e.step[0], x[1], x[1])
-	e.correlator.correlate(e.step[1:2], e.step[:1], Lead+EarliestTap, taps)
+	sent := e.product[:len(x[0])]
+	clear(sent)
+	simd.MulConjAdd(sent, x[0], x[0])
+	simd.MulConjAdd(sent, x[1], x[1])
+	e.correlator.correlate([][]complex64{e.weight}, [][]complex64{sent}, nil, Lead+EarliestTap, taps)
 	for i := range energy {
 		energy[i] = max(0, float64(real(e.correlator.sums[0][i])))/2 + algebra.NoiseFloor
 	}
@@ -64,7 +60,10 @@ func (e *Estimator) search() {
 }
 
 func (e *Estimator) addTap(delay int, power float64) {
-	t, knots := &e.slots[delay-EarliestTap], 1
+	// The first free slot is taken, so that only as many hold memory as have been needed at once.
+	slot := slices.Index(e.taken[:], false)
+	t, knots := &e.slots[slot], 1
+	t.slot, e.taken[slot] = slot, true
 	if e.fading.rung > 0 {
 		knots = e.belief.Len()/Knot + 1
 	}
@@ -99,7 +98,7 @@ func (e *Estimator) beginSweep() {
 
 func (e *Estimator) endSweep() {
 	for _, t := range e.Taps {
-		e.live[t.Delay-EarliestTap] = t.Power > 0
+		e.live[t.Delay-EarliestTap], e.taken[t.slot] = t.Power > 0, t.Power > 0
 	}
 	e.Taps = slices.DeleteFunc(e.Taps, func(t *Tap) bool { return !(t.Power > 0) })
 	e.Error = e.Error[:0]

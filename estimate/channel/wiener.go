@@ -42,16 +42,17 @@ type wiener struct {
 	windows []window
 	places  []place
 	// The windows share one store. With their own, each would keep the most that it ever needed.
-	store  []complex64
-	stored int
+	store   []complex64
+	wanted  int // of it by the last layout
+	passing []complex64
 
-	terms    int
-	factor   [maxTerms][maxTerms]float64 // Cholesky's, of A
-	inverse  [maxTerms]float64           // of its diagonal
-	sums     fitSums
-	weights  [][maxTerms]complex128 // for each entry
-	weighted [][]complex64
-	scratch  [2][]complex64
+	terms          int
+	factor         [maxTerms][maxTerms]float64 // Cholesky's, of A
+	inverse        [maxTerms]float64           // of its diagonal
+	sums           fitSums
+	weights        [][maxTerms]complex128 // for each entry
+	weighted, part [][]complex64
+	scratch        [2][]complex64
 }
 
 // window is a stretch of the frame with a basis of its own. The first function is
@@ -68,7 +69,7 @@ type window struct {
 // reset takes the times of the looks, which rise, in a frame of so many symbols.
 func (w *wiener) reset(at []float64, symbols int, fastest float64) {
 	// One frame's pilots lie where the last one's did, and the basis then need not be sampled again.
-	if w.span != float64(symbols) || !slices.Equal(w.at, at) {
+	if w.span != float64(symbols) || !slices.Equal(w.at, at) || min(w.wanted, storeValues) > cap(w.store) {
 		w.rung = -1
 	}
 	w.at, w.span, w.fastest = append(w.at[:0], at...), float64(symbols), fastest
@@ -100,12 +101,12 @@ func (w *wiener) layOut(rung int) {
 		length *= cyclesAt(widestRung) / cyclesAt(rung)
 		count += int(math.Ceil((w.span - length) / (length * (1 - overlap))))
 	}
-	for _, v := range w.windows { // they may hold rows that the store had no room for
-		clear(v.atTimes)
-		clear(v.atKnots)
+	for _, v := range w.windows { // they would keep an outgrown store alive
+		clear(v.atTimes[:cap(v.atTimes)])
+		clear(v.atKnots[:cap(v.atKnots)])
 	}
 	w.windows = simd.Resized(w.windows, count)
-	w.store, w.stored = simd.Resized(w.store, w.stored), 0
+	w.store, w.wanted = simd.Resized(w.store, min(w.wanted, storeValues))[:0], 0
 	for i := range w.windows {
 		v := &w.windows[i]
 		v.start, v.length = (w.span-length)*float64(i)/float64(max(1, count-1)), length
@@ -120,25 +121,32 @@ func (w *wiener) layOut(rung int) {
 	}
 }
 
-// sampled extends rows to the functions in use.
-func (w *wiener) sampled(rows [][]complex64, v *window, at []float64) [][]complex64 {
-	if cap(rows) < maxTerms {
-		rows = make([][]complex64, 0, maxTerms)
+// storeValues bounds the store. What does not fit is sampled again each time.
+const storeValues = 1 << 17
+
+// sampled returns the terms in use at some times, valid until the next call. It extends those
+// that are kept, if there is room.
+func (w *wiener) sampled(kept *[][]complex64, v *window, at []float64) [][]complex64 {
+	if len(*kept) >= w.terms {
+		return *kept
 	}
-	if w.terms > max(1, len(rows)) {
+	if w.terms > 1 {
 		w.places = w.basis.locate(w.places[:0], at, v.start, v.length)
 	}
+	if cap(*kept) < maxTerms {
+		*kept = make([][]complex64, 0, maxTerms)
+	}
+	rows, more := *kept, (w.terms-len(*kept))*len(at)
+	var room []complex64
+	if w.wanted += more; more <= cap(w.store)-len(w.store) {
+		room, w.store, *kept = w.store[len(w.store):][:more], w.store[:len(w.store)+more], rows[:w.terms]
+	} else {
+		w.passing = simd.Resized(w.passing, more)
+		room = w.passing
+	}
 	for q := len(rows); q < w.terms; q++ {
-		if w.stored += len(at); w.stored <= cap(w.store) {
-			rows = append(rows, w.store[w.stored-len(at):w.stored:w.stored])
-		} else {
-			rows = append(rows, make([]complex64, len(at))) // the next layout makes room
-		}
-		if q == 0 {
-			simd.Ramp(rows[q], 1, 0)
-		} else {
-			w.basis.sample(rows[q], q-1, w.places)
-		}
+		rows, room = append(rows, room[:len(at)]), room[len(at):]
+		w.basis.sample(rows[q], q, w.places)
 	}
 	return rows
 }
@@ -159,8 +167,9 @@ func (w *wiener) solve(v *window, from, to int, s *series, f fading, sums *fitSu
 			w.terms++
 		}
 	}
-	v.atTimes = w.sampled(v.atTimes, v, w.at[v.from:v.to])
-	w.weighted = simd.Rows(w.weighted, w.terms, len(energy))
+	basis := w.sampled(&v.atTimes, v, w.at[v.from:v.to])
+	left, scaled := simd.Resized(w.scratch[0], len(energy)), simd.Resized(w.scratch[1], len(energy))
+	w.scratch = [2][]complex64{left, scaled}
 	prior := func(q int) float64 {
 		if q == 0 {
 			return steady
@@ -168,11 +177,11 @@ func (w *wiener) solve(v *window, from, to int, s *series, f fading, sums *fitSu
 		return moving
 	}
 
-	for q, row := range w.weighted {
-		simd.Product(row, v.atTimes[q][from-v.from:], energy)
+	for q := range w.terms {
+		simd.Product(scaled, basis[q][from-v.from:], energy)
 		l := &w.factor[q]
 		for p := range q + 1 {
-			sum := real(algebra.Dot(row, v.atTimes[p][from-v.from:]))
+			sum := real(algebra.Dot(scaled, basis[p][from-v.from:]))
 			if p == q {
 				sum += ridge*sum + 1/prior(q)
 			}
@@ -190,13 +199,12 @@ func (w *wiener) solve(v *window, from, to int, s *series, f fading, sums *fitSu
 	}
 
 	w.weights = simd.Resized(w.weights, len(s.values))
-	left, scaled := simd.Resized(w.scratch[0], len(energy)), simd.Resized(w.scratch[1], len(energy))
-	w.scratch = [2][]complex64{left, scaled}
 	for entry, values := range s.values {
 		c := w.weights[entry][:w.terms]
 		copy(left, values[from:to])
+		simd.Product(scaled, left, energy)
 		for q := range c {
-			c[q] = algebra.Dot(left, w.weighted[q])
+			c[q] = algebra.Dot(scaled, basis[q][from-v.from:])
 			for k, l := range w.factor[q][:q] {
 				c[q] -= simd.Scaled(c[k], l)
 			}
@@ -207,7 +215,7 @@ func (w *wiener) solve(v *window, from, to int, s *series, f fading, sums *fitSu
 			for k, l := range w.factor[q][:q] {
 				c[k] -= simd.Scaled(c[q], l)
 			}
-			simd.Axpy(left, v.atTimes[q][from-v.from:], complex64(-c[q]))
+			simd.Axpy(left, basis[q][from-v.from:], complex64(-c[q]))
 			sums.penalty += simd.Abs2(c[q]) / prior(q)
 		}
 		simd.Product(scaled, left, energy)
@@ -263,70 +271,4 @@ func (w *wiener) judge(all []series, f fading) choice {
 		c.evidence -= entries * math.Log1p(snr/c.noise)
 	}
 	return c
-}
-
-// smooth sets dst to each entry's estimate at the knots, and adds the variance of
-// its error to errorVar, unless that is nil. A still tap has one knot.
-func (w *wiener) smooth(dst [][]complex64, errorVar []complex64, s *series, f fading) {
-	w.layOut(f.rung)
-	if f.rung == 0 {
-		w.solve(&w.windows[0], 0, len(w.at), s, f, w.sums.reset())
-		for entry, c := range w.weights {
-			dst[entry][0] = complex64(c[0])
-		}
-		if errorVar != nil {
-			errorVar[0] += algebra.Real(w.inverse[0] * w.inverse[0])
-		}
-		return
-	}
-	for _, row := range dst {
-		clear(row)
-	}
-	for i := range w.windows {
-		v := &w.windows[i]
-		w.solve(v, v.from, v.to, s, f, w.sums.reset())
-		v.atKnots = w.sampled(v.atKnots, v, w.knotsAt[v.fromKnot:v.toKnot])
-		n := v.toKnot - v.fromKnot
-		sum, fade := simd.Resized(w.scratch[0], n), simd.Resized(w.scratch[1], n)
-		w.scratch = [2][]complex64{sum, fade}
-		w.crossfade(fade, i)
-		for entry, row := range dst {
-			clear(sum)
-			for q, c := range w.weights[entry][:w.terms] {
-				simd.Axpy(sum, v.atKnots[q], complex64(c))
-			}
-			simd.MulAdd(row[v.fromKnot:v.toKnot], sum, fade)
-		}
-		if errorVar == nil {
-			continue
-		}
-		clear(sum)
-		w.weighted = simd.Rows(w.weighted, w.terms, n)
-		for q, u := range w.weighted {
-			l := &w.factor[q]
-			simd.Scale(u, v.atKnots[q], algebra.Real(1/l[q]))
-			for p := range q {
-				simd.Axpy(u, w.weighted[p], algebra.Real(-l[p]/l[q]))
-			}
-			simd.MulAdd(sum, u, u)
-		}
-		simd.MulAdd(errorVar[v.fromKnot:v.toKnot], sum, fade)
-	}
-}
-
-// crossfade sets the share of window i at each of its knots. It hands over to the
-// next about the middle of their overlap, away from the ends of both.
-func (w *wiener) crossfade(dst []complex64, i int) {
-	v := &w.windows[i]
-	if simd.Ramp(dst, 1, 0); len(w.windows) == 1 {
-		return
-	}
-	hop := w.windows[1].start
-	width := min(hop, (v.length-hop)/2)
-	for k, at := range w.knotsAt[v.fromKnot:v.toKnot] {
-		at -= v.start + v.length/2
-		if at < 0 && i > 0 || at > 0 && i+1 < len(w.windows) {
-			dst[k] = algebra.Real(max(0, min(1, (hop/2-math.Abs(at))/width+0.5)))
-		}
-	}
 }

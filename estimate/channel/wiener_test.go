@@ -18,7 +18,7 @@ func TestClarkeBasisHasTheCorrelationJ0(t *testing.T) {
 		b := clarkeBases[rung]()
 		functions := simd.Rows[complex64](nil, len(b.power), len(at))
 		for q, f := range functions {
-			b.sample(f, q, b.locate(nil, at, 0, 1))
+			b.sample(f, q+1, b.locate(nil, at, 0, 1))
 		}
 		for k := range len(at) * len(at) {
 			i, j, got := k/len(at), k%len(at), 0.0

@@ -25,8 +25,9 @@ type Prior struct {
 	precision []algebra.Hermitian // of each segment
 	block     int                 // symbols that the equalizer took together
 
-	miss         []complex64
-	pull, change [2][]complex64
+	miss   []complex64
+	pull   [2][]complex64
+	change [2][segment]complex64
 }
 
 // Reset makes each of so many symbols unknown.
@@ -59,9 +60,9 @@ func (p *Prior) Update(seen polarsk.Batch, posterior *channel.Belief) {
 		leastPrecision = 1.8
 	)
 	n, mu := len(p.mean[0]), posterior.Mean
-	p.setPull(seen, mu)
 	for from := 0; from < n; {
-		to := min(n, from+p.block)
+		first, to := from, min(n, from+p.block)
+		p.setPull(seen, mu, from, to)
 		var gamma algebra.Hermitian
 		for _, h := range seen.H {
 			v, w := h[0][from:to], h[1][from:to]
@@ -76,33 +77,32 @@ func (p *Prior) Update(seen polarsk.Batch, posterior *channel.Belief) {
 			was := precision.Scaled(1 - damping)
 			*precision = was.Plus(fresh, damping)
 			covariance := precision.Inverse()
-			mean, change := algebra.Part(p.mean, from, end), algebra.Part(p.change, from, end)
+			mean, change := algebra.Part(p.mean, from, end), [2][]complex64{p.change[0][:end-from], p.change[1][:end-from]}
 			for feed := range mean {
 				copy(change[feed], mean[feed])
 				simd.Axpy(change[feed], mu[feed][from:], -1)
 				copy(mean[feed], mu[feed][from:])
 			}
 			covariance.Matrix().Times(was.Matrix()).AddTo(mean, change)
-			covariance.Scaled(damping).Matrix().AddTo(mean, algebra.Part(p.pull, from, end))
+			covariance.Scaled(damping).Matrix().AddTo(mean, algebra.Part(p.pull, from-first, end-first))
 		}
 	}
 }
 
-// setPull sets Γ(μ − r), which is Hᴴ(Hμ − y) over the noise.
-func (p *Prior) setPull(seen polarsk.Batch, mu [2][]complex64) {
-	n := len(p.mean[0])
-	p.miss = simd.Resized(p.miss, n)
+// setPull sets Γ(μ − r) of the symbols [from, to), which is Hᴴ(Hμ − y) over the noise.
+func (p *Prior) setPull(seen polarsk.Batch, mu [2][]complex64, from, to int) {
+	p.miss = simd.Resized(p.miss, to-from)
 	for feed := range p.pull {
-		p.pull[feed], p.change[feed] = simd.Resized(p.pull[feed], n), simd.Resized(p.change[feed], n)
+		p.pull[feed] = simd.Resized(p.pull[feed], to-from)
 		clear(p.pull[feed])
 	}
 	for r, h := range seen.H {
-		simd.Scale(p.miss, seen.Y[r], -1)
-		simd.MulAdd(p.miss, h[0], mu[0])
-		simd.MulAdd(p.miss, h[1], mu[1])
+		simd.Scale(p.miss, seen.Y[r][from:], -1)
+		simd.MulAdd(p.miss, h[0][from:], mu[0][from:])
+		simd.MulAdd(p.miss, h[1][from:], mu[1][from:])
 		simd.Scale(p.miss, p.miss, complex(1/seen.NoiseVar, 0))
-		simd.MulConjAdd(p.pull[0], p.miss, h[0])
-		simd.MulConjAdd(p.pull[1], p.miss, h[1])
+		simd.MulConjAdd(p.pull[0], p.miss, h[0][from:])
+		simd.MulConjAdd(p.pull[1], p.miss, h[1][from:])
 	}
 }
 

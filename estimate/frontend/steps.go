@@ -3,6 +3,7 @@ package frontend
 import (
 	"math"
 	"math/cmplx"
+	"slices"
 
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
@@ -21,14 +22,15 @@ const greatestRatio = 1e7
 func (f *Front) RemoveSteps() (found bool) {
 	for r, x := range f.raw {
 		x = x[f.margin:][:2*f.symbols/stepWindow*stepWindow]
-		if dc := f.fixes[r].DC; dc != 0 {
+		f.runs = simd.Rows(f.runs, 1, len(x)/stepWindow)
+		simd.RunDots(f.runs[0], x, x, stepWindow)
+		if dc := f.fixes[r].DC; dc != 0 && hides(dc, f.runs[0]) {
 			f.scratch = simd.Resized(f.scratch, len(x))
 			simd.Ramp(f.scratch, -dc, 0)
 			simd.Axpy(f.scratch, x, 1)
 			x = f.scratch
+			simd.RunDots(f.runs[0], x, x, stepWindow)
 		}
-		f.runs = simd.Rows(f.runs, 1, len(x)/stepWindow)
-		simd.RunDots(f.runs[0], x, x, stepWindow)
 		for i := 3; i+3 < len(f.runs[0]); i++ {
 			if at, ratio := stepAt(x, f.runs[0], i); ratio != 1 {
 				f.removeStep(r, at, ratio)
@@ -46,6 +48,13 @@ func (f *Front) RemoveSteps() (found bool) {
 		}
 	}
 	return found
+}
+
+// hides reports whether a DC offset is enough of any window's energy to hide a step.
+func hides(dc complex64, energies []complex64) bool {
+	const share = 0.04
+	limit := stepWindow * simd.Power(dc) / share
+	return slices.ContainsFunc(energies, func(e complex64) bool { return !(real(e) > limit) })
 }
 
 func (f *Front) removeStep(r, at int, ratio float64) {

@@ -3,17 +3,21 @@ package simd
 import (
 	"math"
 	"math/cmplx"
-	"slices"
 )
 
-// Resized returns a buffer of length n with undefined contents. When it must
+// Resized returns s with the length n, and anything beyond what it held. When it must
 // allocate it leaves room, because a clock offset makes some blocks a few samples
 // longer than those before.
 func Resized[T any](s []T, n int) []T {
 	if n > cap(s) {
-		s = slices.Grow(s[:0], n+n/8+8)
+		s = grown(s, n)
 	}
 	return s[:n]
+}
+
+// grown keeps what s holds, since that may be buffers. Append would leave up to a quarter unused.
+func grown[T any](s []T, n int) []T {
+	return append(make([]T, 0, n+min(n/8, 256+n/128)+8), s[:cap(s)]...)
 }
 
 // Mul returns a·b in float32. The language's own product widens to float64.
