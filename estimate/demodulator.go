@@ -191,7 +191,7 @@ func (d *Demodulator) sample() {
 // equalizeLinearly makes the observation from the frozen response.
 func (d *Demodulator) equalizeLinearly(excess []float64) {
 	known := d.symbols.layout.TrainingSymbols()
-	d.equalizer.Equalize(&d.after, equalize.Input{Y: d.echoes.Turned, Response: &d.echoes.Response, Excess: excess}, nil)
+	d.equalizer.Equalize(&d.after, equalize.Input{Y: d.echoes.Turned, Response: &d.echoes.Response, Excess: excess, Brief: true}, nil)
 	if d.output.resetNoise(d.symbols.Len()); excess != nil {
 		copy(d.output.noise, excess[channel.Lead/channel.Run:])
 	}

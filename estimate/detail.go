@@ -118,7 +118,7 @@ func (d *Demodulator) snapEchoes(dst [][2][]complex64, at, gainAt int) {
 			s.part = append(s.part[:0], column[0][:], column[1][:])
 			d.whitener.Restore(s.part)
 			for r := range 2 {
-				tracked[r][feed], designed[r][feed] = complex128(column[r][0]), complex128(d.after.H[r][feed][at])
+				tracked[r][feed], designed[r][feed] = complex128(column[r][0]), complex128(d.after.H[r][feed][min(at, len(d.after.H[r][feed])-1)])
 			}
 		}
 		missed = designed.Inverse().Times(tracked)
@@ -211,16 +211,20 @@ func (d *Demodulator) shapes() *shapes {
 // A polarization that the channel does not carry comes out as zero.
 func Invert(b polarsk.Batch, n int) polarsk.Jones {
 	const ridge = 1e-3 // of the noise
-	gram := algebra.Hermitian{V: ridge, H: ridge}
-	var toV, toH complex128
-	for r, y := range b.Y {
-		v, h, seen := complex128(b.H[r][0][n]), complex128(b.H[r][1][n]), complex128(y[n])
-		gram.V, gram.H, gram.Cross = gram.V+simd.Abs2(v), gram.H+simd.Abs2(h), gram.Cross+cmplx.Conj(v)*h
-		toV, toH = toV+cmplx.Conj(v)*seen, toH+cmplx.Conj(h)*seen
+	// These are the parts of HᴴH and of Hᴴy.
+	vv, hh := ridge, ridge
+	var crossRe, crossIm, vRe, vIm, hRe, hIm float64
+	for r := range b.Y {
+		paths := &b.H[r]
+		v, h, y := complex128(paths[0][n]), complex128(paths[1][n]), complex128(b.Y[r][n])
+		vv, hh = vv+simd.Abs2(v), hh+simd.Abs2(h)
+		crossRe, crossIm = crossRe+real(v)*real(h)+imag(v)*imag(h), crossIm+real(v)*imag(h)-imag(v)*real(h)
+		vRe, vIm = vRe+real(v)*real(y)+imag(v)*imag(y), vIm+real(v)*imag(y)-imag(v)*real(y)
+		hRe, hIm = hRe+real(h)*real(y)+imag(h)*imag(y), hIm+real(h)*imag(y)-imag(h)*real(y)
 	}
-	scale := 1 / gram.Det()
+	scale := 1 / (vv*hh - crossRe*crossRe - crossIm*crossIm)
 	return polarsk.Jones{
-		V: complex64(simd.Scaled(simd.Scaled(toV, gram.H)-gram.Cross*toH, scale)),
-		H: complex64(simd.Scaled(simd.Scaled(toH, gram.V)-cmplx.Conj(gram.Cross)*toV, scale)),
+		V: complex(float32((vRe*hh-crossRe*hRe+crossIm*hIm)*scale), float32((vIm*hh-crossRe*hIm-crossIm*hRe)*scale)),
+		H: complex(float32((hRe*vv-crossRe*vRe-crossIm*vIm)*scale), float32((hIm*vv-crossRe*vIm+crossIm*vRe)*scale)),
 	}
 }

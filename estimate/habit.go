@@ -4,6 +4,7 @@ import (
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/estimate/frontend"
 	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/polarsk"
 )
 
@@ -77,16 +78,44 @@ func (d *Demodulator) Resume(x [][]complex64, lock Lock, h frame.Header, habit *
 // resume is start without the search for echoes and faults.
 func (t *training) resume(habit *Habit, variance []float64) {
 	t.reset()
-	t.front.Mix(t.known.Len())
+	n := t.known.Len()
+	t.front.Mix(n)
 	if t.dispersive = habit.dispersive; t.dispersive {
-		t.rows = t.front.SampleWide(t.rows, t.known.Len())
+		t.rows = t.front.SampleWide(t.rows, n)
 		t.echoes.Resume(t.rows, &t.known, &habit.profile, variance, habit.motion)
-		t.describeEchoes()
-	} else {
-		t.fitFlat()
-		for round := 0; round < timingRounds && t.retime(true); round++ {
+		t.describeEchoes(n/2 + channel.Knot)
+		t.conclude()
+		return
+	}
+	still := true
+	for round := 0; round <= timingRounds; round++ {
+		if still = still && t.fitStill(); !still {
 			t.fitFlat()
 		}
+		if round == timingRounds || !t.retime(true) {
+			break
+		}
 	}
-	t.conclude()
+	if !still {
+		t.conclude()
+		return
+	}
+	t.signal, t.doppler = t.meanSNR(), 0
+	channel.FitFlat(t.h[:t.channels], t.rows, t.known.Mean, 0, n)
+}
+
+// fitStill is fitFlat without a track. It is false if the channel moves enough to need one.
+func (t *training) fitStill() bool {
+	t.rows = simd.Rows(t.rows, t.channels, t.known.Len())
+	t.front.Sample(t.rows, 0)
+	t.whitener.Measure(t.rows, t.known.Mean, t.excess)
+	residual, fit := t.whitener.StillResidual(), resized(&t.fit, t.channels, t.channels, t.known.Len())
+	if residual == nil {
+		return false
+	}
+	for r, row := range residual {
+		copy(fit.Residual[r], row)
+	}
+	t.describeFlat()
+	return true
 }

@@ -34,9 +34,9 @@ func (d *Demodulator) measure() {
 	}
 	m.Carrier += simd.Clamp(frequency, 1) / (4 * math.Pi)
 	middle := d.symbols.layout.TrainingSymbols() / 2
-	for r, h := range t.track.H {
+	for r, h := range t.h[:d.channels] {
 		unit := d.front.Unit(r, middle)
-		m.H[r] = [2]complex128{simd.Scaled(complex128(h[0][middle]), unit), simd.Scaled(complex128(h[1][middle]), unit)}
+		m.H[r] = [2]complex128{simd.Scaled(h[0], unit), simd.Scaled(h[1], unit)}
 		m.NoiseVar[r], m.SNR[r] = t.whitener.Variance[r]*unit*unit, t.snr[r]
 	}
 }

@@ -42,6 +42,8 @@ type training struct {
 	// snr is each channel's, and signal their mean.
 	snr    [polarsk.MaxRows]float64
 	signal float64
+	// h is the channel at the carrier in the middle of the training, not whitened.
+	h [polarsk.MaxRows][2]complex128
 	// doppler is the shift that the training alone shows, in cycles a symbol.
 	doppler float64
 	// clockSpread is how far the clock offset may still be off.
@@ -113,6 +115,9 @@ func (t *training) conclude() {
 	if t.signal, t.doppler = t.meanSNR(), t.track.Doppler; t.dispersive {
 		t.doppler = t.echoes.Doppler
 	}
+	for r, h := range t.track.H {
+		t.h[r] = [2]complex128{complex128(h[0][t.known.Len()/2]), complex128(h[1][t.known.Len()/2])}
+	}
 	if !t.dispersive { // echoes keep a phase of their own
 		t.front.Retune(t.track.Frequency(t.known.Len()))
 	}
@@ -139,6 +144,12 @@ func (t *training) fitFlat() {
 
 	fit := resized(&t.fit, t.channels, t.channels, n)
 	t.track.Residual(fit.Residual, t.rows, t.known.Mean)
+	t.describeFlat()
+}
+
+// describeFlat completes the fit from its residual, and sets the SNR.
+func (t *training) describeFlat() {
+	fit, w := &t.fit, &t.whitener
 	for run, excess := range t.excess {
 		simd.Ramp(fit.Weight[run*channel.Run:][:channel.Run], algebra.Real(1/excess), 0)
 	}
@@ -202,11 +213,11 @@ func (t *training) fitEchoes() {
 	t.rows = t.front.SampleWide(t.rows, n)
 	e.Train(t.rows, &t.known, t.excess)
 	explainEchoes(resized(&t.fit, t.channels, e.Rows, n), e, t.rows)
-	t.describeEchoes()
+	t.describeEchoes(n)
 }
 
-// describeEchoes sets the noise, the track and the SNR from the fit.
-func (t *training) describeEchoes() {
+// describeEchoes sets the noise and the SNR from the fit, and the track for so many symbols.
+func (t *training) describeEchoes(tracked int) {
 	n, e := t.known.Len(), t.echoes
 	t.steady = simd.Rows(t.steady, t.channels, n)
 	// The noise's covariance comes from the residual, and its size from the fit, which
@@ -217,7 +228,7 @@ func (t *training) describeEchoes() {
 	t.whitener.Factor(t.steady, float64(n))
 	t.whitener.Rescale(e.Variance)
 
-	t.track.H = algebra.Paths(t.track.H, t.channels, n)
+	t.track.H = algebra.Paths(t.track.H, t.channels, tracked)
 	e.AtCarrier(t.track.H)
 	for r := range t.channels {
 		// Between the symbols' instants the matched filter passes less of the excess band.

@@ -135,12 +135,12 @@ func unpack(p *packed) (Header, error) {
 		return Header{}, ErrHeader
 	}
 	var f [len(fieldBits)]uint32
+	var padded [len(packed{}) + 8]byte
+	copy(padded[:], p[:])
 	at := 0
 	for i, width := range fieldBits {
-		for range width {
-			f[i] = f[i]<<1 | uint32(p[at/8]>>(7-at%8)&1)
-			at++
-		}
+		f[i] = uint32(binary.BigEndian.Uint64(padded[at/8:]) << (at % 8) >> (64 - width))
+		at += int(width)
 	}
 	if f[0] == TwoWayVersion {
 		f[1] += uint32(TwoWay)

@@ -25,8 +25,13 @@ func shiftRegister(n, short, long int, seed uint32) []byte {
 // noise scrambles the header and the payload, and chooses the pilots. Its length
 // covers the pilots of the longest frame.
 var noise = func() (bytes [1 << 14]byte) {
-	for i, bit := range shiftRegister(8*len(bytes), 18, 23, 0x5A3C96) {
+	const short, long = 18, 23
+	for i, bit := range shiftRegister(8*long, short, long, 0x5A3C96) {
 		bytes[i/8] |= bit << (7 - i%8)
+	}
+	// The polynomial's eighth power is the same rule for whole bytes.
+	for i := long; i < len(bytes); i++ {
+		bytes[i] = bytes[i-short] ^ bytes[i-long]
 	}
 	return bytes
 }()

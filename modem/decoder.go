@@ -252,24 +252,6 @@ func (d *decoder) report(j *job) {
 	}
 }
 
-// errorVectorDB measures a sample of the symbols, spread over the frame.
-func (d *decoder) errorVectorDB(batch polarsk.Batch, c *polarsk.Constellation) float64 {
-	const runs, run = 32, 4 // neighbours come from memory together
-	n, sum, count := len(batch.Y[0]), 0.0, 0.0
-	// An odd stride does not keep to one place between the pilots.
-	for k, stride := 0, max(run, n/runs|1); k/run*stride+k%run < n; k++ {
-		i := k/run*stride + k%run
-		var label polarsk.Label
-		for at := i; at < len(d.llr); at += n {
-			label = label<<1 | polarsk.Label(math.Float32bits(d.llr[at])>>31)
-		}
-		got, want := estimate.Invert(batch, i), c.Point(label)
-		sum += float64(simd.Power(got.V-want.V) + simd.Power(got.H-want.H))
-		count++
-	}
-	return simd.Decibels(sum / count)
-}
-
 // countErrors compares a test frame with what its number says was sent. It runs
 // after the last pass, so knowing the payload never helps to decode it.
 func (d *decoder) countErrors(h frame.Header, payload []byte) BitErrors {

@@ -9,7 +9,7 @@ const (
 	// Scouts come closer together at the start of a stream.
 	leastScoutSpacing, scoutSpacing = 4, 16
 	// habitFrames is how long a habit is used before a frame is searched in full again.
-	habitFrames = 128
+	habitFrames = 256
 )
 
 // memory carries a habit from frame to frame, in a way that does not depend on the workers'

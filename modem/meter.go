@@ -123,8 +123,6 @@ func (m *meter) cleaned(channel int, x []complex64) []complex64 {
 }
 
 func (m *meter) countClipped(x []complex64, energy, peak float32) (clipped int64) {
-	// Without their sign, floats are in the order of their bits, which compare faster.
-	size := func(v complex64) uint32 { return max(math.Float32bits(real(v))<<1, math.Float32bits(imag(v))<<1) }
 	if limit := 0.98 * m.fullScale; limit > 0 {
 		if peak < limit*limit {
 			return 0
@@ -143,6 +141,22 @@ func (m *meter) countClipped(x []complex64, energy, peak float32) (clipped int64
 	if mean := energy / float32(len(x)); peak > 5*mean || peak <= 1.01*mean {
 		return 0
 	}
+	// So many would show in a part of the block too.
+	if len(x) > 128 && countTop(x[:128]) < 2 {
+		return 0
+	}
+	if clipped = countTop(x); clipped*25 < int64(len(x)) {
+		return 0
+	}
+	return clipped
+}
+
+// size is that of a sample's larger part. Without their sign, floats are in the order of their
+// bits, which compare faster.
+func size(v complex64) uint32 { return max(math.Float32bits(real(v))<<1, math.Float32bits(imag(v))<<1) }
+
+// countTop counts the samples that have the largest size.
+func countTop(x []complex64) (clipped int64) {
 	var top uint32
 	for run := range slices.Chunk(x, 32) {
 		// Most runs hold no sample that large.
@@ -157,9 +171,6 @@ func (m *meter) countClipped(x []complex64, energy, peak float32) (clipped int64
 				clipped++
 			}
 		}
-	}
-	if clipped*25 < int64(len(x)) {
-		return 0
 	}
 	return clipped
 }

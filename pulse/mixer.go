@@ -7,7 +7,7 @@ import (
 	"github.com/polarsk/transceiver/internal/simd"
 )
 
-const mixerRun = 256
+const mixerRun, mixerAnchor = 256, 64
 
 // Mixer shifts one channel in frequency: sample n is multiplied by
 // exp(j·2π·f·n). The zero value needs Tune.
@@ -16,6 +16,9 @@ type Mixer struct {
 	step  uint64              // cycles a run, as a fraction of 2⁶⁴, so that phase never loses precision
 	phase uint64              // at the start of this run
 	at    int                 // within this run
+	// phasor is that of phase. It goes on by turn, and is made anew every mixerAnchor runs.
+	phasor, turn complex128
+	runs         int
 }
 
 // NewMixer returns a Mixer that shifts up by cyclesPerSample.
@@ -38,7 +41,7 @@ func (m *Mixer) Tune(cyclesPerSample float64) {
 		phasor *= phasor
 	}
 	m.step = uint64(int64(math.Remainder(cyclesPerSample*mixerRun, 1)*(1<<63))) << 1
-	m.phase, m.at = 0, 0
+	m.phase, m.at, m.phasor, m.turn, m.runs = 0, 0, 1, phasor, 0
 }
 
 // Mix shifts src into dst. They may be the same.
@@ -52,12 +55,13 @@ type Correction struct{ Gain, DC, Image complex64 }
 func (m *Mixer) MixCorrected(dst, src []complex64, c Correction) {
 	for len(src) > 0 {
 		n := min(len(src), mixerRun-m.at)
-		sin, cos := math.Sincos(float64(int64(m.phase)) * (math.Pi / (1 << 63)))
-		gain := simd.Mul(c.Gain, complex(float32(cos), float32(sin)))
-		simd.Mix(dst[:n], src, m.run[m.at:], gain, -c.DC, c.Image)
+		simd.Mix(dst[:n], src, m.run[m.at:], simd.Mul(c.Gain, complex64(m.phasor)), -c.DC, c.Image)
 		dst, src = dst[n:], src[n:]
 		if m.at += n; m.at == mixerRun {
-			m.at, m.phase = 0, m.phase+m.step
+			m.at, m.phase, m.phasor = 0, m.phase+m.step, m.phasor*m.turn
+			if m.runs++; m.runs == mixerAnchor {
+				m.phasor, m.runs = cmplx.Rect(1, float64(int64(m.phase))*(math.Pi/(1<<63))), 0
+			}
 		}
 	}
 }

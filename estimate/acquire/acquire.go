@@ -44,6 +44,9 @@ const (
 	// pathReach is how many symbols from a guess its other paths are looked for.
 	pathReach = 8
 
+	// The timing is measured so many symbols to each side, until it moves by less than timingSettled.
+	timingProbe, timingSettled = 0.25, 0.05
+
 	// The carrier is searched on sums of a few symbols, over a grid that covers
 	// the error of the searcher's estimate. The step is in radians a symbol.
 	carrierGroup = 4
@@ -75,6 +78,7 @@ type Acquirer struct {
 	groups         [][]complex64 // for each channel, the sums in one polarization and then in the other
 	stripped       [frame.PreambleSymbols]complex64
 	energy, shares []float64 // of each channel
+	followed       bool      // the last frame was, and groups are still its own
 	header         headerReader
 	echoes         echoReader
 }
@@ -114,8 +118,9 @@ func (a *Acquirer) Search(x [][]complex64, from int) (frontend.Lock, bool) {
 // from frame.HeaderDecoder, with which the lock still holds.
 func (a *Acquirer) Acquire(x [][]complex64, guess frontend.Lock) (frontend.Lock, frame.Header, error) {
 	f := a.front
-	if guess.ClockKnown {
+	if a.followed = false; guess.ClockKnown {
 		if h, ok := a.follow(x, guess); ok {
+			a.followed = true
 			return f.Lock(), h, nil
 		}
 	}
@@ -159,10 +164,17 @@ func (a *Acquirer) follow(x [][]complex64, guess frontend.Lock) (frame.Header, b
 	f := a.front
 	f.Load(x, guess, leadSymbols)
 	f.Mix(leadSymbols)
-	a.findTiming()
+	before, after := a.probe(-timingProbe), a.probe(timingProbe)
 	a.sample(leadSymbols, 0)
 	total := a.strip(0)
 	power := a.power(carrierSteps)
+	shift := timingProbe * vertex(before, power, after)
+	if f.Retime(shift, 0, 0); math.Abs(shift) >= timingSettled {
+		a.findTiming()
+		a.sample(leadSymbols, 0)
+		total = a.strip(0)
+		power = a.power(carrierSteps)
+	}
 	trim := carrierStep * vertex(a.power(carrierSteps-1), power, a.power(carrierSteps+1))
 	if !(power > preambleShare*total*frame.PreambleSymbols/4+algebra.Tiny && math.Abs(trim) < carrierStep/2) {
 		return frame.Header{}, false
@@ -255,20 +267,19 @@ func (a *Acquirer) retune(powers *tonePowers, energy float64) (best int, found b
 }
 
 func (a *Acquirer) findTiming() {
-	const probe = 0.25 // symbols
 	for range 3 {
-		var powers [3]float64
-		for i := range powers {
-			a.sample(frame.PreambleSymbols, float64(i-1)*probe)
-			a.strip(0)
-			powers[i] = a.power(carrierSteps)
-		}
-		shift := probe * vertex(powers[0], powers[1], powers[2])
-		a.front.Retime(shift, 0, 0)
-		if math.Abs(shift) < 0.05 {
+		shift := timingProbe * vertex(a.probe(-timingProbe), a.probe(0), a.probe(timingProbe))
+		if a.front.Retime(shift, 0, 0); math.Abs(shift) < timingSettled {
 			return
 		}
 	}
+}
+
+// probe returns the preamble's power so many symbols later.
+func (a *Acquirer) probe(symbols float64) float64 {
+	a.sample(frame.PreambleSymbols, symbols)
+	a.strip(0)
+	return a.power(carrierSteps)
 }
 
 // trimCarrier measures the carrier again at the right timing. A sample's error in that
@@ -282,8 +293,10 @@ func (a *Acquirer) trimCarrier() {
 // Shares returns the part of each channel's energy that the preamble explains by one path,
 // for the frame that was last acquired. Noise alone gives about 0.03.
 func (a *Acquirer) Shares() []float64 {
-	a.sample(frame.PreambleSymbols, 0)
-	a.strip(0)
+	if !a.followed {
+		a.sample(frame.PreambleSymbols, 0)
+		a.strip(0)
+	}
 	for r, groups := range a.groups {
 		a.shares[r] = a.channelPower(groups, carrierSteps) / (a.energy[r]*frame.PreambleSymbols/4 + algebra.Tiny)
 	}

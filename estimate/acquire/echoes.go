@@ -1,7 +1,6 @@
 package acquire
 
 import (
-	"errors"
 	"math"
 
 	"github.com/polarsk/transceiver/estimate/channel"
@@ -69,8 +68,9 @@ func (e *echoReader) hopeless() bool {
 
 // iterate goes on from read. It trains on more and more of the header's own soft
 // symbols, so that the estimate keeps up with fading, and then cancels their echoes.
-func (e *echoReader) iterate(header *headerReader, preamble frame.Symbols) (h frame.Header, err error) {
+func (e *echoReader) iterate(header *headerReader, preamble frame.Symbols) (frame.Header, error) {
 	const stride, cancellations = 48, 3
+	var last reading
 	e.belief.Resize(leadSymbols)
 	e.belief.Know(0, preamble)
 	e.belief.Posterior = true
@@ -88,11 +88,11 @@ func (e *echoReader) iterate(header *headerReader, preamble frame.Symbols) (h fr
 		in.Y = e.estimator.Turned
 		e.equalizer.Equalize(&e.equalized, in, prior)
 		header.match(e.equalized)
-		if h, err = header.decoder.Decode(&header.symbols, true); !errors.Is(err, frame.ErrHeader) {
-			break
+		if last.settles(header.decoder.Decode(&header.symbols, true)) {
+			return last.header, last.err
 		}
 	}
-	return h, err
+	return frame.Header{}, frame.ErrHeader
 }
 
 // believe sets the header's soft symbols from its combined pairs. Each part of u and

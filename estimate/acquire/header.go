@@ -47,15 +47,34 @@ func (hr *headerReader) read(y [][]complex64, preamble frame.Symbols) (frame.Hea
 	for run := range driftRuns {
 		hr.combine(run, 1)
 	}
-	if header, err := hr.decoder.Decode(&hr.symbols, false); !errors.Is(err, frame.ErrHeader) {
-		return header, err
+	var last reading
+	if last.settles(hr.decoder.Decode(&hr.symbols, false)) {
+		return last.header, last.err
 	}
-	hr.followDrift()
-	if header, err := hr.decoder.Decode(&hr.symbols, true); !errors.Is(err, frame.ErrHeader) {
-		return header, err
+	if hr.followDrift(); last.settles(hr.decoder.Decode(&hr.symbols, true)) {
+		return last.header, last.err
 	}
-	hr.followChannel(y, preamble)
-	return hr.decoder.Decode(&hr.symbols, true)
+	if hr.followChannel(y, preamble); last.settles(hr.decoder.Decode(&hr.symbols, true)) {
+		return last.header, last.err
+	}
+	return frame.Header{}, frame.ErrHeader
+}
+
+// reading is the last one of a header that passed its CRC.
+type reading struct {
+	header frame.Header
+	err    error
+}
+
+// settles takes another, and reports whether it stands. One wrong reading in 65,536 passes the
+// CRC, and then names something unknown. So that is believed only when it comes twice.
+func (r *reading) settles(h frame.Header, err error) bool {
+	if errors.Is(err, frame.ErrHeader) {
+		return false
+	}
+	again := errors.Is(err, r.err) && h == r.header
+	r.header, r.err = h, err
+	return err == nil || again
 }
 
 // match combines the pairs of a batch that has every symbol from the preamble on.

@@ -1,11 +1,13 @@
 package acquire
 
 import (
+	"errors"
 	"math"
 	"testing"
 
 	"github.com/polarsk/transceiver/estimate/internal/airtest"
 	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/simd"
 )
 
 // The equalizer's passes would make up for much of this, at many times the cost.
@@ -41,5 +43,43 @@ func TestFlatReaderFollowsTheChannel(t *testing.T) {
 			}
 		}
 		airtest.Between(t, c.name, read, trials-2, trials)
+	}
+}
+
+// The quick reading looks at a third of the bits, and here those spell another sound header.
+func TestAReadingThatPassesByChanceIsNotTheLastWord(t *testing.T) {
+	want, x := lead(airtest.Rand(1))
+	unknown := want
+	unknown.Length = 9835
+	var other frame.Symbols
+	unknown.Known(&other)
+	var symbols [frame.HeaderSymbols]complex64
+	for i := range symbols {
+		symbols[i] = x[i%2][frame.PreambleSymbols+i&^1]
+	}
+	var decoder frame.HeaderDecoder
+	mixed := symbols
+	for i, s := range symbols {
+		difference := other[i%2][frame.PreambleSymbols+i&^1] - s
+		for _, flip := range []complex64{complex(real(difference), 0), complex(0, imag(difference))} {
+			one := symbols
+			one[i] += flip
+			if _, err := decoder.Decode(&one, false); err != nil {
+				mixed[i] += 0.6 * flip
+			}
+		}
+	}
+	if _, err := decoder.Decode(&mixed, false); !errors.Is(err, frame.ErrUnsupported) {
+		t.Fatalf("the quick reading gives %v", err)
+	}
+	for i := 0; i < len(mixed); i += 2 {
+		at, u, w := frame.PreambleSymbols+i, mixed[i], mixed[i+1]
+		x[0][at], x[1][at], x[0][at+1], x[1][at+1] = u, w, -simd.Conj(w), simd.Conj(u)
+	}
+	if got, err := new(headerReader).read(x[:], frame.Preamble()); err != nil || got != want {
+		t.Errorf("the header is %+v (%v), want %+v", got, err, want)
+	}
+	if _, err := new(headerReader).read(other[:], frame.Preamble()); !errors.Is(err, frame.ErrUnsupported) {
+		t.Errorf("a header that is truly unknown gives %v", err)
 	}
 }

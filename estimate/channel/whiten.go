@@ -19,10 +19,10 @@ type Whitener struct {
 	// RunSymbols is how long the channel held still in the last Measure.
 	RunSymbols int
 
-	root       [polarsk.MaxRows][polarsk.MaxRows]complex128
-	correlated bool
-	residual   [][]complex64
-	freedom    float64 // in each row of the residual
+	root              [polarsk.MaxRows][polarsk.MaxRows]complex128
+	correlated, still bool
+	residual          [][]complex64
+	freedom           float64 // in each row of the residual
 	// These have a value for each TrainingRun.
 	ratios, powers, sorted []float64
 }
@@ -37,7 +37,7 @@ func (w *Whitener) Measure(y [][]complex64, x [2][]complex64, excess []float64) 
 	const clearly = 0.85
 	noise, moved := w.fitRuns(y, x, 0, TrainingRun)
 	w.keep(excess, 0, TrainingRun)
-	if moved < noise {
+	if w.still = moved < noise; w.still {
 		return
 	}
 	for _, run := range [...]int{8, 4} {
@@ -54,16 +54,33 @@ func (w *Whitener) Measure(y [][]complex64, x [2][]complex64, excess []float64) 
 	}
 }
 
+// StillResidual returns what the last Measure left of the rows, or nil if the channel moved.
+func (w *Whitener) StillResidual() [][]complex64 {
+	if !w.still {
+		return nil
+	}
+	return w.residual
+}
+
 // fitRuns fills w.residual, with zeros for the outliers. It returns the noise variance and
 // the mean square of the channel's change from run to run, each summed over the rows.
 func (w *Whitener) fitRuns(y [][]complex64, x [2][]complex64, first, run int) (noise, moved float64) {
 	var store, before [polarsk.MaxRows][2]complex128
 	h, n := store[:len(y)], len(x[0])-first
 	w.residual = simd.Rows(w.residual, len(y), n)
+	for r, row := range w.residual {
+		copy(row, y[r][first:])
+	}
 	for at := 0; at < n; at += run {
 		FitFlat(h, y, x, first+at, first+at+run)
+		sent := algebra.Part(x, first+at, first+at+run)
 		for r, row := range y {
-			Unexplained(w.residual[r][at:][:run], row, h[r], x, first+at)
+			if r%2 == 1 {
+				rows := pairFrom(w.residual[r-1:], at)
+				simd.Axpy2x2(&rows, &sent, &[2][2]complex64{{complex64(-h[r-1][0]), complex64(-h[r-1][1])}, {complex64(-h[r][0]), complex64(-h[r][1])}})
+			} else if r == len(y)-1 {
+				Unexplained(w.residual[r][at:][:run], row, h[r], x, first+at)
+			}
 			if at > 0 {
 				moved += simd.Abs2(h[r][0]-before[r][0]) + simd.Abs2(h[r][1]-before[r][1])
 			}

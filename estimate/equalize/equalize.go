@@ -50,6 +50,8 @@ type Input struct {
 	Response *channel.Response
 	// Excess is the noise variance in each channel.Run of the rows, or nil for 1.
 	Excess []float64
+	// Brief lets the batch's H have one entry, if that serves every symbol.
+	Brief bool
 }
 
 func (in Input) symbols() int { return len(in.Y[0]) - channel.Lead - channel.Trail }
@@ -110,8 +112,12 @@ func (e *Equalizer) filterFor(r *channel.Response, linear bool) (f *filter, bloc
 // noise of unit variance. With a nil prior it is the linear equalizer.
 func (e *Equalizer) Equalize(dst *polarsk.Batch, in Input, prior *Prior) {
 	n, r := in.symbols(), in.Response
-	dst.Y, dst.H, dst.NoiseVar = simd.Rows(dst.Y, 2, n), algebra.Paths(dst.H, 2, n), 1
 	f, block := e.filterFor(r, prior == nil)
+	steady, channels := prior == nil && r.Doppler == 0 && in.Excess == nil && n > 2*block, n
+	if steady && in.Brief {
+		channels = 1
+	}
+	dst.Y, dst.H, dst.NoiseVar = simd.Rows(dst.Y, 2, n), algebra.Paths(dst.H, 2, channels), 1
 	e.last, e.lastBlock = f, block
 	y := in.Y
 	if prior != nil {
@@ -140,7 +146,7 @@ func (e *Equalizer) Equalize(dst *polarsk.Batch, in Input, prior *Prior) {
 		if fresh || noise != designed.noise || covariance != designed.covariance {
 			f.design(noise, covariance)
 			designed.noise, designed.covariance = noise, covariance
-			if prior == nil && r.Doppler == 0 && in.Excess == nil && n > 2*block {
+			if steady {
 				f.fold()
 			}
 		}
@@ -155,7 +161,7 @@ func (e *Equalizer) Equalize(dst *polarsk.Batch, in Input, prior *Prior) {
 		}
 		for row := range f.root {
 			for feed, h := range f.root[row] {
-				simd.Ramp(dst.H[row][feed][from:to], complex64(h), 0)
+				simd.Ramp(dst.H[row][feed][min(from, channels):min(to, channels)], complex64(h), 0)
 			}
 		}
 		if trust != nil {

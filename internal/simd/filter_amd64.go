@@ -18,3 +18,6 @@ func polyphase32Asm(dst []complex64, src []complex64, bank []complex64, length i
 
 //go:noescape
 func halve32Asm(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)
+
+//go:noescape
+func halve32WideAsm(dst []complex64, src []complex64, bank []complex64, length int, phases int, pos uint64, step uint64)

@@ -66,15 +66,18 @@ func storeTruth(t *testing.T, from, to string) {
 // snrAt returns the SNR at which a straight line through the logarithms of the
 // rates near 1e-3 passes it. One bad channel can dent a single bin. Bins count only if the
 // other curve has a rate there too.
-func snrAt(t *testing.T, snrsDB, rates, other []float64) float64 {
+func snrAt(t *testing.T, bins map[string][]float64, rates, other []float64) float64 {
 	t.Helper()
-	var x, y []float64
+	var x, y, weights []float64
+	snrsDB := bins["mean_snr_db"]
 	for i, rate := range rates {
 		if snrsDB[i] > 16.5 && snrsDB[i] < 25.5 && rate > 0 && other[i] > 0 {
 			x, y = append(x, snrsDB[i]), append(y, math.Log10(rate))
+			// The logarithm of a count has about its inverse as variance.
+			weights = append(weights, bins["frames"][i]*bins["raw_ber"][i])
 		}
 	}
-	offset, slope := stat.LinearRegression(x, y, nil, false)
+	offset, slope := stat.LinearRegression(x, y, weights, false)
 	return (-3 - offset) / slope
 }
 
@@ -88,8 +91,8 @@ func TestMeasuredCurveIsWithinAFifthOfADecibelOfPerfectKnowledge(t *testing.T) {
 	storeTruth(t, "air", "truth")
 	air, truth := reportedRates(t, "air"), reportedRates(t, "truth")
 	for name, rates := range map[string][]float64{"logged": air["simulated_ber"], "true": truth["simulated_ber"]} {
-		measured := snrAt(t, air["mean_snr_db"], air["raw_ber"], rates)
-		loss := measured - snrAt(t, air["mean_snr_db"], rates, air["raw_ber"])
+		measured := snrAt(t, air, air["raw_ber"], rates)
+		loss := measured - snrAt(t, air, rates, air["raw_ber"])
 		t.Logf("1e-3 at %.2f dB, %.2f dB from simulation over the %s channels", measured, loss, name)
 		if near := math.Abs(loss) < 0.2 && measured > 17 && measured < 25; !near {
 			t.Error("that is too far")

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"math"
 	"os"
+	"runtime"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
@@ -36,8 +37,7 @@ func runWith(cmd *cobra.Command, level slog.Level, start func(context.Context, c
 		ctx, reload, release := cli.AsDaemon(ctx)
 		defer release()
 		if os.Getenv("GOGC") == "" {
-			// Garbage comes only while buffers grow, so collecting it early costs little.
-			defer debug.SetGCPercent(debug.SetGCPercent(25))
+			defer collectEarly()()
 		}
 		c := link.Common{Log: log, ConfigFile: cli.ConfigFile(cmd), Reload: reload}
 		if *http != "" {
@@ -91,5 +91,17 @@ func outputFlags(cmd *cobra.Command) func() link.Outputs {
 	return func() link.Outputs {
 		o.Args = run.Args(flags, "output", "summary", "log", "export", "record", "http", "samples", "split", "replay")
 		return o
+	}
+}
+
+// collectEarly keeps the heap small. Garbage comes only while buffers grow, so that costs little,
+// except at the start: the first collection waits for 10 MB.
+func collectEarly() (restore func()) {
+	const atFirst, afterwards = 250, 25 // percent
+	was := debug.SetGCPercent(atFirst)
+	next := runtime.AddCleanup(new([64]byte), func(percent int) { debug.SetGCPercent(percent) }, afterwards)
+	return func() {
+		next.Stop()
+		debug.SetGCPercent(was)
 	}
 }
