@@ -20,5 +20,5 @@ func TestOnlyAnAssumedSampleRateDrawsAWarning(t *testing.T) {
 // make bench reads this line.
 func TestVerboseLogsTheTimeByStage(t *testing.T) {
 	l := newLab(t)
-	l.run("polarsk loopback --test-frames 1 --verbose", `msg="time by stage" search=`, " estimate=", " detect=", " decode=")
+	l.run("polarsk loopback --test-frames 1 --verbose", `msg="time by stage" read=`, " search=", " estimate=", " detect=", " decode=")
 }

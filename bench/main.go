@@ -34,7 +34,7 @@ type group struct {
 }
 
 var groups = []group{
-	{"table", fmt.Sprintf("rxd on one core, %d frames. Serial is what the workers cannot take: Search and Rest.", tableFrames), (*bench).channelTable},
+	{"table", fmt.Sprintf("rxd on one core, %d frames. Serial is what other cores cannot take: Search and Rest.", tableFrames), (*bench).channelTable},
 	{"programs", "Whole processes", (*bench).programs},
 	{"memory", "Samples in memory, one core", (*bench).inMemory},
 	{"scaling", fmt.Sprintf("Ten times the input may take %d times the CPU time, in the same memory", maxTimeRatio), (*bench).scaling},

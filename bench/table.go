@@ -23,7 +23,7 @@ func (b *bench) channelTable() error {
 	if err != nil {
 		return err
 	}
-	b.row("Recording", "SNR, dB", "Delivered", "Passes", "Mbit/CPU-s", "x liquid-dsp", "Target", "Search", "Estimate", "Detect", "Decode", "Rest", "Serial")
+	b.row("Recording", "SNR, dB", "Delivered", "Passes", "Mbit/CPU-s", "x liquid-dsp", "Target", "Read", "Search", "Estimate", "Detect", "Decode", "Rest", "Serial")
 	for _, row := range []struct {
 		name, target string
 		channel
@@ -100,7 +100,7 @@ func (b *bench) countFrames(air recording) (delivered int, meanPasses float64, _
 	return delivered, float64(passes) / float64(seen), nil
 }
 
-var stageLine = regexp.MustCompile(`search=(\S+) estimate=(\S+) detect=(\S+) decode=(\S+)`)
+var stageLine = regexp.MustCompile(`read=(\S+) search=(\S+) estimate=(\S+) detect=(\S+) decode=(\S+)`)
 
 // profile returns the shares of an rxd --verbose on one core: each stage, the rest, and all that
 // is serial. The stages are timed by the wall clock, so the whole is too.
@@ -116,5 +116,5 @@ func profile(r result) (shares []float64, _ error) {
 		share := spent.Seconds() / r.wall.Seconds()
 		shares, rest, failed = append(shares, share), rest-share, cmp.Or(failed, err)
 	}
-	return append(shares, rest, shares[0]+rest), failed
+	return append(shares, rest, shares[1]+rest), failed
 }

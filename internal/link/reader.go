@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/rf"
@@ -47,6 +48,8 @@ type reader struct {
 	view, part [][]complex64 // for the goroutine that reads, and the one that plays
 	// err says why full was closed: io.EOF, the context's error or a failure.
 	err error
+	// spent is the time in the source's Read, which for a radio includes waiting. Both are valid once full is closed.
+	spent time.Duration
 }
 
 func newReader(source rf.Source) *reader {
@@ -165,5 +168,8 @@ func (r *reader) read(ctx context.Context, b *block) (int, rf.Gap, error) {
 	if err := ctx.Err(); err != nil {
 		return 0, rf.Gap{}, err
 	}
-	return r.source.Read(ctx, simd.Slice(r.view, b.samples, b.n, blockSamples))
+	began := time.Now()
+	n, gap, err := r.source.Read(ctx, simd.Slice(r.view, b.samples, b.n, blockSamples))
+	r.spent += time.Since(began)
+	return n, gap, err
 }

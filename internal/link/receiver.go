@@ -172,7 +172,7 @@ func (r *receiver) run(ctx context.Context, reload <-chan os.Signal) error {
 	r.modem.Flush()
 	r.gate.Close()
 	spent := r.modem.Status().Stages // kept out of the summary, which is the same from run to run
-	r.log.Debug("time by stage", "search", spent.Search, "estimate", spent.Estimate, "detect", spent.Detect, "decode", spent.Decode)
+	r.log.Debug("time by stage", "read", r.reader.spent, "search", spent.Search, "estimate", spent.Estimate, "detect", spent.Detect, "decode", spent.Decode)
 	if !r.cutoff.done { // last, or frames still in the modem would be ignored
 		r.fail(failure)
 	}
