@@ -3,6 +3,7 @@ package estimate
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/estimate/equalize"
@@ -33,6 +34,7 @@ type Demodulator struct {
 	// rows are whitened: one for each channel, or with echoes those of a channel.Estimator.
 	rows      [][]complex64
 	equalized bool
+	unturned  bool // the echoes have no phase to take off the rows
 	// After the linear equalizer the noise is measured and whitened once more.
 	after     polarsk.Batch
 	whitener  channel.Whitener
@@ -98,7 +100,7 @@ func (d *Demodulator) begin(x [][]complex64, lock Lock, h frame.Header) {
 	if d.training.clockSpread = cmp.Or(lock.ClockSpread, typicalSpread); lock.ClockKnown {
 		d.training.clockSpread = knownSpread
 	}
-	d.given = lock
+	d.given, d.unturned = lock, false
 	d.symbols.reset(h)
 	d.feedback.reset()
 	d.front.Load(x, frontend.Lock(lock), d.symbols.layout.Symbols())
@@ -140,9 +142,14 @@ func (d *Demodulator) doubtClock() {
 func (d *Demodulator) receive() {
 	d.equalized = d.training.dispersive
 	if d.sample(); d.equalized {
-		d.echoes.Extend(d.rows, &d.training.whitener, float64(d.symbols.layout.TrainingSymbols()-channel.TrainingRun))
+		d.echoes.Extend(d.rows, &d.training.whitener, float64(d.heldSymbol()))
 	}
 	d.observe(nil)
+}
+
+// heldSymbol is where the training's response is frozen.
+func (d *Demodulator) heldSymbol() int {
+	return d.symbols.layout.TrainingSymbols() - channel.TrainingRun
 }
 
 // observe makes what the estimator is given, with soundings from the known symbols.
@@ -176,22 +183,34 @@ func soundTraining(o *channel.Observation, symbols, run int) {
 
 // sample sets the rows from the front as it now is.
 func (d *Demodulator) sample() {
-	n, w := d.symbols.Len(), &d.training.whitener
 	d.front.Mix(d.symbols.layout.Symbols())
+	d.filter()
+	d.whiten()
+}
+
+func (d *Demodulator) filter() {
 	if d.equalized {
-		d.rows = d.front.SampleWide(d.rows, n)
-		w.Apply(d.rows[d.channels:], d.rows[d.channels:])
+		d.rows = d.front.SampleWide(d.rows, d.symbols.Len())
 	} else {
-		d.rows = simd.Rows(d.rows, d.channels, n)
+		d.rows = simd.Rows(d.rows, d.channels, d.symbols.Len())
 		d.front.Sample(d.rows, 0)
 	}
-	w.Apply(d.rows[:d.channels], d.rows[:d.channels])
+}
+
+func (d *Demodulator) whiten() {
+	for rows := range slices.Chunk(d.rows, d.channels) {
+		d.training.whitener.Apply(rows, rows)
+	}
 }
 
 // equalizeLinearly makes the observation from the frozen response.
 func (d *Demodulator) equalizeLinearly(excess []float64) {
 	known := d.symbols.layout.TrainingSymbols()
-	d.equalizer.Equalize(&d.after, equalize.Input{Y: d.echoes.Turned, Response: &d.echoes.Response, Excess: excess, Brief: true}, nil)
+	y := d.echoes.Turned
+	if d.unturned {
+		y = d.rows
+	}
+	d.equalizer.Equalize(&d.after, equalize.Input{Y: y, Response: &d.echoes.Response, Excess: excess, Brief: true}, nil)
 	if d.output.resetNoise(d.symbols.Len()); excess != nil {
 		copy(d.output.noise, excess[channel.Lead/channel.Run:])
 	}

@@ -142,6 +142,7 @@ func (d *Demodulator) renewPrior() {
 func (d *Demodulator) refitEchoes() {
 	f, e, belief, moving := &d.feedback, &d.echoes, &d.symbols.Belief, true
 	d.takePhase()
+	d.unturned = false
 	// Moving taps would take up a change of gain or a drift in the timing, and not well, so
 	// those are looked for first.
 	if e.Still() && len(e.Taps) > 0 && (!f.fitted || f.levelled || !d.given.ClockKnown) {
@@ -161,7 +162,7 @@ func (d *Demodulator) refitEchoes() {
 // their fading had left it nothing to follow.
 func (d *Demodulator) takePhase() {
 	if t := &d.track; !d.feedback.soft && len(t.Phase) > 0 && t.Unexplained < 1 {
-		d.echoes.AddPhase(t.Phase, d.symbols.layout.TrainingSymbols()-channel.TrainingRun)
+		d.echoes.AddPhase(t.Phase, d.heldSymbol())
 	}
 	d.track.Phase = d.track.Phase[:0]
 }

@@ -1,6 +1,8 @@
 package estimate
 
 import (
+	"math"
+
 	"github.com/polarsk/transceiver/estimate/channel"
 	"github.com/polarsk/transceiver/estimate/frontend"
 	"github.com/polarsk/transceiver/frame"
@@ -63,30 +65,49 @@ func (d *Demodulator) Resume(x [][]complex64, lock Lock, h frame.Header, habit *
 		unit := d.front.Unit(r, 0)
 		variance[r] = habit.noise[r] / (unit * unit)
 	}
-	d.training.resume(habit, variance[:d.channels])
+	d.front.Mix(d.symbols.layout.Symbols())
+	if d.equalized = habit.dispersive; d.equalized {
+		d.filter()
+		d.training.resumeEchoes(d.rows, habit, variance[:d.channels])
+	} else if d.training.resumeFlat() {
+		d.front.Mix(d.symbols.layout.Symbols())
+	}
 	for r, usual := range variance[:d.channels] {
 		if now := d.training.whitener.Variance[r]; !(now < tolerance*usual && usual < tolerance*now) {
 			return polarsk.Batch{}, false
 		}
 	}
-	if d.receive(); d.front.FollowGain(d.observed.Soundings, d.equalized) {
+	if !d.equalized {
+		d.filter()
+	}
+	d.whiten()
+	// This many radians a symbol turn the equalizer's taps by too little to matter.
+	const slow = 3e-4
+	if d.unturned = d.equalized && math.Abs(d.echoes.Frequency()) < slow; d.unturned {
+		d.echoes.ExtendUnturned(len(d.rows[0]), &d.training.whitener, d.heldSymbol())
+	} else if d.equalized {
+		d.echoes.Extend(d.rows, &d.training.whitener, float64(d.heldSymbol()))
+	}
+	if d.observe(nil); d.front.FollowGain(d.observed.Soundings, d.equalized) {
 		return polarsk.Batch{}, false
 	}
 	return d.finish(habit.motion), true
 }
 
-// resume is start without the search for echoes and faults.
-func (t *training) resume(habit *Habit, variance []float64) {
+// resumeEchoes is start without the search, on the wide rows of the whole frame.
+func (t *training) resumeEchoes(wide [][]complex64, habit *Habit, variance []float64) {
 	t.reset()
 	n := t.known.Len()
-	t.front.Mix(n)
-	if t.dispersive = habit.dispersive; t.dispersive {
-		t.rows = t.front.SampleWide(t.rows, n)
-		t.echoes.Resume(t.rows, &t.known, &habit.profile, variance, habit.motion)
-		t.describeEchoes(n/2 + channel.Knot)
-		t.conclude()
-		return
-	}
+	t.dispersive, t.part = true, simd.Slice(t.part, wide, 0, channel.Lead+n+channel.Trail)
+	t.echoes.Resume(t.part, &t.known, &habit.profile, variance, habit.motion)
+	t.describeEchoes(n/2 + channel.Knot)
+	t.conclude()
+}
+
+// resumeFlat is start without the search, on a front that has been mixed. It reports whether
+// it moved the carrier.
+func (t *training) resumeFlat() (retuned bool) {
+	t.reset()
 	still := true
 	for round := 0; round <= timingRounds; round++ {
 		if still = still && t.fitStill(); !still {
@@ -98,10 +119,11 @@ func (t *training) resume(habit *Habit, variance []float64) {
 	}
 	if !still {
 		t.conclude()
-		return
+		return true
 	}
 	t.signal, t.doppler = t.meanSNR(), 0
-	channel.FitFlat(t.h[:t.channels], t.rows, t.known.Mean, 0, n)
+	channel.FitFlat(t.h[:t.channels], t.rows, t.known.Mean, 0, t.known.Len())
+	return false
 }
 
 // fitStill is fitFlat without a track. It is false if the channel moves enough to need one.

@@ -17,15 +17,21 @@ type symbols struct {
 	channel.Belief
 	layout  frame.Layout
 	leakage polarsk.Jones
+	// untouched says that the unknown symbols are as reset left them.
+	untouched bool
 }
 
 // reset leaves only the symbols that the header tells.
 func (s *symbols) reset(h frame.Header) {
-	s.layout, s.leakage, s.Posterior = h.Layout(), polarsk.Jones{}, false
-	s.Resize(frontend.Padded(s.layout.Symbols()))
-	s.Forget(0, s.Len())
+	same := s.untouched && s.layout == h.Layout()
+	s.layout, s.leakage, s.Posterior, s.untouched = h.Layout(), polarsk.Jones{}, false, true
+	if s.Resize(frontend.Padded(s.layout.Symbols())); !same {
+		s.Forget(0, s.Len())
+	}
 	known := frame.Symbols(s.Mean)
-	h.Known(&known)
+	if h.Known(&known); same {
+		return
+	}
 	for _, variance := range s.Variance {
 		clear(variance[:s.layout.TrainingSymbols()])
 		for i := range s.layout.Blocks() {
@@ -38,6 +44,7 @@ func (s *symbols) reset(h frame.Header) {
 func (s *symbols) addLeakage(more polarsk.Jones) {
 	s.leakage.V, s.leakage.H = s.leakage.V+more.V, s.leakage.H+more.H
 	s.shift(0, s.Len(), more)
+	s.untouched = s.untouched && more == polarsk.Jones{}
 }
 
 func (s *symbols) shift(from, to int, by polarsk.Jones) {
@@ -49,14 +56,14 @@ func (s *symbols) shift(from, to int, by polarsk.Jones) {
 
 // decide takes a whole frame as certain.
 func (s *symbols) decide(decided frame.Symbols) {
-	s.Posterior = false
+	s.Posterior, s.untouched = false, false
 	s.Know(0, decided)
 	s.shift(0, len(decided[0]), s.leakage)
 }
 
 // believe takes the posterior of the data symbols.
 func (s *symbols) believe(data *polarsk.SoftSymbols) {
-	s.Posterior = true
+	s.Posterior, s.untouched = true, false
 	at := 0
 	for i := range s.layout.Blocks() {
 		start, end := s.layout.Block(i)

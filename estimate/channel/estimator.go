@@ -1,6 +1,8 @@
 package channel
 
 import (
+	"math/cmplx"
+
 	"github.com/polarsk/transceiver/estimate/internal/kalman"
 	"github.com/polarsk/transceiver/internal/simd"
 	"github.com/polarsk/transceiver/internal/simd/algebra"
@@ -105,6 +107,31 @@ func (e *Estimator) Train(y [][]complex64, b *Belief, excess []float64) {
 // whitened. The response is held as it was at a symbol, and the phase goes on as it
 // began. It sets Turned, and not Residual.
 func (e *Estimator) Extend(y [][]complex64, w *Whitener, symbol float64) {
+	e.hold(w, symbol)
+	step := e.Frequency() * Knot
+	for len(e.Phase) <= len(y[0])/Knot {
+		e.Phase = append(e.Phase, e.Phase[len(e.Phase)-1]+step)
+	}
+	e.derotate(y)
+}
+
+// ExtendUnturned is Extend for a Phase that moves so slowly that it may be left in the rows, of
+// which there are so many samples. It takes the Phase at the symbol into the taps, and sets no Turned.
+func (e *Estimator) ExtendUnturned(samples int, w *Whitener, symbol int) {
+	e.hold(w, float64(symbol))
+	turn := complex64(cmplx.Rect(1, e.PhaseAt(symbol)))
+	for _, t := range e.Taps {
+		for _, knots := range t.Gain {
+			for k, gain := range knots {
+				knots[k] = simd.Mul(gain, turn)
+			}
+		}
+	}
+	e.Phase = simd.Resized(e.Phase, samples/Knot+1)
+	clear(e.Phase)
+}
+
+func (e *Estimator) hold(w *Whitener, symbol float64) {
 	var store [polarsk.MaxRows][]complex64
 	channels := len(e.Variance)
 	for _, t := range e.Taps {
@@ -119,12 +146,6 @@ func (e *Estimator) Extend(y [][]complex64, w *Whitener, symbol float64) {
 	e.trainedDoppler, e.heldAt, e.held = e.Doppler, symbol, true
 	e.Error, e.Doppler, e.fading = append(e.Error[:0], float32(e.ErrorAt(int(symbol)))), 0, fading{}
 	algebra.Fill(e.Variance, 1)
-
-	step := e.Frequency() * Knot
-	for len(e.Phase) <= len(y[0])/Knot {
-		e.Phase = append(e.Phase, e.Phase[len(e.Phase)-1]+step)
-	}
-	e.derotate(y)
 }
 
 // Effort says how far Refine goes.

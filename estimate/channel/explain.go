@@ -108,6 +108,10 @@ func (e *explanation) unwrap(soundings []Sounding, memorySNR float64) {
 		expected += (phase - expected) * max(0.1, snr/(snr+unwrapSNR))
 		e.phase.Add(s.At, phase, 0.5/max(s.Energy*min(size, size*size/power), 1e-3))
 
+		// After the training a pilot pair hardly moves a reference that forgets nothing.
+		if e.method.walk != (kalman.Walk{}) && weight > 64*s.Energy && math.IsInf(memorySNR, 1) {
+			continue
+		}
 		weight = min(weight, memorySNR/power) + s.Energy
 		share := s.Energy / (weight + algebra.Tiny)
 		back := simd.Scaled(cmplx.Conj(match), share/size)

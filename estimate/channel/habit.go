@@ -75,7 +75,9 @@ func (e *Estimator) Resume(y [][]complex64, b *Belief, p *Profile, variance []fl
 	e.setWindow(p)
 	for left := e.Power(); left > 1; left /= sweepGain {
 		for i, t := range e.Taps {
-			e.learn(t, &e.lessons[i], false)
+			if left < sweepGain || t.Power > left/sweepGain { // a weaker one is within this sweep's error
+				e.learn(t, &e.lessons[i], false)
+			}
 		}
 	}
 	e.walk = m.method.walk

@@ -45,7 +45,8 @@ func (t *Tracker) Track(dst *Track, o *Observation) {
 	if t.band = 0.5; o.Equalized {
 		t.band = 0.25
 	}
-	if !t.recall(o) {
+	recalled := t.recall(o)
+	if !recalled {
 		t.explain(o.Soundings, o.Belief.Len())
 	}
 	dst.Motion = t.motion()
@@ -62,7 +63,7 @@ func (t *Tracker) Track(dst *Track, o *Observation) {
 	}
 	t.estimate(true)
 	t.fillH(dst)
-	t.fillError(dst)
+	t.fillError(dst, recalled)
 }
 
 // Smooth replaces each sounding's H with the estimate at its time.
@@ -150,7 +151,8 @@ func (t *Tracker) fillH(dst *Track) {
 	}
 }
 
-func (t *Tracker) fillError(dst *Track) {
+// fillError gives one value for all symbols if that is exact, or with roughly if it is near enough.
+func (t *Tracker) fillError(dst *Track, roughly bool) {
 	e, step := &t.best, t.wiener.step
 	// What the soundings hold beyond their noise, and no fading explains, is in the data too.
 	var unexplained float32
@@ -162,17 +164,32 @@ func (t *Tracker) fillError(dst *Track) {
 		dst.Error = append(dst.Error[:0], real(t.errorVar[0])+unexplained+float32(e.matrix[0].power*min(1, e.phase.SlopeError(t.wiener.span))))
 		return
 	}
-	dst.Error = simd.Resized(dst.Error, len(dst.H[0][0]))
-	for k := range len(dst.Error) / step {
-		matrixVar := real(t.errorVar[0])
+	// The error between two knots takes the place of the first one's phase variance.
+	between := t.phaseVar[:len(dst.H[0][0])/step]
+	var sum, greatest float64
+	for k := range between {
+		matrixVar, phaseVar := real(t.errorVar[0]), (t.phaseVar[k]+t.phaseVar[k+1])/2
 		if e.rung > 0 {
 			matrixVar = real(t.errorVar[k]+t.errorVar[k+1]) / 2
 		}
-		errorVar := unexplained + matrixVar + float32(e.matrix[0].power*min(1, (t.phaseVar[k]+t.phaseVar[k+1])/2))
-		if step == Knot {
-			*(*[Knot]float32)(dst.Error[k*Knot:]) = [Knot]float32{errorVar, errorVar, errorVar, errorVar, errorVar, errorVar, errorVar, errorVar}
-		} else {
-			dst.Error[k] = errorVar
+		if phaseVar > 1 {
+			phaseVar = 1
+		}
+		between[k] = float64(unexplained+matrixVar) + e.matrix[0].power*phaseVar
+		// The last knots lie beyond the frame.
+		if sum += between[k]; between[k] > greatest && (len(between)-k)*step > 3*Run {
+			greatest = between[k]
+		}
+	}
+	// Soft bits that are off by a quarter in a few places cost nothing.
+	if mean := sum / float64(len(between)); roughly && 1+greatest < 1.25*(1+mean) {
+		dst.Error = append(dst.Error[:0], float32(mean))
+		return
+	}
+	dst.Error = simd.Resized(dst.Error, len(dst.H[0][0]))
+	for k, errorVar := range between {
+		for n := k * step; n < (k+1)*step; n++ {
+			dst.Error[n] = float32(errorVar)
 		}
 	}
 }

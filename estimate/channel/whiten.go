@@ -25,6 +25,7 @@ type Whitener struct {
 	freedom           float64 // in each row of the residual
 	// These have a value for each TrainingRun.
 	ratios, powers, sorted []float64
+	energies               []complex64
 }
 
 // Measure looks at what the known symbols x leave unexplained in y. It fits a
@@ -98,11 +99,12 @@ func (w *Whitener) fitRuns(y [][]complex64, x [2][]complex64, first, run int) (n
 func (w *Whitener) setOutliersAside() (kept int) {
 	const outlier = 2.5 // times the median
 	count := len(w.residual[0]) / TrainingRun
-	w.ratios, w.powers = simd.Resized(w.ratios, count), simd.Resized(w.powers, count)
+	w.ratios, w.powers, w.energies = simd.Resized(w.ratios, count), simd.Resized(w.powers, count), simd.Resized(w.energies, count)
 	clear(w.ratios)
 	for _, row := range w.residual {
-		for i := range w.powers {
-			w.powers[i] = algebra.Energy(row[i*TrainingRun:][:TrainingRun]) + TrainingRun*algebra.NoiseFloor
+		simd.RunDots(w.energies, row, row, TrainingRun)
+		for i, energy := range w.energies {
+			w.powers[i] = float64(real(energy)) + TrainingRun*algebra.NoiseFloor
 		}
 		w.sorted = append(w.sorted[:0], w.powers...)
 		slices.Sort(w.sorted)

@@ -71,6 +71,7 @@ type Front struct {
 	rolloff float64
 	filter  *pulse.MatchedFilter
 	mixer   pulse.Mixer
+	slopes  [3]float64
 	margin  int
 	origin  int // of raw, within the caller's samples
 	symbols int
@@ -88,7 +89,7 @@ type Front struct {
 // New returns a Front for so many receive channels.
 func New(channels int, rolloff float64) *Front {
 	return &Front{
-		rolloff: rolloff, filter: pulse.NewMatchedFilter(rolloff), margin: Margin(rolloff),
+		rolloff: rolloff, filter: pulse.NewMatchedFilter(rolloff), margin: Margin(rolloff), slopes: pulseSlopes(rolloff),
 		raw: make([][]complex64, channels), fixes: make([]pulse.Correction, channels), level: make([][]complex64, channels),
 	}
 }

@@ -43,9 +43,18 @@ func (f *Front) MeasureTiming(fit *Fit) TimingError {
 	return e
 }
 
+// pulseSlopes returns how steeply the pulse falls through its first zeros.
+func pulseSlopes(rolloff float64) (slopes [3]float64) {
+	const probe = 1e-4
+	for k := range slopes {
+		slopes[k] = (pulse.RaisedCosine(float64(k+1)-probe, rolloff) - pulse.RaisedCosine(float64(k+1)+probe, rolloff)) / (2 * probe)
+	}
+	return slopes
+}
+
 // differentiate sets dst to the slope of a channel's prediction, per symbol.
 func (f *Front) differentiate(dst []complex64, fit *Fit, r int) {
-	const reach = 3
+	const reach = len(f.slopes)
 	clear(dst)
 	inner := dst[reach : len(dst)-reach]
 	add := func(row []complex64, ahead, behind int, weight float64) {
@@ -54,9 +63,8 @@ func (f *Front) differentiate(dst []complex64, fit *Fit, r int) {
 	}
 	onTime := fit.Prediction[r]
 	if len(fit.Prediction) == len(fit.Residual) {
-		const probe = 1e-4
-		for k := 1; k <= reach; k++ {
-			add(onTime, k, k, (pulse.RaisedCosine(float64(k)-probe, f.rolloff)-pulse.RaisedCosine(float64(k)+probe, f.rolloff))/(2*probe))
+		for k, slope := range f.slopes {
+			add(onTime, k+1, k+1, slope)
 		}
 		return
 	}

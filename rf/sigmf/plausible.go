@@ -110,10 +110,12 @@ func evenLowBytes(raw []byte, t datatype) bool {
 	if t.bigEndian {
 		at = width - 1
 	}
+	var counts [256]float64
 	for ; at < len(raw); at += width {
-		if raw[at] != 0 {
-			sum, used = sum+cmplx.Rect(1, 2*math.Pi*float64(raw[at])/256), used+1
-		}
+		counts[raw[at]]++
+	}
+	for b := 1; b < len(counts); b++ {
+		sum, used = sum+cmplx.Rect(counts[b], 2*math.Pi*float64(b)/256), used+counts[b]
 	}
 	return cmplx.Abs(sum) <= 0.4*used
 }

@@ -19,8 +19,11 @@ import (
 // model holds variances: of the first slope, and of the two walks in unit time.
 type model struct{ slope, valueWalk, slopeWalk float64 }
 
-// Walk is how a series wandered. The zero value is a straight line.
-type Walk struct{ model model }
+// Walk is how a series wandered. The zero value says nothing.
+type Walk struct {
+	model    model
+	straight bool
+}
 
 // Smoother holds one series. Its zero value is ready.
 type Smoother struct {
@@ -53,20 +56,23 @@ func (s *Smoother) Add(at, value, variance float64) {
 
 // Smooth replaces the values, of which there must be some. Their mean slope is
 // taken to have the variance given.
-func (s *Smoother) Smooth(slopeVariance float64) {
-	// The 2% point of the stationarity statistic about a line (Kwiatkowski, Phillips,
-	// Schmidt and Shin, 1992). It spares most series the search for a model.
-	const straight = 0.18
+func (s *Smoother) Smooth(slopeVariance float64) { s.smooth(slopeVariance, straight) }
+
+// straight is the 2% point of the stationarity statistic about a line (Kwiatkowski, Phillips,
+// Schmidt and Shin, 1992). It spares most series the search for a model.
+const straight = 0.18
+
+func (s *Smoother) smooth(slopeVariance, limit float64) {
 	precision := s.fitLine(slopeVariance)
 	var partial, wander, misfit float64
 	for i, at := range s.At {
-		e := s.Value[i] - s.line(at)
-		partial += e / s.Variance[i]
-		wander += partial * partial / s.Variance[i]
-		misfit += e * e / s.Variance[i]
+		e, weight := s.Value[i]-s.line(at), 1/s.Variance[i]
+		partial += e * weight
+		wander += partial * partial * weight
+		misfit += e * e * weight
 	}
 	s.Wanders, s.Rough, s.Occam = false, false, 0
-	if wander > straight*precision*precision || misfit > 1.5*float64(len(s.At))+10 {
+	if wander > limit*precision*precision || misfit > 1.5*float64(len(s.At))+10 {
 		s.search(slopeVariance, precision, misfit)
 	}
 	if !s.Wanders {
@@ -77,13 +83,18 @@ func (s *Smoother) Smooth(slopeVariance float64) {
 // Walk returns what the last Smooth found.
 func (s *Smoother) Walk() Walk {
 	if !s.Wanders {
-		return Walk{}
+		return Walk{straight: true}
 	}
-	return Walk{s.model}
+	return Walk{model: s.model}
 }
 
-// SmoothLike is Smooth without the search, if an earlier series wandered. It sets no Occam.
+// SmoothLike is Smooth for a series like an earlier one. If that wandered there is no search,
+// and no Occam. If not, a search takes more evidence.
 func (s *Smoother) SmoothLike(w Walk, slopeVariance float64) {
+	if w.straight {
+		s.smooth(slopeVariance, 2.5*straight)
+		return
+	}
 	if w == (Walk{}) {
 		s.Smooth(slopeVariance)
 		return
@@ -231,7 +242,12 @@ func (s *Smoother) Sample(value, errorVar []float64, first, spacing float64) {
 			i++
 		}
 		dt := s.At[i+1] - s.At[i]
-		share := max(0, min(1, (at-s.At[i])/dt))
+		share := (at - s.At[i]) / dt
+		if !(share > 0) {
+			share = 0
+		} else if share > 1 {
+			share = 1
+		}
 		outside := at - s.At[i] - share*dt
 		value[k] = s.Value[i] + share*(s.Value[i+1]-s.Value[i])
 		if s.model.slopeWalk > 0 {
