@@ -82,7 +82,7 @@ func (d *Demodulator) Resume(x [][]complex64, lock Lock, h frame.Header, habit *
 	}
 	d.whiten()
 	// This many radians a symbol turn the equalizer's taps by too little to matter.
-	const slow = 3e-4
+	const slow = 1e-3
 	if d.unturned = d.equalized && math.Abs(d.echoes.Frequency()) < slow; d.unturned {
 		d.echoes.ExtendUnturned(len(d.rows[0]), &d.training.whitener, d.heldSymbol())
 	} else if d.equalized {

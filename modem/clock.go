@@ -74,8 +74,11 @@ func (c *clockHistory) fit(frames int) (offset, doubt float64) {
 	}
 	n := float64(frames)
 	step, worst := (xy-x*y/n)/(xx-x*x/n), 0.0
+	origin := start[0] + (y-step*x)/n
 	for i := range frames {
-		worst = max(worst, math.Abs(start[i]-start[0]-y/n-step*(symbol[i]-symbol[0]-x/n)))
+		if miss := math.Abs(start[i] - origin - step*(symbol[i]-symbol[0])); miss > worst {
+			worst = miss
+		}
 	}
 	return step/2 - 1, (jitter + 2*worst*min(1, math.Sqrt(6/n))) / (2 * (symbol[frames-1] - symbol[0]))
 }

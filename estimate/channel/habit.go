@@ -42,7 +42,7 @@ func (t *Tracker) recall(o *Observation) bool {
 		m.noise = max(m.noise, plausibleNoise)
 	}
 	chance := 3 / math.Sqrt(float64(2*len(soundings)*len(soundings[0].H)))
-	return t.best.noise < m.noise*(1+chance) && !t.best.moves()
+	return t.best.noise < m.noise*(1+chance) && !(t.best.moves() && t.best.noise > m.noise)
 }
 
 // Profile is the power of each tap, over the noise, by delay from EarliestTap.
