@@ -201,7 +201,7 @@ func (e *Endpoint) Receive(now time.Duration, a Arrival) Verdict {
 		return Foreign
 	}
 	e.hear(now, a)
-	e.news = true
+	e.news, e.pairing.upAt = true, now // only a peer that hears this end sends data
 	verdict := e.in.take(sequence, a)
 	switch verdict {
 	case Fresh:

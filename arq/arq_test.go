@@ -334,3 +334,28 @@ func FuzzControl(f *testing.F) {
 		}
 	})
 }
+
+// At a low symbol rate, a busy peer's control frames are seconds apart.
+func TestALinkThatDeliversDataHasNotStalled(t *testing.T) {
+	w := newWorld(t, 7, 0, false)
+	w.stations[A].file = make([]byte, 1<<20)
+	var longest time.Duration
+	w.run(500*time.Millisecond, func() bool {
+		longest = max(longest, w.stations[B].Stalled(w.now))
+		return false
+	})
+	if len(w.stations[B].got) == 0 || longest > busySymbols/2*symbolTime {
+		t.Errorf("%d bytes arrived, and the receiver counted %v as a stall", len(w.stations[B].got), longest)
+	}
+}
+
+func TestTheWaitForAFirstPeerIsNoStall(t *testing.T) {
+	w := newWorld(t, 8, 0, false)
+	a, b := w.stations[A], w.stations[B]
+	// b hears a once, and no more by the time that a hears its answer.
+	deaf := control{from: b.pairing.own, to: a.pairing.own, flags: flagBound | flagSearching, missing: a.pairing.own}
+	a.Receive(time.Hour, Arrival{Header: frame.Header{Kind: frame.TwoWay, Step: stepControl, Transfer: b.address(B)}, OK: true, Payload: deaf.append(nil)})
+	if stalled := a.Stalled(time.Hour + time.Second); stalled != time.Second {
+		t.Errorf("a second after it found its peer, the link has stalled for %v", stalled)
+	}
+}

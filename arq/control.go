@@ -85,8 +85,9 @@ func (e *Endpoint) takeControl(now time.Duration, c control) {
 	if !c.has(flagBound) {
 		return
 	}
+	first := !p.confirmed && e.counts.Restarts == 0 // the wait until now was no stall
 	e.news = e.news || !p.confirmed
-	if p.confirmed, p.deaf = true, c.has(flagSearching); !p.deaf {
+	if p.confirmed, p.deaf = true, c.has(flagSearching); !p.deaf || first {
 		p.upAt = now
 	}
 	e.chooser.take(e.lastHeard(c), c.report)
