@@ -163,7 +163,7 @@ func (c *conversation) link() *run.Link {
 	l := &run.Link{
 		Up: c.up, Mode: modeOf(c.end.Mode(), run.Mode{}), ReportedSNRdB: run.Unknown(), ReportedDopplerHz: run.Unknown(),
 		FramesSent: n.FramesSent, Repeats: n.Repeats, BytesSent: n.BytesSent,
-		PacketsSent: n.PacketsSent, PacketsDropped: n.PacketsDropped + c.in.dropped, PacketsReceived: c.in.received, Restarts: n.Restarts,
+		PacketsSent: n.PacketsSent, PacketsDropped: n.PacketsDropped + c.out.dropped() + c.in.dropped, PacketsReceived: c.in.received, Restarts: n.Restarts,
 	}
 	if snrDB, dopplerHz := c.end.Report(); c.up {
 		l.ReportedSNRdB, l.ReportedDopplerHz = run.Float(snrDB), run.Float(dopplerHz)

@@ -1,14 +1,17 @@
 package link
 
 import (
+	"context"
 	"io"
 	"log/slog"
 	"math/rand/v2"
+	"net"
 	"testing"
 	"time"
 
 	"github.com/polarsk/transceiver/arq"
 	"github.com/polarsk/transceiver/frame"
+	"github.com/polarsk/transceiver/internal/store/run"
 	"github.com/polarsk/transceiver/modem"
 )
 
@@ -57,5 +60,47 @@ func TestAReceiverStaysForASenderThatIsDeafForAWhile(t *testing.T) {
 		if stayed := now - receiver.in.concludedAt; !receiver.in.stored || stayed < c.from || stayed > c.to || sender.Stream() != c.want {
 			t.Errorf("%s: the receiver stayed %v, want %v to %v; the sender's stream is %v, want %v", c.name, stayed, c.from, c.to, sender.Stream(), c.want)
 		}
+	}
+}
+
+// flood always has another datagram, up to a count.
+type flood struct {
+	input
+	left int
+}
+
+func (f *flood) next(context.Context, time.Duration) (modem.Packet, error) {
+	if f.left--; f.left < 0 {
+		return modem.Packet{}, errIdle
+	}
+	return modem.Packet{Datagram: true, Payload: make([]byte, 1000)}, nil
+}
+
+func TestAFloodOfDatagramsLeavesTheTransmitterItsTurn(t *testing.T) {
+	c, _, err := newConversation(settings(t), arq.A, rand.Uint32, quiet.Log)
+	must(t, err)
+	in := &flood{left: 2 * udpQueueLength}
+	c.out.input, c.out.packets = in, true
+	if _, send, _ := c.next(t.Context(), 0); !send || in.left <= 0 {
+		t.Errorf("a frame is sent: %v, with %d datagrams still to come", send, in.left)
+	}
+}
+
+func TestANodeCountsADatagramThatIsTooLong(t *testing.T) {
+	tx, err := newNodeTransmitter(settings(t, "transmitter.datagram_bytes=10"), arq.A, "udp:127.0.0.1:0", rand.Uint32, quiet)
+	must(t, err)
+	defer tx.close()
+	conn, err := net.Dial("udp", tx.socket.conn.LocalAddr().String())
+	must(t, err)
+	defer func() { _ = conn.Close() }()
+	for _, size := range []int{11, 10} {
+		_, err := conn.Write(make([]byte, size))
+		must(t, err)
+	}
+	_, err = tx.socket.next(t.Context(), time.Hour) // the second, so the first has been seen
+	must(t, err)
+	var s run.Summary
+	if tx.conversation.amend(&s); s.Link.PacketsDropped != 1 || s.Complete {
+		t.Errorf("%d packets count as dropped, and complete is %v", s.Link.PacketsDropped, s.Complete)
 	}
 }

@@ -24,6 +24,14 @@ type outbox struct {
 
 func (o *outbox) hasFile() bool { return o.input != nil && !o.packets }
 
+// dropped counts the datagrams that never reached the protocol.
+func (o *outbox) dropped() int64 {
+	if socket, ok := o.input.(*udpInput); ok {
+		return socket.stats.refused.Load() + socket.stats.dropped.Load()
+	}
+	return 0
+}
+
 func (o *outbox) finished(end *arq.Endpoint) bool { return !o.hasFile() || end.Stream() >= arq.Stored }
 
 func (o *outbox) fail(end *arq.Endpoint, err error) {
@@ -49,10 +57,12 @@ func (o *outbox) result(end *arq.Endpoint) error {
 	return fmt.Errorf("%w: the peer has not confirmed the file", run.ErrDataMissing)
 }
 
-// feed moves what the input has ready to the protocol. Only the transmitter calls it.
+// feed moves what the input has ready to the protocol. Only the transmitter calls it, and a
+// flood of datagrams must not keep that from sending.
 func (c *conversation) feed(ctx context.Context) {
+	const mostPieces = 256
 	o := &c.out
-	for o.input != nil && c.offer() {
+	for n := 0; n < mostPieces && o.input != nil && c.offer(); n++ {
 		p, err := o.input.next(ctx, 0)
 		c.mu.Lock()
 		switch {
