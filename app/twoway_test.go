@@ -90,3 +90,10 @@ func TestIPCrossesBetweenNetworkNamespaces(t *testing.T) {
 		t.Errorf("without the privilege it says: %s", out)
 	}
 }
+
+func TestALoopbackGivesTheReasonOfTheNodeThatGaveUp(t *testing.T) {
+	l := newLab(t)
+	l.random("sent", 20_000)
+	// One frame outlasts the timeout, which the receiver is the first to notice.
+	l.exits(3, "polarsk loopback --two-way --input sent --sample-rate 8k --snr 6 --set sim.cfo_hz=0", "receiver.timeout")
+}

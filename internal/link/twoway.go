@@ -150,11 +150,13 @@ func TwoWay(ctx context.Context, s config.Settings, p Payload, o Outputs, c Comm
 			r.reportStatus(now)
 		}
 	}
-	if err = firstError(err, r.conclude(ctx.Err() != nil), a.result()); errors.Is(err, run.ErrDataMissing) {
-		err = firstError(a.result(), err) // the sender knows the cause
-	} else if err != nil {
+	// The sender knows why data is missing, unless the receiver gave up.
+	if err = firstError(err, r.conclude(ctx.Err() != nil)); a.end.Stream() != arq.Refused {
+		err = firstError(err, a.result())
+	}
+	if err != nil && !errors.Is(err, run.ErrDataMissing) {
 		return err
-	} else if !bytes.Equal(sent.hash.Sum(nil), received.Sum(nil)) {
+	} else if err == nil && !bytes.Equal(sent.hash.Sum(nil), received.Sum(nil)) {
 		err = errors.New("the bytes received are not those sent")
 	}
 	if p.Input == "" && c.Monitor != nil && ctx.Err() != nil {
