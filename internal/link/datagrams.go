@@ -49,7 +49,7 @@ func listenUDP(name string, limit int, stats *txStats, log *slog.Logger) (*udpIn
 	in.raw, _ = conn.SyscallConn() // it fails only once closed
 	log.Info("listening for datagrams", "address", conn.LocalAddr().String(), "max_bytes", limit)
 	if _, known := socketDrops(in.raw); !known {
-		log.Warn("this system does not say how many datagrams it drops before txd reads them, so those go uncounted")
+		log.Warn("this system does not say how many datagrams it drops before they are read, so those go uncounted")
 	}
 	datagram := make([]byte, 1<<16)
 	go in.queue.fill(func(buffer []byte) ([]byte, error) {
@@ -89,7 +89,7 @@ func (in *udpInput) next(ctx context.Context, patience time.Duration) (p modem.P
 func (in *udpInput) countKernelDrops() {
 	if total, known := socketDrops(in.raw); known {
 		if more := total - in.kernelDrops.Swap(total); more > 0 {
-			in.log.Warn("the system dropped datagrams before txd could read them: send fewer, or raise net.core.rmem_max",
+			in.log.Warn("the system dropped datagrams before they could be read: send fewer, or raise net.core.rmem_max",
 				"dropped", in.stats.dropped.Add(int64(more)))
 		}
 	}

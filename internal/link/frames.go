@@ -46,9 +46,14 @@ func (r *receiver) handle(f *modem.Frame) {
 			MorePasses: h.MorePasses, Stream: stream, Discard: h.Kind == frame.Test, OK: f.OK, Payload: f.Payload, Soft: f.Soft,
 		},
 		Sample: f.Sample, Samples: f.Samples,
-		Item: reception{f, float64(f.Sample+r.ledger.summary.SamplesLost) / r.info.SampleRateHz, r.afterGap},
+		Item: reception{f, r.timeOf(f), r.afterGap},
 	})
 	r.afterGap = false
+}
+
+// timeOf is in seconds, and counts the samples that were lost.
+func (r *receiver) timeOf(f *modem.Frame) float64 {
+	return float64(f.Sample+r.ledger.summary.SamplesLost) / r.info.SampleRateHz
 }
 
 // earlier returns the soft bits of a frame's last copy.

@@ -26,6 +26,8 @@ var errIdle = errors.New("nothing to send")
 // errCutShort means that an input ended before all of it was sent.
 var errCutShort = fmt.Errorf("%w: the transfer was cut short", run.ErrDataMissing)
 
+var errStandardInputTwice = config.Errorf("--config and --input cannot both read standard input: put one in a file")
+
 // input cuts what is to be sent into numbered packets.
 type input interface {
 	// next returns a packet that is valid until the next call. It returns errIdle

@@ -1,5 +1,5 @@
-// Package link is txd, rxd and polarsk loopback: it joins the modem to a radio
-// on one side and to files, pipes and sockets on the other.
+// Package link is txd, rxd, polarsk loopback and polarsk node: it joins the modem to a
+// radio on one side and to files, pipes, sockets and interfaces on the other.
 //
 // Each entry point stops cleanly when its context ends: it sends or decodes what
 // it already holds, for at most flushGrace, and releases the radio.

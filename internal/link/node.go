@@ -39,7 +39,7 @@ func (n Node) check(configFile string) error {
 	case n.TUN == "" && len(n.Addresses) > 0:
 		return config.Errorf("--address is that of an interface: add --tun NAME")
 	case n.Input == "-" && configFile == "-":
-		return config.Errorf("--config and --input cannot both read standard input: put one in a file")
+		return errStandardInputTwice
 	}
 	return nil
 }
@@ -177,7 +177,7 @@ func (r *receiver) handleTwoWay(f *modem.Frame) {
 	if verdict == arq.Foreign {
 		return
 	}
-	timeS := float64(f.Sample+r.ledger.summary.SamplesLost) / r.info.SampleRateHz
+	timeS := r.timeOf(f)
 	if verdict != arq.Control && r.store.export != nil {
 		r.fail(r.store.export.add(f, timeS))
 	}

@@ -132,7 +132,7 @@ func relay(ctx context.Context, from <-chan os.Signal, to ...chan os.Signal) {
 }
 
 // firstError keeps the earliest failure, which is the cause of the others. Missing
-// data yields to a failure.
+// data yields to any later error.
 func firstError(errs ...error) (first error) {
 	for _, err := range errs {
 		if err != nil && (first == nil || errors.Is(first, run.ErrDataMissing)) {

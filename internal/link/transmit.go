@@ -43,7 +43,7 @@ func (p Payload) check(s config.Settings, configFile string) error {
 	case p.Duration != 0 && p.Tone == "":
 		return config.Errorf("--duration is the length of a --tone")
 	case p.Input == "-" && configFile == "-":
-		return config.Errorf("--config and --input cannot both read standard input: put one in a file")
+		return errStandardInputTwice
 	case p.Input == "" && s.Transmitter.Repeat > 1:
 		return config.Errorf("--repeat needs a file as --input")
 	}

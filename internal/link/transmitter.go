@@ -80,7 +80,7 @@ type transmitter struct {
 	// paced holds a sink without a clock to real time.
 	paced bool
 
-	modes       []modem.Mode // the last is for End frames
+	modes       []modem.Mode // the last is for End frames, or a node's control frames
 	waveform    modem.Waveform
 	modem       *modem.Transmitter
 	calibration calibrator

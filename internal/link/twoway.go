@@ -86,7 +86,7 @@ func TwoWay(ctx context.Context, s config.Settings, p Payload, o Outputs, c Comm
 	case p.Test || filePath(p.Input) != p.Input || filePath(o.Output) != o.Output:
 		return config.Errorf("--two-way sends a file, in simulated time: for datagrams run polarsk node, and for test frames leave it out")
 	case p.Input == "-" && c.ConfigFile == "-":
-		return config.Errorf("--config and --input cannot both read standard input: put one in a file")
+		return errStandardInputTwice
 	}
 	sim, err := s.Simulation(c.Log)
 	if err != nil {

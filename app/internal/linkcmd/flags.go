@@ -1,4 +1,4 @@
-// Package linkcmd is the command lines of txd, rxd and polarsk loopback.
+// Package linkcmd is the command lines of txd, rxd, polarsk loopback and polarsk node.
 package linkcmd
 
 import (
