@@ -58,7 +58,8 @@ type Frame struct {
 	Cut bool
 	// Equalized says that there were echoes or skew to equalize.
 	Equalized bool
-	// Passes is how many times the payload was detected and decoded.
+	// Passes is how many times the payload was detected and decoded. An attempt from earlier
+	// frames' findings that fails is not counted.
 	Passes int
 	// MissingConstellation says that the payload is in a constellation that the
 	// Receiver was not given.

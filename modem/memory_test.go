@@ -43,7 +43,7 @@ func TestHabitsServeMostFramesAndCostNothing(t *testing.T) {
 		"flat":                {air: air{snrDB: 24, cfoHz: 30e3, ppm: 12}},
 		"faults":              {air: air{snrDB: 24, cfoHz: -40e3, dc: 0.2, iqDegrees: 6, iqGainDB: 0.5, leak: 0.1}},
 		"faults beside":       {air{snrDB: 24, cfoHz: 201e3, dc: 0.2, iqDegrees: 6, iqGainDB: 0.5}, 200e3},
-		"moving":              {air: air{snrDB: 24, spinHz: 20, linewidthHz: 20}},
+		"moving":              {air: air{snrDB: 24, spinHz: 60, linewidthHz: 20}},
 		"room":                {air: air{snrDB: 26, room: exponentialRoom(1, 2, 2), cfoHz: 30e3, ppm: 12}},
 		"four channels":       {air: air{snrDB: 22, room: exponentialRoom(2, 4, 1), cfoHz: 30e3}},
 		"echoes and the rest": {air: air{snrDB: 32, echoes: echoes, txSkew: 0.3, spinHz: 5, linewidthHz: 5, cfoHz: -98e3, ppm: 40, dc: 0.1, iqDegrees: 3}},
@@ -57,9 +57,10 @@ func TestHabitsServeMostFramesAndCostNothing(t *testing.T) {
 		}
 		for what, figure := range map[string]func(modem.Frame) float64{
 			"SNR": func(f modem.Frame) float64 { return f.SNRdB }, "EVM": func(f modem.Frame) float64 { return f.EVMdB },
+			"Doppler shift, in octaves,": func(f modem.Frame) float64 { return math.Log2(f.DopplerHz + 30) },
 		} {
 			if a, b := meanOf(got.frames, figure), meanOf(want.frames, figure); math.Abs(a-b) > 0.2 {
-				t.Errorf("%s: the %s is %.2f dB with habits and %.2f without", name, what, a, b)
+				t.Errorf("%s: the %s is %.2f with habits and %.2f without", name, what, a, b)
 			}
 		}
 		if shared, _ := remember(t, w, y, 5, true); !reflect.DeepEqual(figures(shared.frames), figures(got.frames)) {

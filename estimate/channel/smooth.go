@@ -41,9 +41,9 @@ func (w *wiener) addWindow(dst [][]complex64, errorVar []complex64, i, from, to 
 	v := &w.windows[i]
 	var basis [][]complex64
 	first := 0
-	if w.step > 1 {
+	if w.step > 1 && (v.toKnot-v.fromKnot <= knotsAtOnce || 2*w.terms*w.knots() <= storeValues) {
 		basis, first = w.sampled(&v.atKnots, v, w.knotsAt[v.fromKnot:v.toKnot]), from-v.fromKnot
-	} else { // a knot at every symbol would take megabytes, and serves one tap
+	} else { // they would not fit in the store
 		w.places, w.part = w.basis.locate(w.places[:0], w.knotsAt[from:to], v.start, v.length), simd.Rows(w.part, w.terms, to-from)
 		for q, row := range w.part {
 			w.basis.sample(row, q, w.places)

@@ -64,6 +64,9 @@ func (t *Tracker) Track(dst *Track, o *Observation) {
 	t.estimate(true)
 	t.fillH(dst)
 	t.fillError(dst, recalled)
+	if recalled && o.Usual.fading.rung > 0 && t.best.rung > 0 { // the margin is not the channel's
+		dst.Doppler = t.wiener.doppler(o.Usual.fading)
+	}
 }
 
 // Smooth replaces each sounding's H with the estimate at its time.
