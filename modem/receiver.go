@@ -210,6 +210,12 @@ func (r *Receiver) Pause() {
 // Flush ends the stream, and reports every frame that began in it. Samples
 // written afterwards start a new one.
 func (r *Receiver) Flush() {
+	r.Gap()
+	r.memory = memory{}
+}
+
+// Gap says that samples were lost here. No frame is read across it.
+func (r *Receiver) Gap() {
 	if len(r.partial[0]) > 0 {
 		r.takePartial()
 	}
@@ -228,11 +234,7 @@ func (r *Receiver) Flush() {
 	r.repairer.reset(r.repairer.repairs)
 	r.surveyor.keep(0)
 	r.Drain()
-	r.memory = memory{}
 }
-
-// Gap says that samples were lost here. No frame is read across it.
-func (r *Receiver) Gap() { r.Flush() }
 
 // SetSinglePass gives up, or takes up again, the extra passes over frames that
 // fail their CRC. A replay matches if it makes the change after as many samples.

@@ -208,8 +208,12 @@ func (a *Acquirer) tryClocks() (frontend.Lock, frame.Header, error) {
 func (a *Acquirer) readHeader() (frame.Header, error) {
 	a.sample(leadSymbols, 0)
 	h, err := a.header.read(a.y, a.preamble)
-	if errors.Is(err, frame.ErrHeader) {
-		return a.echoes.read(a.front, &a.header, a.preamble)
+	if err == nil {
+		return h, nil
+	}
+	// Echoes can make the same wrong header of every flat reading.
+	if equalized, failure := a.echoes.read(a.front, &a.header, a.preamble); !errors.Is(failure, frame.ErrHeader) {
+		return equalized, failure
 	}
 	return h, err
 }

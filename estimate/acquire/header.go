@@ -48,7 +48,7 @@ func (hr *headerReader) read(y [][]complex64, preamble frame.Symbols) (frame.Hea
 		hr.combine(run, 1)
 	}
 	var last reading
-	if last.settles(hr.decoder.Decode(&hr.symbols, false)) {
+	if last.settles(hr.decoder.Decode(&hr.symbols, false)) || last.settles(hr.decoder.Decode(&hr.symbols, true)) {
 		return last.header, last.err
 	}
 	if hr.followDrift(); last.settles(hr.decoder.Decode(&hr.symbols, true)) {
