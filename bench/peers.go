@@ -12,12 +12,21 @@ import (
 // peers are the programs in bench/peers. Each runs when it is first asked for.
 type peers struct {
 	liquid, liquidIdle, gnuRadio func() peer
+	runLiquid                    func() peer // once more each time
 }
 
 // peer holds the best of each figure that a program printed.
 type peer struct {
 	name    string
 	figures map[string]float64 // empty if it could not run
+}
+
+// best returns q with the better of each figure.
+func (p peer) best(q peer) peer {
+	for key, value := range q.figures {
+		q.figures[key] = max(value, p.figures[key])
+	}
+	return q
 }
 
 type peerSpec struct {
@@ -39,6 +48,7 @@ func (b *bench) preparePeers() {
 	}
 	// The slow ones run once, as each already prints a median.
 	b.liquid, b.liquidIdle = once(liquid("link", b.runs)), once(liquid("idle", 1))
+	b.runLiquid = func() peer { return b.runPeer(liquid("link", 1)) }
 	b.gnuRadio = once(peerSpec{
 		name: "GNU Radio", debianPackage: "gnuradio", about: "a QPSK synchronization chain, and the K=7 Viterbi decoder.",
 		command: command{args: []string{cmp.Or(os.Getenv("PYTHON"), "python3"), "bench/peers/gr_bench.py"}}, runs: 1,

@@ -35,7 +35,7 @@ func (b *bench) receiveMsps(air recording, rxd command) (float64, error) {
 }
 
 func (b *bench) receive(c channel) error {
-	air, err := b.record(c, b.payloadBytes)
+	air, err := b.record("air", c, b.payloadBytes)
 	if err != nil {
 		return err
 	}
@@ -53,7 +53,7 @@ func (b *bench) receivePortably(c channel) error {
 	if b.portable == "" {
 		return nil
 	}
-	air, err := b.record(c, b.payloadBytes/10)
+	air, err := b.record("air", c, b.payloadBytes/10)
 	if err != nil {
 		return err
 	}
@@ -69,7 +69,7 @@ func (b *bench) receivePortably(c channel) error {
 
 func (b *bench) search(c channel) error {
 	c.Sim.TX.GainDB = []float64{-100} // far below the noise
-	air, err := b.record(c, b.payloadBytes)
+	air, err := b.record("air", c, b.payloadBytes)
 	if err != nil {
 		return err
 	}

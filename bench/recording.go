@@ -60,11 +60,11 @@ type recording struct {
 func (r recording) files() []string { return []string{r.base + ".sigmf-data", r.base + ".sigmf-meta"} }
 
 // record sends so many bytes from txd through a channel. The caller removes the files.
-func (b *bench) record(c channel, bytes int) (r recording, err error) {
+func (b *bench) record(name string, c channel, bytes int) (r recording, err error) {
 	if r.payload, err = b.writePayload(bytes); err != nil {
 		return r, err
 	}
-	r.base = b.path(fmt.Sprint("air-", bytes))
+	r.base = b.path(name)
 	device, err := sigmf.Open(c.datatype+":"+r.files()[0], sigmf.Options{})
 	if err != nil {
 		return r, err

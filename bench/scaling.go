@@ -28,8 +28,8 @@ func (b *bench) scaling() error {
 	// Nodes run in real time, and an export briefly takes four times the space of its samples.
 	bytes, room := b.payloadBytes/4, flat.inRoom().at(26)
 	room.datatype = "ci16_le"
-	short, err1 := b.record(room, bytes/10)
-	long, err2 := b.record(room, bytes)
+	short, err1 := b.record("short", room, bytes/10)
+	long, err2 := b.record("long", room, bytes)
 	if err := cmp.Or(err1, err2); err != nil {
 		return err
 	}

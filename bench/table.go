@@ -23,61 +23,84 @@ func (b *bench) channelTable() error {
 	if err != nil {
 		return err
 	}
-	b.row("Recording", "SNR, dB", "Delivered", "Passes", "Mbit/CPU-s", "x liquid-dsp", "Target", "Read", "Search", "Estimate", "Detect", "Decode", "Rest", "Serial")
-	for _, row := range []struct {
-		name, target string
-		channel
-	}{
-		{"flat, with offsets", "13", flat},
-		{"every fault, ci16", "7", flat.withEveryFault().at(32)},
-		{"room, spread 2 symbols", "5", room.at(26)},
-		{fmt.Sprintf("room, capacity + %g dB", aboveCapacityDB), "-", room.at(capacityDB + aboveCapacityDB)},
-	} {
-		if err := b.channelRow(row.name, row.target, row.channel); err != nil {
+	rows := []*tableRow{
+		{name: "flat, with offsets", target: "13", channel: flat},
+		{name: "every fault, ci16", target: "7", channel: flat.withEveryFault().at(32)},
+		{name: "room, spread 2 symbols", target: "5", channel: room.at(26)},
+		{name: fmt.Sprintf("room, capacity + %g dB", aboveCapacityDB), target: "-", channel: room.at(capacityDB + aboveCapacityDB)},
+	}
+	for i, row := range rows {
+		if row.air, err = b.record(fmt.Sprint("row-", i), row.channel, tableFrames*row.PayloadBytes); err != nil {
+			return err
+		}
+		if row.delivered, row.passes, err = b.countFrames(row.air); err != nil {
 			return err
 		}
 	}
-	if mbps, ok := b.liquid().figures["rx_mbps"]; ok {
+	// A shared machine's speed swings over seconds, so all take turns.
+	liquid := peer{}
+	for range b.runs {
+		liquid = liquid.best(b.runLiquid())
+		for _, row := range rows {
+			if err := b.timeRow(row); err != nil {
+				return err
+			}
+		}
+	}
+	b.liquid = func() peer { return liquid }
+	b.row("Recording", "SNR, dB", "Delivered", "Passes", "Mbit/CPU-s", "x liquid-dsp", "Target", "Read", "Search", "Estimate", "Detect", "Decode", "Rest", "Serial")
+	for _, row := range rows {
+		if err := cmp.Or(b.printRow(row), remove(row.air.files()...)); err != nil {
+			return err
+		}
+	}
+	if mbps, ok := liquid.figures["rx_mbps"]; ok {
 		b.row("liquid-dsp", "40", "", "", fmt.Sprintf("%.2f", mbps), "1")
 	}
 	return nil
 }
 
-func (b *bench) channelRow(name, target string, c channel) error {
-	air, err := b.record(c, tableFrames*c.PayloadBytes)
+type tableRow struct {
+	name, target string
+	channel
+	air       recording
+	delivered int
+	passes    float64
+	best      result
+}
+
+// timeRow runs rxd once more, and keeps the best run.
+func (b *bench) timeRow(row *tableRow) error {
+	rxd := b.rxd(row.air, 1, "--verbose")
+	rxd.mayMiss = row.delivered < tableFrames
+	r, err := b.run(rxd)
+	if row.best.cpu == 0 || r.cpu < row.best.cpu {
+		row.best = r
+	}
+	if err != nil || rxd.mayMiss {
+		return err
+	}
+	return row.air.arrived(b.path("output"))
+}
+
+func (b *bench) printRow(row *tableRow) error {
+	shares, err := profile(row.best)
 	if err != nil {
 		return err
 	}
-	delivered, passes, err := b.countFrames(air)
-	if err != nil {
-		return err
-	}
-	rxd := b.rxd(air, 1, "--verbose")
-	rxd.mayMiss = delivered < tableFrames
-	r, err := b.best(rxd, byCPU)
-	if err == nil && !rxd.mayMiss {
-		err = air.arrived(b.path("output"))
-	}
-	if err != nil {
-		return err
-	}
-	shares, err := profile(r)
-	if err != nil {
-		return err
-	}
-	if r.wall > r.cpu*6/5 {
+	if row.best.wall > row.best.cpu*6/5 {
 		b.note("Other work took turns on rxd's core, so the shares of its stages are rough.")
 	}
-	mbps := float64(8*delivered*c.PayloadBytes) / 1e6 / r.cpu.Seconds()
+	mbps := float64(8*row.delivered*row.PayloadBytes) / 1e6 / row.best.cpu.Seconds()
 	cells := []string{
-		name, fmt.Sprintf("%.1f", c.Sim.SNRdB), fmt.Sprint(delivered), fmt.Sprintf("%.2f", passes),
-		fmt.Sprintf("%.1f", mbps), b.liquid().multiple("rx_mbps", mbps), target,
+		row.name, fmt.Sprintf("%.1f", row.Sim.SNRdB), fmt.Sprint(row.delivered), fmt.Sprintf("%.2f", row.passes),
+		fmt.Sprintf("%.1f", mbps), b.liquid().multiple("rx_mbps", mbps), row.target,
 	}
 	for _, share := range shares {
 		cells = append(cells, fmt.Sprintf("%.0f%%", 100*share))
 	}
 	b.row(cells...)
-	return remove(air.files()...)
+	return nil
 }
 
 // countFrames takes a run of its own, because the log costs time.

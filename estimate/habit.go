@@ -47,8 +47,8 @@ func (d *Demodulator) Habit() Habit {
 // false if the frame shows otherwise: whatever the habit leaves out is then seen as noise. A
 // frame that fails to decode should be given to Demodulate too.
 func (d *Demodulator) Resume(x [][]complex64, lock Lock, h frame.Header, habit *Habit) (polarsk.Batch, bool) {
-	// Two frames' measurements of the same noise differ by about 8%.
-	const tolerance = 1.3
+	// Two frames' measurements of the same noise differ by about 9%.
+	const tolerance = 1.35
 	if !lock.ClockKnown || habit.layout != h.Layout() {
 		return polarsk.Batch{}, false
 	}
