@@ -56,7 +56,8 @@ func (d *Demodulator) Resume(x [][]complex64, lock Lock, h frame.Header, habit *
 		lock.Carrier = habit.carrier
 	}
 	d.begin(x, lock, h)
-	if d.front.Assume(&habit.faults); d.front.RemoveSteps() {
+	// Without echoes, the pilots show any step in a channel's gain.
+	if d.front.Assume(&habit.faults); habit.dispersive && d.front.RemoveSteps() {
 		return polarsk.Batch{}, false
 	}
 	d.symbols.addLeakage(habit.leakage)

@@ -1,8 +1,10 @@
 package channel
 
 import (
+	"cmp"
 	"math"
 	"math/cmplx"
+	"slices"
 	"sync"
 
 	"gonum.org/v1/gonum/floats"
@@ -48,56 +50,73 @@ var clarkeBases = func() (bases [widestRung + 1]func() *clarkeBasis) {
 	return bases
 }()
 
-func newClarkeBasis(cycles float64) *clarkeBasis {
-	const (
-		pointsPerCycle = 160 // straight lines between them are within -74 dB
-		weakest        = 1e-9
-	)
-	// Rays at Chebyshev nodes give J₀ to rounding error once there are this many.
-	// Each has a cosine and a sine about the middle of the span.
-	rays := int(math.Pi*cycles/2) + 8
-	shift := func(i int) float64 { return cycles * math.Cos(math.Pi*(float64(i/2)+0.5)/float64(2*rays)) }
+// clarkeTerm is a function of a clarkeBasis, as a sum of the rays' cosines or of their sines.
+type clarkeTerm struct {
+	power   float64
+	odd     bool
+	weights []float64
+}
+
+// clarkeTerms returns the strongest terms first. Cosines and sines about the middle of the span
+// are orthogonal, so each kind has an eigenproblem of its own.
+func clarkeTerms(shifts []float64) (terms []clarkeTerm) {
+	const weakest = 1e-9
 	sinc := func(x float64) float64 {
 		if x == 0 {
 			return 1
 		}
 		return math.Sin(math.Pi*x) / (math.Pi * x)
 	}
-	gram := mat.NewSymDense(2*rays, nil)
-	for i := range 2 * rays {
-		for j := i; j < 2*rays; j += 2 {
-			gram.SetSym(i, j, (sinc(shift(i)-shift(j))+float64(1-i%2*2)*sinc(shift(i)+shift(j)))/float64(2*rays))
+	rays := len(shifts)
+	for _, sign := range [...]float64{1, -1} {
+		gram := mat.NewSymDense(rays, nil)
+		for i, a := range shifts {
+			for j, b := range shifts[:i+1] {
+				gram.SetSym(i, j, (sinc(a-b)+sign*sinc(a+b))/float64(2*rays))
+			}
+		}
+		var eigen mat.EigenSym
+		var vectors mat.Dense
+		if !eigen.Factorize(gram, true) {
+			panic("channel: no eigenvectors for Clarke's correlation")
+		}
+		eigen.VectorsTo(&vectors)
+		for q, power := range eigen.Values(nil) {
+			if power > weakest {
+				terms = append(terms, clarkeTerm{power, sign < 0, mat.Col(nil, q, &vectors)})
+			}
 		}
 	}
-	var eigen mat.EigenSym
-	var vectors mat.Dense
-	if !eigen.Factorize(gram, true) {
-		panic("channel: no eigenvectors for Clarke's correlation")
-	}
-	eigen.VectorsTo(&vectors)
+	slices.SortFunc(terms, func(a, b clarkeTerm) int { return cmp.Compare(b.power, a.power) })
+	return terms[:min(len(terms), maxTerms-1)]
+}
 
-	b := new(clarkeBasis)
-	values := eigen.Values(nil)
-	for q := len(values) - 1; q >= 0 && values[q] > weakest && len(b.power) < maxTerms-1; q-- {
-		b.power = append(b.power, values[q])
+func newClarkeBasis(cycles float64) *clarkeBasis {
+	const pointsPerCycle = 160 // straight lines between them are within -74 dB
+	// Rays at Chebyshev nodes give J₀ to rounding error once there are this many.
+	rays, points := int(math.Pi*cycles/2)+8, 129+int(pointsPerCycle*cycles)
+	shifts, waves, turns := make([]float64, rays), make([]complex128, rays), make([]complex128, rays)
+	for i := range shifts {
+		shifts[i] = cycles * math.Cos(math.Pi*(float64(i)+0.5)/float64(2*rays))
+		waves[i], turns[i] = cmplx.Rect(1/math.Sqrt(float64(rays)), -math.Pi*shifts[i]), cmplx.Rect(1, 2*math.Pi*shifts[i]/float64(points-1))
 	}
-	points := 129 + int(pointsPerCycle*cycles)
-	b.points, b.functions = points, simd.Rows(b.functions, len(b.power), points)
-	waves, turns := make([]complex128, rays), make([]complex128, rays)
-	for i := range waves {
-		waves[i], turns[i] = cmplx.Rect(1/math.Sqrt(float64(rays)), -math.Pi*shift(2*i)), cmplx.Rect(1, 2*math.Pi*shift(2*i)/float64(points-1))
+	terms := clarkeTerms(shifts)
+	b := &clarkeBasis{points: points, functions: simd.Rows[float32](nil, len(terms), points)}
+	for _, term := range terms {
+		b.power = append(b.power, term.power)
 	}
-	weights := make([][]float64, len(b.functions))
-	for q := range weights {
-		weights[q] = mat.Col(nil, len(values)-1-q, &vectors)
-	}
-	parts := make([]float64, 2*rays)
-	for p := range points {
+	cosines, sines := make([]float64, rays), make([]float64, rays)
+	for p := range (points + 1) / 2 {
 		for i, wave := range waves {
-			parts[2*i], parts[2*i+1], waves[i] = real(wave), imag(wave), wave*turns[i]
+			cosines[i], sines[i], waves[i] = real(wave), imag(wave), wave*turns[i]
 		}
 		for q, f := range b.functions {
-			f[p] = float32(floats.Dot(parts, weights[q]))
+			parts, mirror := cosines, float32(1)
+			if terms[q].odd {
+				parts, mirror = sines, -1
+			}
+			f[p] = float32(floats.Dot(parts, terms[q].weights))
+			f[points-1-p] = mirror * f[p]
 		}
 	}
 	return b

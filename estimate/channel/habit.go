@@ -104,14 +104,14 @@ func (e *Estimator) setWindow(p *Profile) {
 	}
 	n := e.belief.Len()
 	from := last + EarliestTap
-	to := from + (n-last+first)&^3
+	to := from + (n-last+first)&^7
 	e.weight, e.product = simd.Resized(e.weight, len(e.Residual[0])), simd.Resized(e.product, len(e.Residual[0]))
 	clear(e.weight)
 	simd.Ramp(e.weight[Lead+from:Lead+to], 1, 0)
 	e.level, e.lessons = 1, simd.Resized(e.lessons, len(e.Taps))
 	for i, t := range e.Taps {
 		start, l := max(0, from-t.Delay), &e.lessons[i]
-		l.symbols = algebra.Part(e.belief.Mean, start, start+(min(n, to-t.Delay)-start)&^3)
+		l.symbols = algebra.Part(e.belief.Mean, start, start+(min(n, to-t.Delay)-start)&^7)
 		l.weighted, l.at = l.symbols, Lead+t.Delay+start
 		l.prepare(algebra.Hermitian{})
 	}

@@ -8,13 +8,6 @@ const assembly = AVX2
 
 var useAsm = cpu.X86.HasAVX2 && cpu.X86.HasFMA
 
-// useWide adds AVX-512 for the one kernel that AVX2's arithmetic limits.
-var useWide = cpu.X86.HasAVX512F
+var useWide = useAsm && cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ
 
-func halve32(dst, src, bank []complex64, length, phases int, pos, step uint64) {
-	if useWide {
-		halve32WideAsm(dst, src, bank, length, phases, pos, step)
-	} else {
-		halve32Asm(dst, src, bank, length, phases, pos, step)
-	}
-}
+var ringsSoftWide = [33]ringSoftKernel{2: ringsSoft2WideAsm, 4: ringsSoft4WideAsm, 8: ringsSoft8WideAsm, 16: ringsSoft16WideAsm, 32: ringsSoft32WideAsm}

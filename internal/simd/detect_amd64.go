@@ -29,6 +29,11 @@ func ringsHard2Asm(inner *float32, outer *float32, cross *float32, vectors int, 
 //go:noescape
 func ringsSoft2Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
+// ringsSoft2WideAsm is ringTree.softGo for M=2.
+//
+//go:noescape
+func ringsSoft2WideAsm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+
 // ringsHard4Asm decides as ringTree.hardGo does for M=4, but enters every branch.
 //
 //go:noescape
@@ -38,6 +43,11 @@ func ringsHard4Asm(inner *float32, outer *float32, cross *float32, vectors int, 
 //
 //go:noescape
 func ringsSoft4Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+
+// ringsSoft4WideAsm is ringTree.softGo for M=4.
+//
+//go:noescape
+func ringsSoft4WideAsm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
 // ringsHard8Asm decides as ringTree.hardGo does for M=8, but enters every branch.
 //
@@ -49,6 +59,11 @@ func ringsHard8Asm(inner *float32, outer *float32, cross *float32, vectors int, 
 //go:noescape
 func ringsSoft8Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
+// ringsSoft8WideAsm is ringTree.softGo for M=8.
+//
+//go:noescape
+func ringsSoft8WideAsm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+
 // ringsHard16Asm decides as ringTree.hardGo does for M=16, but enters every branch.
 //
 //go:noescape
@@ -59,6 +74,11 @@ func ringsHard16Asm(inner *float32, outer *float32, cross *float32, vectors int,
 //go:noescape
 func ringsSoft16Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
+// ringsSoft16WideAsm is ringTree.softGo for M=16.
+//
+//go:noescape
+func ringsSoft16WideAsm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+
 // ringsHard32Asm decides as ringTree.hardGo does for M=32, but enters every branch.
 //
 //go:noescape
@@ -68,6 +88,11 @@ func ringsHard32Asm(inner *float32, outer *float32, cross *float32, vectors int,
 //
 //go:noescape
 func ringsSoft32Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+
+// ringsSoft32WideAsm is ringTree.softGo for M=32.
+//
+//go:noescape
+func ringsSoft32WideAsm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
 
 // gridsHardAsm is gridTree.hardGo.
 //

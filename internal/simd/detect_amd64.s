@@ -4,344 +4,6 @@
 
 #include "textflag.h"
 
-DATA detectConstants<>+0(SB)/8, $0x7fffffff7fffffff
-DATA detectConstants<>+8(SB)/8, $0x7fffffff7fffffff
-DATA detectConstants<>+16(SB)/8, $0x7fffffff7fffffff
-DATA detectConstants<>+24(SB)/8, $0x7fffffff7fffffff
-DATA detectConstants<>+32(SB)/8, $0xff800000ff800000
-DATA detectConstants<>+40(SB)/8, $0xff800000ff800000
-DATA detectConstants<>+48(SB)/8, $0xff800000ff800000
-DATA detectConstants<>+56(SB)/8, $0xff800000ff800000
-DATA detectConstants<>+64(SB)/8, $0x7645371976453719
-DATA detectConstants<>+72(SB)/8, $0x7645371976453719
-DATA detectConstants<>+80(SB)/8, $0x7645371976453719
-DATA detectConstants<>+88(SB)/8, $0x7645371976453719
-DATA detectConstants<>+96(SB)/8, $0x0000000000000000
-DATA detectConstants<>+104(SB)/8, $0x0000000000000000
-DATA detectConstants<>+112(SB)/8, $0x0000000000000000
-DATA detectConstants<>+120(SB)/8, $0x0000000000000000
-DATA detectConstants<>+128(SB)/8, $0x0000000100000001
-DATA detectConstants<>+136(SB)/8, $0x0000000100000001
-DATA detectConstants<>+144(SB)/8, $0x0000000100000001
-DATA detectConstants<>+152(SB)/8, $0x0000000100000001
-DATA detectConstants<>+160(SB)/8, $0xbf8000003f800000
-DATA detectConstants<>+168(SB)/8, $0x0000000000000000
-DATA detectConstants<>+176(SB)/8, $0x0000000000000000
-DATA detectConstants<>+184(SB)/8, $0x0000000000000000
-DATA detectConstants<>+192(SB)/8, $0x250d313200000000
-DATA detectConstants<>+200(SB)/8, $0x0000000000000000
-DATA detectConstants<>+208(SB)/8, $0x0000000000000000
-DATA detectConstants<>+216(SB)/8, $0x0000000000000000
-DATA detectConstants<>+224(SB)/8, $0x0000000300000003
-DATA detectConstants<>+232(SB)/8, $0x0000000300000003
-DATA detectConstants<>+240(SB)/8, $0x0000000300000003
-DATA detectConstants<>+248(SB)/8, $0x0000000300000003
-DATA detectConstants<>+256(SB)/8, $0x0000000200000002
-DATA detectConstants<>+264(SB)/8, $0x0000000200000002
-DATA detectConstants<>+272(SB)/8, $0x0000000200000002
-DATA detectConstants<>+280(SB)/8, $0x0000000200000002
-DATA detectConstants<>+288(SB)/8, $0x248d31323f800000
-DATA detectConstants<>+296(SB)/8, $0xbf800000a553c9ca
-DATA detectConstants<>+304(SB)/8, $0x0000000000000000
-DATA detectConstants<>+312(SB)/8, $0x0000000000000000
-DATA detectConstants<>+320(SB)/8, $0x3f80000000000000
-DATA detectConstants<>+328(SB)/8, $0x250d3132bf800000
-DATA detectConstants<>+336(SB)/8, $0x0000000000000000
-DATA detectConstants<>+344(SB)/8, $0x0000000000000000
-DATA detectConstants<>+352(SB)/8, $0x3f3504f33f3504f3
-DATA detectConstants<>+360(SB)/8, $0x3f3504f33f3504f3
-DATA detectConstants<>+368(SB)/8, $0x3f3504f33f3504f3
-DATA detectConstants<>+376(SB)/8, $0x3f3504f33f3504f3
-DATA detectConstants<>+384(SB)/8, $0x0000000600000006
-DATA detectConstants<>+392(SB)/8, $0x0000000600000006
-DATA detectConstants<>+400(SB)/8, $0x0000000600000006
-DATA detectConstants<>+408(SB)/8, $0x0000000600000006
-DATA detectConstants<>+416(SB)/8, $0x0000000500000005
-DATA detectConstants<>+424(SB)/8, $0x0000000500000005
-DATA detectConstants<>+432(SB)/8, $0x0000000500000005
-DATA detectConstants<>+440(SB)/8, $0x0000000500000005
-DATA detectConstants<>+448(SB)/8, $0xbf3504f3bf3504f3
-DATA detectConstants<>+456(SB)/8, $0xbf3504f3bf3504f3
-DATA detectConstants<>+464(SB)/8, $0xbf3504f3bf3504f3
-DATA detectConstants<>+472(SB)/8, $0xbf3504f3bf3504f3
-DATA detectConstants<>+480(SB)/8, $0x0000000700000007
-DATA detectConstants<>+488(SB)/8, $0x0000000700000007
-DATA detectConstants<>+496(SB)/8, $0x0000000700000007
-DATA detectConstants<>+504(SB)/8, $0x0000000700000007
-DATA detectConstants<>+512(SB)/8, $0x0000000400000004
-DATA detectConstants<>+520(SB)/8, $0x0000000400000004
-DATA detectConstants<>+528(SB)/8, $0x0000000400000004
-DATA detectConstants<>+536(SB)/8, $0x0000000400000004
-DATA detectConstants<>+544(SB)/8, $0x3f3504f33f800000
-DATA detectConstants<>+552(SB)/8, $0x248d3132bf3504f3
-DATA detectConstants<>+560(SB)/8, $0xa553c9ca3f3504f3
-DATA detectConstants<>+568(SB)/8, $0xbf3504f3bf800000
-DATA detectConstants<>+576(SB)/8, $0x3f3504f300000000
-DATA detectConstants<>+584(SB)/8, $0x3f8000003f3504f3
-DATA detectConstants<>+592(SB)/8, $0xbf800000bf3504f3
-DATA detectConstants<>+600(SB)/8, $0xbf3504f3250d3132
-DATA detectConstants<>+608(SB)/8, $0x3f6c835e3f6c835e
-DATA detectConstants<>+616(SB)/8, $0x3f6c835e3f6c835e
-DATA detectConstants<>+624(SB)/8, $0x3f6c835e3f6c835e
-DATA detectConstants<>+632(SB)/8, $0x3f6c835e3f6c835e
-DATA detectConstants<>+640(SB)/8, $0x3ec3ef153ec3ef15
-DATA detectConstants<>+648(SB)/8, $0x3ec3ef153ec3ef15
-DATA detectConstants<>+656(SB)/8, $0x3ec3ef153ec3ef15
-DATA detectConstants<>+664(SB)/8, $0x3ec3ef153ec3ef15
-DATA detectConstants<>+672(SB)/8, $0x0000000c0000000c
-DATA detectConstants<>+680(SB)/8, $0x0000000c0000000c
-DATA detectConstants<>+688(SB)/8, $0x0000000c0000000c
-DATA detectConstants<>+696(SB)/8, $0x0000000c0000000c
-DATA detectConstants<>+704(SB)/8, $0x0000000a0000000a
-DATA detectConstants<>+712(SB)/8, $0x0000000a0000000a
-DATA detectConstants<>+720(SB)/8, $0x0000000a0000000a
-DATA detectConstants<>+728(SB)/8, $0x0000000a0000000a
-DATA detectConstants<>+736(SB)/8, $0xbec3ef15bec3ef15
-DATA detectConstants<>+744(SB)/8, $0xbec3ef15bec3ef15
-DATA detectConstants<>+752(SB)/8, $0xbec3ef15bec3ef15
-DATA detectConstants<>+760(SB)/8, $0xbec3ef15bec3ef15
-DATA detectConstants<>+768(SB)/8, $0x0000000d0000000d
-DATA detectConstants<>+776(SB)/8, $0x0000000d0000000d
-DATA detectConstants<>+784(SB)/8, $0x0000000d0000000d
-DATA detectConstants<>+792(SB)/8, $0x0000000d0000000d
-DATA detectConstants<>+800(SB)/8, $0x0000000b0000000b
-DATA detectConstants<>+808(SB)/8, $0x0000000b0000000b
-DATA detectConstants<>+816(SB)/8, $0x0000000b0000000b
-DATA detectConstants<>+824(SB)/8, $0x0000000b0000000b
-DATA detectConstants<>+832(SB)/8, $0x0000000f0000000f
-DATA detectConstants<>+840(SB)/8, $0x0000000f0000000f
-DATA detectConstants<>+848(SB)/8, $0x0000000f0000000f
-DATA detectConstants<>+856(SB)/8, $0x0000000f0000000f
-DATA detectConstants<>+864(SB)/8, $0x0000000900000009
-DATA detectConstants<>+872(SB)/8, $0x0000000900000009
-DATA detectConstants<>+880(SB)/8, $0x0000000900000009
-DATA detectConstants<>+888(SB)/8, $0x0000000900000009
-DATA detectConstants<>+896(SB)/8, $0x0000000e0000000e
-DATA detectConstants<>+904(SB)/8, $0x0000000e0000000e
-DATA detectConstants<>+912(SB)/8, $0x0000000e0000000e
-DATA detectConstants<>+920(SB)/8, $0x0000000e0000000e
-DATA detectConstants<>+928(SB)/8, $0x0000000800000008
-DATA detectConstants<>+936(SB)/8, $0x0000000800000008
-DATA detectConstants<>+944(SB)/8, $0x0000000800000008
-DATA detectConstants<>+952(SB)/8, $0x0000000800000008
-DATA detectConstants<>+960(SB)/8, $0x3f6c835e3f800000
-DATA detectConstants<>+968(SB)/8, $0x3f3504f33ec3ef15
-DATA detectConstants<>+976(SB)/8, $0xbf3504f3bf6c835e
-DATA detectConstants<>+984(SB)/8, $0xbec3ef15248d3132
-DATA detectConstants<>+992(SB)/8, $0x3f3504f33f6c835e
-DATA detectConstants<>+1000(SB)/8, $0x3ec3ef15a553c9ca
-DATA detectConstants<>+1008(SB)/8, $0xbf6c835ebf800000
-DATA detectConstants<>+1016(SB)/8, $0xbf3504f3bec3ef15
-DATA detectConstants<>+1024(SB)/8, $0x3ec3ef1500000000
-DATA detectConstants<>+1032(SB)/8, $0x3f3504f33f6c835e
-DATA detectConstants<>+1040(SB)/8, $0x3f3504f33ec3ef15
-DATA detectConstants<>+1048(SB)/8, $0x3f6c835e3f800000
-DATA detectConstants<>+1056(SB)/8, $0xbf3504f3bec3ef15
-DATA detectConstants<>+1064(SB)/8, $0xbf6c835ebf800000
-DATA detectConstants<>+1072(SB)/8, $0xbec3ef15250d3132
-DATA detectConstants<>+1080(SB)/8, $0xbf3504f3bf6c835e
-DATA detectConstants<>+1088(SB)/8, $0xbf6c835ebf6c835e
-DATA detectConstants<>+1096(SB)/8, $0xbf6c835ebf6c835e
-DATA detectConstants<>+1104(SB)/8, $0xbf6c835ebf6c835e
-DATA detectConstants<>+1112(SB)/8, $0xbf6c835ebf6c835e
-DATA detectConstants<>+1120(SB)/8, $0x3f7b14be3f7b14be
-DATA detectConstants<>+1128(SB)/8, $0x3f7b14be3f7b14be
-DATA detectConstants<>+1136(SB)/8, $0x3f7b14be3f7b14be
-DATA detectConstants<>+1144(SB)/8, $0x3f7b14be3f7b14be
-DATA detectConstants<>+1152(SB)/8, $0x3e47c5c23e47c5c2
-DATA detectConstants<>+1160(SB)/8, $0x3e47c5c23e47c5c2
-DATA detectConstants<>+1168(SB)/8, $0x3e47c5c23e47c5c2
-DATA detectConstants<>+1176(SB)/8, $0x3e47c5c23e47c5c2
-DATA detectConstants<>+1184(SB)/8, $0x3f54db313f54db31
-DATA detectConstants<>+1192(SB)/8, $0x3f54db313f54db31
-DATA detectConstants<>+1200(SB)/8, $0x3f54db313f54db31
-DATA detectConstants<>+1208(SB)/8, $0x3f54db313f54db31
-DATA detectConstants<>+1216(SB)/8, $0x3f0e39da3f0e39da
-DATA detectConstants<>+1224(SB)/8, $0x3f0e39da3f0e39da
-DATA detectConstants<>+1232(SB)/8, $0x3f0e39da3f0e39da
-DATA detectConstants<>+1240(SB)/8, $0x3f0e39da3f0e39da
-DATA detectConstants<>+1248(SB)/8, $0x0000001800000018
-DATA detectConstants<>+1256(SB)/8, $0x0000001800000018
-DATA detectConstants<>+1264(SB)/8, $0x0000001800000018
-DATA detectConstants<>+1272(SB)/8, $0x0000001800000018
-DATA detectConstants<>+1280(SB)/8, $0x0000001400000014
-DATA detectConstants<>+1288(SB)/8, $0x0000001400000014
-DATA detectConstants<>+1296(SB)/8, $0x0000001400000014
-DATA detectConstants<>+1304(SB)/8, $0x0000001400000014
-DATA detectConstants<>+1312(SB)/8, $0xbe47c5c2be47c5c2
-DATA detectConstants<>+1320(SB)/8, $0xbe47c5c2be47c5c2
-DATA detectConstants<>+1328(SB)/8, $0xbe47c5c2be47c5c2
-DATA detectConstants<>+1336(SB)/8, $0xbe47c5c2be47c5c2
-DATA detectConstants<>+1344(SB)/8, $0x0000001900000019
-DATA detectConstants<>+1352(SB)/8, $0x0000001900000019
-DATA detectConstants<>+1360(SB)/8, $0x0000001900000019
-DATA detectConstants<>+1368(SB)/8, $0x0000001900000019
-DATA detectConstants<>+1376(SB)/8, $0x0000001500000015
-DATA detectConstants<>+1384(SB)/8, $0x0000001500000015
-DATA detectConstants<>+1392(SB)/8, $0x0000001500000015
-DATA detectConstants<>+1400(SB)/8, $0x0000001500000015
-DATA detectConstants<>+1408(SB)/8, $0x0000001b0000001b
-DATA detectConstants<>+1416(SB)/8, $0x0000001b0000001b
-DATA detectConstants<>+1424(SB)/8, $0x0000001b0000001b
-DATA detectConstants<>+1432(SB)/8, $0x0000001b0000001b
-DATA detectConstants<>+1440(SB)/8, $0x0000001700000017
-DATA detectConstants<>+1448(SB)/8, $0x0000001700000017
-DATA detectConstants<>+1456(SB)/8, $0x0000001700000017
-DATA detectConstants<>+1464(SB)/8, $0x0000001700000017
-DATA detectConstants<>+1472(SB)/8, $0x0000001a0000001a
-DATA detectConstants<>+1480(SB)/8, $0x0000001a0000001a
-DATA detectConstants<>+1488(SB)/8, $0x0000001a0000001a
-DATA detectConstants<>+1496(SB)/8, $0x0000001a0000001a
-DATA detectConstants<>+1504(SB)/8, $0x0000001600000016
-DATA detectConstants<>+1512(SB)/8, $0x0000001600000016
-DATA detectConstants<>+1520(SB)/8, $0x0000001600000016
-DATA detectConstants<>+1528(SB)/8, $0x0000001600000016
-DATA detectConstants<>+1536(SB)/8, $0x0000001e0000001e
-DATA detectConstants<>+1544(SB)/8, $0x0000001e0000001e
-DATA detectConstants<>+1552(SB)/8, $0x0000001e0000001e
-DATA detectConstants<>+1560(SB)/8, $0x0000001e0000001e
-DATA detectConstants<>+1568(SB)/8, $0x0000001200000012
-DATA detectConstants<>+1576(SB)/8, $0x0000001200000012
-DATA detectConstants<>+1584(SB)/8, $0x0000001200000012
-DATA detectConstants<>+1592(SB)/8, $0x0000001200000012
-DATA detectConstants<>+1600(SB)/8, $0x0000001f0000001f
-DATA detectConstants<>+1608(SB)/8, $0x0000001f0000001f
-DATA detectConstants<>+1616(SB)/8, $0x0000001f0000001f
-DATA detectConstants<>+1624(SB)/8, $0x0000001f0000001f
-DATA detectConstants<>+1632(SB)/8, $0x0000001300000013
-DATA detectConstants<>+1640(SB)/8, $0x0000001300000013
-DATA detectConstants<>+1648(SB)/8, $0x0000001300000013
-DATA detectConstants<>+1656(SB)/8, $0x0000001300000013
-DATA detectConstants<>+1664(SB)/8, $0x0000001d0000001d
-DATA detectConstants<>+1672(SB)/8, $0x0000001d0000001d
-DATA detectConstants<>+1680(SB)/8, $0x0000001d0000001d
-DATA detectConstants<>+1688(SB)/8, $0x0000001d0000001d
-DATA detectConstants<>+1696(SB)/8, $0x0000001100000011
-DATA detectConstants<>+1704(SB)/8, $0x0000001100000011
-DATA detectConstants<>+1712(SB)/8, $0x0000001100000011
-DATA detectConstants<>+1720(SB)/8, $0x0000001100000011
-DATA detectConstants<>+1728(SB)/8, $0x0000001c0000001c
-DATA detectConstants<>+1736(SB)/8, $0x0000001c0000001c
-DATA detectConstants<>+1744(SB)/8, $0x0000001c0000001c
-DATA detectConstants<>+1752(SB)/8, $0x0000001c0000001c
-DATA detectConstants<>+1760(SB)/8, $0x0000001000000010
-DATA detectConstants<>+1768(SB)/8, $0x0000001000000010
-DATA detectConstants<>+1776(SB)/8, $0x0000001000000010
-DATA detectConstants<>+1784(SB)/8, $0x0000001000000010
-DATA detectConstants<>+1792(SB)/8, $0x3f7b14be3f800000
-DATA detectConstants<>+1800(SB)/8, $0x3f6c835e3f54db31
-DATA detectConstants<>+1808(SB)/8, $0x3ec3ef153e47c5c2
-DATA detectConstants<>+1816(SB)/8, $0x3f0e39da3f3504f3
-DATA detectConstants<>+1824(SB)/8, $0xbf6c835ebf7b14be
-DATA detectConstants<>+1832(SB)/8, $0xbf54db31bf3504f3
-DATA detectConstants<>+1840(SB)/8, $0xbe47c5c2248d3132
-DATA detectConstants<>+1848(SB)/8, $0xbec3ef15bf0e39da
-DATA detectConstants<>+1856(SB)/8, $0x3f6c835e3f7b14be
-DATA detectConstants<>+1864(SB)/8, $0x3f54db313f3504f3
-DATA detectConstants<>+1872(SB)/8, $0x3e47c5c2a553c9ca
-DATA detectConstants<>+1880(SB)/8, $0x3ec3ef153f0e39da
-DATA detectConstants<>+1888(SB)/8, $0xbf7b14bebf800000
-DATA detectConstants<>+1896(SB)/8, $0xbf6c835ebf54db31
-DATA detectConstants<>+1904(SB)/8, $0xbec3ef15be47c5c2
-DATA detectConstants<>+1912(SB)/8, $0xbf0e39dabf3504f3
-DATA detectConstants<>+1920(SB)/8, $0x3e47c5c200000000
-DATA detectConstants<>+1928(SB)/8, $0x3ec3ef153f0e39da
-DATA detectConstants<>+1936(SB)/8, $0x3f6c835e3f7b14be
-DATA detectConstants<>+1944(SB)/8, $0x3f54db313f3504f3
-DATA detectConstants<>+1952(SB)/8, $0x3ec3ef153e47c5c2
-DATA detectConstants<>+1960(SB)/8, $0x3f0e39da3f3504f3
-DATA detectConstants<>+1968(SB)/8, $0x3f7b14be3f800000
-DATA detectConstants<>+1976(SB)/8, $0x3f6c835e3f54db31
-DATA detectConstants<>+1984(SB)/8, $0xbec3ef15be47c5c2
-DATA detectConstants<>+1992(SB)/8, $0xbf0e39dabf3504f3
-DATA detectConstants<>+2000(SB)/8, $0xbf7b14bebf800000
-DATA detectConstants<>+2008(SB)/8, $0xbf6c835ebf54db31
-DATA detectConstants<>+2016(SB)/8, $0xbe47c5c2250d3132
-DATA detectConstants<>+2024(SB)/8, $0xbec3ef15bf0e39da
-DATA detectConstants<>+2032(SB)/8, $0xbf6c835ebf7b14be
-DATA detectConstants<>+2040(SB)/8, $0xbf54db31bf3504f3
-DATA detectConstants<>+2048(SB)/8, $0xbf0e39dabf0e39da
-DATA detectConstants<>+2056(SB)/8, $0xbf0e39dabf0e39da
-DATA detectConstants<>+2064(SB)/8, $0xbf0e39dabf0e39da
-DATA detectConstants<>+2072(SB)/8, $0xbf0e39dabf0e39da
-DATA detectConstants<>+2080(SB)/8, $0xbf54db31bf54db31
-DATA detectConstants<>+2088(SB)/8, $0xbf54db31bf54db31
-DATA detectConstants<>+2096(SB)/8, $0xbf54db31bf54db31
-DATA detectConstants<>+2104(SB)/8, $0xbf54db31bf54db31
-DATA detectConstants<>+2112(SB)/8, $0xbf7b14bebf7b14be
-DATA detectConstants<>+2120(SB)/8, $0xbf7b14bebf7b14be
-DATA detectConstants<>+2128(SB)/8, $0xbf7b14bebf7b14be
-DATA detectConstants<>+2136(SB)/8, $0xbf7b14bebf7b14be
-DATA detectConstants<>+2144(SB)/8, $0x3f8000003f800000
-DATA detectConstants<>+2152(SB)/8, $0x3f8000003f800000
-DATA detectConstants<>+2160(SB)/8, $0x3f8000003f800000
-DATA detectConstants<>+2168(SB)/8, $0x3f8000003f800000
-DATA detectConstants<>+2176(SB)/8, $0x3f0000003f000000
-DATA detectConstants<>+2184(SB)/8, $0x3f0000003f000000
-DATA detectConstants<>+2192(SB)/8, $0x3f0000003f000000
-DATA detectConstants<>+2200(SB)/8, $0x3f0000003f000000
-DATA detectConstants<>+2208(SB)/8, $0xbfb8aa3bbfb8aa3b
-DATA detectConstants<>+2216(SB)/8, $0xbfb8aa3bbfb8aa3b
-DATA detectConstants<>+2224(SB)/8, $0xbfb8aa3bbfb8aa3b
-DATA detectConstants<>+2232(SB)/8, $0xbfb8aa3bbfb8aa3b
-DATA detectConstants<>+2240(SB)/8, $0x4b4000004b400000
-DATA detectConstants<>+2248(SB)/8, $0x4b4000004b400000
-DATA detectConstants<>+2256(SB)/8, $0x4b4000004b400000
-DATA detectConstants<>+2264(SB)/8, $0x4b4000004b400000
-DATA detectConstants<>+2272(SB)/8, $0xc2c80000c2c80000
-DATA detectConstants<>+2280(SB)/8, $0xc2c80000c2c80000
-DATA detectConstants<>+2288(SB)/8, $0xc2c80000c2c80000
-DATA detectConstants<>+2296(SB)/8, $0xc2c80000c2c80000
-DATA detectConstants<>+2304(SB)/8, $0x3c1d01633c1d0163
-DATA detectConstants<>+2312(SB)/8, $0x3c1d01633c1d0163
-DATA detectConstants<>+2320(SB)/8, $0x3c1d01633c1d0163
-DATA detectConstants<>+2328(SB)/8, $0x3c1d01633c1d0163
-DATA detectConstants<>+2336(SB)/8, $0x3d64fe243d64fe24
-DATA detectConstants<>+2344(SB)/8, $0x3d64fe243d64fe24
-DATA detectConstants<>+2352(SB)/8, $0x3d64fe243d64fe24
-DATA detectConstants<>+2360(SB)/8, $0x3d64fe243d64fe24
-DATA detectConstants<>+2368(SB)/8, $0x3e7601bc3e7601bc
-DATA detectConstants<>+2376(SB)/8, $0x3e7601bc3e7601bc
-DATA detectConstants<>+2384(SB)/8, $0x3e7601bc3e7601bc
-DATA detectConstants<>+2392(SB)/8, $0x3e7601bc3e7601bc
-DATA detectConstants<>+2400(SB)/8, $0x3f3170963f317096
-DATA detectConstants<>+2408(SB)/8, $0x3f3170963f317096
-DATA detectConstants<>+2416(SB)/8, $0x3f3170963f317096
-DATA detectConstants<>+2424(SB)/8, $0x3f3170963f317096
-DATA detectConstants<>+2432(SB)/8, $0x0040000000400000
-DATA detectConstants<>+2440(SB)/8, $0x0040000000400000
-DATA detectConstants<>+2448(SB)/8, $0x0040000000400000
-DATA detectConstants<>+2456(SB)/8, $0x0040000000400000
-DATA detectConstants<>+2464(SB)/8, $0x3ecccccd3ecccccd
-DATA detectConstants<>+2472(SB)/8, $0x3ecccccd3ecccccd
-DATA detectConstants<>+2480(SB)/8, $0x3ecccccd3ecccccd
-DATA detectConstants<>+2488(SB)/8, $0x3ecccccd3ecccccd
-DATA detectConstants<>+2496(SB)/8, $0x3f2aaaab3f2aaaab
-DATA detectConstants<>+2504(SB)/8, $0x3f2aaaab3f2aaaab
-DATA detectConstants<>+2512(SB)/8, $0x3f2aaaab3f2aaaab
-DATA detectConstants<>+2520(SB)/8, $0x3f2aaaab3f2aaaab
-DATA detectConstants<>+2528(SB)/8, $0x4000000040000000
-DATA detectConstants<>+2536(SB)/8, $0x4000000040000000
-DATA detectConstants<>+2544(SB)/8, $0x4000000040000000
-DATA detectConstants<>+2552(SB)/8, $0x4000000040000000
-DATA detectConstants<>+2560(SB)/8, $0x3f3172183f317218
-DATA detectConstants<>+2568(SB)/8, $0x3f3172183f317218
-DATA detectConstants<>+2576(SB)/8, $0x3f3172183f317218
-DATA detectConstants<>+2584(SB)/8, $0x3f3172183f317218
-DATA detectConstants<>+2592(SB)/8, $0xc2200000c2200000
-DATA detectConstants<>+2600(SB)/8, $0xc2200000c2200000
-DATA detectConstants<>+2608(SB)/8, $0xc2200000c2200000
-DATA detectConstants<>+2616(SB)/8, $0xc2200000c2200000
-DATA detectConstants<>+2624(SB)/8, $0x3b8000003b800000
-DATA detectConstants<>+2632(SB)/8, $0x3b8000003b800000
-DATA detectConstants<>+2640(SB)/8, $0x3b8000003b800000
-DATA detectConstants<>+2648(SB)/8, $0x3b8000003b800000
-DATA detectConstants<>+2656(SB)/8, $0xc0000000c0000000
-DATA detectConstants<>+2664(SB)/8, $0xc0000000c0000000
-DATA detectConstants<>+2672(SB)/8, $0xc0000000c0000000
-DATA detectConstants<>+2680(SB)/8, $0xc0000000c0000000
-GLOBL detectConstants<>(SB), RODATA|NOPTR, $2688
-
 // func gramAsm(gram *float32, rows **[64]complex64, count int, vectors int)
 // Requires: AVX, AVX2, FMA3
 TEXT ·gramAsm(SB), NOSPLIT, $0-32
@@ -405,7 +67,7 @@ row:
 	VADDPS       Y10, Y9, Y9
 	VANDPS       Y8, Y5, Y8
 	VADDPS       Y8, Y9, Y9
-	VCMPPS       $0x12, detectConstants<>+64(SB), Y9, Y8
+	VCMPPS       $0x12, detectConstants<>+32(SB), Y9, Y8
 	VANDPS       Y8, Y0, Y0
 	VPERMPD      $0xd8, Y0, Y0
 	VMOVUPS      Y0, (AX)
@@ -437,6 +99,440 @@ row:
 	VZEROUPPER
 	RET
 
+DATA detectConstants<>+0(SB)/8, $0x7fffffff7fffffff
+DATA detectConstants<>+8(SB)/8, $0x7fffffff7fffffff
+DATA detectConstants<>+16(SB)/8, $0x7fffffff7fffffff
+DATA detectConstants<>+24(SB)/8, $0x7fffffff7fffffff
+DATA detectConstants<>+32(SB)/8, $0x7645371976453719
+DATA detectConstants<>+40(SB)/8, $0x7645371976453719
+DATA detectConstants<>+48(SB)/8, $0x7645371976453719
+DATA detectConstants<>+56(SB)/8, $0x7645371976453719
+DATA detectConstants<>+64(SB)/8, $0xff800000ff800000
+DATA detectConstants<>+72(SB)/8, $0xff800000ff800000
+DATA detectConstants<>+80(SB)/8, $0xff800000ff800000
+DATA detectConstants<>+88(SB)/8, $0xff800000ff800000
+DATA detectConstants<>+96(SB)/8, $0x0000000000000000
+DATA detectConstants<>+104(SB)/8, $0x0000000000000000
+DATA detectConstants<>+112(SB)/8, $0x0000000000000000
+DATA detectConstants<>+120(SB)/8, $0x0000000000000000
+DATA detectConstants<>+128(SB)/8, $0x0000000100000001
+DATA detectConstants<>+136(SB)/8, $0x0000000100000001
+DATA detectConstants<>+144(SB)/8, $0x0000000100000001
+DATA detectConstants<>+152(SB)/8, $0x0000000100000001
+DATA detectConstants<>+160(SB)/8, $0xbf8000003f800000
+DATA detectConstants<>+168(SB)/8, $0x0000000000000000
+DATA detectConstants<>+176(SB)/8, $0x0000000000000000
+DATA detectConstants<>+184(SB)/8, $0x0000000000000000
+DATA detectConstants<>+192(SB)/8, $0x250d313200000000
+DATA detectConstants<>+200(SB)/8, $0x0000000000000000
+DATA detectConstants<>+208(SB)/8, $0x0000000000000000
+DATA detectConstants<>+216(SB)/8, $0x0000000000000000
+DATA detectConstants<>+224(SB)/8, $0xff800000ff800000
+DATA detectConstants<>+232(SB)/8, $0xff800000ff800000
+DATA detectConstants<>+240(SB)/8, $0xff800000ff800000
+DATA detectConstants<>+248(SB)/8, $0xff800000ff800000
+DATA detectConstants<>+256(SB)/8, $0xff800000ff800000
+DATA detectConstants<>+264(SB)/8, $0xff800000ff800000
+DATA detectConstants<>+272(SB)/8, $0xff800000ff800000
+DATA detectConstants<>+280(SB)/8, $0xff800000ff800000
+DATA detectConstants<>+288(SB)/8, $0x7fffffff7fffffff
+DATA detectConstants<>+296(SB)/8, $0x7fffffff7fffffff
+DATA detectConstants<>+304(SB)/8, $0x7fffffff7fffffff
+DATA detectConstants<>+312(SB)/8, $0x7fffffff7fffffff
+DATA detectConstants<>+320(SB)/8, $0x7fffffff7fffffff
+DATA detectConstants<>+328(SB)/8, $0x7fffffff7fffffff
+DATA detectConstants<>+336(SB)/8, $0x7fffffff7fffffff
+DATA detectConstants<>+344(SB)/8, $0x7fffffff7fffffff
+DATA detectConstants<>+352(SB)/8, $0x0000000300000003
+DATA detectConstants<>+360(SB)/8, $0x0000000300000003
+DATA detectConstants<>+368(SB)/8, $0x0000000300000003
+DATA detectConstants<>+376(SB)/8, $0x0000000300000003
+DATA detectConstants<>+384(SB)/8, $0x0000000200000002
+DATA detectConstants<>+392(SB)/8, $0x0000000200000002
+DATA detectConstants<>+400(SB)/8, $0x0000000200000002
+DATA detectConstants<>+408(SB)/8, $0x0000000200000002
+DATA detectConstants<>+416(SB)/8, $0x248d31323f800000
+DATA detectConstants<>+424(SB)/8, $0xbf800000a553c9ca
+DATA detectConstants<>+432(SB)/8, $0x0000000000000000
+DATA detectConstants<>+440(SB)/8, $0x0000000000000000
+DATA detectConstants<>+448(SB)/8, $0x3f80000000000000
+DATA detectConstants<>+456(SB)/8, $0x250d3132bf800000
+DATA detectConstants<>+464(SB)/8, $0x0000000000000000
+DATA detectConstants<>+472(SB)/8, $0x0000000000000000
+DATA detectConstants<>+480(SB)/8, $0x3f3504f33f3504f3
+DATA detectConstants<>+488(SB)/8, $0x3f3504f33f3504f3
+DATA detectConstants<>+496(SB)/8, $0x3f3504f33f3504f3
+DATA detectConstants<>+504(SB)/8, $0x3f3504f33f3504f3
+DATA detectConstants<>+512(SB)/8, $0x0000000600000006
+DATA detectConstants<>+520(SB)/8, $0x0000000600000006
+DATA detectConstants<>+528(SB)/8, $0x0000000600000006
+DATA detectConstants<>+536(SB)/8, $0x0000000600000006
+DATA detectConstants<>+544(SB)/8, $0x0000000500000005
+DATA detectConstants<>+552(SB)/8, $0x0000000500000005
+DATA detectConstants<>+560(SB)/8, $0x0000000500000005
+DATA detectConstants<>+568(SB)/8, $0x0000000500000005
+DATA detectConstants<>+576(SB)/8, $0xbf3504f3bf3504f3
+DATA detectConstants<>+584(SB)/8, $0xbf3504f3bf3504f3
+DATA detectConstants<>+592(SB)/8, $0xbf3504f3bf3504f3
+DATA detectConstants<>+600(SB)/8, $0xbf3504f3bf3504f3
+DATA detectConstants<>+608(SB)/8, $0x0000000700000007
+DATA detectConstants<>+616(SB)/8, $0x0000000700000007
+DATA detectConstants<>+624(SB)/8, $0x0000000700000007
+DATA detectConstants<>+632(SB)/8, $0x0000000700000007
+DATA detectConstants<>+640(SB)/8, $0x0000000400000004
+DATA detectConstants<>+648(SB)/8, $0x0000000400000004
+DATA detectConstants<>+656(SB)/8, $0x0000000400000004
+DATA detectConstants<>+664(SB)/8, $0x0000000400000004
+DATA detectConstants<>+672(SB)/8, $0x3f3504f33f800000
+DATA detectConstants<>+680(SB)/8, $0x248d3132bf3504f3
+DATA detectConstants<>+688(SB)/8, $0xa553c9ca3f3504f3
+DATA detectConstants<>+696(SB)/8, $0xbf3504f3bf800000
+DATA detectConstants<>+704(SB)/8, $0x3f3504f300000000
+DATA detectConstants<>+712(SB)/8, $0x3f8000003f3504f3
+DATA detectConstants<>+720(SB)/8, $0xbf800000bf3504f3
+DATA detectConstants<>+728(SB)/8, $0xbf3504f3250d3132
+DATA detectConstants<>+736(SB)/8, $0x3f3504f33f3504f3
+DATA detectConstants<>+744(SB)/8, $0x3f3504f33f3504f3
+DATA detectConstants<>+752(SB)/8, $0x3f3504f33f3504f3
+DATA detectConstants<>+760(SB)/8, $0x3f3504f33f3504f3
+DATA detectConstants<>+768(SB)/8, $0x3f3504f33f3504f3
+DATA detectConstants<>+776(SB)/8, $0x3f3504f33f3504f3
+DATA detectConstants<>+784(SB)/8, $0x3f3504f33f3504f3
+DATA detectConstants<>+792(SB)/8, $0x3f3504f33f3504f3
+DATA detectConstants<>+800(SB)/8, $0xbf3504f3bf3504f3
+DATA detectConstants<>+808(SB)/8, $0xbf3504f3bf3504f3
+DATA detectConstants<>+816(SB)/8, $0xbf3504f3bf3504f3
+DATA detectConstants<>+824(SB)/8, $0xbf3504f3bf3504f3
+DATA detectConstants<>+832(SB)/8, $0xbf3504f3bf3504f3
+DATA detectConstants<>+840(SB)/8, $0xbf3504f3bf3504f3
+DATA detectConstants<>+848(SB)/8, $0xbf3504f3bf3504f3
+DATA detectConstants<>+856(SB)/8, $0xbf3504f3bf3504f3
+DATA detectConstants<>+864(SB)/8, $0x3f6c835e3f6c835e
+DATA detectConstants<>+872(SB)/8, $0x3f6c835e3f6c835e
+DATA detectConstants<>+880(SB)/8, $0x3f6c835e3f6c835e
+DATA detectConstants<>+888(SB)/8, $0x3f6c835e3f6c835e
+DATA detectConstants<>+896(SB)/8, $0x3ec3ef153ec3ef15
+DATA detectConstants<>+904(SB)/8, $0x3ec3ef153ec3ef15
+DATA detectConstants<>+912(SB)/8, $0x3ec3ef153ec3ef15
+DATA detectConstants<>+920(SB)/8, $0x3ec3ef153ec3ef15
+DATA detectConstants<>+928(SB)/8, $0x0000000c0000000c
+DATA detectConstants<>+936(SB)/8, $0x0000000c0000000c
+DATA detectConstants<>+944(SB)/8, $0x0000000c0000000c
+DATA detectConstants<>+952(SB)/8, $0x0000000c0000000c
+DATA detectConstants<>+960(SB)/8, $0x0000000a0000000a
+DATA detectConstants<>+968(SB)/8, $0x0000000a0000000a
+DATA detectConstants<>+976(SB)/8, $0x0000000a0000000a
+DATA detectConstants<>+984(SB)/8, $0x0000000a0000000a
+DATA detectConstants<>+992(SB)/8, $0xbec3ef15bec3ef15
+DATA detectConstants<>+1000(SB)/8, $0xbec3ef15bec3ef15
+DATA detectConstants<>+1008(SB)/8, $0xbec3ef15bec3ef15
+DATA detectConstants<>+1016(SB)/8, $0xbec3ef15bec3ef15
+DATA detectConstants<>+1024(SB)/8, $0x0000000d0000000d
+DATA detectConstants<>+1032(SB)/8, $0x0000000d0000000d
+DATA detectConstants<>+1040(SB)/8, $0x0000000d0000000d
+DATA detectConstants<>+1048(SB)/8, $0x0000000d0000000d
+DATA detectConstants<>+1056(SB)/8, $0x0000000b0000000b
+DATA detectConstants<>+1064(SB)/8, $0x0000000b0000000b
+DATA detectConstants<>+1072(SB)/8, $0x0000000b0000000b
+DATA detectConstants<>+1080(SB)/8, $0x0000000b0000000b
+DATA detectConstants<>+1088(SB)/8, $0x0000000f0000000f
+DATA detectConstants<>+1096(SB)/8, $0x0000000f0000000f
+DATA detectConstants<>+1104(SB)/8, $0x0000000f0000000f
+DATA detectConstants<>+1112(SB)/8, $0x0000000f0000000f
+DATA detectConstants<>+1120(SB)/8, $0x0000000900000009
+DATA detectConstants<>+1128(SB)/8, $0x0000000900000009
+DATA detectConstants<>+1136(SB)/8, $0x0000000900000009
+DATA detectConstants<>+1144(SB)/8, $0x0000000900000009
+DATA detectConstants<>+1152(SB)/8, $0x0000000e0000000e
+DATA detectConstants<>+1160(SB)/8, $0x0000000e0000000e
+DATA detectConstants<>+1168(SB)/8, $0x0000000e0000000e
+DATA detectConstants<>+1176(SB)/8, $0x0000000e0000000e
+DATA detectConstants<>+1184(SB)/8, $0x0000000800000008
+DATA detectConstants<>+1192(SB)/8, $0x0000000800000008
+DATA detectConstants<>+1200(SB)/8, $0x0000000800000008
+DATA detectConstants<>+1208(SB)/8, $0x0000000800000008
+DATA detectConstants<>+1216(SB)/8, $0x3f6c835e3f800000
+DATA detectConstants<>+1224(SB)/8, $0x3f3504f33ec3ef15
+DATA detectConstants<>+1232(SB)/8, $0xbf3504f3bf6c835e
+DATA detectConstants<>+1240(SB)/8, $0xbec3ef15248d3132
+DATA detectConstants<>+1248(SB)/8, $0x3f3504f33f6c835e
+DATA detectConstants<>+1256(SB)/8, $0x3ec3ef15a553c9ca
+DATA detectConstants<>+1264(SB)/8, $0xbf6c835ebf800000
+DATA detectConstants<>+1272(SB)/8, $0xbf3504f3bec3ef15
+DATA detectConstants<>+1280(SB)/8, $0x3ec3ef1500000000
+DATA detectConstants<>+1288(SB)/8, $0x3f3504f33f6c835e
+DATA detectConstants<>+1296(SB)/8, $0x3f3504f33ec3ef15
+DATA detectConstants<>+1304(SB)/8, $0x3f6c835e3f800000
+DATA detectConstants<>+1312(SB)/8, $0xbf3504f3bec3ef15
+DATA detectConstants<>+1320(SB)/8, $0xbf6c835ebf800000
+DATA detectConstants<>+1328(SB)/8, $0xbec3ef15250d3132
+DATA detectConstants<>+1336(SB)/8, $0xbf3504f3bf6c835e
+DATA detectConstants<>+1344(SB)/8, $0xbf6c835ebf6c835e
+DATA detectConstants<>+1352(SB)/8, $0xbf6c835ebf6c835e
+DATA detectConstants<>+1360(SB)/8, $0xbf6c835ebf6c835e
+DATA detectConstants<>+1368(SB)/8, $0xbf6c835ebf6c835e
+DATA detectConstants<>+1376(SB)/8, $0x3f6c835e3f6c835e
+DATA detectConstants<>+1384(SB)/8, $0x3f6c835e3f6c835e
+DATA detectConstants<>+1392(SB)/8, $0x3f6c835e3f6c835e
+DATA detectConstants<>+1400(SB)/8, $0x3f6c835e3f6c835e
+DATA detectConstants<>+1408(SB)/8, $0x3f6c835e3f6c835e
+DATA detectConstants<>+1416(SB)/8, $0x3f6c835e3f6c835e
+DATA detectConstants<>+1424(SB)/8, $0x3f6c835e3f6c835e
+DATA detectConstants<>+1432(SB)/8, $0x3f6c835e3f6c835e
+DATA detectConstants<>+1440(SB)/8, $0x3ec3ef153ec3ef15
+DATA detectConstants<>+1448(SB)/8, $0x3ec3ef153ec3ef15
+DATA detectConstants<>+1456(SB)/8, $0x3ec3ef153ec3ef15
+DATA detectConstants<>+1464(SB)/8, $0x3ec3ef153ec3ef15
+DATA detectConstants<>+1472(SB)/8, $0x3ec3ef153ec3ef15
+DATA detectConstants<>+1480(SB)/8, $0x3ec3ef153ec3ef15
+DATA detectConstants<>+1488(SB)/8, $0x3ec3ef153ec3ef15
+DATA detectConstants<>+1496(SB)/8, $0x3ec3ef153ec3ef15
+DATA detectConstants<>+1504(SB)/8, $0xbec3ef15bec3ef15
+DATA detectConstants<>+1512(SB)/8, $0xbec3ef15bec3ef15
+DATA detectConstants<>+1520(SB)/8, $0xbec3ef15bec3ef15
+DATA detectConstants<>+1528(SB)/8, $0xbec3ef15bec3ef15
+DATA detectConstants<>+1536(SB)/8, $0xbec3ef15bec3ef15
+DATA detectConstants<>+1544(SB)/8, $0xbec3ef15bec3ef15
+DATA detectConstants<>+1552(SB)/8, $0xbec3ef15bec3ef15
+DATA detectConstants<>+1560(SB)/8, $0xbec3ef15bec3ef15
+DATA detectConstants<>+1568(SB)/8, $0x3f7b14be3f7b14be
+DATA detectConstants<>+1576(SB)/8, $0x3f7b14be3f7b14be
+DATA detectConstants<>+1584(SB)/8, $0x3f7b14be3f7b14be
+DATA detectConstants<>+1592(SB)/8, $0x3f7b14be3f7b14be
+DATA detectConstants<>+1600(SB)/8, $0x3e47c5c23e47c5c2
+DATA detectConstants<>+1608(SB)/8, $0x3e47c5c23e47c5c2
+DATA detectConstants<>+1616(SB)/8, $0x3e47c5c23e47c5c2
+DATA detectConstants<>+1624(SB)/8, $0x3e47c5c23e47c5c2
+DATA detectConstants<>+1632(SB)/8, $0x3f54db313f54db31
+DATA detectConstants<>+1640(SB)/8, $0x3f54db313f54db31
+DATA detectConstants<>+1648(SB)/8, $0x3f54db313f54db31
+DATA detectConstants<>+1656(SB)/8, $0x3f54db313f54db31
+DATA detectConstants<>+1664(SB)/8, $0x3f0e39da3f0e39da
+DATA detectConstants<>+1672(SB)/8, $0x3f0e39da3f0e39da
+DATA detectConstants<>+1680(SB)/8, $0x3f0e39da3f0e39da
+DATA detectConstants<>+1688(SB)/8, $0x3f0e39da3f0e39da
+DATA detectConstants<>+1696(SB)/8, $0x0000001800000018
+DATA detectConstants<>+1704(SB)/8, $0x0000001800000018
+DATA detectConstants<>+1712(SB)/8, $0x0000001800000018
+DATA detectConstants<>+1720(SB)/8, $0x0000001800000018
+DATA detectConstants<>+1728(SB)/8, $0x0000001400000014
+DATA detectConstants<>+1736(SB)/8, $0x0000001400000014
+DATA detectConstants<>+1744(SB)/8, $0x0000001400000014
+DATA detectConstants<>+1752(SB)/8, $0x0000001400000014
+DATA detectConstants<>+1760(SB)/8, $0xbe47c5c2be47c5c2
+DATA detectConstants<>+1768(SB)/8, $0xbe47c5c2be47c5c2
+DATA detectConstants<>+1776(SB)/8, $0xbe47c5c2be47c5c2
+DATA detectConstants<>+1784(SB)/8, $0xbe47c5c2be47c5c2
+DATA detectConstants<>+1792(SB)/8, $0x0000001900000019
+DATA detectConstants<>+1800(SB)/8, $0x0000001900000019
+DATA detectConstants<>+1808(SB)/8, $0x0000001900000019
+DATA detectConstants<>+1816(SB)/8, $0x0000001900000019
+DATA detectConstants<>+1824(SB)/8, $0x0000001500000015
+DATA detectConstants<>+1832(SB)/8, $0x0000001500000015
+DATA detectConstants<>+1840(SB)/8, $0x0000001500000015
+DATA detectConstants<>+1848(SB)/8, $0x0000001500000015
+DATA detectConstants<>+1856(SB)/8, $0x0000001b0000001b
+DATA detectConstants<>+1864(SB)/8, $0x0000001b0000001b
+DATA detectConstants<>+1872(SB)/8, $0x0000001b0000001b
+DATA detectConstants<>+1880(SB)/8, $0x0000001b0000001b
+DATA detectConstants<>+1888(SB)/8, $0x0000001700000017
+DATA detectConstants<>+1896(SB)/8, $0x0000001700000017
+DATA detectConstants<>+1904(SB)/8, $0x0000001700000017
+DATA detectConstants<>+1912(SB)/8, $0x0000001700000017
+DATA detectConstants<>+1920(SB)/8, $0x0000001a0000001a
+DATA detectConstants<>+1928(SB)/8, $0x0000001a0000001a
+DATA detectConstants<>+1936(SB)/8, $0x0000001a0000001a
+DATA detectConstants<>+1944(SB)/8, $0x0000001a0000001a
+DATA detectConstants<>+1952(SB)/8, $0x0000001600000016
+DATA detectConstants<>+1960(SB)/8, $0x0000001600000016
+DATA detectConstants<>+1968(SB)/8, $0x0000001600000016
+DATA detectConstants<>+1976(SB)/8, $0x0000001600000016
+DATA detectConstants<>+1984(SB)/8, $0x0000001e0000001e
+DATA detectConstants<>+1992(SB)/8, $0x0000001e0000001e
+DATA detectConstants<>+2000(SB)/8, $0x0000001e0000001e
+DATA detectConstants<>+2008(SB)/8, $0x0000001e0000001e
+DATA detectConstants<>+2016(SB)/8, $0x0000001200000012
+DATA detectConstants<>+2024(SB)/8, $0x0000001200000012
+DATA detectConstants<>+2032(SB)/8, $0x0000001200000012
+DATA detectConstants<>+2040(SB)/8, $0x0000001200000012
+DATA detectConstants<>+2048(SB)/8, $0x0000001f0000001f
+DATA detectConstants<>+2056(SB)/8, $0x0000001f0000001f
+DATA detectConstants<>+2064(SB)/8, $0x0000001f0000001f
+DATA detectConstants<>+2072(SB)/8, $0x0000001f0000001f
+DATA detectConstants<>+2080(SB)/8, $0x0000001300000013
+DATA detectConstants<>+2088(SB)/8, $0x0000001300000013
+DATA detectConstants<>+2096(SB)/8, $0x0000001300000013
+DATA detectConstants<>+2104(SB)/8, $0x0000001300000013
+DATA detectConstants<>+2112(SB)/8, $0x0000001d0000001d
+DATA detectConstants<>+2120(SB)/8, $0x0000001d0000001d
+DATA detectConstants<>+2128(SB)/8, $0x0000001d0000001d
+DATA detectConstants<>+2136(SB)/8, $0x0000001d0000001d
+DATA detectConstants<>+2144(SB)/8, $0x0000001100000011
+DATA detectConstants<>+2152(SB)/8, $0x0000001100000011
+DATA detectConstants<>+2160(SB)/8, $0x0000001100000011
+DATA detectConstants<>+2168(SB)/8, $0x0000001100000011
+DATA detectConstants<>+2176(SB)/8, $0x0000001c0000001c
+DATA detectConstants<>+2184(SB)/8, $0x0000001c0000001c
+DATA detectConstants<>+2192(SB)/8, $0x0000001c0000001c
+DATA detectConstants<>+2200(SB)/8, $0x0000001c0000001c
+DATA detectConstants<>+2208(SB)/8, $0x0000001000000010
+DATA detectConstants<>+2216(SB)/8, $0x0000001000000010
+DATA detectConstants<>+2224(SB)/8, $0x0000001000000010
+DATA detectConstants<>+2232(SB)/8, $0x0000001000000010
+DATA detectConstants<>+2240(SB)/8, $0x3f7b14be3f800000
+DATA detectConstants<>+2248(SB)/8, $0x3f6c835e3f54db31
+DATA detectConstants<>+2256(SB)/8, $0x3ec3ef153e47c5c2
+DATA detectConstants<>+2264(SB)/8, $0x3f0e39da3f3504f3
+DATA detectConstants<>+2272(SB)/8, $0xbf6c835ebf7b14be
+DATA detectConstants<>+2280(SB)/8, $0xbf54db31bf3504f3
+DATA detectConstants<>+2288(SB)/8, $0xbe47c5c2248d3132
+DATA detectConstants<>+2296(SB)/8, $0xbec3ef15bf0e39da
+DATA detectConstants<>+2304(SB)/8, $0x3f6c835e3f7b14be
+DATA detectConstants<>+2312(SB)/8, $0x3f54db313f3504f3
+DATA detectConstants<>+2320(SB)/8, $0x3e47c5c2a553c9ca
+DATA detectConstants<>+2328(SB)/8, $0x3ec3ef153f0e39da
+DATA detectConstants<>+2336(SB)/8, $0xbf7b14bebf800000
+DATA detectConstants<>+2344(SB)/8, $0xbf6c835ebf54db31
+DATA detectConstants<>+2352(SB)/8, $0xbec3ef15be47c5c2
+DATA detectConstants<>+2360(SB)/8, $0xbf0e39dabf3504f3
+DATA detectConstants<>+2368(SB)/8, $0x3e47c5c200000000
+DATA detectConstants<>+2376(SB)/8, $0x3ec3ef153f0e39da
+DATA detectConstants<>+2384(SB)/8, $0x3f6c835e3f7b14be
+DATA detectConstants<>+2392(SB)/8, $0x3f54db313f3504f3
+DATA detectConstants<>+2400(SB)/8, $0x3ec3ef153e47c5c2
+DATA detectConstants<>+2408(SB)/8, $0x3f0e39da3f3504f3
+DATA detectConstants<>+2416(SB)/8, $0x3f7b14be3f800000
+DATA detectConstants<>+2424(SB)/8, $0x3f6c835e3f54db31
+DATA detectConstants<>+2432(SB)/8, $0xbec3ef15be47c5c2
+DATA detectConstants<>+2440(SB)/8, $0xbf0e39dabf3504f3
+DATA detectConstants<>+2448(SB)/8, $0xbf7b14bebf800000
+DATA detectConstants<>+2456(SB)/8, $0xbf6c835ebf54db31
+DATA detectConstants<>+2464(SB)/8, $0xbe47c5c2250d3132
+DATA detectConstants<>+2472(SB)/8, $0xbec3ef15bf0e39da
+DATA detectConstants<>+2480(SB)/8, $0xbf6c835ebf7b14be
+DATA detectConstants<>+2488(SB)/8, $0xbf54db31bf3504f3
+DATA detectConstants<>+2496(SB)/8, $0xbf0e39dabf0e39da
+DATA detectConstants<>+2504(SB)/8, $0xbf0e39dabf0e39da
+DATA detectConstants<>+2512(SB)/8, $0xbf0e39dabf0e39da
+DATA detectConstants<>+2520(SB)/8, $0xbf0e39dabf0e39da
+DATA detectConstants<>+2528(SB)/8, $0xbf54db31bf54db31
+DATA detectConstants<>+2536(SB)/8, $0xbf54db31bf54db31
+DATA detectConstants<>+2544(SB)/8, $0xbf54db31bf54db31
+DATA detectConstants<>+2552(SB)/8, $0xbf54db31bf54db31
+DATA detectConstants<>+2560(SB)/8, $0xbf7b14bebf7b14be
+DATA detectConstants<>+2568(SB)/8, $0xbf7b14bebf7b14be
+DATA detectConstants<>+2576(SB)/8, $0xbf7b14bebf7b14be
+DATA detectConstants<>+2584(SB)/8, $0xbf7b14bebf7b14be
+DATA detectConstants<>+2592(SB)/8, $0x3f7b14be3f7b14be
+DATA detectConstants<>+2600(SB)/8, $0x3f7b14be3f7b14be
+DATA detectConstants<>+2608(SB)/8, $0x3f7b14be3f7b14be
+DATA detectConstants<>+2616(SB)/8, $0x3f7b14be3f7b14be
+DATA detectConstants<>+2624(SB)/8, $0x3f7b14be3f7b14be
+DATA detectConstants<>+2632(SB)/8, $0x3f7b14be3f7b14be
+DATA detectConstants<>+2640(SB)/8, $0x3f7b14be3f7b14be
+DATA detectConstants<>+2648(SB)/8, $0x3f7b14be3f7b14be
+DATA detectConstants<>+2656(SB)/8, $0x3e47c5c23e47c5c2
+DATA detectConstants<>+2664(SB)/8, $0x3e47c5c23e47c5c2
+DATA detectConstants<>+2672(SB)/8, $0x3e47c5c23e47c5c2
+DATA detectConstants<>+2680(SB)/8, $0x3e47c5c23e47c5c2
+DATA detectConstants<>+2688(SB)/8, $0x3e47c5c23e47c5c2
+DATA detectConstants<>+2696(SB)/8, $0x3e47c5c23e47c5c2
+DATA detectConstants<>+2704(SB)/8, $0x3e47c5c23e47c5c2
+DATA detectConstants<>+2712(SB)/8, $0x3e47c5c23e47c5c2
+DATA detectConstants<>+2720(SB)/8, $0x3f54db313f54db31
+DATA detectConstants<>+2728(SB)/8, $0x3f54db313f54db31
+DATA detectConstants<>+2736(SB)/8, $0x3f54db313f54db31
+DATA detectConstants<>+2744(SB)/8, $0x3f54db313f54db31
+DATA detectConstants<>+2752(SB)/8, $0x3f54db313f54db31
+DATA detectConstants<>+2760(SB)/8, $0x3f54db313f54db31
+DATA detectConstants<>+2768(SB)/8, $0x3f54db313f54db31
+DATA detectConstants<>+2776(SB)/8, $0x3f54db313f54db31
+DATA detectConstants<>+2784(SB)/8, $0x3f0e39da3f0e39da
+DATA detectConstants<>+2792(SB)/8, $0x3f0e39da3f0e39da
+DATA detectConstants<>+2800(SB)/8, $0x3f0e39da3f0e39da
+DATA detectConstants<>+2808(SB)/8, $0x3f0e39da3f0e39da
+DATA detectConstants<>+2816(SB)/8, $0x3f0e39da3f0e39da
+DATA detectConstants<>+2824(SB)/8, $0x3f0e39da3f0e39da
+DATA detectConstants<>+2832(SB)/8, $0x3f0e39da3f0e39da
+DATA detectConstants<>+2840(SB)/8, $0x3f0e39da3f0e39da
+DATA detectConstants<>+2848(SB)/8, $0xbe47c5c2be47c5c2
+DATA detectConstants<>+2856(SB)/8, $0xbe47c5c2be47c5c2
+DATA detectConstants<>+2864(SB)/8, $0xbe47c5c2be47c5c2
+DATA detectConstants<>+2872(SB)/8, $0xbe47c5c2be47c5c2
+DATA detectConstants<>+2880(SB)/8, $0xbe47c5c2be47c5c2
+DATA detectConstants<>+2888(SB)/8, $0xbe47c5c2be47c5c2
+DATA detectConstants<>+2896(SB)/8, $0xbe47c5c2be47c5c2
+DATA detectConstants<>+2904(SB)/8, $0xbe47c5c2be47c5c2
+DATA detectConstants<>+2912(SB)/8, $0x3f8000003f800000
+DATA detectConstants<>+2920(SB)/8, $0x3f8000003f800000
+DATA detectConstants<>+2928(SB)/8, $0x3f8000003f800000
+DATA detectConstants<>+2936(SB)/8, $0x3f8000003f800000
+DATA detectConstants<>+2944(SB)/8, $0x3f0000003f000000
+DATA detectConstants<>+2952(SB)/8, $0x3f0000003f000000
+DATA detectConstants<>+2960(SB)/8, $0x3f0000003f000000
+DATA detectConstants<>+2968(SB)/8, $0x3f0000003f000000
+DATA detectConstants<>+2976(SB)/8, $0xbfb8aa3bbfb8aa3b
+DATA detectConstants<>+2984(SB)/8, $0xbfb8aa3bbfb8aa3b
+DATA detectConstants<>+2992(SB)/8, $0xbfb8aa3bbfb8aa3b
+DATA detectConstants<>+3000(SB)/8, $0xbfb8aa3bbfb8aa3b
+DATA detectConstants<>+3008(SB)/8, $0x4b4000004b400000
+DATA detectConstants<>+3016(SB)/8, $0x4b4000004b400000
+DATA detectConstants<>+3024(SB)/8, $0x4b4000004b400000
+DATA detectConstants<>+3032(SB)/8, $0x4b4000004b400000
+DATA detectConstants<>+3040(SB)/8, $0xc2c80000c2c80000
+DATA detectConstants<>+3048(SB)/8, $0xc2c80000c2c80000
+DATA detectConstants<>+3056(SB)/8, $0xc2c80000c2c80000
+DATA detectConstants<>+3064(SB)/8, $0xc2c80000c2c80000
+DATA detectConstants<>+3072(SB)/8, $0x3c1d01633c1d0163
+DATA detectConstants<>+3080(SB)/8, $0x3c1d01633c1d0163
+DATA detectConstants<>+3088(SB)/8, $0x3c1d01633c1d0163
+DATA detectConstants<>+3096(SB)/8, $0x3c1d01633c1d0163
+DATA detectConstants<>+3104(SB)/8, $0x3d64fe243d64fe24
+DATA detectConstants<>+3112(SB)/8, $0x3d64fe243d64fe24
+DATA detectConstants<>+3120(SB)/8, $0x3d64fe243d64fe24
+DATA detectConstants<>+3128(SB)/8, $0x3d64fe243d64fe24
+DATA detectConstants<>+3136(SB)/8, $0x3e7601bc3e7601bc
+DATA detectConstants<>+3144(SB)/8, $0x3e7601bc3e7601bc
+DATA detectConstants<>+3152(SB)/8, $0x3e7601bc3e7601bc
+DATA detectConstants<>+3160(SB)/8, $0x3e7601bc3e7601bc
+DATA detectConstants<>+3168(SB)/8, $0x3f3170963f317096
+DATA detectConstants<>+3176(SB)/8, $0x3f3170963f317096
+DATA detectConstants<>+3184(SB)/8, $0x3f3170963f317096
+DATA detectConstants<>+3192(SB)/8, $0x3f3170963f317096
+DATA detectConstants<>+3200(SB)/8, $0x0040000000400000
+DATA detectConstants<>+3208(SB)/8, $0x0040000000400000
+DATA detectConstants<>+3216(SB)/8, $0x0040000000400000
+DATA detectConstants<>+3224(SB)/8, $0x0040000000400000
+DATA detectConstants<>+3232(SB)/8, $0x3ecccccd3ecccccd
+DATA detectConstants<>+3240(SB)/8, $0x3ecccccd3ecccccd
+DATA detectConstants<>+3248(SB)/8, $0x3ecccccd3ecccccd
+DATA detectConstants<>+3256(SB)/8, $0x3ecccccd3ecccccd
+DATA detectConstants<>+3264(SB)/8, $0x3f2aaaab3f2aaaab
+DATA detectConstants<>+3272(SB)/8, $0x3f2aaaab3f2aaaab
+DATA detectConstants<>+3280(SB)/8, $0x3f2aaaab3f2aaaab
+DATA detectConstants<>+3288(SB)/8, $0x3f2aaaab3f2aaaab
+DATA detectConstants<>+3296(SB)/8, $0x4000000040000000
+DATA detectConstants<>+3304(SB)/8, $0x4000000040000000
+DATA detectConstants<>+3312(SB)/8, $0x4000000040000000
+DATA detectConstants<>+3320(SB)/8, $0x4000000040000000
+DATA detectConstants<>+3328(SB)/8, $0x3f3172183f317218
+DATA detectConstants<>+3336(SB)/8, $0x3f3172183f317218
+DATA detectConstants<>+3344(SB)/8, $0x3f3172183f317218
+DATA detectConstants<>+3352(SB)/8, $0x3f3172183f317218
+DATA detectConstants<>+3360(SB)/8, $0xc2200000c2200000
+DATA detectConstants<>+3368(SB)/8, $0xc2200000c2200000
+DATA detectConstants<>+3376(SB)/8, $0xc2200000c2200000
+DATA detectConstants<>+3384(SB)/8, $0xc2200000c2200000
+DATA detectConstants<>+3392(SB)/8, $0x3b8000003b800000
+DATA detectConstants<>+3400(SB)/8, $0x3b8000003b800000
+DATA detectConstants<>+3408(SB)/8, $0x3b8000003b800000
+DATA detectConstants<>+3416(SB)/8, $0x3b8000003b800000
+DATA detectConstants<>+3424(SB)/8, $0xc0000000c0000000
+DATA detectConstants<>+3432(SB)/8, $0xc0000000c0000000
+DATA detectConstants<>+3440(SB)/8, $0xc0000000c0000000
+DATA detectConstants<>+3448(SB)/8, $0xc0000000c0000000
+GLOBL detectConstants<>(SB), RODATA|NOPTR, $3456
+
 // func pointsHardAsm(gram *float32, vectors int, weights *float32, points int, labels *uint16)
 // Requires: AVX, AVX2, FMA3
 TEXT ·pointsHardAsm(SB), NOSPLIT, $0-40
@@ -445,7 +541,7 @@ TEXT ·pointsHardAsm(SB), NOSPLIT, $0-40
 	MOVQ vectors+8(FP), DX
 
 vector:
-	VMOVUPS  detectConstants<>+32(SB), Y0
+	VMOVUPS  detectConstants<>+64(SB), Y0
 	VXORPS   Y1, Y1, Y1
 	VXORPS   Y2, Y2, Y2
 	VXORPS   Y3, Y3, Y3
@@ -549,8 +645,8 @@ point:
 plane:
 	MOVQ    DI, R9
 	MOVQ    DI, R10
-	VMOVUPS detectConstants<>+32(SB), Y0
-	VMOVUPS detectConstants<>+32(SB), Y1
+	VMOVUPS detectConstants<>+64(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y1
 	MOVQ    R8, R11
 
 planeMerge:
@@ -592,7 +688,7 @@ TEXT ·ringsHard2Asm(SB), NOSPLIT, $0-56
 	MOVQ vectors+24(FP), SI
 
 vector:
-	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -687,7 +783,7 @@ TEXT ·ringsSoft2Asm(SB), NOSPLIT, $0-80
 	MOVQ vectors+24(FP), DI
 
 vector:
-	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y0
 	VMOVAPS Y0, Y1
 	VMOVAPS Y0, Y0
 	MOVQ    table+32(FP), R8
@@ -695,7 +791,7 @@ vector:
 	MOVQ    rings+40(FP), R10
 
 ring:
-	VMOVUPS      detectConstants<>+32(SB), Y2
+	VMOVUPS      detectConstants<>+64(SB), Y2
 	VBROADCASTSS 128(R8), Y3
 	VMULPS       (AX), Y3, Y3
 	VBROADCASTSS 160(R8), Y4
@@ -749,8 +845,8 @@ ring:
 ringPlane:
 	MOVQ    SI, R10
 	MOVQ    SI, R11
-	VMOVUPS detectConstants<>+32(SB), Y0
-	VMOVUPS detectConstants<>+32(SB), Y1
+	VMOVUPS detectConstants<>+64(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y1
 	MOVQ    R9, R12
 
 ringPlaneMerge:
@@ -787,6 +883,118 @@ next:
 	VZEROUPPER
 	RET
 
+// func ringsSoft2WideAsm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·ringsSoft2WideAsm(SB), NOSPLIT, $0-80
+	MOVQ inner+0(FP), AX
+	MOVQ outer+8(FP), CX
+	MOVQ cross+16(FP), DX
+	MOVQ lastPlane+56(FP), BX
+	MOVQ scores+64(FP), SI
+	LEAQ 512(SI), DI
+	MOVQ vectors+24(FP), DI
+
+vector:
+	VMOVUPS detectConstants<>+224(SB), Z0
+	VMOVAPS Z0, Z1
+	VMOVAPS Z0, Z0
+	MOVQ    table+32(FP), R8
+	MOVQ    SI, R9
+	MOVQ    rings+40(FP), R10
+
+ring:
+	VMOVUPS      detectConstants<>+224(SB), Z2
+	VBROADCASTSS 128(R8), Z3
+	VMULPS       (AX), Z3, Z3
+	VBROADCASTSS 160(R8), Z4
+	VFMADD231PS  (CX), Z4, Z3
+	VBROADCASTSS (R8), Z4
+	VMULPS       256(AX), Z4, Z4
+	VBROADCASTSS (R8), Z5
+	VMULPS       512(AX), Z5, Z5
+	VBROADCASTSS 64(R8), Z6
+	VMULPS       (DX), Z6, Z6
+	VBROADCASTSS 96(R8), Z7
+	VMULPS       256(DX), Z7, Z7
+	VBROADCASTSS 32(R8), Z8
+	VMULPS       256(CX), Z8, Z8
+	VBROADCASTSS 32(R8), Z9
+	VMULPS       512(CX), Z9, Z9
+	VSUBPS       Z6, Z4, Z9
+	VSUBPS       Z7, Z5, Z10
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VADDPS       Z8, Z3, Z10
+	VADDPS       Z9, Z10, Z9
+	VMAXPS       Z9, Z2, Z2
+	VMAXPS       Z9, Z1, Z1
+	VADDPS       Z6, Z4, Z4
+	VADDPS       Z7, Z5, Z5
+	VANDPS       detectConstants<>+288(SB), Z4, Z4
+	VSUBPS       Z8, Z3, Z3
+	VADDPS       Z4, Z3, Z3
+	VMAXPS       Z3, Z2, Z2
+	VMAXPS       Z3, Z0, Z0
+	VMOVUPS      Z2, (R9)
+	ADDQ         $0x00000004, R8
+	ADDQ         $0x00000040, R9
+	DECQ         R10
+	JNZ          ring
+	MOVQ         BX, R8
+	VBROADCASTSS clip+76(FP), Z2
+	VBROADCASTSS scale+72(FP), Z3
+	VSUBPS       Z0, Z1, Z0
+	VMULPS       Z3, Z0, Z0
+	VXORPS       Z1, Z1, Z1
+	VSUBPS       Z2, Z1, Z1
+	VMINPS       Z2, Z0, Z0
+	VMAXPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (R8)
+	SUBQ         $0x00000100, R8
+	MOVQ         ringPairs+48(FP), R9
+	TESTQ        R9, R9
+	JZ           next
+
+ringPlane:
+	MOVQ    SI, R10
+	MOVQ    SI, R11
+	VMOVUPS detectConstants<>+224(SB), Z0
+	VMOVUPS detectConstants<>+224(SB), Z1
+	MOVQ    R9, R12
+
+ringPlaneMerge:
+	VMOVUPS      (R10), Z2
+	VMOVUPS      64(R10), Z3
+	VMAXPS       Z2, Z0, Z0
+	VMAXPS       Z3, Z1, Z1
+	VMAXPS       Z2, Z3, Z2
+	VMOVUPS      Z2, (R11)
+	ADDQ         $0x00000080, R10
+	ADDQ         $0x00000040, R11
+	DECQ         R12
+	JNZ          ringPlaneMerge
+	VBROADCASTSS clip+76(FP), Z2
+	VBROADCASTSS scale+72(FP), Z3
+	VSUBPS       Z1, Z0, Z0
+	VMULPS       Z3, Z0, Z0
+	VXORPS       Z1, Z1, Z1
+	VSUBPS       Z2, Z1, Z1
+	VMINPS       Z2, Z0, Z0
+	VMAXPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (R8)
+	SUBQ         $0x00000100, R8
+	SHRQ         $0x01, R9
+	JNZ          ringPlane
+
+next:
+	ADDQ $0x00000040, BX
+	ADDQ $0x00000040, AX
+	ADDQ $0x00000040, CX
+	ADDQ $0x00000040, DX
+	DECQ DI
+	JNZ  vector
+	VZEROUPPER
+	RET
+
 // func ringsHard4Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 // Requires: AVX, AVX2, FMA3
 TEXT ·ringsHard4Asm(SB), NOSPLIT, $0-56
@@ -797,7 +1005,7 @@ TEXT ·ringsHard4Asm(SB), NOSPLIT, $0-56
 	MOVQ vectors+24(FP), SI
 
 vector:
-	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -851,7 +1059,7 @@ ring:
 	VADDPS       Y12, Y10, Y10
 	VCMPPS       $0x1e, Y0, Y10, Y12
 	VMAXPS       Y0, Y10, Y0
-	VBLENDVPS    Y12, detectConstants<>+224(SB), Y2, Y2
+	VBLENDVPS    Y12, detectConstants<>+352(SB), Y2, Y2
 	VSUBPS       Y9, Y6, Y6
 	VADDPS       Y8, Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
@@ -861,7 +1069,7 @@ ring:
 	VADDPS       Y6, Y5, Y5
 	VCMPPS       $0x1e, Y0, Y5, Y6
 	VMAXPS       Y0, Y5, Y0
-	VBLENDVPS    Y6, detectConstants<>+256(SB), Y2, Y2
+	VBLENDVPS    Y6, detectConstants<>+384(SB), Y2, Y2
 	VCMPPS       $0x1e, Y4, Y0, Y4
 	VBLENDVPS    Y4, Y3, Y1, Y1
 	VPADDD       detectConstants<>+128(SB), Y3, Y3
@@ -870,9 +1078,9 @@ ring:
 	JNZ          ring
 	MOVQ         table+32(FP), DI
 	VPERMPS      32(DI), Y1, Y0
-	VPERMPS      detectConstants<>+288(SB), Y2, Y3
+	VPERMPS      detectConstants<>+416(SB), Y2, Y3
 	VMULPS       Y0, Y3, Y3
-	VPERMPS      detectConstants<>+320(SB), Y2, Y4
+	VPERMPS      detectConstants<>+448(SB), Y2, Y4
 	VMULPS       Y0, Y4, Y0
 	VMOVUPS      256(AX), Y4
 	VMOVUPS      512(AX), Y5
@@ -883,13 +1091,13 @@ ring:
 	VXORPS       Y0, Y0, Y0
 	VXORPS       Y3, Y3, Y3
 	VMOVUPS      detectConstants<>+96(SB), Y6
-	VBLENDVPS    Y4, detectConstants<>+224(SB), Y6, Y6
+	VBLENDVPS    Y4, detectConstants<>+352(SB), Y6, Y6
 	VANDPS       detectConstants<>+0(SB), Y4, Y4
 	VCMPPS       $0x1e, Y0, Y4, Y7
 	VMAXPS       Y0, Y4, Y0
 	VBLENDVPS    Y7, Y6, Y3, Y3
 	VMOVUPS      detectConstants<>+128(SB), Y4
-	VBLENDVPS    Y5, detectConstants<>+256(SB), Y4, Y4
+	VBLENDVPS    Y5, detectConstants<>+384(SB), Y4, Y4
 	VANDPS       detectConstants<>+0(SB), Y5, Y5
 	VCMPPS       $0x1e, Y0, Y5, Y6
 	VMAXPS       Y0, Y5, Y0
@@ -922,7 +1130,7 @@ TEXT ·ringsSoft4Asm(SB), NOSPLIT, $0-80
 	MOVQ vectors+24(FP), DI
 
 vector:
-	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y0
 	VMOVAPS Y0, Y1
 	VMOVAPS Y0, Y2
 	VMOVAPS Y0, Y3
@@ -932,7 +1140,7 @@ vector:
 	MOVQ    rings+40(FP), R10
 
 ring:
-	VMOVUPS      detectConstants<>+32(SB), Y4
+	VMOVUPS      detectConstants<>+64(SB), Y4
 	VBROADCASTSS 128(R8), Y5
 	VMULPS       (AX), Y5, Y5
 	VBROADCASTSS 160(R8), Y6
@@ -1021,8 +1229,8 @@ ring:
 ringPlane:
 	MOVQ    SI, R10
 	MOVQ    SI, R11
-	VMOVUPS detectConstants<>+32(SB), Y0
-	VMOVUPS detectConstants<>+32(SB), Y1
+	VMOVUPS detectConstants<>+64(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y1
 	MOVQ    R9, R12
 
 ringPlaneMerge:
@@ -1059,6 +1267,155 @@ next:
 	VZEROUPPER
 	RET
 
+// func ringsSoft4WideAsm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·ringsSoft4WideAsm(SB), NOSPLIT, $0-80
+	MOVQ inner+0(FP), AX
+	MOVQ outer+8(FP), CX
+	MOVQ cross+16(FP), DX
+	MOVQ lastPlane+56(FP), BX
+	MOVQ scores+64(FP), SI
+	LEAQ 512(SI), DI
+	MOVQ vectors+24(FP), DI
+
+vector:
+	VMOVUPS detectConstants<>+224(SB), Z0
+	VMOVAPS Z0, Z1
+	VMOVAPS Z0, Z2
+	VMOVAPS Z0, Z3
+	VMOVAPS Z0, Z0
+	MOVQ    table+32(FP), R8
+	MOVQ    SI, R9
+	MOVQ    rings+40(FP), R10
+
+ring:
+	VMOVUPS      detectConstants<>+224(SB), Z4
+	VBROADCASTSS 128(R8), Z5
+	VMULPS       (AX), Z5, Z5
+	VBROADCASTSS 160(R8), Z6
+	VFMADD231PS  (CX), Z6, Z5
+	VBROADCASTSS (R8), Z6
+	VMULPS       256(AX), Z6, Z6
+	VBROADCASTSS (R8), Z7
+	VMULPS       512(AX), Z7, Z7
+	VBROADCASTSS 64(R8), Z8
+	VMULPS       (DX), Z8, Z8
+	VBROADCASTSS 96(R8), Z9
+	VMULPS       256(DX), Z9, Z9
+	VBROADCASTSS 32(R8), Z10
+	VMULPS       256(CX), Z10, Z10
+	VBROADCASTSS 32(R8), Z11
+	VMULPS       512(CX), Z11, Z11
+	VSUBPS       Z8, Z6, Z12
+	VSUBPS       Z9, Z7, Z13
+	VANDPS       detectConstants<>+288(SB), Z12, Z12
+	VANDPS       detectConstants<>+288(SB), Z13, Z13
+	VMAXPS       Z12, Z13, Z12
+	VADDPS       Z10, Z5, Z13
+	VADDPS       Z12, Z13, Z12
+	VMAXPS       Z12, Z4, Z4
+	VMAXPS       Z12, Z1, Z1
+	VADDPS       Z9, Z6, Z12
+	VSUBPS       Z8, Z7, Z13
+	VANDPS       detectConstants<>+288(SB), Z12, Z12
+	VANDPS       detectConstants<>+288(SB), Z13, Z13
+	VMAXPS       Z12, Z13, Z12
+	VADDPS       Z11, Z5, Z13
+	VADDPS       Z12, Z13, Z12
+	VMAXPS       Z12, Z4, Z4
+	VMAXPS       Z12, Z2, Z2
+	VADDPS       Z8, Z6, Z12
+	VADDPS       Z9, Z7, Z13
+	VANDPS       detectConstants<>+288(SB), Z12, Z12
+	VANDPS       detectConstants<>+288(SB), Z13, Z13
+	VMAXPS       Z12, Z13, Z12
+	VSUBPS       Z10, Z5, Z10
+	VADDPS       Z12, Z10, Z10
+	VMAXPS       Z10, Z4, Z4
+	VMAXPS       Z10, Z0, Z0
+	VSUBPS       Z9, Z6, Z6
+	VADDPS       Z8, Z7, Z7
+	VANDPS       detectConstants<>+288(SB), Z6, Z6
+	VANDPS       detectConstants<>+288(SB), Z7, Z7
+	VMAXPS       Z6, Z7, Z6
+	VSUBPS       Z11, Z5, Z5
+	VADDPS       Z6, Z5, Z5
+	VMAXPS       Z5, Z4, Z4
+	VMAXPS       Z5, Z3, Z3
+	VMOVUPS      Z4, (R9)
+	ADDQ         $0x00000004, R8
+	ADDQ         $0x00000040, R9
+	DECQ         R10
+	JNZ          ring
+	MOVQ         BX, R8
+	VMAXPS       Z1, Z3, Z4
+	VMAXPS       Z2, Z0, Z5
+	VBROADCASTSS clip+76(FP), Z6
+	VBROADCASTSS scale+72(FP), Z7
+	VSUBPS       Z5, Z4, Z4
+	VMULPS       Z7, Z4, Z4
+	VXORPS       Z5, Z5, Z5
+	VSUBPS       Z6, Z5, Z5
+	VMINPS       Z6, Z4, Z4
+	VMAXPS       Z5, Z4, Z4
+	VMOVUPS      Z4, (R8)
+	VMAXPS       Z1, Z2, Z1
+	VMAXPS       Z3, Z0, Z0
+	VBROADCASTSS clip+76(FP), Z2
+	VBROADCASTSS scale+72(FP), Z3
+	VSUBPS       Z0, Z1, Z0
+	VMULPS       Z3, Z0, Z0
+	VXORPS       Z1, Z1, Z1
+	VSUBPS       Z2, Z1, Z1
+	VMINPS       Z2, Z0, Z0
+	VMAXPS       Z1, Z0, Z0
+	VMOVUPS      Z0, -256(R8)
+	SUBQ         $0x00000200, R8
+	MOVQ         ringPairs+48(FP), R9
+	TESTQ        R9, R9
+	JZ           next
+
+ringPlane:
+	MOVQ    SI, R10
+	MOVQ    SI, R11
+	VMOVUPS detectConstants<>+224(SB), Z0
+	VMOVUPS detectConstants<>+224(SB), Z1
+	MOVQ    R9, R12
+
+ringPlaneMerge:
+	VMOVUPS      (R10), Z2
+	VMOVUPS      64(R10), Z3
+	VMAXPS       Z2, Z0, Z0
+	VMAXPS       Z3, Z1, Z1
+	VMAXPS       Z2, Z3, Z2
+	VMOVUPS      Z2, (R11)
+	ADDQ         $0x00000080, R10
+	ADDQ         $0x00000040, R11
+	DECQ         R12
+	JNZ          ringPlaneMerge
+	VBROADCASTSS clip+76(FP), Z2
+	VBROADCASTSS scale+72(FP), Z3
+	VSUBPS       Z1, Z0, Z0
+	VMULPS       Z3, Z0, Z0
+	VXORPS       Z1, Z1, Z1
+	VSUBPS       Z2, Z1, Z1
+	VMINPS       Z2, Z0, Z0
+	VMAXPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (R8)
+	SUBQ         $0x00000100, R8
+	SHRQ         $0x01, R9
+	JNZ          ringPlane
+
+next:
+	ADDQ $0x00000040, BX
+	ADDQ $0x00000040, AX
+	ADDQ $0x00000040, CX
+	ADDQ $0x00000040, DX
+	DECQ DI
+	JNZ  vector
+	VZEROUPPER
+	RET
+
 // func ringsHard8Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 // Requires: AVX, AVX2, FMA3
 TEXT ·ringsHard8Asm(SB), NOSPLIT, $0-56
@@ -1069,7 +1426,7 @@ TEXT ·ringsHard8Asm(SB), NOSPLIT, $0-56
 	MOVQ vectors+24(FP), SI
 
 vector:
-	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -1100,7 +1457,7 @@ ring:
 	VANDPS       detectConstants<>+0(SB), Y13, Y13
 	VMAXPS       Y12, Y13, Y14
 	VADDPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y12, Y12
+	VMULPS       detectConstants<>+480(SB), Y12, Y12
 	VMAXPS       Y14, Y12, Y12
 	VADDPS       Y10, Y5, Y13
 	VADDPS       Y12, Y13, Y12
@@ -1113,54 +1470,54 @@ ring:
 	VANDPS       detectConstants<>+0(SB), Y13, Y13
 	VMAXPS       Y12, Y13, Y14
 	VADDPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y12, Y12
+	VMULPS       detectConstants<>+480(SB), Y12, Y12
 	VMAXPS       Y14, Y12, Y12
 	VADDPS       Y11, Y5, Y13
 	VADDPS       Y12, Y13, Y12
 	VCMPPS       $0x1e, Y0, Y12, Y13
 	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+224(SB), Y2, Y2
+	VBLENDVPS    Y13, detectConstants<>+352(SB), Y2, Y2
 	VADDPS       Y8, Y6, Y12
 	VADDPS       Y9, Y7, Y13
 	VANDPS       detectConstants<>+0(SB), Y12, Y12
 	VANDPS       detectConstants<>+0(SB), Y13, Y13
 	VMAXPS       Y12, Y13, Y14
 	VADDPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y12, Y12
+	VMULPS       detectConstants<>+480(SB), Y12, Y12
 	VMAXPS       Y14, Y12, Y12
 	VSUBPS       Y10, Y5, Y13
 	VADDPS       Y12, Y13, Y12
 	VCMPPS       $0x1e, Y0, Y12, Y13
 	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+384(SB), Y2, Y2
+	VBLENDVPS    Y13, detectConstants<>+512(SB), Y2, Y2
 	VSUBPS       Y9, Y6, Y12
 	VADDPS       Y8, Y7, Y13
 	VANDPS       detectConstants<>+0(SB), Y12, Y12
 	VANDPS       detectConstants<>+0(SB), Y13, Y13
 	VMAXPS       Y12, Y13, Y14
 	VADDPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y12, Y12
+	VMULPS       detectConstants<>+480(SB), Y12, Y12
 	VMAXPS       Y14, Y12, Y12
 	VSUBPS       Y11, Y5, Y13
 	VADDPS       Y12, Y13, Y12
 	VCMPPS       $0x1e, Y0, Y12, Y13
 	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+416(SB), Y2, Y2
-	VMULPS       detectConstants<>+352(SB), Y8, Y12
-	VMULPS       detectConstants<>+352(SB), Y9, Y13
-	VFMSUB132PS  detectConstants<>+352(SB), Y13, Y8
-	VFMADD132PS  detectConstants<>+352(SB), Y12, Y9
-	VMULPS       detectConstants<>+448(SB), Y10, Y12
-	VMULPS       detectConstants<>+448(SB), Y11, Y13
-	VFMSUB132PS  detectConstants<>+352(SB), Y13, Y10
-	VFMADD132PS  detectConstants<>+352(SB), Y12, Y11
+	VBLENDVPS    Y13, detectConstants<>+544(SB), Y2, Y2
+	VMULPS       detectConstants<>+480(SB), Y8, Y12
+	VMULPS       detectConstants<>+480(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+480(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+480(SB), Y12, Y9
+	VMULPS       detectConstants<>+576(SB), Y10, Y12
+	VMULPS       detectConstants<>+576(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+480(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+480(SB), Y12, Y11
 	VSUBPS       Y8, Y6, Y12
 	VSUBPS       Y9, Y7, Y13
 	VANDPS       detectConstants<>+0(SB), Y12, Y12
 	VANDPS       detectConstants<>+0(SB), Y13, Y13
 	VMAXPS       Y12, Y13, Y14
 	VADDPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y12, Y12
+	VMULPS       detectConstants<>+480(SB), Y12, Y12
 	VMAXPS       Y14, Y12, Y12
 	VADDPS       Y10, Y5, Y13
 	VADDPS       Y12, Y13, Y12
@@ -1173,39 +1530,39 @@ ring:
 	VANDPS       detectConstants<>+0(SB), Y13, Y13
 	VMAXPS       Y12, Y13, Y14
 	VADDPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y12, Y12
+	VMULPS       detectConstants<>+480(SB), Y12, Y12
 	VMAXPS       Y14, Y12, Y12
 	VADDPS       Y11, Y5, Y13
 	VADDPS       Y12, Y13, Y12
 	VCMPPS       $0x1e, Y0, Y12, Y13
 	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+256(SB), Y2, Y2
+	VBLENDVPS    Y13, detectConstants<>+384(SB), Y2, Y2
 	VADDPS       Y8, Y6, Y12
 	VADDPS       Y9, Y7, Y13
 	VANDPS       detectConstants<>+0(SB), Y12, Y12
 	VANDPS       detectConstants<>+0(SB), Y13, Y13
 	VMAXPS       Y12, Y13, Y14
 	VADDPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y12, Y12
+	VMULPS       detectConstants<>+480(SB), Y12, Y12
 	VMAXPS       Y14, Y12, Y12
 	VSUBPS       Y10, Y5, Y10
 	VADDPS       Y12, Y10, Y10
 	VCMPPS       $0x1e, Y0, Y10, Y12
 	VMAXPS       Y0, Y10, Y0
-	VBLENDVPS    Y12, detectConstants<>+480(SB), Y2, Y2
+	VBLENDVPS    Y12, detectConstants<>+608(SB), Y2, Y2
 	VSUBPS       Y9, Y6, Y6
 	VADDPS       Y8, Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VANDPS       detectConstants<>+0(SB), Y7, Y7
 	VMAXPS       Y6, Y7, Y8
 	VADDPS       Y6, Y7, Y6
-	VMULPS       detectConstants<>+352(SB), Y6, Y6
+	VMULPS       detectConstants<>+480(SB), Y6, Y6
 	VMAXPS       Y8, Y6, Y6
 	VSUBPS       Y11, Y5, Y5
 	VADDPS       Y6, Y5, Y5
 	VCMPPS       $0x1e, Y0, Y5, Y6
 	VMAXPS       Y0, Y5, Y0
-	VBLENDVPS    Y6, detectConstants<>+512(SB), Y2, Y2
+	VBLENDVPS    Y6, detectConstants<>+640(SB), Y2, Y2
 	VCMPPS       $0x1e, Y4, Y0, Y4
 	VBLENDVPS    Y4, Y3, Y1, Y1
 	VPADDD       detectConstants<>+128(SB), Y3, Y3
@@ -1214,9 +1571,9 @@ ring:
 	JNZ          ring
 	MOVQ         table+32(FP), DI
 	VPERMPS      32(DI), Y1, Y0
-	VPERMPS      detectConstants<>+544(SB), Y2, Y3
+	VPERMPS      detectConstants<>+672(SB), Y2, Y3
 	VMULPS       Y0, Y3, Y3
-	VPERMPS      detectConstants<>+576(SB), Y2, Y4
+	VPERMPS      detectConstants<>+704(SB), Y2, Y4
 	VMULPS       Y0, Y4, Y0
 	VMOVUPS      256(AX), Y4
 	VMOVUPS      512(AX), Y5
@@ -1227,29 +1584,29 @@ ring:
 	VXORPS       Y0, Y0, Y0
 	VXORPS       Y3, Y3, Y3
 	VMOVUPS      detectConstants<>+96(SB), Y6
-	VBLENDVPS    Y4, detectConstants<>+384(SB), Y6, Y6
+	VBLENDVPS    Y4, detectConstants<>+512(SB), Y6, Y6
 	VANDPS       detectConstants<>+0(SB), Y4, Y7
 	VCMPPS       $0x1e, Y0, Y7, Y8
 	VMAXPS       Y0, Y7, Y0
 	VBLENDVPS    Y8, Y6, Y3, Y3
-	VMULPS       detectConstants<>+352(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+352(SB), Y5, Y6
+	VMULPS       detectConstants<>+480(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+480(SB), Y5, Y6
 	VMOVUPS      detectConstants<>+128(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+480(SB), Y7, Y7
+	VBLENDVPS    Y6, detectConstants<>+608(SB), Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VCMPPS       $0x1e, Y0, Y6, Y8
 	VMAXPS       Y0, Y6, Y0
 	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMOVUPS      detectConstants<>+224(SB), Y6
-	VBLENDVPS    Y5, detectConstants<>+416(SB), Y6, Y6
+	VMOVUPS      detectConstants<>+352(SB), Y6
+	VBLENDVPS    Y5, detectConstants<>+544(SB), Y6, Y6
 	VANDPS       detectConstants<>+0(SB), Y5, Y7
 	VCMPPS       $0x1e, Y0, Y7, Y8
 	VMAXPS       Y0, Y7, Y0
 	VBLENDVPS    Y8, Y6, Y3, Y3
-	VMULPS       detectConstants<>+448(SB), Y4, Y4
-	VFMADD231PS  detectConstants<>+352(SB), Y5, Y4
-	VMOVUPS      detectConstants<>+256(SB), Y5
-	VBLENDVPS    Y4, detectConstants<>+512(SB), Y5, Y5
+	VMULPS       detectConstants<>+576(SB), Y4, Y4
+	VFMADD231PS  detectConstants<>+480(SB), Y5, Y4
+	VMOVUPS      detectConstants<>+384(SB), Y5
+	VBLENDVPS    Y4, detectConstants<>+640(SB), Y5, Y5
 	VANDPS       detectConstants<>+0(SB), Y4, Y4
 	VCMPPS       $0x1e, Y0, Y4, Y6
 	VMAXPS       Y0, Y4, Y0
@@ -1282,7 +1639,7 @@ TEXT ·ringsSoft8Asm(SB), NOSPLIT, $0-80
 	MOVQ vectors+24(FP), R8
 
 vector:
-	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y0
 	VMOVUPS Y0, (DI)
 	VMOVUPS Y0, 32(DI)
 	VMOVUPS Y0, 64(DI)
@@ -1296,7 +1653,7 @@ vector:
 	MOVQ    rings+40(FP), R11
 
 ring:
-	VMOVUPS      detectConstants<>+32(SB), Y0
+	VMOVUPS      detectConstants<>+64(SB), Y0
 	VBROADCASTSS 128(R9), Y1
 	VMULPS       (AX), Y1, Y1
 	VBROADCASTSS 160(R9), Y2
@@ -1319,7 +1676,7 @@ ring:
 	VANDPS       detectConstants<>+0(SB), Y9, Y9
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y8, Y8
+	VMULPS       detectConstants<>+480(SB), Y8, Y8
 	VMAXPS       Y10, Y8, Y8
 	VADDPS       Y6, Y1, Y9
 	VADDPS       Y8, Y9, Y8
@@ -1332,7 +1689,7 @@ ring:
 	VANDPS       detectConstants<>+0(SB), Y9, Y9
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y8, Y8
+	VMULPS       detectConstants<>+480(SB), Y8, Y8
 	VMAXPS       Y10, Y8, Y8
 	VADDPS       Y7, Y1, Y9
 	VADDPS       Y8, Y9, Y8
@@ -1345,7 +1702,7 @@ ring:
 	VANDPS       detectConstants<>+0(SB), Y9, Y9
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y8, Y8
+	VMULPS       detectConstants<>+480(SB), Y8, Y8
 	VMAXPS       Y10, Y8, Y8
 	VSUBPS       Y6, Y1, Y9
 	VADDPS       Y8, Y9, Y8
@@ -1358,28 +1715,28 @@ ring:
 	VANDPS       detectConstants<>+0(SB), Y9, Y9
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y8, Y8
+	VMULPS       detectConstants<>+480(SB), Y8, Y8
 	VMAXPS       Y10, Y8, Y8
 	VSUBPS       Y7, Y1, Y9
 	VADDPS       Y8, Y9, Y8
 	VMAXPS       Y8, Y0, Y0
 	VMAXPS       160(DI), Y8, Y8
 	VMOVUPS      Y8, 160(DI)
-	VMULPS       detectConstants<>+352(SB), Y4, Y8
-	VMULPS       detectConstants<>+352(SB), Y5, Y9
-	VFMSUB132PS  detectConstants<>+352(SB), Y9, Y4
-	VFMADD132PS  detectConstants<>+352(SB), Y8, Y5
-	VMULPS       detectConstants<>+448(SB), Y6, Y8
-	VMULPS       detectConstants<>+448(SB), Y7, Y9
-	VFMSUB132PS  detectConstants<>+352(SB), Y9, Y6
-	VFMADD132PS  detectConstants<>+352(SB), Y8, Y7
+	VMULPS       detectConstants<>+480(SB), Y4, Y8
+	VMULPS       detectConstants<>+480(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+480(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+480(SB), Y8, Y5
+	VMULPS       detectConstants<>+576(SB), Y6, Y8
+	VMULPS       detectConstants<>+576(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+480(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+480(SB), Y8, Y7
 	VSUBPS       Y4, Y2, Y8
 	VSUBPS       Y5, Y3, Y9
 	VANDPS       detectConstants<>+0(SB), Y8, Y8
 	VANDPS       detectConstants<>+0(SB), Y9, Y9
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y8, Y8
+	VMULPS       detectConstants<>+480(SB), Y8, Y8
 	VMAXPS       Y10, Y8, Y8
 	VADDPS       Y6, Y1, Y9
 	VADDPS       Y8, Y9, Y8
@@ -1392,7 +1749,7 @@ ring:
 	VANDPS       detectConstants<>+0(SB), Y9, Y9
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y8, Y8
+	VMULPS       detectConstants<>+480(SB), Y8, Y8
 	VMAXPS       Y10, Y8, Y8
 	VADDPS       Y7, Y1, Y9
 	VADDPS       Y8, Y9, Y8
@@ -1405,7 +1762,7 @@ ring:
 	VANDPS       detectConstants<>+0(SB), Y9, Y9
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y8, Y8
+	VMULPS       detectConstants<>+480(SB), Y8, Y8
 	VMAXPS       Y10, Y8, Y8
 	VSUBPS       Y6, Y1, Y6
 	VADDPS       Y8, Y6, Y6
@@ -1418,7 +1775,7 @@ ring:
 	VANDPS       detectConstants<>+0(SB), Y3, Y3
 	VMAXPS       Y2, Y3, Y4
 	VADDPS       Y2, Y3, Y2
-	VMULPS       detectConstants<>+352(SB), Y2, Y2
+	VMULPS       detectConstants<>+480(SB), Y2, Y2
 	VMAXPS       Y4, Y2, Y2
 	VSUBPS       Y7, Y1, Y1
 	VADDPS       Y2, Y1, Y1
@@ -1436,8 +1793,8 @@ ring:
 phasePlane:
 	MOVQ    DI, R11
 	MOVQ    DI, R12
-	VMOVUPS detectConstants<>+32(SB), Y0
-	VMOVUPS detectConstants<>+32(SB), Y1
+	VMOVUPS detectConstants<>+64(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y1
 	MOVQ    R10, R13
 
 phasePlaneMerge:
@@ -1470,8 +1827,8 @@ phasePlaneMerge:
 ringPlane:
 	MOVQ    SI, R11
 	MOVQ    SI, R12
-	VMOVUPS detectConstants<>+32(SB), Y0
-	VMOVUPS detectConstants<>+32(SB), Y1
+	VMOVUPS detectConstants<>+64(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y1
 	MOVQ    R10, R13
 
 ringPlaneMerge:
@@ -1508,6 +1865,244 @@ next:
 	VZEROUPPER
 	RET
 
+// func ringsSoft8WideAsm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·ringsSoft8WideAsm(SB), NOSPLIT, $0-80
+	MOVQ inner+0(FP), AX
+	MOVQ outer+8(FP), CX
+	MOVQ cross+16(FP), DX
+	MOVQ lastPlane+56(FP), BX
+	MOVQ scores+64(FP), SI
+	LEAQ 512(SI), DI
+	MOVQ vectors+24(FP), R8
+
+vector:
+	VMOVUPS detectConstants<>+224(SB), Z0
+	VMOVUPS Z0, (DI)
+	VMOVUPS Z0, 64(DI)
+	VMOVUPS Z0, 128(DI)
+	VMOVUPS Z0, 192(DI)
+	VMOVUPS Z0, 256(DI)
+	VMOVUPS Z0, 320(DI)
+	VMOVUPS Z0, 384(DI)
+	VMOVUPS Z0, 448(DI)
+	MOVQ    table+32(FP), R9
+	MOVQ    SI, R10
+	MOVQ    rings+40(FP), R11
+
+ring:
+	VMOVUPS      detectConstants<>+224(SB), Z0
+	VBROADCASTSS 128(R9), Z1
+	VMULPS       (AX), Z1, Z1
+	VBROADCASTSS 160(R9), Z2
+	VFMADD231PS  (CX), Z2, Z1
+	VBROADCASTSS (R9), Z2
+	VMULPS       256(AX), Z2, Z2
+	VBROADCASTSS (R9), Z3
+	VMULPS       512(AX), Z3, Z3
+	VBROADCASTSS 64(R9), Z4
+	VMULPS       (DX), Z4, Z4
+	VBROADCASTSS 96(R9), Z5
+	VMULPS       256(DX), Z5, Z5
+	VBROADCASTSS 32(R9), Z6
+	VMULPS       256(CX), Z6, Z6
+	VBROADCASTSS 32(R9), Z7
+	VMULPS       512(CX), Z7, Z7
+	VSUBPS       Z4, Z2, Z8
+	VSUBPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z8, Z8
+	VMAXPS       Z10, Z8, Z8
+	VADDPS       Z6, Z1, Z9
+	VADDPS       Z8, Z9, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       (DI), Z8, Z8
+	VMOVUPS      Z8, (DI)
+	VADDPS       Z5, Z2, Z8
+	VSUBPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z8, Z8
+	VMAXPS       Z10, Z8, Z8
+	VADDPS       Z7, Z1, Z9
+	VADDPS       Z8, Z9, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       192(DI), Z8, Z8
+	VMOVUPS      Z8, 192(DI)
+	VADDPS       Z4, Z2, Z8
+	VADDPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z8, Z8
+	VMAXPS       Z10, Z8, Z8
+	VSUBPS       Z6, Z1, Z9
+	VADDPS       Z8, Z9, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       384(DI), Z8, Z8
+	VMOVUPS      Z8, 384(DI)
+	VSUBPS       Z5, Z2, Z8
+	VADDPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z8, Z8
+	VMAXPS       Z10, Z8, Z8
+	VSUBPS       Z7, Z1, Z9
+	VADDPS       Z8, Z9, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       320(DI), Z8, Z8
+	VMOVUPS      Z8, 320(DI)
+	VMULPS       detectConstants<>+736(SB), Z4, Z8
+	VMULPS       detectConstants<>+736(SB), Z5, Z9
+	VFMSUB132PS  detectConstants<>+736(SB), Z9, Z4
+	VFMADD132PS  detectConstants<>+736(SB), Z8, Z5
+	VMULPS       detectConstants<>+800(SB), Z6, Z8
+	VMULPS       detectConstants<>+800(SB), Z7, Z9
+	VFMSUB132PS  detectConstants<>+736(SB), Z9, Z6
+	VFMADD132PS  detectConstants<>+736(SB), Z8, Z7
+	VSUBPS       Z4, Z2, Z8
+	VSUBPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z8, Z8
+	VMAXPS       Z10, Z8, Z8
+	VADDPS       Z6, Z1, Z9
+	VADDPS       Z8, Z9, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       64(DI), Z8, Z8
+	VMOVUPS      Z8, 64(DI)
+	VADDPS       Z5, Z2, Z8
+	VSUBPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z8, Z8
+	VMAXPS       Z10, Z8, Z8
+	VADDPS       Z7, Z1, Z9
+	VADDPS       Z8, Z9, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       128(DI), Z8, Z8
+	VMOVUPS      Z8, 128(DI)
+	VADDPS       Z4, Z2, Z8
+	VADDPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z8, Z8
+	VMAXPS       Z10, Z8, Z8
+	VSUBPS       Z6, Z1, Z6
+	VADDPS       Z8, Z6, Z6
+	VMAXPS       Z6, Z0, Z0
+	VMAXPS       448(DI), Z6, Z6
+	VMOVUPS      Z6, 448(DI)
+	VSUBPS       Z5, Z2, Z2
+	VADDPS       Z4, Z3, Z3
+	VANDPS       detectConstants<>+288(SB), Z2, Z2
+	VANDPS       detectConstants<>+288(SB), Z3, Z3
+	VMAXPS       Z2, Z3, Z4
+	VADDPS       Z2, Z3, Z2
+	VMULPS       detectConstants<>+736(SB), Z2, Z2
+	VMAXPS       Z4, Z2, Z2
+	VSUBPS       Z7, Z1, Z1
+	VADDPS       Z2, Z1, Z1
+	VMAXPS       Z1, Z0, Z0
+	VMAXPS       256(DI), Z1, Z1
+	VMOVUPS      Z1, 256(DI)
+	VMOVUPS      Z0, (R10)
+	ADDQ         $0x00000004, R9
+	ADDQ         $0x00000040, R10
+	DECQ         R11
+	JNZ          ring
+	MOVQ         BX, R9
+	MOVQ         $0x00000004, R10
+
+phasePlane:
+	MOVQ    DI, R11
+	MOVQ    DI, R12
+	VMOVUPS detectConstants<>+224(SB), Z0
+	VMOVUPS detectConstants<>+224(SB), Z1
+	MOVQ    R10, R13
+
+phasePlaneMerge:
+	VMOVUPS      (R11), Z2
+	VMOVUPS      64(R11), Z3
+	VMAXPS       Z2, Z0, Z0
+	VMAXPS       Z3, Z1, Z1
+	VMAXPS       Z2, Z3, Z2
+	VMOVUPS      Z2, (R12)
+	ADDQ         $0x00000080, R11
+	ADDQ         $0x00000040, R12
+	DECQ         R13
+	JNZ          phasePlaneMerge
+	VBROADCASTSS clip+76(FP), Z2
+	VBROADCASTSS scale+72(FP), Z3
+	VSUBPS       Z1, Z0, Z0
+	VMULPS       Z3, Z0, Z0
+	VXORPS       Z1, Z1, Z1
+	VSUBPS       Z2, Z1, Z1
+	VMINPS       Z2, Z0, Z0
+	VMAXPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (R9)
+	SUBQ         $0x00000100, R9
+	SHRQ         $0x01, R10
+	JNZ          phasePlane
+	MOVQ         ringPairs+48(FP), R10
+	TESTQ        R10, R10
+	JZ           next
+
+ringPlane:
+	MOVQ    SI, R11
+	MOVQ    SI, R12
+	VMOVUPS detectConstants<>+224(SB), Z0
+	VMOVUPS detectConstants<>+224(SB), Z1
+	MOVQ    R10, R13
+
+ringPlaneMerge:
+	VMOVUPS      (R11), Z2
+	VMOVUPS      64(R11), Z3
+	VMAXPS       Z2, Z0, Z0
+	VMAXPS       Z3, Z1, Z1
+	VMAXPS       Z2, Z3, Z2
+	VMOVUPS      Z2, (R12)
+	ADDQ         $0x00000080, R11
+	ADDQ         $0x00000040, R12
+	DECQ         R13
+	JNZ          ringPlaneMerge
+	VBROADCASTSS clip+76(FP), Z2
+	VBROADCASTSS scale+72(FP), Z3
+	VSUBPS       Z1, Z0, Z0
+	VMULPS       Z3, Z0, Z0
+	VXORPS       Z1, Z1, Z1
+	VSUBPS       Z2, Z1, Z1
+	VMINPS       Z2, Z0, Z0
+	VMAXPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (R9)
+	SUBQ         $0x00000100, R9
+	SHRQ         $0x01, R10
+	JNZ          ringPlane
+
+next:
+	ADDQ $0x00000040, BX
+	ADDQ $0x00000040, AX
+	ADDQ $0x00000040, CX
+	ADDQ $0x00000040, DX
+	DECQ R8
+	JNZ  vector
+	VZEROUPPER
+	RET
+
 // func ringsHard16Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 // Requires: AVX, AVX2, FMA3
 TEXT ·ringsHard16Asm(SB), NOSPLIT, $0-56
@@ -1518,7 +2113,7 @@ TEXT ·ringsHard16Asm(SB), NOSPLIT, $0-56
 	MOVQ vectors+24(FP), SI
 
 vector:
-	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -1550,10 +2145,10 @@ ring:
 	VMAXPS       Y12, Y13, Y14
 	VADDPS       Y12, Y13, Y15
 	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
 	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMULPS       detectConstants<>+864(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y14
 	VMAXPS       Y14, Y13, Y13
 	VADDPS       Y10, Y5, Y12
 	VADDPS       Y13, Y12, Y12
@@ -1567,238 +2162,10 @@ ring:
 	VMAXPS       Y12, Y13, Y14
 	VADDPS       Y12, Y13, Y15
 	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
 	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+384(SB), Y2, Y2
-	VADDPS       Y8, Y6, Y12
-	VADDPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+672(SB), Y2, Y2
-	VSUBPS       Y9, Y6, Y12
-	VADDPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+704(SB), Y2, Y2
-	VMULPS       detectConstants<>+640(SB), Y8, Y12
-	VMULPS       detectConstants<>+640(SB), Y9, Y13
-	VFMSUB132PS  detectConstants<>+608(SB), Y13, Y8
-	VFMADD132PS  detectConstants<>+608(SB), Y12, Y9
-	VMULPS       detectConstants<>+736(SB), Y10, Y12
-	VMULPS       detectConstants<>+736(SB), Y11, Y13
-	VFMSUB132PS  detectConstants<>+608(SB), Y13, Y10
-	VFMADD132PS  detectConstants<>+608(SB), Y12, Y11
-	VSUBPS       Y8, Y6, Y12
-	VSUBPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+128(SB), Y2, Y2
-	VADDPS       Y9, Y6, Y12
-	VSUBPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+480(SB), Y2, Y2
-	VADDPS       Y8, Y6, Y12
-	VADDPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+768(SB), Y2, Y2
-	VSUBPS       Y9, Y6, Y12
-	VADDPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+800(SB), Y2, Y2
-	VMULPS       detectConstants<>+640(SB), Y8, Y12
-	VMULPS       detectConstants<>+640(SB), Y9, Y13
-	VFMSUB132PS  detectConstants<>+608(SB), Y13, Y8
-	VFMADD132PS  detectConstants<>+608(SB), Y12, Y9
-	VMULPS       detectConstants<>+736(SB), Y10, Y12
-	VMULPS       detectConstants<>+736(SB), Y11, Y13
-	VFMSUB132PS  detectConstants<>+608(SB), Y13, Y10
-	VFMADD132PS  detectConstants<>+608(SB), Y12, Y11
-	VSUBPS       Y8, Y6, Y12
-	VSUBPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+224(SB), Y2, Y2
-	VADDPS       Y9, Y6, Y12
-	VSUBPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+416(SB), Y2, Y2
-	VADDPS       Y8, Y6, Y12
-	VADDPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+832(SB), Y2, Y2
-	VSUBPS       Y9, Y6, Y12
-	VADDPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+864(SB), Y2, Y2
-	VMULPS       detectConstants<>+640(SB), Y8, Y12
-	VMULPS       detectConstants<>+640(SB), Y9, Y13
-	VFMSUB132PS  detectConstants<>+608(SB), Y13, Y8
-	VFMADD132PS  detectConstants<>+608(SB), Y12, Y9
-	VMULPS       detectConstants<>+736(SB), Y10, Y12
-	VMULPS       detectConstants<>+736(SB), Y11, Y13
-	VFMSUB132PS  detectConstants<>+608(SB), Y13, Y10
-	VFMADD132PS  detectConstants<>+608(SB), Y12, Y11
-	VSUBPS       Y8, Y6, Y12
-	VSUBPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+256(SB), Y2, Y2
-	VADDPS       Y9, Y6, Y12
-	VSUBPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMULPS       detectConstants<>+864(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y14
 	VMAXPS       Y14, Y13, Y13
 	VADDPS       Y11, Y5, Y12
 	VADDPS       Y13, Y12, Y12
@@ -1812,16 +2179,244 @@ ring:
 	VMAXPS       Y12, Y13, Y14
 	VADDPS       Y12, Y13, Y15
 	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
 	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y14
+	VMULPS       detectConstants<>+864(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+928(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+960(SB), Y2, Y2
+	VMULPS       detectConstants<>+896(SB), Y8, Y12
+	VMULPS       detectConstants<>+896(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+864(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+864(SB), Y12, Y9
+	VMULPS       detectConstants<>+992(SB), Y10, Y12
+	VMULPS       detectConstants<>+992(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+864(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+864(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+128(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+608(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1024(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1056(SB), Y2, Y2
+	VMULPS       detectConstants<>+896(SB), Y8, Y12
+	VMULPS       detectConstants<>+896(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+864(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+864(SB), Y12, Y9
+	VMULPS       detectConstants<>+992(SB), Y10, Y12
+	VMULPS       detectConstants<>+992(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+864(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+864(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+352(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+544(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1088(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1120(SB), Y2, Y2
+	VMULPS       detectConstants<>+896(SB), Y8, Y12
+	VMULPS       detectConstants<>+896(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+864(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+864(SB), Y12, Y9
+	VMULPS       detectConstants<>+992(SB), Y10, Y12
+	VMULPS       detectConstants<>+992(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+864(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+864(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+384(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+640(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y14
 	VMAXPS       Y14, Y13, Y13
 	VSUBPS       Y10, Y5, Y10
 	VADDPS       Y13, Y10, Y10
 	VCMPPS       $0x1e, Y0, Y10, Y12
 	VMAXPS       Y0, Y10, Y0
-	VBLENDVPS    Y12, detectConstants<>+896(SB), Y2, Y2
+	VBLENDVPS    Y12, detectConstants<>+1152(SB), Y2, Y2
 	VSUBPS       Y9, Y6, Y6
 	VADDPS       Y8, Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
@@ -1829,16 +2424,16 @@ ring:
 	VMAXPS       Y6, Y7, Y8
 	VADDPS       Y6, Y7, Y9
 	VMINPS       Y6, Y7, Y6
-	VMULPS       detectConstants<>+352(SB), Y9, Y7
+	VMULPS       detectConstants<>+480(SB), Y9, Y7
 	VMAXPS       Y8, Y7, Y7
-	VMULPS       detectConstants<>+608(SB), Y8, Y8
-	VFMADD231PS  detectConstants<>+640(SB), Y6, Y8
+	VMULPS       detectConstants<>+864(SB), Y8, Y8
+	VFMADD231PS  detectConstants<>+896(SB), Y6, Y8
 	VMAXPS       Y8, Y7, Y7
 	VSUBPS       Y11, Y5, Y5
 	VADDPS       Y7, Y5, Y5
 	VCMPPS       $0x1e, Y0, Y5, Y6
 	VMAXPS       Y0, Y5, Y0
-	VBLENDVPS    Y6, detectConstants<>+928(SB), Y2, Y2
+	VBLENDVPS    Y6, detectConstants<>+1184(SB), Y2, Y2
 	VCMPPS       $0x1e, Y4, Y0, Y4
 	VBLENDVPS    Y4, Y3, Y1, Y1
 	VPADDD       detectConstants<>+128(SB), Y3, Y3
@@ -1847,13 +2442,13 @@ ring:
 	JNZ          ring
 	MOVQ         table+32(FP), DI
 	VPERMPS      32(DI), Y1, Y0
-	VPERMPS      detectConstants<>+960(SB), Y2, Y3
-	VPERMPS      detectConstants<>+992(SB), Y2, Y4
+	VPERMPS      detectConstants<>+1216(SB), Y2, Y3
+	VPERMPS      detectConstants<>+1248(SB), Y2, Y4
 	VPSLLD       $0x1c, Y2, Y5
 	VBLENDVPS    Y5, Y4, Y3, Y3
 	VMULPS       Y0, Y3, Y3
-	VPERMPS      detectConstants<>+1024(SB), Y2, Y4
-	VPERMPS      detectConstants<>+1056(SB), Y2, Y5
+	VPERMPS      detectConstants<>+1280(SB), Y2, Y4
+	VPERMPS      detectConstants<>+1312(SB), Y2, Y5
 	VPSLLD       $0x1c, Y2, Y6
 	VBLENDVPS    Y6, Y5, Y4, Y4
 	VMULPS       Y0, Y4, Y0
@@ -1866,61 +2461,61 @@ ring:
 	VXORPS       Y0, Y0, Y0
 	VXORPS       Y3, Y3, Y3
 	VMOVUPS      detectConstants<>+96(SB), Y6
-	VBLENDVPS    Y4, detectConstants<>+672(SB), Y6, Y6
+	VBLENDVPS    Y4, detectConstants<>+928(SB), Y6, Y6
 	VANDPS       detectConstants<>+0(SB), Y4, Y7
 	VCMPPS       $0x1e, Y0, Y7, Y8
 	VMAXPS       Y0, Y7, Y0
 	VBLENDVPS    Y8, Y6, Y3, Y3
-	VMULPS       detectConstants<>+608(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+640(SB), Y5, Y6
+	VMULPS       detectConstants<>+864(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+896(SB), Y5, Y6
 	VMOVUPS      detectConstants<>+128(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+768(SB), Y7, Y7
+	VBLENDVPS    Y6, detectConstants<>+1024(SB), Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VCMPPS       $0x1e, Y0, Y6, Y8
 	VMAXPS       Y0, Y6, Y0
 	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMULPS       detectConstants<>+352(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+352(SB), Y5, Y6
-	VMOVUPS      detectConstants<>+224(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+832(SB), Y7, Y7
+	VMULPS       detectConstants<>+480(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+480(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+352(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1088(SB), Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VCMPPS       $0x1e, Y0, Y6, Y8
 	VMAXPS       Y0, Y6, Y0
 	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMULPS       detectConstants<>+640(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+608(SB), Y5, Y6
-	VMOVUPS      detectConstants<>+256(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+896(SB), Y7, Y7
+	VMULPS       detectConstants<>+896(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+864(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+384(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1152(SB), Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VCMPPS       $0x1e, Y0, Y6, Y8
 	VMAXPS       Y0, Y6, Y0
 	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMOVUPS      detectConstants<>+384(SB), Y6
-	VBLENDVPS    Y5, detectConstants<>+704(SB), Y6, Y6
+	VMOVUPS      detectConstants<>+512(SB), Y6
+	VBLENDVPS    Y5, detectConstants<>+960(SB), Y6, Y6
 	VANDPS       detectConstants<>+0(SB), Y5, Y7
 	VCMPPS       $0x1e, Y0, Y7, Y8
 	VMAXPS       Y0, Y7, Y0
 	VBLENDVPS    Y8, Y6, Y3, Y3
-	VMULPS       detectConstants<>+736(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+608(SB), Y5, Y6
-	VMOVUPS      detectConstants<>+480(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+800(SB), Y7, Y7
+	VMULPS       detectConstants<>+992(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+864(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+608(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1056(SB), Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VCMPPS       $0x1e, Y0, Y6, Y8
 	VMAXPS       Y0, Y6, Y0
 	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMULPS       detectConstants<>+448(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+352(SB), Y5, Y6
-	VMOVUPS      detectConstants<>+416(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+864(SB), Y7, Y7
+	VMULPS       detectConstants<>+576(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+480(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+544(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1120(SB), Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VCMPPS       $0x1e, Y0, Y6, Y8
 	VMAXPS       Y0, Y6, Y0
 	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMULPS       detectConstants<>+1088(SB), Y4, Y4
-	VFMADD231PS  detectConstants<>+640(SB), Y5, Y4
-	VMOVUPS      detectConstants<>+512(SB), Y5
-	VBLENDVPS    Y4, detectConstants<>+928(SB), Y5, Y5
+	VMULPS       detectConstants<>+1344(SB), Y4, Y4
+	VFMADD231PS  detectConstants<>+896(SB), Y5, Y4
+	VMOVUPS      detectConstants<>+640(SB), Y5
+	VBLENDVPS    Y4, detectConstants<>+1184(SB), Y5, Y5
 	VANDPS       detectConstants<>+0(SB), Y4, Y4
 	VCMPPS       $0x1e, Y0, Y4, Y6
 	VMAXPS       Y0, Y4, Y0
@@ -1953,7 +2548,7 @@ TEXT ·ringsSoft16Asm(SB), NOSPLIT, $0-80
 	MOVQ vectors+24(FP), R8
 
 vector:
-	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y0
 	VMOVUPS Y0, (DI)
 	VMOVUPS Y0, 32(DI)
 	VMOVUPS Y0, 64(DI)
@@ -1975,7 +2570,7 @@ vector:
 	MOVQ    rings+40(FP), R11
 
 ring:
-	VMOVUPS      detectConstants<>+32(SB), Y0
+	VMOVUPS      detectConstants<>+64(SB), Y0
 	VBROADCASTSS 128(R9), Y1
 	VMULPS       (AX), Y1, Y1
 	VBROADCASTSS 160(R9), Y2
@@ -1999,10 +2594,10 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMULPS       detectConstants<>+864(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -2016,10 +2611,10 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMULPS       detectConstants<>+864(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -2033,10 +2628,10 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMULPS       detectConstants<>+864(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -2050,24 +2645,24 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMULPS       detectConstants<>+864(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
 	VMAXPS       Y8, Y0, Y0
 	VMAXPS       320(DI), Y8, Y8
 	VMOVUPS      Y8, 320(DI)
-	VMULPS       detectConstants<>+640(SB), Y4, Y8
-	VMULPS       detectConstants<>+640(SB), Y5, Y9
-	VFMSUB132PS  detectConstants<>+608(SB), Y9, Y4
-	VFMADD132PS  detectConstants<>+608(SB), Y8, Y5
-	VMULPS       detectConstants<>+736(SB), Y6, Y8
-	VMULPS       detectConstants<>+736(SB), Y7, Y9
-	VFMSUB132PS  detectConstants<>+608(SB), Y9, Y6
-	VFMADD132PS  detectConstants<>+608(SB), Y8, Y7
+	VMULPS       detectConstants<>+896(SB), Y4, Y8
+	VMULPS       detectConstants<>+896(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+864(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+864(SB), Y8, Y5
+	VMULPS       detectConstants<>+992(SB), Y6, Y8
+	VMULPS       detectConstants<>+992(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+864(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+864(SB), Y8, Y7
 	VSUBPS       Y4, Y2, Y8
 	VSUBPS       Y5, Y3, Y9
 	VANDPS       detectConstants<>+0(SB), Y8, Y8
@@ -2075,10 +2670,10 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMULPS       detectConstants<>+864(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -2092,10 +2687,10 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMULPS       detectConstants<>+864(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -2109,10 +2704,10 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMULPS       detectConstants<>+864(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -2126,24 +2721,24 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMULPS       detectConstants<>+864(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
 	VMAXPS       Y8, Y0, Y0
 	VMAXPS       352(DI), Y8, Y8
 	VMOVUPS      Y8, 352(DI)
-	VMULPS       detectConstants<>+640(SB), Y4, Y8
-	VMULPS       detectConstants<>+640(SB), Y5, Y9
-	VFMSUB132PS  detectConstants<>+608(SB), Y9, Y4
-	VFMADD132PS  detectConstants<>+608(SB), Y8, Y5
-	VMULPS       detectConstants<>+736(SB), Y6, Y8
-	VMULPS       detectConstants<>+736(SB), Y7, Y9
-	VFMSUB132PS  detectConstants<>+608(SB), Y9, Y6
-	VFMADD132PS  detectConstants<>+608(SB), Y8, Y7
+	VMULPS       detectConstants<>+896(SB), Y4, Y8
+	VMULPS       detectConstants<>+896(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+864(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+864(SB), Y8, Y5
+	VMULPS       detectConstants<>+992(SB), Y6, Y8
+	VMULPS       detectConstants<>+992(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+864(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+864(SB), Y8, Y7
 	VSUBPS       Y4, Y2, Y8
 	VSUBPS       Y5, Y3, Y9
 	VANDPS       detectConstants<>+0(SB), Y8, Y8
@@ -2151,10 +2746,10 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMULPS       detectConstants<>+864(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -2168,10 +2763,10 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMULPS       detectConstants<>+864(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -2185,10 +2780,10 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMULPS       detectConstants<>+864(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -2202,24 +2797,24 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMULPS       detectConstants<>+864(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
 	VMAXPS       Y8, Y0, Y0
 	VMAXPS       288(DI), Y8, Y8
 	VMOVUPS      Y8, 288(DI)
-	VMULPS       detectConstants<>+640(SB), Y4, Y8
-	VMULPS       detectConstants<>+640(SB), Y5, Y9
-	VFMSUB132PS  detectConstants<>+608(SB), Y9, Y4
-	VFMADD132PS  detectConstants<>+608(SB), Y8, Y5
-	VMULPS       detectConstants<>+736(SB), Y6, Y8
-	VMULPS       detectConstants<>+736(SB), Y7, Y9
-	VFMSUB132PS  detectConstants<>+608(SB), Y9, Y6
-	VFMADD132PS  detectConstants<>+608(SB), Y8, Y7
+	VMULPS       detectConstants<>+896(SB), Y4, Y8
+	VMULPS       detectConstants<>+896(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+864(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+864(SB), Y8, Y5
+	VMULPS       detectConstants<>+992(SB), Y6, Y8
+	VMULPS       detectConstants<>+992(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+864(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+864(SB), Y8, Y7
 	VSUBPS       Y4, Y2, Y8
 	VSUBPS       Y5, Y3, Y9
 	VANDPS       detectConstants<>+0(SB), Y8, Y8
@@ -2227,10 +2822,10 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMULPS       detectConstants<>+864(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -2244,10 +2839,10 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMULPS       detectConstants<>+864(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -2261,10 +2856,10 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y10
+	VMULPS       detectConstants<>+864(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y6, Y1, Y6
 	VADDPS       Y9, Y6, Y6
@@ -2278,10 +2873,10 @@ ring:
 	VMAXPS       Y2, Y3, Y4
 	VADDPS       Y2, Y3, Y5
 	VMINPS       Y2, Y3, Y2
-	VMULPS       detectConstants<>+352(SB), Y5, Y3
+	VMULPS       detectConstants<>+480(SB), Y5, Y3
 	VMAXPS       Y4, Y3, Y3
-	VMULPS       detectConstants<>+608(SB), Y4, Y4
-	VFMADD231PS  detectConstants<>+640(SB), Y2, Y4
+	VMULPS       detectConstants<>+864(SB), Y4, Y4
+	VFMADD231PS  detectConstants<>+896(SB), Y2, Y4
 	VMAXPS       Y4, Y3, Y3
 	VSUBPS       Y7, Y1, Y1
 	VADDPS       Y3, Y1, Y1
@@ -2299,8 +2894,8 @@ ring:
 phasePlane:
 	MOVQ    DI, R11
 	MOVQ    DI, R12
-	VMOVUPS detectConstants<>+32(SB), Y0
-	VMOVUPS detectConstants<>+32(SB), Y1
+	VMOVUPS detectConstants<>+64(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y1
 	MOVQ    R10, R13
 
 phasePlaneMerge:
@@ -2333,8 +2928,8 @@ phasePlaneMerge:
 ringPlane:
 	MOVQ    SI, R11
 	MOVQ    SI, R12
-	VMOVUPS detectConstants<>+32(SB), Y0
-	VMOVUPS detectConstants<>+32(SB), Y1
+	VMOVUPS detectConstants<>+64(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y1
 	MOVQ    R10, R13
 
 ringPlaneMerge:
@@ -2371,6 +2966,436 @@ next:
 	VZEROUPPER
 	RET
 
+// func ringsSoft16WideAsm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·ringsSoft16WideAsm(SB), NOSPLIT, $0-80
+	MOVQ inner+0(FP), AX
+	MOVQ outer+8(FP), CX
+	MOVQ cross+16(FP), DX
+	MOVQ lastPlane+56(FP), BX
+	MOVQ scores+64(FP), SI
+	LEAQ 512(SI), DI
+	MOVQ vectors+24(FP), R8
+
+vector:
+	VMOVUPS detectConstants<>+224(SB), Z0
+	VMOVUPS Z0, (DI)
+	VMOVUPS Z0, 64(DI)
+	VMOVUPS Z0, 128(DI)
+	VMOVUPS Z0, 192(DI)
+	VMOVUPS Z0, 256(DI)
+	VMOVUPS Z0, 320(DI)
+	VMOVUPS Z0, 384(DI)
+	VMOVUPS Z0, 448(DI)
+	VMOVUPS Z0, 512(DI)
+	VMOVUPS Z0, 576(DI)
+	VMOVUPS Z0, 640(DI)
+	VMOVUPS Z0, 704(DI)
+	VMOVUPS Z0, 768(DI)
+	VMOVUPS Z0, 832(DI)
+	VMOVUPS Z0, 896(DI)
+	VMOVUPS Z0, 960(DI)
+	MOVQ    table+32(FP), R9
+	MOVQ    SI, R10
+	MOVQ    rings+40(FP), R11
+
+ring:
+	VMOVUPS      detectConstants<>+224(SB), Z0
+	VBROADCASTSS 128(R9), Z1
+	VMULPS       (AX), Z1, Z1
+	VBROADCASTSS 160(R9), Z2
+	VFMADD231PS  (CX), Z2, Z1
+	VBROADCASTSS (R9), Z2
+	VMULPS       256(AX), Z2, Z2
+	VBROADCASTSS (R9), Z3
+	VMULPS       512(AX), Z3, Z3
+	VBROADCASTSS 64(R9), Z4
+	VMULPS       (DX), Z4, Z4
+	VBROADCASTSS 96(R9), Z5
+	VMULPS       256(DX), Z5, Z5
+	VBROADCASTSS 32(R9), Z6
+	VMULPS       256(CX), Z6, Z6
+	VBROADCASTSS 32(R9), Z7
+	VMULPS       512(CX), Z7, Z7
+	VSUBPS       Z4, Z2, Z8
+	VSUBPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       (DI), Z8, Z8
+	VMOVUPS      Z8, (DI)
+	VADDPS       Z5, Z2, Z8
+	VSUBPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       384(DI), Z8, Z8
+	VMOVUPS      Z8, 384(DI)
+	VADDPS       Z4, Z2, Z8
+	VADDPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       768(DI), Z8, Z8
+	VMOVUPS      Z8, 768(DI)
+	VSUBPS       Z5, Z2, Z8
+	VADDPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       640(DI), Z8, Z8
+	VMOVUPS      Z8, 640(DI)
+	VMULPS       detectConstants<>+1440(SB), Z4, Z8
+	VMULPS       detectConstants<>+1440(SB), Z5, Z9
+	VFMSUB132PS  detectConstants<>+1376(SB), Z9, Z4
+	VFMADD132PS  detectConstants<>+1376(SB), Z8, Z5
+	VMULPS       detectConstants<>+1504(SB), Z6, Z8
+	VMULPS       detectConstants<>+1504(SB), Z7, Z9
+	VFMSUB132PS  detectConstants<>+1376(SB), Z9, Z6
+	VFMADD132PS  detectConstants<>+1376(SB), Z8, Z7
+	VSUBPS       Z4, Z2, Z8
+	VSUBPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       64(DI), Z8, Z8
+	VMOVUPS      Z8, 64(DI)
+	VADDPS       Z5, Z2, Z8
+	VSUBPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       448(DI), Z8, Z8
+	VMOVUPS      Z8, 448(DI)
+	VADDPS       Z4, Z2, Z8
+	VADDPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       832(DI), Z8, Z8
+	VMOVUPS      Z8, 832(DI)
+	VSUBPS       Z5, Z2, Z8
+	VADDPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       704(DI), Z8, Z8
+	VMOVUPS      Z8, 704(DI)
+	VMULPS       detectConstants<>+1440(SB), Z4, Z8
+	VMULPS       detectConstants<>+1440(SB), Z5, Z9
+	VFMSUB132PS  detectConstants<>+1376(SB), Z9, Z4
+	VFMADD132PS  detectConstants<>+1376(SB), Z8, Z5
+	VMULPS       detectConstants<>+1504(SB), Z6, Z8
+	VMULPS       detectConstants<>+1504(SB), Z7, Z9
+	VFMSUB132PS  detectConstants<>+1376(SB), Z9, Z6
+	VFMADD132PS  detectConstants<>+1376(SB), Z8, Z7
+	VSUBPS       Z4, Z2, Z8
+	VSUBPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       192(DI), Z8, Z8
+	VMOVUPS      Z8, 192(DI)
+	VADDPS       Z5, Z2, Z8
+	VSUBPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       320(DI), Z8, Z8
+	VMOVUPS      Z8, 320(DI)
+	VADDPS       Z4, Z2, Z8
+	VADDPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       960(DI), Z8, Z8
+	VMOVUPS      Z8, 960(DI)
+	VSUBPS       Z5, Z2, Z8
+	VADDPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       576(DI), Z8, Z8
+	VMOVUPS      Z8, 576(DI)
+	VMULPS       detectConstants<>+1440(SB), Z4, Z8
+	VMULPS       detectConstants<>+1440(SB), Z5, Z9
+	VFMSUB132PS  detectConstants<>+1376(SB), Z9, Z4
+	VFMADD132PS  detectConstants<>+1376(SB), Z8, Z5
+	VMULPS       detectConstants<>+1504(SB), Z6, Z8
+	VMULPS       detectConstants<>+1504(SB), Z7, Z9
+	VFMSUB132PS  detectConstants<>+1376(SB), Z9, Z6
+	VFMADD132PS  detectConstants<>+1376(SB), Z8, Z7
+	VSUBPS       Z4, Z2, Z8
+	VSUBPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       128(DI), Z8, Z8
+	VMOVUPS      Z8, 128(DI)
+	VADDPS       Z5, Z2, Z8
+	VSUBPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       256(DI), Z8, Z8
+	VMOVUPS      Z8, 256(DI)
+	VADDPS       Z4, Z2, Z8
+	VADDPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z6, Z1, Z6
+	VADDPS       Z9, Z6, Z6
+	VMAXPS       Z6, Z0, Z0
+	VMAXPS       896(DI), Z6, Z6
+	VMOVUPS      Z6, 896(DI)
+	VSUBPS       Z5, Z2, Z2
+	VADDPS       Z4, Z3, Z3
+	VANDPS       detectConstants<>+288(SB), Z2, Z2
+	VANDPS       detectConstants<>+288(SB), Z3, Z3
+	VMAXPS       Z2, Z3, Z4
+	VADDPS       Z2, Z3, Z5
+	VMINPS       Z2, Z3, Z2
+	VMULPS       detectConstants<>+736(SB), Z5, Z3
+	VMAXPS       Z4, Z3, Z3
+	VMULPS       detectConstants<>+1376(SB), Z4, Z4
+	VFMADD231PS  detectConstants<>+1440(SB), Z2, Z4
+	VMAXPS       Z4, Z3, Z3
+	VSUBPS       Z7, Z1, Z1
+	VADDPS       Z3, Z1, Z1
+	VMAXPS       Z1, Z0, Z0
+	VMAXPS       512(DI), Z1, Z1
+	VMOVUPS      Z1, 512(DI)
+	VMOVUPS      Z0, (R10)
+	ADDQ         $0x00000004, R9
+	ADDQ         $0x00000040, R10
+	DECQ         R11
+	JNZ          ring
+	MOVQ         BX, R9
+	MOVQ         $0x00000008, R10
+
+phasePlane:
+	MOVQ    DI, R11
+	MOVQ    DI, R12
+	VMOVUPS detectConstants<>+224(SB), Z0
+	VMOVUPS detectConstants<>+224(SB), Z1
+	MOVQ    R10, R13
+
+phasePlaneMerge:
+	VMOVUPS      (R11), Z2
+	VMOVUPS      64(R11), Z3
+	VMAXPS       Z2, Z0, Z0
+	VMAXPS       Z3, Z1, Z1
+	VMAXPS       Z2, Z3, Z2
+	VMOVUPS      Z2, (R12)
+	ADDQ         $0x00000080, R11
+	ADDQ         $0x00000040, R12
+	DECQ         R13
+	JNZ          phasePlaneMerge
+	VBROADCASTSS clip+76(FP), Z2
+	VBROADCASTSS scale+72(FP), Z3
+	VSUBPS       Z1, Z0, Z0
+	VMULPS       Z3, Z0, Z0
+	VXORPS       Z1, Z1, Z1
+	VSUBPS       Z2, Z1, Z1
+	VMINPS       Z2, Z0, Z0
+	VMAXPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (R9)
+	SUBQ         $0x00000100, R9
+	SHRQ         $0x01, R10
+	JNZ          phasePlane
+	MOVQ         ringPairs+48(FP), R10
+	TESTQ        R10, R10
+	JZ           next
+
+ringPlane:
+	MOVQ    SI, R11
+	MOVQ    SI, R12
+	VMOVUPS detectConstants<>+224(SB), Z0
+	VMOVUPS detectConstants<>+224(SB), Z1
+	MOVQ    R10, R13
+
+ringPlaneMerge:
+	VMOVUPS      (R11), Z2
+	VMOVUPS      64(R11), Z3
+	VMAXPS       Z2, Z0, Z0
+	VMAXPS       Z3, Z1, Z1
+	VMAXPS       Z2, Z3, Z2
+	VMOVUPS      Z2, (R12)
+	ADDQ         $0x00000080, R11
+	ADDQ         $0x00000040, R12
+	DECQ         R13
+	JNZ          ringPlaneMerge
+	VBROADCASTSS clip+76(FP), Z2
+	VBROADCASTSS scale+72(FP), Z3
+	VSUBPS       Z1, Z0, Z0
+	VMULPS       Z3, Z0, Z0
+	VXORPS       Z1, Z1, Z1
+	VSUBPS       Z2, Z1, Z1
+	VMINPS       Z2, Z0, Z0
+	VMAXPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (R9)
+	SUBQ         $0x00000100, R9
+	SHRQ         $0x01, R10
+	JNZ          ringPlane
+
+next:
+	ADDQ $0x00000040, BX
+	ADDQ $0x00000040, AX
+	ADDQ $0x00000040, CX
+	ADDQ $0x00000040, DX
+	DECQ R8
+	JNZ  vector
+	VZEROUPPER
+	RET
+
 // func ringsHard32Asm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, labels *uint16)
 // Requires: AVX, AVX2, FMA3
 TEXT ·ringsHard32Asm(SB), NOSPLIT, $0-56
@@ -2381,7 +3406,7 @@ TEXT ·ringsHard32Asm(SB), NOSPLIT, $0-56
 	MOVQ vectors+24(FP), SI
 
 vector:
-	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -2413,16 +3438,16 @@ ring:
 	VMAXPS       Y12, Y13, Y14
 	VADDPS       Y12, Y13, Y15
 	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
 	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
 	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
 	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
 	VMAXPS       Y14, Y13, Y13
 	VADDPS       Y10, Y5, Y12
 	VADDPS       Y13, Y12, Y12
@@ -2436,716 +3461,16 @@ ring:
 	VMAXPS       Y12, Y13, Y14
 	VADDPS       Y12, Y13, Y15
 	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
 	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
 	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
 	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+672(SB), Y2, Y2
-	VADDPS       Y8, Y6, Y12
-	VADDPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+1248(SB), Y2, Y2
-	VSUBPS       Y9, Y6, Y12
-	VADDPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+1280(SB), Y2, Y2
-	VMULPS       detectConstants<>+1152(SB), Y8, Y12
-	VMULPS       detectConstants<>+1152(SB), Y9, Y13
-	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y8
-	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y9
-	VMULPS       detectConstants<>+1312(SB), Y10, Y12
-	VMULPS       detectConstants<>+1312(SB), Y11, Y13
-	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y10
-	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y11
-	VSUBPS       Y8, Y6, Y12
-	VSUBPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+128(SB), Y2, Y2
-	VADDPS       Y9, Y6, Y12
-	VSUBPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+768(SB), Y2, Y2
-	VADDPS       Y8, Y6, Y12
-	VADDPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+1344(SB), Y2, Y2
-	VSUBPS       Y9, Y6, Y12
-	VADDPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+1376(SB), Y2, Y2
-	VMULPS       detectConstants<>+1152(SB), Y8, Y12
-	VMULPS       detectConstants<>+1152(SB), Y9, Y13
-	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y8
-	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y9
-	VMULPS       detectConstants<>+1312(SB), Y10, Y12
-	VMULPS       detectConstants<>+1312(SB), Y11, Y13
-	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y10
-	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y11
-	VSUBPS       Y8, Y6, Y12
-	VSUBPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+224(SB), Y2, Y2
-	VADDPS       Y9, Y6, Y12
-	VSUBPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+832(SB), Y2, Y2
-	VADDPS       Y8, Y6, Y12
-	VADDPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+1408(SB), Y2, Y2
-	VSUBPS       Y9, Y6, Y12
-	VADDPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+1440(SB), Y2, Y2
-	VMULPS       detectConstants<>+1152(SB), Y8, Y12
-	VMULPS       detectConstants<>+1152(SB), Y9, Y13
-	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y8
-	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y9
-	VMULPS       detectConstants<>+1312(SB), Y10, Y12
-	VMULPS       detectConstants<>+1312(SB), Y11, Y13
-	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y10
-	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y11
-	VSUBPS       Y8, Y6, Y12
-	VSUBPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+256(SB), Y2, Y2
-	VADDPS       Y9, Y6, Y12
-	VSUBPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+896(SB), Y2, Y2
-	VADDPS       Y8, Y6, Y12
-	VADDPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+1472(SB), Y2, Y2
-	VSUBPS       Y9, Y6, Y12
-	VADDPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+1504(SB), Y2, Y2
-	VMULPS       detectConstants<>+1152(SB), Y8, Y12
-	VMULPS       detectConstants<>+1152(SB), Y9, Y13
-	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y8
-	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y9
-	VMULPS       detectConstants<>+1312(SB), Y10, Y12
-	VMULPS       detectConstants<>+1312(SB), Y11, Y13
-	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y10
-	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y11
-	VSUBPS       Y8, Y6, Y12
-	VSUBPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+384(SB), Y2, Y2
-	VADDPS       Y9, Y6, Y12
-	VSUBPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+704(SB), Y2, Y2
-	VADDPS       Y8, Y6, Y12
-	VADDPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+1536(SB), Y2, Y2
-	VSUBPS       Y9, Y6, Y12
-	VADDPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+1568(SB), Y2, Y2
-	VMULPS       detectConstants<>+1152(SB), Y8, Y12
-	VMULPS       detectConstants<>+1152(SB), Y9, Y13
-	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y8
-	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y9
-	VMULPS       detectConstants<>+1312(SB), Y10, Y12
-	VMULPS       detectConstants<>+1312(SB), Y11, Y13
-	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y10
-	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y11
-	VSUBPS       Y8, Y6, Y12
-	VSUBPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+480(SB), Y2, Y2
-	VADDPS       Y9, Y6, Y12
-	VSUBPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+800(SB), Y2, Y2
-	VADDPS       Y8, Y6, Y12
-	VADDPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+1600(SB), Y2, Y2
-	VSUBPS       Y9, Y6, Y12
-	VADDPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+1632(SB), Y2, Y2
-	VMULPS       detectConstants<>+1152(SB), Y8, Y12
-	VMULPS       detectConstants<>+1152(SB), Y9, Y13
-	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y8
-	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y9
-	VMULPS       detectConstants<>+1312(SB), Y10, Y12
-	VMULPS       detectConstants<>+1312(SB), Y11, Y13
-	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y10
-	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y11
-	VSUBPS       Y8, Y6, Y12
-	VSUBPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+416(SB), Y2, Y2
-	VADDPS       Y9, Y6, Y12
-	VSUBPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+864(SB), Y2, Y2
-	VADDPS       Y8, Y6, Y12
-	VADDPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+1664(SB), Y2, Y2
-	VSUBPS       Y9, Y6, Y12
-	VADDPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VSUBPS       Y11, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+1696(SB), Y2, Y2
-	VMULPS       detectConstants<>+1152(SB), Y8, Y12
-	VMULPS       detectConstants<>+1152(SB), Y9, Y13
-	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y8
-	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y9
-	VMULPS       detectConstants<>+1312(SB), Y10, Y12
-	VMULPS       detectConstants<>+1312(SB), Y11, Y13
-	VFMSUB132PS  detectConstants<>+1120(SB), Y13, Y10
-	VFMADD132PS  detectConstants<>+1120(SB), Y12, Y11
-	VSUBPS       Y8, Y6, Y12
-	VSUBPS       Y9, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
-	VMAXPS       Y14, Y13, Y13
-	VADDPS       Y10, Y5, Y12
-	VADDPS       Y13, Y12, Y12
-	VCMPPS       $0x1e, Y0, Y12, Y13
-	VMAXPS       Y0, Y12, Y0
-	VBLENDVPS    Y13, detectConstants<>+512(SB), Y2, Y2
-	VADDPS       Y9, Y6, Y12
-	VSUBPS       Y8, Y7, Y13
-	VANDPS       detectConstants<>+0(SB), Y12, Y12
-	VANDPS       detectConstants<>+0(SB), Y13, Y13
-	VMAXPS       Y12, Y13, Y14
-	VADDPS       Y12, Y13, Y15
-	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
-	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
-	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
 	VMAXPS       Y14, Y13, Y13
 	VADDPS       Y11, Y5, Y12
 	VADDPS       Y13, Y12, Y12
@@ -3159,22 +3484,722 @@ ring:
 	VMAXPS       Y12, Y13, Y14
 	VADDPS       Y12, Y13, Y15
 	VMINPS       Y12, Y13, Y12
-	VMULPS       detectConstants<>+352(SB), Y15, Y13
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
 	VMAXPS       Y14, Y13, Y13
-	VMULPS       detectConstants<>+1120(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+1152(SB), Y12, Y15
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
 	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+608(SB), Y14, Y15
-	VFMADD231PS  detectConstants<>+640(SB), Y12, Y15
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
 	VMAXPS       Y15, Y13, Y13
-	VMULPS       detectConstants<>+1184(SB), Y14, Y14
-	VFMADD231PS  detectConstants<>+1216(SB), Y12, Y14
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1696(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1728(SB), Y2, Y2
+	VMULPS       detectConstants<>+1600(SB), Y8, Y12
+	VMULPS       detectConstants<>+1600(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+1568(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+1568(SB), Y12, Y9
+	VMULPS       detectConstants<>+1760(SB), Y10, Y12
+	VMULPS       detectConstants<>+1760(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+1568(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+1568(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+128(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1024(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1792(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1824(SB), Y2, Y2
+	VMULPS       detectConstants<>+1600(SB), Y8, Y12
+	VMULPS       detectConstants<>+1600(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+1568(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+1568(SB), Y12, Y9
+	VMULPS       detectConstants<>+1760(SB), Y10, Y12
+	VMULPS       detectConstants<>+1760(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+1568(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+1568(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+352(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1088(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1856(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1888(SB), Y2, Y2
+	VMULPS       detectConstants<>+1600(SB), Y8, Y12
+	VMULPS       detectConstants<>+1600(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+1568(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+1568(SB), Y12, Y9
+	VMULPS       detectConstants<>+1760(SB), Y10, Y12
+	VMULPS       detectConstants<>+1760(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+1568(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+1568(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+384(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1152(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1920(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1952(SB), Y2, Y2
+	VMULPS       detectConstants<>+1600(SB), Y8, Y12
+	VMULPS       detectConstants<>+1600(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+1568(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+1568(SB), Y12, Y9
+	VMULPS       detectConstants<>+1760(SB), Y10, Y12
+	VMULPS       detectConstants<>+1760(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+1568(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+1568(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+512(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+960(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1984(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+2016(SB), Y2, Y2
+	VMULPS       detectConstants<>+1600(SB), Y8, Y12
+	VMULPS       detectConstants<>+1600(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+1568(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+1568(SB), Y12, Y9
+	VMULPS       detectConstants<>+1760(SB), Y10, Y12
+	VMULPS       detectConstants<>+1760(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+1568(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+1568(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+608(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1056(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+2048(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+2080(SB), Y2, Y2
+	VMULPS       detectConstants<>+1600(SB), Y8, Y12
+	VMULPS       detectConstants<>+1600(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+1568(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+1568(SB), Y12, Y9
+	VMULPS       detectConstants<>+1760(SB), Y10, Y12
+	VMULPS       detectConstants<>+1760(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+1568(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+1568(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+544(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1120(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+2112(SB), Y2, Y2
+	VSUBPS       Y9, Y6, Y12
+	VADDPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VSUBPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+2144(SB), Y2, Y2
+	VMULPS       detectConstants<>+1600(SB), Y8, Y12
+	VMULPS       detectConstants<>+1600(SB), Y9, Y13
+	VFMSUB132PS  detectConstants<>+1568(SB), Y13, Y8
+	VFMADD132PS  detectConstants<>+1568(SB), Y12, Y9
+	VMULPS       detectConstants<>+1760(SB), Y10, Y12
+	VMULPS       detectConstants<>+1760(SB), Y11, Y13
+	VFMSUB132PS  detectConstants<>+1568(SB), Y13, Y10
+	VFMADD132PS  detectConstants<>+1568(SB), Y12, Y11
+	VSUBPS       Y8, Y6, Y12
+	VSUBPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y10, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+640(SB), Y2, Y2
+	VADDPS       Y9, Y6, Y12
+	VSUBPS       Y8, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
+	VMAXPS       Y14, Y13, Y13
+	VADDPS       Y11, Y5, Y12
+	VADDPS       Y13, Y12, Y12
+	VCMPPS       $0x1e, Y0, Y12, Y13
+	VMAXPS       Y0, Y12, Y0
+	VBLENDVPS    Y13, detectConstants<>+1184(SB), Y2, Y2
+	VADDPS       Y8, Y6, Y12
+	VADDPS       Y9, Y7, Y13
+	VANDPS       detectConstants<>+0(SB), Y12, Y12
+	VANDPS       detectConstants<>+0(SB), Y13, Y13
+	VMAXPS       Y12, Y13, Y14
+	VADDPS       Y12, Y13, Y15
+	VMINPS       Y12, Y13, Y12
+	VMULPS       detectConstants<>+480(SB), Y15, Y13
+	VMAXPS       Y14, Y13, Y13
+	VMULPS       detectConstants<>+1568(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+1600(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+864(SB), Y14, Y15
+	VFMADD231PS  detectConstants<>+896(SB), Y12, Y15
+	VMAXPS       Y15, Y13, Y13
+	VMULPS       detectConstants<>+1632(SB), Y14, Y14
+	VFMADD231PS  detectConstants<>+1664(SB), Y12, Y14
 	VMAXPS       Y14, Y13, Y13
 	VSUBPS       Y10, Y5, Y10
 	VADDPS       Y13, Y10, Y10
 	VCMPPS       $0x1e, Y0, Y10, Y12
 	VMAXPS       Y0, Y10, Y0
-	VBLENDVPS    Y12, detectConstants<>+1728(SB), Y2, Y2
+	VBLENDVPS    Y12, detectConstants<>+2176(SB), Y2, Y2
 	VSUBPS       Y9, Y6, Y6
 	VADDPS       Y8, Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
@@ -3182,22 +4207,22 @@ ring:
 	VMAXPS       Y6, Y7, Y8
 	VADDPS       Y6, Y7, Y9
 	VMINPS       Y6, Y7, Y6
-	VMULPS       detectConstants<>+352(SB), Y9, Y7
+	VMULPS       detectConstants<>+480(SB), Y9, Y7
 	VMAXPS       Y8, Y7, Y7
-	VMULPS       detectConstants<>+1120(SB), Y8, Y9
-	VFMADD231PS  detectConstants<>+1152(SB), Y6, Y9
+	VMULPS       detectConstants<>+1568(SB), Y8, Y9
+	VFMADD231PS  detectConstants<>+1600(SB), Y6, Y9
 	VMAXPS       Y9, Y7, Y7
-	VMULPS       detectConstants<>+608(SB), Y8, Y9
-	VFMADD231PS  detectConstants<>+640(SB), Y6, Y9
+	VMULPS       detectConstants<>+864(SB), Y8, Y9
+	VFMADD231PS  detectConstants<>+896(SB), Y6, Y9
 	VMAXPS       Y9, Y7, Y7
-	VMULPS       detectConstants<>+1184(SB), Y8, Y8
-	VFMADD231PS  detectConstants<>+1216(SB), Y6, Y8
+	VMULPS       detectConstants<>+1632(SB), Y8, Y8
+	VFMADD231PS  detectConstants<>+1664(SB), Y6, Y8
 	VMAXPS       Y8, Y7, Y7
 	VSUBPS       Y11, Y5, Y5
 	VADDPS       Y7, Y5, Y5
 	VCMPPS       $0x1e, Y0, Y5, Y6
 	VMAXPS       Y0, Y5, Y0
-	VBLENDVPS    Y6, detectConstants<>+1760(SB), Y2, Y2
+	VBLENDVPS    Y6, detectConstants<>+2208(SB), Y2, Y2
 	VCMPPS       $0x1e, Y4, Y0, Y4
 	VBLENDVPS    Y4, Y3, Y1, Y1
 	VPADDD       detectConstants<>+128(SB), Y3, Y3
@@ -3206,23 +4231,23 @@ ring:
 	JNZ          ring
 	MOVQ         table+32(FP), DI
 	VPERMPS      32(DI), Y1, Y0
-	VPERMPS      detectConstants<>+1792(SB), Y2, Y3
-	VPERMPS      detectConstants<>+1824(SB), Y2, Y4
+	VPERMPS      detectConstants<>+2240(SB), Y2, Y3
+	VPERMPS      detectConstants<>+2272(SB), Y2, Y4
 	VPSLLD       $0x1c, Y2, Y5
 	VBLENDVPS    Y5, Y4, Y3, Y3
-	VPERMPS      detectConstants<>+1856(SB), Y2, Y4
-	VPERMPS      detectConstants<>+1888(SB), Y2, Y5
+	VPERMPS      detectConstants<>+2304(SB), Y2, Y4
+	VPERMPS      detectConstants<>+2336(SB), Y2, Y5
 	VPSLLD       $0x1c, Y2, Y6
 	VBLENDVPS    Y6, Y5, Y4, Y4
 	VPSLLD       $0x1b, Y2, Y5
 	VBLENDVPS    Y5, Y4, Y3, Y3
 	VMULPS       Y0, Y3, Y3
-	VPERMPS      detectConstants<>+1920(SB), Y2, Y4
-	VPERMPS      detectConstants<>+1952(SB), Y2, Y5
+	VPERMPS      detectConstants<>+2368(SB), Y2, Y4
+	VPERMPS      detectConstants<>+2400(SB), Y2, Y5
 	VPSLLD       $0x1c, Y2, Y6
 	VBLENDVPS    Y6, Y5, Y4, Y4
-	VPERMPS      detectConstants<>+1984(SB), Y2, Y5
-	VPERMPS      detectConstants<>+2016(SB), Y2, Y6
+	VPERMPS      detectConstants<>+2432(SB), Y2, Y5
+	VPERMPS      detectConstants<>+2464(SB), Y2, Y6
 	VPSLLD       $0x1c, Y2, Y7
 	VBLENDVPS    Y7, Y6, Y5, Y5
 	VPSLLD       $0x1b, Y2, Y6
@@ -3237,125 +4262,125 @@ ring:
 	VXORPS       Y0, Y0, Y0
 	VXORPS       Y3, Y3, Y3
 	VMOVUPS      detectConstants<>+96(SB), Y6
-	VBLENDVPS    Y4, detectConstants<>+1248(SB), Y6, Y6
+	VBLENDVPS    Y4, detectConstants<>+1696(SB), Y6, Y6
 	VANDPS       detectConstants<>+0(SB), Y4, Y7
 	VCMPPS       $0x1e, Y0, Y7, Y8
 	VMAXPS       Y0, Y7, Y0
 	VBLENDVPS    Y8, Y6, Y3, Y3
-	VMULPS       detectConstants<>+1120(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+1152(SB), Y5, Y6
+	VMULPS       detectConstants<>+1568(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+1600(SB), Y5, Y6
 	VMOVUPS      detectConstants<>+128(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+1344(SB), Y7, Y7
+	VBLENDVPS    Y6, detectConstants<>+1792(SB), Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VCMPPS       $0x1e, Y0, Y6, Y8
 	VMAXPS       Y0, Y6, Y0
 	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMULPS       detectConstants<>+608(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+640(SB), Y5, Y6
-	VMOVUPS      detectConstants<>+224(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+1408(SB), Y7, Y7
+	VMULPS       detectConstants<>+864(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+896(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+352(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1856(SB), Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VCMPPS       $0x1e, Y0, Y6, Y8
 	VMAXPS       Y0, Y6, Y0
 	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMULPS       detectConstants<>+1184(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+1216(SB), Y5, Y6
-	VMOVUPS      detectConstants<>+256(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+1472(SB), Y7, Y7
-	VANDPS       detectConstants<>+0(SB), Y6, Y6
-	VCMPPS       $0x1e, Y0, Y6, Y8
-	VMAXPS       Y0, Y6, Y0
-	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMULPS       detectConstants<>+352(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+352(SB), Y5, Y6
+	VMULPS       detectConstants<>+1632(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+1664(SB), Y5, Y6
 	VMOVUPS      detectConstants<>+384(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+1536(SB), Y7, Y7
+	VBLENDVPS    Y6, detectConstants<>+1920(SB), Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VCMPPS       $0x1e, Y0, Y6, Y8
 	VMAXPS       Y0, Y6, Y0
 	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMULPS       detectConstants<>+1216(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+1184(SB), Y5, Y6
-	VMOVUPS      detectConstants<>+480(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+1600(SB), Y7, Y7
-	VANDPS       detectConstants<>+0(SB), Y6, Y6
-	VCMPPS       $0x1e, Y0, Y6, Y8
-	VMAXPS       Y0, Y6, Y0
-	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMULPS       detectConstants<>+640(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+608(SB), Y5, Y6
-	VMOVUPS      detectConstants<>+416(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+1664(SB), Y7, Y7
-	VANDPS       detectConstants<>+0(SB), Y6, Y6
-	VCMPPS       $0x1e, Y0, Y6, Y8
-	VMAXPS       Y0, Y6, Y0
-	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMULPS       detectConstants<>+1152(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+1120(SB), Y5, Y6
+	VMULPS       detectConstants<>+480(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+480(SB), Y5, Y6
 	VMOVUPS      detectConstants<>+512(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+1728(SB), Y7, Y7
+	VBLENDVPS    Y6, detectConstants<>+1984(SB), Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VCMPPS       $0x1e, Y0, Y6, Y8
 	VMAXPS       Y0, Y6, Y0
 	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMOVUPS      detectConstants<>+672(SB), Y6
-	VBLENDVPS    Y5, detectConstants<>+1280(SB), Y6, Y6
+	VMULPS       detectConstants<>+1664(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+1632(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+608(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+2048(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+896(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+864(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+544(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+2112(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMULPS       detectConstants<>+1600(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+1568(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+640(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+2176(SB), Y7, Y7
+	VANDPS       detectConstants<>+0(SB), Y6, Y6
+	VCMPPS       $0x1e, Y0, Y6, Y8
+	VMAXPS       Y0, Y6, Y0
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VMOVUPS      detectConstants<>+928(SB), Y6
+	VBLENDVPS    Y5, detectConstants<>+1728(SB), Y6, Y6
 	VANDPS       detectConstants<>+0(SB), Y5, Y7
 	VCMPPS       $0x1e, Y0, Y7, Y8
 	VMAXPS       Y0, Y7, Y0
 	VBLENDVPS    Y8, Y6, Y3, Y3
-	VMULPS       detectConstants<>+1312(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+1120(SB), Y5, Y6
-	VMOVUPS      detectConstants<>+768(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+1376(SB), Y7, Y7
+	VMULPS       detectConstants<>+1760(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+1568(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+1024(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1824(SB), Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VCMPPS       $0x1e, Y0, Y6, Y8
 	VMAXPS       Y0, Y6, Y0
 	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMULPS       detectConstants<>+736(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+608(SB), Y5, Y6
-	VMOVUPS      detectConstants<>+832(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+1440(SB), Y7, Y7
+	VMULPS       detectConstants<>+992(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+864(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+1088(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1888(SB), Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VCMPPS       $0x1e, Y0, Y6, Y8
 	VMAXPS       Y0, Y6, Y0
 	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMULPS       detectConstants<>+2048(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+1184(SB), Y5, Y6
-	VMOVUPS      detectConstants<>+896(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+1504(SB), Y7, Y7
+	VMULPS       detectConstants<>+2496(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+1632(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+1152(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+1952(SB), Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VCMPPS       $0x1e, Y0, Y6, Y8
 	VMAXPS       Y0, Y6, Y0
 	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMULPS       detectConstants<>+448(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+352(SB), Y5, Y6
-	VMOVUPS      detectConstants<>+704(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+1568(SB), Y7, Y7
+	VMULPS       detectConstants<>+576(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+480(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+960(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+2016(SB), Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VCMPPS       $0x1e, Y0, Y6, Y8
 	VMAXPS       Y0, Y6, Y0
 	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMULPS       detectConstants<>+2080(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+1216(SB), Y5, Y6
-	VMOVUPS      detectConstants<>+800(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+1632(SB), Y7, Y7
+	VMULPS       detectConstants<>+2528(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+1664(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+1056(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+2080(SB), Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VCMPPS       $0x1e, Y0, Y6, Y8
 	VMAXPS       Y0, Y6, Y0
 	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMULPS       detectConstants<>+1088(SB), Y4, Y6
-	VFMADD231PS  detectConstants<>+640(SB), Y5, Y6
-	VMOVUPS      detectConstants<>+864(SB), Y7
-	VBLENDVPS    Y6, detectConstants<>+1696(SB), Y7, Y7
+	VMULPS       detectConstants<>+1344(SB), Y4, Y6
+	VFMADD231PS  detectConstants<>+896(SB), Y5, Y6
+	VMOVUPS      detectConstants<>+1120(SB), Y7
+	VBLENDVPS    Y6, detectConstants<>+2144(SB), Y7, Y7
 	VANDPS       detectConstants<>+0(SB), Y6, Y6
 	VCMPPS       $0x1e, Y0, Y6, Y8
 	VMAXPS       Y0, Y6, Y0
 	VBLENDVPS    Y8, Y7, Y3, Y3
-	VMULPS       detectConstants<>+2112(SB), Y4, Y4
-	VFMADD231PS  detectConstants<>+1152(SB), Y5, Y4
-	VMOVUPS      detectConstants<>+928(SB), Y5
-	VBLENDVPS    Y4, detectConstants<>+1760(SB), Y5, Y5
+	VMULPS       detectConstants<>+2560(SB), Y4, Y4
+	VFMADD231PS  detectConstants<>+1600(SB), Y5, Y4
+	VMOVUPS      detectConstants<>+1184(SB), Y5
+	VBLENDVPS    Y4, detectConstants<>+2208(SB), Y5, Y5
 	VANDPS       detectConstants<>+0(SB), Y4, Y4
 	VCMPPS       $0x1e, Y0, Y4, Y6
 	VMAXPS       Y0, Y4, Y0
@@ -3388,7 +4413,7 @@ TEXT ·ringsSoft32Asm(SB), NOSPLIT, $0-80
 	MOVQ vectors+24(FP), R8
 
 vector:
-	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y0
 	VMOVUPS Y0, (DI)
 	VMOVUPS Y0, 32(DI)
 	VMOVUPS Y0, 64(DI)
@@ -3426,7 +4451,7 @@ vector:
 	MOVQ    rings+40(FP), R11
 
 ring:
-	VMOVUPS      detectConstants<>+32(SB), Y0
+	VMOVUPS      detectConstants<>+64(SB), Y0
 	VBROADCASTSS 128(R9), Y1
 	VMULPS       (AX), Y1, Y1
 	VBROADCASTSS 160(R9), Y2
@@ -3450,16 +4475,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3473,16 +4498,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3496,16 +4521,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3519,30 +4544,30 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
 	VMAXPS       Y8, Y0, Y0
 	VMAXPS       640(DI), Y8, Y8
 	VMOVUPS      Y8, 640(DI)
-	VMULPS       detectConstants<>+1152(SB), Y4, Y8
-	VMULPS       detectConstants<>+1152(SB), Y5, Y9
-	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y4
-	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y5
-	VMULPS       detectConstants<>+1312(SB), Y6, Y8
-	VMULPS       detectConstants<>+1312(SB), Y7, Y9
-	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y6
-	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y7
+	VMULPS       detectConstants<>+1600(SB), Y4, Y8
+	VMULPS       detectConstants<>+1600(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+1568(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+1568(SB), Y8, Y5
+	VMULPS       detectConstants<>+1760(SB), Y6, Y8
+	VMULPS       detectConstants<>+1760(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+1568(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+1568(SB), Y8, Y7
 	VSUBPS       Y4, Y2, Y8
 	VSUBPS       Y5, Y3, Y9
 	VANDPS       detectConstants<>+0(SB), Y8, Y8
@@ -3550,16 +4575,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3573,16 +4598,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3596,16 +4621,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3619,30 +4644,30 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
 	VMAXPS       Y8, Y0, Y0
 	VMAXPS       672(DI), Y8, Y8
 	VMOVUPS      Y8, 672(DI)
-	VMULPS       detectConstants<>+1152(SB), Y4, Y8
-	VMULPS       detectConstants<>+1152(SB), Y5, Y9
-	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y4
-	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y5
-	VMULPS       detectConstants<>+1312(SB), Y6, Y8
-	VMULPS       detectConstants<>+1312(SB), Y7, Y9
-	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y6
-	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y7
+	VMULPS       detectConstants<>+1600(SB), Y4, Y8
+	VMULPS       detectConstants<>+1600(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+1568(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+1568(SB), Y8, Y5
+	VMULPS       detectConstants<>+1760(SB), Y6, Y8
+	VMULPS       detectConstants<>+1760(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+1568(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+1568(SB), Y8, Y7
 	VSUBPS       Y4, Y2, Y8
 	VSUBPS       Y5, Y3, Y9
 	VANDPS       detectConstants<>+0(SB), Y8, Y8
@@ -3650,16 +4675,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3673,16 +4698,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3696,16 +4721,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3719,30 +4744,30 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
 	VMAXPS       Y8, Y0, Y0
 	VMAXPS       736(DI), Y8, Y8
 	VMOVUPS      Y8, 736(DI)
-	VMULPS       detectConstants<>+1152(SB), Y4, Y8
-	VMULPS       detectConstants<>+1152(SB), Y5, Y9
-	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y4
-	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y5
-	VMULPS       detectConstants<>+1312(SB), Y6, Y8
-	VMULPS       detectConstants<>+1312(SB), Y7, Y9
-	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y6
-	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y7
+	VMULPS       detectConstants<>+1600(SB), Y4, Y8
+	VMULPS       detectConstants<>+1600(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+1568(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+1568(SB), Y8, Y5
+	VMULPS       detectConstants<>+1760(SB), Y6, Y8
+	VMULPS       detectConstants<>+1760(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+1568(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+1568(SB), Y8, Y7
 	VSUBPS       Y4, Y2, Y8
 	VSUBPS       Y5, Y3, Y9
 	VANDPS       detectConstants<>+0(SB), Y8, Y8
@@ -3750,16 +4775,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3773,16 +4798,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3796,16 +4821,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3819,30 +4844,30 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
 	VMAXPS       Y8, Y0, Y0
 	VMAXPS       704(DI), Y8, Y8
 	VMOVUPS      Y8, 704(DI)
-	VMULPS       detectConstants<>+1152(SB), Y4, Y8
-	VMULPS       detectConstants<>+1152(SB), Y5, Y9
-	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y4
-	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y5
-	VMULPS       detectConstants<>+1312(SB), Y6, Y8
-	VMULPS       detectConstants<>+1312(SB), Y7, Y9
-	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y6
-	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y7
+	VMULPS       detectConstants<>+1600(SB), Y4, Y8
+	VMULPS       detectConstants<>+1600(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+1568(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+1568(SB), Y8, Y5
+	VMULPS       detectConstants<>+1760(SB), Y6, Y8
+	VMULPS       detectConstants<>+1760(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+1568(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+1568(SB), Y8, Y7
 	VSUBPS       Y4, Y2, Y8
 	VSUBPS       Y5, Y3, Y9
 	VANDPS       detectConstants<>+0(SB), Y8, Y8
@@ -3850,16 +4875,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3873,16 +4898,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3896,16 +4921,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3919,30 +4944,30 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
 	VMAXPS       Y8, Y0, Y0
 	VMAXPS       576(DI), Y8, Y8
 	VMOVUPS      Y8, 576(DI)
-	VMULPS       detectConstants<>+1152(SB), Y4, Y8
-	VMULPS       detectConstants<>+1152(SB), Y5, Y9
-	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y4
-	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y5
-	VMULPS       detectConstants<>+1312(SB), Y6, Y8
-	VMULPS       detectConstants<>+1312(SB), Y7, Y9
-	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y6
-	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y7
+	VMULPS       detectConstants<>+1600(SB), Y4, Y8
+	VMULPS       detectConstants<>+1600(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+1568(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+1568(SB), Y8, Y5
+	VMULPS       detectConstants<>+1760(SB), Y6, Y8
+	VMULPS       detectConstants<>+1760(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+1568(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+1568(SB), Y8, Y7
 	VSUBPS       Y4, Y2, Y8
 	VSUBPS       Y5, Y3, Y9
 	VANDPS       detectConstants<>+0(SB), Y8, Y8
@@ -3950,16 +4975,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3973,16 +4998,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -3996,16 +5021,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -4019,30 +5044,30 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
 	VMAXPS       Y8, Y0, Y0
 	VMAXPS       608(DI), Y8, Y8
 	VMOVUPS      Y8, 608(DI)
-	VMULPS       detectConstants<>+1152(SB), Y4, Y8
-	VMULPS       detectConstants<>+1152(SB), Y5, Y9
-	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y4
-	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y5
-	VMULPS       detectConstants<>+1312(SB), Y6, Y8
-	VMULPS       detectConstants<>+1312(SB), Y7, Y9
-	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y6
-	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y7
+	VMULPS       detectConstants<>+1600(SB), Y4, Y8
+	VMULPS       detectConstants<>+1600(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+1568(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+1568(SB), Y8, Y5
+	VMULPS       detectConstants<>+1760(SB), Y6, Y8
+	VMULPS       detectConstants<>+1760(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+1568(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+1568(SB), Y8, Y7
 	VSUBPS       Y4, Y2, Y8
 	VSUBPS       Y5, Y3, Y9
 	VANDPS       detectConstants<>+0(SB), Y8, Y8
@@ -4050,16 +5075,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -4073,16 +5098,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -4096,16 +5121,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -4119,30 +5144,30 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
 	VMAXPS       Y8, Y0, Y0
 	VMAXPS       544(DI), Y8, Y8
 	VMOVUPS      Y8, 544(DI)
-	VMULPS       detectConstants<>+1152(SB), Y4, Y8
-	VMULPS       detectConstants<>+1152(SB), Y5, Y9
-	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y4
-	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y5
-	VMULPS       detectConstants<>+1312(SB), Y6, Y8
-	VMULPS       detectConstants<>+1312(SB), Y7, Y9
-	VFMSUB132PS  detectConstants<>+1120(SB), Y9, Y6
-	VFMADD132PS  detectConstants<>+1120(SB), Y8, Y7
+	VMULPS       detectConstants<>+1600(SB), Y4, Y8
+	VMULPS       detectConstants<>+1600(SB), Y5, Y9
+	VFMSUB132PS  detectConstants<>+1568(SB), Y9, Y4
+	VFMADD132PS  detectConstants<>+1568(SB), Y8, Y5
+	VMULPS       detectConstants<>+1760(SB), Y6, Y8
+	VMULPS       detectConstants<>+1760(SB), Y7, Y9
+	VFMSUB132PS  detectConstants<>+1568(SB), Y9, Y6
+	VFMADD132PS  detectConstants<>+1568(SB), Y8, Y7
 	VSUBPS       Y4, Y2, Y8
 	VSUBPS       Y5, Y3, Y9
 	VANDPS       detectConstants<>+0(SB), Y8, Y8
@@ -4150,16 +5175,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y6, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -4173,16 +5198,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VADDPS       Y7, Y1, Y8
 	VADDPS       Y9, Y8, Y8
@@ -4196,16 +5221,16 @@ ring:
 	VMAXPS       Y8, Y9, Y10
 	VADDPS       Y8, Y9, Y11
 	VMINPS       Y8, Y9, Y8
-	VMULPS       detectConstants<>+352(SB), Y11, Y9
+	VMULPS       detectConstants<>+480(SB), Y11, Y9
 	VMAXPS       Y10, Y9, Y9
-	VMULPS       detectConstants<>+1120(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+1152(SB), Y8, Y11
+	VMULPS       detectConstants<>+1568(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+1600(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+608(SB), Y10, Y11
-	VFMADD231PS  detectConstants<>+640(SB), Y8, Y11
+	VMULPS       detectConstants<>+864(SB), Y10, Y11
+	VFMADD231PS  detectConstants<>+896(SB), Y8, Y11
 	VMAXPS       Y11, Y9, Y9
-	VMULPS       detectConstants<>+1184(SB), Y10, Y10
-	VFMADD231PS  detectConstants<>+1216(SB), Y8, Y10
+	VMULPS       detectConstants<>+1632(SB), Y10, Y10
+	VFMADD231PS  detectConstants<>+1664(SB), Y8, Y10
 	VMAXPS       Y10, Y9, Y9
 	VSUBPS       Y6, Y1, Y6
 	VADDPS       Y9, Y6, Y6
@@ -4219,16 +5244,16 @@ ring:
 	VMAXPS       Y2, Y3, Y4
 	VADDPS       Y2, Y3, Y5
 	VMINPS       Y2, Y3, Y2
-	VMULPS       detectConstants<>+352(SB), Y5, Y3
+	VMULPS       detectConstants<>+480(SB), Y5, Y3
 	VMAXPS       Y4, Y3, Y3
-	VMULPS       detectConstants<>+1120(SB), Y4, Y5
-	VFMADD231PS  detectConstants<>+1152(SB), Y2, Y5
+	VMULPS       detectConstants<>+1568(SB), Y4, Y5
+	VFMADD231PS  detectConstants<>+1600(SB), Y2, Y5
 	VMAXPS       Y5, Y3, Y3
-	VMULPS       detectConstants<>+608(SB), Y4, Y5
-	VFMADD231PS  detectConstants<>+640(SB), Y2, Y5
+	VMULPS       detectConstants<>+864(SB), Y4, Y5
+	VFMADD231PS  detectConstants<>+896(SB), Y2, Y5
 	VMAXPS       Y5, Y3, Y3
-	VMULPS       detectConstants<>+1184(SB), Y4, Y4
-	VFMADD231PS  detectConstants<>+1216(SB), Y2, Y4
+	VMULPS       detectConstants<>+1632(SB), Y4, Y4
+	VFMADD231PS  detectConstants<>+1664(SB), Y2, Y4
 	VMAXPS       Y4, Y3, Y3
 	VSUBPS       Y7, Y1, Y1
 	VADDPS       Y3, Y1, Y1
@@ -4246,8 +5271,8 @@ ring:
 phasePlane:
 	MOVQ    DI, R11
 	MOVQ    DI, R12
-	VMOVUPS detectConstants<>+32(SB), Y0
-	VMOVUPS detectConstants<>+32(SB), Y1
+	VMOVUPS detectConstants<>+64(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y1
 	MOVQ    R10, R13
 
 phasePlaneMerge:
@@ -4280,8 +5305,8 @@ phasePlaneMerge:
 ringPlane:
 	MOVQ    SI, R11
 	MOVQ    SI, R12
-	VMOVUPS detectConstants<>+32(SB), Y0
-	VMOVUPS detectConstants<>+32(SB), Y1
+	VMOVUPS detectConstants<>+64(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y1
 	MOVQ    R10, R13
 
 ringPlaneMerge:
@@ -4318,6 +5343,948 @@ next:
 	VZEROUPPER
 	RET
 
+// func ringsSoft32WideAsm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, rings int, ringPairs int, lastPlane *float32, scores *float32, scale float32, clip float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·ringsSoft32WideAsm(SB), NOSPLIT, $0-80
+	MOVQ inner+0(FP), AX
+	MOVQ outer+8(FP), CX
+	MOVQ cross+16(FP), DX
+	MOVQ lastPlane+56(FP), BX
+	MOVQ scores+64(FP), SI
+	LEAQ 512(SI), DI
+	MOVQ vectors+24(FP), R8
+
+vector:
+	VMOVUPS detectConstants<>+224(SB), Z0
+	VMOVUPS Z0, (DI)
+	VMOVUPS Z0, 64(DI)
+	VMOVUPS Z0, 128(DI)
+	VMOVUPS Z0, 192(DI)
+	VMOVUPS Z0, 256(DI)
+	VMOVUPS Z0, 320(DI)
+	VMOVUPS Z0, 384(DI)
+	VMOVUPS Z0, 448(DI)
+	VMOVUPS Z0, 512(DI)
+	VMOVUPS Z0, 576(DI)
+	VMOVUPS Z0, 640(DI)
+	VMOVUPS Z0, 704(DI)
+	VMOVUPS Z0, 768(DI)
+	VMOVUPS Z0, 832(DI)
+	VMOVUPS Z0, 896(DI)
+	VMOVUPS Z0, 960(DI)
+	VMOVUPS Z0, 1024(DI)
+	VMOVUPS Z0, 1088(DI)
+	VMOVUPS Z0, 1152(DI)
+	VMOVUPS Z0, 1216(DI)
+	VMOVUPS Z0, 1280(DI)
+	VMOVUPS Z0, 1344(DI)
+	VMOVUPS Z0, 1408(DI)
+	VMOVUPS Z0, 1472(DI)
+	VMOVUPS Z0, 1536(DI)
+	VMOVUPS Z0, 1600(DI)
+	VMOVUPS Z0, 1664(DI)
+	VMOVUPS Z0, 1728(DI)
+	VMOVUPS Z0, 1792(DI)
+	VMOVUPS Z0, 1856(DI)
+	VMOVUPS Z0, 1920(DI)
+	VMOVUPS Z0, 1984(DI)
+	MOVQ    table+32(FP), R9
+	MOVQ    SI, R10
+	MOVQ    rings+40(FP), R11
+
+ring:
+	VMOVUPS      detectConstants<>+224(SB), Z0
+	VBROADCASTSS 128(R9), Z1
+	VMULPS       (AX), Z1, Z1
+	VBROADCASTSS 160(R9), Z2
+	VFMADD231PS  (CX), Z2, Z1
+	VBROADCASTSS (R9), Z2
+	VMULPS       256(AX), Z2, Z2
+	VBROADCASTSS (R9), Z3
+	VMULPS       512(AX), Z3, Z3
+	VBROADCASTSS 64(R9), Z4
+	VMULPS       (DX), Z4, Z4
+	VBROADCASTSS 96(R9), Z5
+	VMULPS       256(DX), Z5, Z5
+	VBROADCASTSS 32(R9), Z6
+	VMULPS       256(CX), Z6, Z6
+	VBROADCASTSS 32(R9), Z7
+	VMULPS       512(CX), Z7, Z7
+	VSUBPS       Z4, Z2, Z8
+	VSUBPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       (DI), Z8, Z8
+	VMOVUPS      Z8, (DI)
+	VADDPS       Z5, Z2, Z8
+	VSUBPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       768(DI), Z8, Z8
+	VMOVUPS      Z8, 768(DI)
+	VADDPS       Z4, Z2, Z8
+	VADDPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       1536(DI), Z8, Z8
+	VMOVUPS      Z8, 1536(DI)
+	VSUBPS       Z5, Z2, Z8
+	VADDPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       1280(DI), Z8, Z8
+	VMOVUPS      Z8, 1280(DI)
+	VMULPS       detectConstants<>+2656(SB), Z4, Z8
+	VMULPS       detectConstants<>+2656(SB), Z5, Z9
+	VFMSUB132PS  detectConstants<>+2592(SB), Z9, Z4
+	VFMADD132PS  detectConstants<>+2592(SB), Z8, Z5
+	VMULPS       detectConstants<>+2848(SB), Z6, Z8
+	VMULPS       detectConstants<>+2848(SB), Z7, Z9
+	VFMSUB132PS  detectConstants<>+2592(SB), Z9, Z6
+	VFMADD132PS  detectConstants<>+2592(SB), Z8, Z7
+	VSUBPS       Z4, Z2, Z8
+	VSUBPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       64(DI), Z8, Z8
+	VMOVUPS      Z8, 64(DI)
+	VADDPS       Z5, Z2, Z8
+	VSUBPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       832(DI), Z8, Z8
+	VMOVUPS      Z8, 832(DI)
+	VADDPS       Z4, Z2, Z8
+	VADDPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       1600(DI), Z8, Z8
+	VMOVUPS      Z8, 1600(DI)
+	VSUBPS       Z5, Z2, Z8
+	VADDPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       1344(DI), Z8, Z8
+	VMOVUPS      Z8, 1344(DI)
+	VMULPS       detectConstants<>+2656(SB), Z4, Z8
+	VMULPS       detectConstants<>+2656(SB), Z5, Z9
+	VFMSUB132PS  detectConstants<>+2592(SB), Z9, Z4
+	VFMADD132PS  detectConstants<>+2592(SB), Z8, Z5
+	VMULPS       detectConstants<>+2848(SB), Z6, Z8
+	VMULPS       detectConstants<>+2848(SB), Z7, Z9
+	VFMSUB132PS  detectConstants<>+2592(SB), Z9, Z6
+	VFMADD132PS  detectConstants<>+2592(SB), Z8, Z7
+	VSUBPS       Z4, Z2, Z8
+	VSUBPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       192(DI), Z8, Z8
+	VMOVUPS      Z8, 192(DI)
+	VADDPS       Z5, Z2, Z8
+	VSUBPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       960(DI), Z8, Z8
+	VMOVUPS      Z8, 960(DI)
+	VADDPS       Z4, Z2, Z8
+	VADDPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       1728(DI), Z8, Z8
+	VMOVUPS      Z8, 1728(DI)
+	VSUBPS       Z5, Z2, Z8
+	VADDPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       1472(DI), Z8, Z8
+	VMOVUPS      Z8, 1472(DI)
+	VMULPS       detectConstants<>+2656(SB), Z4, Z8
+	VMULPS       detectConstants<>+2656(SB), Z5, Z9
+	VFMSUB132PS  detectConstants<>+2592(SB), Z9, Z4
+	VFMADD132PS  detectConstants<>+2592(SB), Z8, Z5
+	VMULPS       detectConstants<>+2848(SB), Z6, Z8
+	VMULPS       detectConstants<>+2848(SB), Z7, Z9
+	VFMSUB132PS  detectConstants<>+2592(SB), Z9, Z6
+	VFMADD132PS  detectConstants<>+2592(SB), Z8, Z7
+	VSUBPS       Z4, Z2, Z8
+	VSUBPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       128(DI), Z8, Z8
+	VMOVUPS      Z8, 128(DI)
+	VADDPS       Z5, Z2, Z8
+	VSUBPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       896(DI), Z8, Z8
+	VMOVUPS      Z8, 896(DI)
+	VADDPS       Z4, Z2, Z8
+	VADDPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       1664(DI), Z8, Z8
+	VMOVUPS      Z8, 1664(DI)
+	VSUBPS       Z5, Z2, Z8
+	VADDPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       1408(DI), Z8, Z8
+	VMOVUPS      Z8, 1408(DI)
+	VMULPS       detectConstants<>+2656(SB), Z4, Z8
+	VMULPS       detectConstants<>+2656(SB), Z5, Z9
+	VFMSUB132PS  detectConstants<>+2592(SB), Z9, Z4
+	VFMADD132PS  detectConstants<>+2592(SB), Z8, Z5
+	VMULPS       detectConstants<>+2848(SB), Z6, Z8
+	VMULPS       detectConstants<>+2848(SB), Z7, Z9
+	VFMSUB132PS  detectConstants<>+2592(SB), Z9, Z6
+	VFMADD132PS  detectConstants<>+2592(SB), Z8, Z7
+	VSUBPS       Z4, Z2, Z8
+	VSUBPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       384(DI), Z8, Z8
+	VMOVUPS      Z8, 384(DI)
+	VADDPS       Z5, Z2, Z8
+	VSUBPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       640(DI), Z8, Z8
+	VMOVUPS      Z8, 640(DI)
+	VADDPS       Z4, Z2, Z8
+	VADDPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       1920(DI), Z8, Z8
+	VMOVUPS      Z8, 1920(DI)
+	VSUBPS       Z5, Z2, Z8
+	VADDPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       1152(DI), Z8, Z8
+	VMOVUPS      Z8, 1152(DI)
+	VMULPS       detectConstants<>+2656(SB), Z4, Z8
+	VMULPS       detectConstants<>+2656(SB), Z5, Z9
+	VFMSUB132PS  detectConstants<>+2592(SB), Z9, Z4
+	VFMADD132PS  detectConstants<>+2592(SB), Z8, Z5
+	VMULPS       detectConstants<>+2848(SB), Z6, Z8
+	VMULPS       detectConstants<>+2848(SB), Z7, Z9
+	VFMSUB132PS  detectConstants<>+2592(SB), Z9, Z6
+	VFMADD132PS  detectConstants<>+2592(SB), Z8, Z7
+	VSUBPS       Z4, Z2, Z8
+	VSUBPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       448(DI), Z8, Z8
+	VMOVUPS      Z8, 448(DI)
+	VADDPS       Z5, Z2, Z8
+	VSUBPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       704(DI), Z8, Z8
+	VMOVUPS      Z8, 704(DI)
+	VADDPS       Z4, Z2, Z8
+	VADDPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       1984(DI), Z8, Z8
+	VMOVUPS      Z8, 1984(DI)
+	VSUBPS       Z5, Z2, Z8
+	VADDPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       1216(DI), Z8, Z8
+	VMOVUPS      Z8, 1216(DI)
+	VMULPS       detectConstants<>+2656(SB), Z4, Z8
+	VMULPS       detectConstants<>+2656(SB), Z5, Z9
+	VFMSUB132PS  detectConstants<>+2592(SB), Z9, Z4
+	VFMADD132PS  detectConstants<>+2592(SB), Z8, Z5
+	VMULPS       detectConstants<>+2848(SB), Z6, Z8
+	VMULPS       detectConstants<>+2848(SB), Z7, Z9
+	VFMSUB132PS  detectConstants<>+2592(SB), Z9, Z6
+	VFMADD132PS  detectConstants<>+2592(SB), Z8, Z7
+	VSUBPS       Z4, Z2, Z8
+	VSUBPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       320(DI), Z8, Z8
+	VMOVUPS      Z8, 320(DI)
+	VADDPS       Z5, Z2, Z8
+	VSUBPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       576(DI), Z8, Z8
+	VMOVUPS      Z8, 576(DI)
+	VADDPS       Z4, Z2, Z8
+	VADDPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       1856(DI), Z8, Z8
+	VMOVUPS      Z8, 1856(DI)
+	VSUBPS       Z5, Z2, Z8
+	VADDPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       1088(DI), Z8, Z8
+	VMOVUPS      Z8, 1088(DI)
+	VMULPS       detectConstants<>+2656(SB), Z4, Z8
+	VMULPS       detectConstants<>+2656(SB), Z5, Z9
+	VFMSUB132PS  detectConstants<>+2592(SB), Z9, Z4
+	VFMADD132PS  detectConstants<>+2592(SB), Z8, Z5
+	VMULPS       detectConstants<>+2848(SB), Z6, Z8
+	VMULPS       detectConstants<>+2848(SB), Z7, Z9
+	VFMSUB132PS  detectConstants<>+2592(SB), Z9, Z6
+	VFMADD132PS  detectConstants<>+2592(SB), Z8, Z7
+	VSUBPS       Z4, Z2, Z8
+	VSUBPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z6, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       256(DI), Z8, Z8
+	VMOVUPS      Z8, 256(DI)
+	VADDPS       Z5, Z2, Z8
+	VSUBPS       Z4, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VADDPS       Z7, Z1, Z8
+	VADDPS       Z9, Z8, Z8
+	VMAXPS       Z8, Z0, Z0
+	VMAXPS       512(DI), Z8, Z8
+	VMOVUPS      Z8, 512(DI)
+	VADDPS       Z4, Z2, Z8
+	VADDPS       Z5, Z3, Z9
+	VANDPS       detectConstants<>+288(SB), Z8, Z8
+	VANDPS       detectConstants<>+288(SB), Z9, Z9
+	VMAXPS       Z8, Z9, Z10
+	VADDPS       Z8, Z9, Z11
+	VMINPS       Z8, Z9, Z8
+	VMULPS       detectConstants<>+736(SB), Z11, Z9
+	VMAXPS       Z10, Z9, Z9
+	VMULPS       detectConstants<>+2592(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+2656(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+1376(SB), Z10, Z11
+	VFMADD231PS  detectConstants<>+1440(SB), Z8, Z11
+	VMAXPS       Z11, Z9, Z9
+	VMULPS       detectConstants<>+2720(SB), Z10, Z10
+	VFMADD231PS  detectConstants<>+2784(SB), Z8, Z10
+	VMAXPS       Z10, Z9, Z9
+	VSUBPS       Z6, Z1, Z6
+	VADDPS       Z9, Z6, Z6
+	VMAXPS       Z6, Z0, Z0
+	VMAXPS       1792(DI), Z6, Z6
+	VMOVUPS      Z6, 1792(DI)
+	VSUBPS       Z5, Z2, Z2
+	VADDPS       Z4, Z3, Z3
+	VANDPS       detectConstants<>+288(SB), Z2, Z2
+	VANDPS       detectConstants<>+288(SB), Z3, Z3
+	VMAXPS       Z2, Z3, Z4
+	VADDPS       Z2, Z3, Z5
+	VMINPS       Z2, Z3, Z2
+	VMULPS       detectConstants<>+736(SB), Z5, Z3
+	VMAXPS       Z4, Z3, Z3
+	VMULPS       detectConstants<>+2592(SB), Z4, Z5
+	VFMADD231PS  detectConstants<>+2656(SB), Z2, Z5
+	VMAXPS       Z5, Z3, Z3
+	VMULPS       detectConstants<>+1376(SB), Z4, Z5
+	VFMADD231PS  detectConstants<>+1440(SB), Z2, Z5
+	VMAXPS       Z5, Z3, Z3
+	VMULPS       detectConstants<>+2720(SB), Z4, Z4
+	VFMADD231PS  detectConstants<>+2784(SB), Z2, Z4
+	VMAXPS       Z4, Z3, Z3
+	VSUBPS       Z7, Z1, Z1
+	VADDPS       Z3, Z1, Z1
+	VMAXPS       Z1, Z0, Z0
+	VMAXPS       1024(DI), Z1, Z1
+	VMOVUPS      Z1, 1024(DI)
+	VMOVUPS      Z0, (R10)
+	ADDQ         $0x00000004, R9
+	ADDQ         $0x00000040, R10
+	DECQ         R11
+	JNZ          ring
+	MOVQ         BX, R9
+	MOVQ         $0x00000010, R10
+
+phasePlane:
+	MOVQ    DI, R11
+	MOVQ    DI, R12
+	VMOVUPS detectConstants<>+224(SB), Z0
+	VMOVUPS detectConstants<>+224(SB), Z1
+	MOVQ    R10, R13
+
+phasePlaneMerge:
+	VMOVUPS      (R11), Z2
+	VMOVUPS      64(R11), Z3
+	VMAXPS       Z2, Z0, Z0
+	VMAXPS       Z3, Z1, Z1
+	VMAXPS       Z2, Z3, Z2
+	VMOVUPS      Z2, (R12)
+	ADDQ         $0x00000080, R11
+	ADDQ         $0x00000040, R12
+	DECQ         R13
+	JNZ          phasePlaneMerge
+	VBROADCASTSS clip+76(FP), Z2
+	VBROADCASTSS scale+72(FP), Z3
+	VSUBPS       Z1, Z0, Z0
+	VMULPS       Z3, Z0, Z0
+	VXORPS       Z1, Z1, Z1
+	VSUBPS       Z2, Z1, Z1
+	VMINPS       Z2, Z0, Z0
+	VMAXPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (R9)
+	SUBQ         $0x00000100, R9
+	SHRQ         $0x01, R10
+	JNZ          phasePlane
+	MOVQ         ringPairs+48(FP), R10
+	TESTQ        R10, R10
+	JZ           next
+
+ringPlane:
+	MOVQ    SI, R11
+	MOVQ    SI, R12
+	VMOVUPS detectConstants<>+224(SB), Z0
+	VMOVUPS detectConstants<>+224(SB), Z1
+	MOVQ    R10, R13
+
+ringPlaneMerge:
+	VMOVUPS      (R11), Z2
+	VMOVUPS      64(R11), Z3
+	VMAXPS       Z2, Z0, Z0
+	VMAXPS       Z3, Z1, Z1
+	VMAXPS       Z2, Z3, Z2
+	VMOVUPS      Z2, (R12)
+	ADDQ         $0x00000080, R11
+	ADDQ         $0x00000040, R12
+	DECQ         R13
+	JNZ          ringPlaneMerge
+	VBROADCASTSS clip+76(FP), Z2
+	VBROADCASTSS scale+72(FP), Z3
+	VSUBPS       Z1, Z0, Z0
+	VMULPS       Z3, Z0, Z0
+	VXORPS       Z1, Z1, Z1
+	VSUBPS       Z2, Z1, Z1
+	VMINPS       Z2, Z0, Z0
+	VMAXPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (R9)
+	SUBQ         $0x00000100, R9
+	SHRQ         $0x01, R10
+	JNZ          ringPlane
+
+next:
+	ADDQ $0x00000040, BX
+	ADDQ $0x00000040, AX
+	ADDQ $0x00000040, CX
+	ADDQ $0x00000040, DX
+	DECQ R8
+	JNZ  vector
+	VZEROUPPER
+	RET
+
 // func gridsHardAsm(inner *float32, outer *float32, cross *float32, vectors int, table *float32, branches *float32, count int, labels *uint16)
 // Requires: AVX, AVX2, FMA3
 TEXT ·gridsHardAsm(SB), NOSPLIT, $0-64
@@ -4329,16 +6296,16 @@ TEXT ·gridsHardAsm(SB), NOSPLIT, $0-64
 	MOVQ vectors+24(FP), DI
 
 vector:
-	VMOVUPS detectConstants<>+32(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y0
 	VXORPS  Y1, Y1, Y1
 	VMOVUPS 192(BX), Y2
 	VMULPS  256(AX), Y2, Y3
 	VMULPS  512(AX), Y2, Y4
 	VMULPS  (AX), Y2, Y5
 	VMULPS  Y2, Y5, Y5
-	VMOVUPS detectConstants<>+2144(SB), Y6
+	VMOVUPS detectConstants<>+2912(SB), Y6
 	VDIVPS  Y5, Y6, Y6
-	VMULPS  detectConstants<>+2176(SB), Y5, Y5
+	VMULPS  detectConstants<>+2944(SB), Y5, Y5
 	VMULPS  (DX), Y2, Y2
 	VMOVUPS 224(BX), Y7
 	VMULPS  256(DX), Y7, Y7
@@ -4417,9 +6384,9 @@ vector:
 	VMULPS  512(AX), Y0, Y2
 	VMULPS  (AX), Y0, Y3
 	VMULPS  Y0, Y3, Y3
-	VMOVUPS detectConstants<>+2144(SB), Y4
+	VMOVUPS detectConstants<>+2912(SB), Y4
 	VDIVPS  Y3, Y4, Y4
-	VMULPS  detectConstants<>+2176(SB), Y3, Y3
+	VMULPS  detectConstants<>+2944(SB), Y3, Y3
 	VMULPS  (DX), Y0, Y0
 	VMOVUPS 224(BX), Y5
 	VMULPS  256(DX), Y5, Y5
@@ -4472,8 +6439,8 @@ branch:
 plane:
 	MOVQ    R10, R11
 	MOVQ    R10, R12
-	VMOVUPS detectConstants<>+32(SB), Y0
-	VMOVUPS detectConstants<>+32(SB), Y1
+	VMOVUPS detectConstants<>+64(SB), Y0
+	VMOVUPS detectConstants<>+64(SB), Y1
 	MOVQ    R8, R13
 
 planeMerge:
@@ -4669,7 +6636,7 @@ prefixPlane:
 	VSUBPS       Y1, Y2, Y2
 	VMINPS       Y1, Y0, Y0
 	VMAXPS       Y2, Y0, Y0
-	VMULPS       detectConstants<>+2208(SB), Y0, Y0
+	VMULPS       detectConstants<>+2976(SB), Y0, Y0
 	MOVQ         SI, R10
 	MOVQ         R8, R11
 
@@ -4695,7 +6662,7 @@ prefixTest:
 	VMOVUPS 1280(AX), Y5
 	VMOVUPS 1536(AX), Y6
 	VMOVUPS 1792(AX), Y7
-	VMOVUPS detectConstants<>+32(SB), Y8
+	VMOVUPS detectConstants<>+64(SB), Y8
 	MOVB    shared+32(FP), SI
 	TESTB   SI, SI
 	JZ      scoreNotShared
@@ -4840,7 +6807,7 @@ scoreDone:
 	VSUBPS       Y1, Y2, Y2
 	VMINPS       Y1, Y0, Y0
 	VMAXPS       Y2, Y0, Y0
-	VMULPS       detectConstants<>+2208(SB), Y0, Y0
+	VMULPS       detectConstants<>+2976(SB), Y0, Y0
 	VMOVUPS      -256(CX), Y1
 	VCMPPS       $0x07, Y1, Y1, Y2
 	VANDPS       Y2, Y1, Y1
@@ -4849,10 +6816,10 @@ scoreDone:
 	VSUBPS       Y2, Y3, Y3
 	VMINPS       Y2, Y1, Y1
 	VMAXPS       Y3, Y1, Y1
-	VMULPS       detectConstants<>+2208(SB), Y1, Y1
+	VMULPS       detectConstants<>+2976(SB), Y1, Y1
 	VADDPS       Y0, Y1, Y2
 	VBROADCASTSS scale+72(FP), Y3
-	VMOVUPS      detectConstants<>+32(SB), Y4
+	VMOVUPS      detectConstants<>+64(SB), Y4
 	MOVQ         prefixes+56(FP), SI
 	MOVQ         scores+48(FP), DI
 	MOVQ         quartets+24(FP), R8
@@ -4882,12 +6849,12 @@ exponent:
 	ADDQ         $0x00000080, DI
 	DECQ         R8
 	JNZ          exponent
-	VMOVUPS      detectConstants<>+2240(SB), Y0
-	VMOVUPS      detectConstants<>+2272(SB), Y1
-	VMOVUPS      detectConstants<>+2304(SB), Y2
-	VMOVUPS      detectConstants<>+2336(SB), Y3
-	VMOVUPS      detectConstants<>+2368(SB), Y5
-	VMOVUPS      detectConstants<>+2400(SB), Y6
+	VMOVUPS      detectConstants<>+3008(SB), Y0
+	VMOVUPS      detectConstants<>+3040(SB), Y1
+	VMOVUPS      detectConstants<>+3072(SB), Y2
+	VMOVUPS      detectConstants<>+3104(SB), Y3
+	VMOVUPS      detectConstants<>+3136(SB), Y5
+	VMOVUPS      detectConstants<>+3168(SB), Y6
 	VXORPS       Y7, Y7, Y7
 	VXORPS       Y8, Y8, Y8
 	VXORPS       Y9, Y9, Y9
@@ -4907,7 +6874,7 @@ weight:
 	VFMADD213PS  Y3, Y11, Y13
 	VFMADD213PS  Y5, Y11, Y13
 	VFMADD213PS  Y6, Y11, Y13
-	VFMADD213PS  detectConstants<>+2144(SB), Y11, Y13
+	VFMADD213PS  detectConstants<>+2912(SB), Y11, Y13
 	VPSLLD       $0x17, Y12, Y11
 	VPADDD       Y11, Y13, Y11
 	VADDPS       Y11, Y7, Y7
@@ -4921,7 +6888,7 @@ weight:
 	VFMADD213PS  Y3, Y12, Y14
 	VFMADD213PS  Y5, Y12, Y14
 	VFMADD213PS  Y6, Y12, Y14
-	VFMADD213PS  detectConstants<>+2144(SB), Y12, Y14
+	VFMADD213PS  detectConstants<>+2912(SB), Y12, Y14
 	VPSLLD       $0x17, Y13, Y12
 	VPADDD       Y12, Y14, Y12
 	VADDPS       Y12, Y8, Y8
@@ -4936,7 +6903,7 @@ weight:
 	VFMADD213PS  Y3, Y11, Y14
 	VFMADD213PS  Y5, Y11, Y14
 	VFMADD213PS  Y6, Y11, Y14
-	VFMADD213PS  detectConstants<>+2144(SB), Y11, Y14
+	VFMADD213PS  detectConstants<>+2912(SB), Y11, Y14
 	VPSLLD       $0x17, Y13, Y11
 	VPADDD       Y11, Y14, Y11
 	VADDPS       Y11, Y9, Y9
@@ -4951,7 +6918,7 @@ weight:
 	VFMADD213PS  Y3, Y12, Y14
 	VFMADD213PS  Y5, Y12, Y14
 	VFMADD213PS  Y6, Y12, Y14
-	VFMADD213PS  detectConstants<>+2144(SB), Y12, Y14
+	VFMADD213PS  detectConstants<>+2912(SB), Y12, Y14
 	VPSLLD       $0x17, Y13, Y12
 	VPADDD       Y12, Y14, Y12
 	VADDPS       Y12, Y10, Y10
@@ -4979,7 +6946,7 @@ weight:
 	VMINPS       Y4, Y3, Y3
 	VMAXPS       Y5, Y3, Y3
 	VPSUBD       Y2, Y1, Y4
-	VPADDD       detectConstants<>+2432(SB), Y4, Y4
+	VPADDD       detectConstants<>+3200(SB), Y4, Y4
 	VPSRAD       $0x17, Y4, Y4
 	VPSLLD       $0x17, Y4, Y5
 	VPSUBD       Y5, Y1, Y1
@@ -4987,12 +6954,12 @@ weight:
 	VSUBPS       Y2, Y1, Y1
 	VDIVPS       Y5, Y1, Y1
 	VMULPS       Y1, Y1, Y2
-	VMOVUPS      detectConstants<>+2464(SB), Y5
-	VFMADD213PS  detectConstants<>+2496(SB), Y2, Y5
-	VFMADD213PS  detectConstants<>+2528(SB), Y2, Y5
+	VMOVUPS      detectConstants<>+3232(SB), Y5
+	VFMADD213PS  detectConstants<>+3264(SB), Y2, Y5
+	VFMADD213PS  detectConstants<>+3296(SB), Y2, Y5
 	VCVTDQ2PS    Y4, Y2
 	VMULPS       Y5, Y1, Y1
-	VFMADD231PS  detectConstants<>+2560(SB), Y2, Y1
+	VFMADD231PS  detectConstants<>+3328(SB), Y2, Y1
 	VSUBPS       Y3, Y1, Y1
 	VBROADCASTSS clip+76(FP), Y2
 	VXORPS       Y3, Y3, Y3
@@ -5013,7 +6980,7 @@ weight:
 	VMINPS       Y4, Y3, Y3
 	VMAXPS       Y5, Y3, Y3
 	VPSUBD       Y2, Y1, Y4
-	VPADDD       detectConstants<>+2432(SB), Y4, Y4
+	VPADDD       detectConstants<>+3200(SB), Y4, Y4
 	VPSRAD       $0x17, Y4, Y4
 	VPSLLD       $0x17, Y4, Y5
 	VPSUBD       Y5, Y1, Y1
@@ -5021,12 +6988,12 @@ weight:
 	VSUBPS       Y2, Y1, Y1
 	VDIVPS       Y5, Y1, Y1
 	VMULPS       Y1, Y1, Y2
-	VMOVUPS      detectConstants<>+2464(SB), Y5
-	VFMADD213PS  detectConstants<>+2496(SB), Y2, Y5
-	VFMADD213PS  detectConstants<>+2528(SB), Y2, Y5
+	VMOVUPS      detectConstants<>+3232(SB), Y5
+	VFMADD213PS  detectConstants<>+3264(SB), Y2, Y5
+	VFMADD213PS  detectConstants<>+3296(SB), Y2, Y5
 	VCVTDQ2PS    Y4, Y2
 	VMULPS       Y5, Y1, Y1
-	VFMADD231PS  detectConstants<>+2560(SB), Y2, Y1
+	VFMADD231PS  detectConstants<>+3328(SB), Y2, Y1
 	VSUBPS       Y3, Y1, Y1
 	VBROADCASTSS clip+76(FP), Y2
 	VXORPS       Y3, Y3, Y3
@@ -5067,7 +7034,7 @@ merge:
 	VMINPS       Y4, Y3, Y3
 	VMAXPS       Y5, Y3, Y3
 	VPSUBD       Y2, Y1, Y4
-	VPADDD       detectConstants<>+2432(SB), Y4, Y4
+	VPADDD       detectConstants<>+3200(SB), Y4, Y4
 	VPSRAD       $0x17, Y4, Y4
 	VPSLLD       $0x17, Y4, Y5
 	VPSUBD       Y5, Y1, Y1
@@ -5075,12 +7042,12 @@ merge:
 	VSUBPS       Y2, Y1, Y1
 	VDIVPS       Y5, Y1, Y1
 	VMULPS       Y1, Y1, Y2
-	VMOVUPS      detectConstants<>+2464(SB), Y5
-	VFMADD213PS  detectConstants<>+2496(SB), Y2, Y5
-	VFMADD213PS  detectConstants<>+2528(SB), Y2, Y5
+	VMOVUPS      detectConstants<>+3232(SB), Y5
+	VFMADD213PS  detectConstants<>+3264(SB), Y2, Y5
+	VFMADD213PS  detectConstants<>+3296(SB), Y2, Y5
 	VCVTDQ2PS    Y4, Y2
 	VMULPS       Y5, Y1, Y1
-	VFMADD231PS  detectConstants<>+2560(SB), Y2, Y1
+	VFMADD231PS  detectConstants<>+3328(SB), Y2, Y1
 	VSUBPS       Y3, Y1, Y1
 	VBROADCASTSS clip+76(FP), Y2
 	VXORPS       Y3, Y3, Y3
@@ -5129,7 +7096,7 @@ prefixPlane:
 	VSUBPS       Y1, Y2, Y2
 	VMINPS       Y1, Y0, Y0
 	VMAXPS       Y2, Y0, Y0
-	VMULPS       detectConstants<>+2208(SB), Y0, Y0
+	VMULPS       detectConstants<>+2976(SB), Y0, Y0
 	MOVQ         DI, R11
 	MOVQ         R9, R12
 
@@ -5155,7 +7122,7 @@ prefixTest:
 	VMOVUPS 1280(AX), Y5
 	VMOVUPS 1536(AX), Y6
 	VMOVUPS 1792(AX), Y7
-	VMOVUPS detectConstants<>+32(SB), Y8
+	VMOVUPS detectConstants<>+64(SB), Y8
 	MOVB    shared+32(FP), DI
 	TESTB   DI, DI
 	JZ      scoreNotShared
@@ -5300,7 +7267,7 @@ scoreDone:
 	VSUBPS       Y1, Y2, Y2
 	VMINPS       Y1, Y0, Y0
 	VMAXPS       Y2, Y0, Y0
-	VMULPS       detectConstants<>+2208(SB), Y0, Y0
+	VMULPS       detectConstants<>+2976(SB), Y0, Y0
 	VMOVUPS      -256(CX), Y1
 	VCMPPS       $0x07, Y1, Y1, Y2
 	VANDPS       Y2, Y1, Y1
@@ -5309,10 +7276,10 @@ scoreDone:
 	VSUBPS       Y2, Y3, Y3
 	VMINPS       Y2, Y1, Y1
 	VMAXPS       Y3, Y1, Y1
-	VMULPS       detectConstants<>+2208(SB), Y1, Y1
+	VMULPS       detectConstants<>+2976(SB), Y1, Y1
 	VADDPS       Y0, Y1, Y2
 	VBROADCASTSS scale+72(FP), Y3
-	VMOVUPS      detectConstants<>+32(SB), Y4
+	VMOVUPS      detectConstants<>+64(SB), Y4
 	MOVQ         prefixes+56(FP), DI
 	MOVQ         scores+48(FP), R8
 	MOVQ         quartets+24(FP), R9
@@ -5342,12 +7309,12 @@ exponent:
 	ADDQ         $0x00000080, R8
 	DECQ         R9
 	JNZ          exponent
-	VMOVUPS      detectConstants<>+2240(SB), Y0
-	VMOVUPS      detectConstants<>+2592(SB), Y1
-	VMOVUPS      detectConstants<>+2304(SB), Y2
-	VMOVUPS      detectConstants<>+2336(SB), Y3
-	VMOVUPS      detectConstants<>+2368(SB), Y5
-	VMOVUPS      detectConstants<>+2400(SB), Y6
+	VMOVUPS      detectConstants<>+3008(SB), Y0
+	VMOVUPS      detectConstants<>+3360(SB), Y1
+	VMOVUPS      detectConstants<>+3072(SB), Y2
+	VMOVUPS      detectConstants<>+3104(SB), Y3
+	VMOVUPS      detectConstants<>+3136(SB), Y5
+	VMOVUPS      detectConstants<>+3168(SB), Y6
 	VXORPS       Y7, Y7, Y7
 	MOVQ         scores+48(FP), DI
 	MOVQ         quartets+24(FP), R8
@@ -5363,7 +7330,7 @@ weight:
 	VFMADD213PS Y3, Y8, Y10
 	VFMADD213PS Y5, Y8, Y10
 	VFMADD213PS Y6, Y8, Y10
-	VFMADD213PS detectConstants<>+2144(SB), Y8, Y10
+	VFMADD213PS detectConstants<>+2912(SB), Y8, Y10
 	VPSLLD      $0x17, Y9, Y8
 	VPADDD      Y8, Y10, Y8
 	VMOVUPS     Y8, (DI)
@@ -5378,7 +7345,7 @@ weight:
 	VFMADD213PS Y3, Y8, Y10
 	VFMADD213PS Y5, Y8, Y10
 	VFMADD213PS Y6, Y8, Y10
-	VFMADD213PS detectConstants<>+2144(SB), Y8, Y10
+	VFMADD213PS detectConstants<>+2912(SB), Y8, Y10
 	VPSLLD      $0x17, Y9, Y8
 	VPADDD      Y8, Y10, Y8
 	VMOVUPS     Y8, 32(DI)
@@ -5393,7 +7360,7 @@ weight:
 	VFMADD213PS Y3, Y8, Y10
 	VFMADD213PS Y5, Y8, Y10
 	VFMADD213PS Y6, Y8, Y10
-	VFMADD213PS detectConstants<>+2144(SB), Y8, Y10
+	VFMADD213PS detectConstants<>+2912(SB), Y8, Y10
 	VPSLLD      $0x17, Y9, Y8
 	VPADDD      Y8, Y10, Y8
 	VMOVUPS     Y8, 64(DI)
@@ -5408,7 +7375,7 @@ weight:
 	VFMADD213PS Y3, Y8, Y10
 	VFMADD213PS Y5, Y8, Y10
 	VFMADD213PS Y6, Y8, Y10
-	VFMADD213PS detectConstants<>+2144(SB), Y8, Y10
+	VFMADD213PS detectConstants<>+2912(SB), Y8, Y10
 	VPSLLD      $0x17, Y9, Y8
 	VPADDD      Y8, Y10, Y8
 	VMOVUPS     Y8, 96(DI)
@@ -5416,7 +7383,7 @@ weight:
 	ADDQ        $0x00000080, DI
 	DECQ        R8
 	JNZ         weight
-	VMOVUPS     detectConstants<>+2144(SB), Y0
+	VMOVUPS     detectConstants<>+2912(SB), Y0
 	VDIVPS      Y7, Y0, Y0
 	VXORPS      Y1, Y1, Y1
 	VXORPS      Y2, Y2, Y2
@@ -5557,7 +7524,7 @@ sum:
 	JNZ          sum
 
 sumDone:
-	VMOVUPS      detectConstants<>+2624(SB), Y9
+	VMOVUPS      detectConstants<>+3392(SB), Y9
 	VFMADD213PS  Y9, Y0, Y1
 	VSUBPS       Y9, Y1, Y1
 	VFMADD213PS  Y9, Y0, Y2
@@ -5582,7 +7549,7 @@ sumDone:
 	VMOVUPS      Y0, 32(DX)
 	VMULPS       Y2, Y2, Y0
 	VFMADD231PS  Y3, Y3, Y0
-	VFMSUB231PS  detectConstants<>+2656(SB), Y1, Y0
+	VFMSUB231PS  detectConstants<>+3424(SB), Y1, Y0
 	VXORPS       Y1, Y1, Y1
 	VMAXPS       Y1, Y0, Y0
 	VMOVUPS      Y0, (BX)
@@ -5594,7 +7561,7 @@ sumDone:
 	VMOVUPS      Y0, 544(DX)
 	VMULPS       Y5, Y5, Y0
 	VFMADD231PS  Y6, Y6, Y0
-	VFMSUB231PS  detectConstants<>+2656(SB), Y4, Y0
+	VFMSUB231PS  detectConstants<>+3424(SB), Y4, Y0
 	VXORPS       Y1, Y1, Y1
 	VMAXPS       Y1, Y0, Y0
 	VMOVUPS      Y0, 256(BX)

@@ -54,9 +54,11 @@ type phasePair struct {
 // ringKernel is the assembly for one number of phases.
 type ringKernel struct {
 	hard func(inner, outer, cross *float32, vectors int, table *float32, rings int, labels *uint16)
-	soft func(inner, outer, cross *float32, vectors int, table *float32, rings, ringPairs int,
-		lastPlane, scores *float32, scale, clip float32)
+	soft ringSoftKernel
 }
+
+type ringSoftKernel func(inner, outer, cross *float32, vectors int, table *float32, rings, ringPairs int,
+	lastPlane, scores *float32, scale, clip float32)
 
 // NewRingSet takes the V and H amplitudes of up to 8 rings, indexed by label,
 // and the number of phases exp(j2πq/m), from 2 to 32. A whole label is the
@@ -70,7 +72,7 @@ func NewRingSet(rings [][2]float64, m int) *RingSet {
 
 func newRingTree(rings [][2]float64, m, outer int) ringTree {
 	// The assembly keeps a vector for each phase and ring, its twin a number for each branch.
-	t := ringTree{outer: outer, k: len(rings), m: m, sign: float32(2*outer - 1), scores: make([]float32, 8*(m+8))}
+	t := ringTree{outer: outer, k: len(rings), m: m, sign: float32(2*outer - 1), scores: make([]float32, 16*(m+8))}
 	for q := range uint32(m / 2) {
 		sin, cos := math.Sincos(2 * math.Pi * float64(q) / float64(m))
 		opposite := q + uint32(m/2)
@@ -116,7 +118,11 @@ func (s *RingSet) Soft(llr [][DetectBlock]float32, g *Gram, scale, clip float32)
 // soft takes half the number of rings if llr has planes for their bits, or else 0.
 func (t *ringTree) soft(llr [][DetectBlock]float32, g *Gram, ringPairs int, scale, clip float32) {
 	if useAsm {
-		ringKernels[t.m].soft(&g.feeds[1-t.outer].gain[0], &g.feeds[t.outer].gain[0], &g.crossRe[0], g.vectors(),
+		kernel, vectors := ringKernels[t.m].soft, g.vectors()
+		if useWide && vectors%2 == 0 {
+			kernel, vectors = ringsSoftWide[t.m], vectors/2
+		}
+		kernel(&g.feeds[1-t.outer].gain[0], &g.feeds[t.outer].gain[0], &g.crossRe[0], vectors,
 			&t.table.inner[0], t.k, ringPairs, &llr[len(llr)-1][0], &t.scores[0], scale, clip)
 		return
 	}

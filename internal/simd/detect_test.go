@@ -5,7 +5,9 @@ import (
 	"math/cmplx"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"regexp"
+	"strings"
 	"testing"
 )
 
@@ -111,12 +113,27 @@ func TestDetectKernelsEqualTheirTwins(t *testing.T) {
 
 // Out of registers, avo silently turns to those of AVX-512, and the result runs
 // on some machines only.
-func TestDetectKernelsFitSixteenRegisters(t *testing.T) {
-	text, err := os.ReadFile("detect_amd64.s")
-	if err != nil {
-		t.Fatal(err)
+func TestKernelsNeedOnlyWhatTheirGuardChecks(t *testing.T) {
+	files, _ := filepath.Glob("*_amd64.s")
+	upper, unchecked := regexp.MustCompile(`\b([XY](1[6-9]|[23][0-9])|Z\d+)\b|AVX512`), regexp.MustCompile(`AVX512[^FD]\w*`)
+	kernels := 0
+	for _, file := range files {
+		text, err := os.ReadFile(file)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, kernel := range strings.Split(string(text), "\n// func ")[1:] {
+			name, _, _ := strings.Cut(kernel, "(")
+			forbidden := upper
+			if kernels++; strings.HasSuffix(name, "WideAsm") {
+				forbidden = unchecked
+			}
+			if found := forbidden.FindString(kernel); found != "" {
+				t.Errorf("%s uses %s", name, found)
+			}
+		}
 	}
-	if name := regexp.MustCompile(`\b[XY](1[6-9]|[23][0-9])\b`).Find(text); name != nil {
-		t.Errorf("the assembly uses %s", name)
+	if kernels < 50 {
+		t.Errorf("only %d kernels were found", kernels)
 	}
 }

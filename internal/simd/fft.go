@@ -16,6 +16,8 @@ type FFT struct {
 	radix2 []complex64 // exp(−j2πi/N) for i below N/2, or nil
 	// The twiddles of each radix-4 pass, down to that over blocks of fftLeaf.
 	radix4 [][]twiddles
+	// wide is radix4 by eights, without the leaves, if there is AVX-512.
+	wide [][][3][8]complex64
 }
 
 // twiddles holds exp(−j2π·k·i/size) at [k−1][i mod 4], for four successive i.
@@ -48,9 +50,21 @@ func NewFFT(n int) *FFT {
 				pass[i/4][k][i%4] = root((k+1)*i, size)
 			}
 		}
-		f.radix4 = append(f.radix4, pass)
+		if f.radix4 = append(f.radix4, pass); useWide && size > fftLeaf {
+			f.wide = append(f.wide, widened(pass))
+		}
 	}
 	return f
+}
+
+func widened(pass []twiddles) [][3][8]complex64 {
+	wide := make([][3][8]complex64, len(pass)/2)
+	for i, w := range pass {
+		for k := range w {
+			copy(wide[i/2][k][i%2*4:], w[k][:])
+		}
+	}
+	return wide
 }
 
 // Forward replaces the first N samples of x with X[k] = Σ x[n]·exp(−j2πkn/N), in
@@ -61,12 +75,18 @@ func (f *FFT) Forward(x []complex64) {
 		f.forwardGo(x)
 		return
 	}
-	if f.radix2 != nil {
+	if f.radix2 != nil && useWide {
+		radix2ForwardWideAsm(x, &f.radix2[0])
+	} else if f.radix2 != nil {
 		radix2ForwardAsm(x, &f.radix2[0])
 	}
 	last := len(f.radix4) - 1
-	for _, pass := range f.radix4[:last] {
-		radix4ForwardAsm(x, &pass[0][0][0], len(pass))
+	for p, pass := range f.radix4[:last] {
+		if useWide {
+			radix4ForwardWideAsm(x, &f.wide[p][0][0][0], len(pass))
+		} else {
+			radix4ForwardAsm(x, &pass[0][0][0], len(pass))
+		}
 	}
 	leavesForwardAsm(x, &f.radix4[last][0][0][0])
 }
@@ -82,9 +102,15 @@ func (f *FFT) Inverse(x []complex64) {
 	last := len(f.radix4) - 1
 	leavesInverseAsm(x, &f.radix4[last][0][0][0])
 	for p := last - 1; p >= 0; p-- {
-		radix4InverseAsm(x, &f.radix4[p][0][0][0], len(f.radix4[p]))
+		if useWide {
+			radix4InverseWideAsm(x, &f.wide[p][0][0][0], len(f.radix4[p]))
+		} else {
+			radix4InverseAsm(x, &f.radix4[p][0][0][0], len(f.radix4[p]))
+		}
 	}
-	if f.radix2 != nil {
+	if f.radix2 != nil && useWide {
+		radix2InverseWideAsm(x, &f.radix2[0])
+	} else if f.radix2 != nil {
 		radix2InverseAsm(x, &f.radix2[0])
 	}
 }

@@ -9,10 +9,20 @@ package simd
 //go:noescape
 func radix2ForwardAsm(x []complex64, twiddles *complex64)
 
-// radix4ForwardAsm is the pass over blocks that have this many vectors in each quarter.
+// radix2ForwardWideAsm is the pass over the two halves of x.
+//
+//go:noescape
+func radix2ForwardWideAsm(x []complex64, twiddles *complex64)
+
+// radix4ForwardAsm is the pass over blocks that have four times this many samples in each quarter.
 //
 //go:noescape
 func radix4ForwardAsm(x []complex64, twiddles *complex64, vectors int)
+
+// radix4ForwardWideAsm is the pass over blocks that have four times this many samples in each quarter.
+//
+//go:noescape
+func radix4ForwardWideAsm(x []complex64, twiddles *complex64, vectors int)
 
 // leavesForwardAsm is the two passes within each block of 16 samples.
 //
@@ -24,10 +34,20 @@ func leavesForwardAsm(x []complex64, twiddles *complex64)
 //go:noescape
 func radix2InverseAsm(x []complex64, twiddles *complex64)
 
-// radix4InverseAsm is the pass over blocks that have this many vectors in each quarter.
+// radix2InverseWideAsm is the pass over the two halves of x.
+//
+//go:noescape
+func radix2InverseWideAsm(x []complex64, twiddles *complex64)
+
+// radix4InverseAsm is the pass over blocks that have four times this many samples in each quarter.
 //
 //go:noescape
 func radix4InverseAsm(x []complex64, twiddles *complex64, vectors int)
+
+// radix4InverseWideAsm is the pass over blocks that have four times this many samples in each quarter.
+//
+//go:noescape
+func radix4InverseWideAsm(x []complex64, twiddles *complex64, vectors int)
 
 // leavesInverseAsm is the two passes within each block of 16 samples.
 //

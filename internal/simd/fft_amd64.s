@@ -34,6 +34,36 @@ loop:
 	VZEROUPPER
 	RET
 
+// func radix2ForwardWideAsm(x []complex64, twiddles *complex64)
+// Requires: AVX, AVX512F
+TEXT ·radix2ForwardWideAsm(SB), NOSPLIT, $0-32
+	MOVQ x_base+0(FP), AX
+	MOVQ x_len+8(FP), CX
+	LEAQ (AX)(CX*8), CX
+	MOVQ twiddles+24(FP), DX
+	MOVQ x_len+8(FP), BX
+	SHLQ $0x02, BX
+	SUBQ BX, CX
+
+loop:
+	VMOVUPS        (AX), Z0
+	VMOVUPS        (AX)(BX*1), Z1
+	VADDPS         Z1, Z0, Z2
+	VSUBPS         Z1, Z0, Z0
+	VMOVSLDUP      (DX), Z1
+	VMOVSHDUP      (DX), Z3
+	VPERMILPS      $0xb1, Z0, Z4
+	VMULPS         Z3, Z4, Z3
+	VFMADDSUB231PS Z1, Z0, Z3
+	VMOVUPS        Z2, (AX)
+	VMOVUPS        Z3, (AX)(BX*1)
+	ADDQ           $0x40, AX
+	ADDQ           $0x40, DX
+	CMPQ           AX, CX
+	JB             loop
+	VZEROUPPER
+	RET
+
 // func radix4ForwardAsm(x []complex64, twiddles *complex64, vectors int)
 // Requires: AVX, FMA3
 TEXT ·radix4ForwardAsm(SB), NOSPLIT, $0-40
@@ -84,7 +114,7 @@ loop:
 	VMOVUPS        Y5, (AX)(DX*2)
 	VMOVUPS        Y4, (AX)(BX*1)
 	ADDQ           $0x20, AX
-	ADDQ           $0x60, SI
+	ADDQ           $0x00000060, SI
 	CMPQ           AX, DI
 	JB             loop
 	ADDQ           BX, AX
@@ -97,7 +127,74 @@ DATA fftConstants<>+0(SB)/8, $0xbf8000003f800000
 DATA fftConstants<>+8(SB)/8, $0xbf8000003f800000
 DATA fftConstants<>+16(SB)/8, $0xbf8000003f800000
 DATA fftConstants<>+24(SB)/8, $0xbf8000003f800000
-GLOBL fftConstants<>(SB), RODATA|NOPTR, $32
+DATA fftConstants<>+32(SB)/8, $0xbf8000003f800000
+DATA fftConstants<>+40(SB)/8, $0xbf8000003f800000
+DATA fftConstants<>+48(SB)/8, $0xbf8000003f800000
+DATA fftConstants<>+56(SB)/8, $0xbf8000003f800000
+DATA fftConstants<>+64(SB)/8, $0xbf8000003f800000
+DATA fftConstants<>+72(SB)/8, $0xbf8000003f800000
+DATA fftConstants<>+80(SB)/8, $0xbf8000003f800000
+DATA fftConstants<>+88(SB)/8, $0xbf8000003f800000
+GLOBL fftConstants<>(SB), RODATA|NOPTR, $96
+
+// func radix4ForwardWideAsm(x []complex64, twiddles *complex64, vectors int)
+// Requires: AVX, AVX512F
+TEXT ·radix4ForwardWideAsm(SB), NOSPLIT, $0-40
+	MOVQ         x_base+0(FP), AX
+	MOVQ         x_len+8(FP), CX
+	LEAQ         (AX)(CX*8), CX
+	VBROADCASTSD fftConstants<>+32(SB), Z0
+	MOVQ         vectors+32(FP), DX
+	SHLQ         $0x05, DX
+	LEAQ         (DX)(DX*2), BX
+
+block:
+	MOVQ twiddles+24(FP), SI
+	LEAQ (AX)(DX*1), DI
+
+loop:
+	VMOVUPS        (AX), Z1
+	VMOVUPS        (AX)(DX*1), Z2
+	VMOVUPS        (AX)(DX*2), Z3
+	VMOVUPS        (AX)(BX*1), Z4
+	VADDPS         Z3, Z1, Z5
+	VSUBPS         Z3, Z1, Z1
+	VADDPS         Z4, Z2, Z3
+	VSUBPS         Z4, Z2, Z2
+	VPERMILPS      $0xb1, Z2, Z2
+	VMOVAPS        Z1, Z4
+	VFMADD231PS    Z0, Z2, Z4
+	VFNMADD231PS   Z0, Z2, Z1
+	VADDPS         Z3, Z5, Z2
+	VSUBPS         Z3, Z5, Z3
+	VMOVSLDUP      (SI), Z5
+	VMOVSHDUP      (SI), Z6
+	VPERMILPS      $0xb1, Z4, Z7
+	VMULPS         Z6, Z7, Z6
+	VFMADDSUB231PS Z5, Z4, Z6
+	VMOVSLDUP      64(SI), Z4
+	VMOVSHDUP      64(SI), Z5
+	VPERMILPS      $0xb1, Z3, Z7
+	VMULPS         Z5, Z7, Z5
+	VFMADDSUB231PS Z4, Z3, Z5
+	VMOVSLDUP      128(SI), Z3
+	VMOVSHDUP      128(SI), Z4
+	VPERMILPS      $0xb1, Z1, Z7
+	VMULPS         Z4, Z7, Z4
+	VFMADDSUB231PS Z3, Z1, Z4
+	VMOVUPS        Z2, (AX)
+	VMOVUPS        Z6, (AX)(DX*1)
+	VMOVUPS        Z5, (AX)(DX*2)
+	VMOVUPS        Z4, (AX)(BX*1)
+	ADDQ           $0x40, AX
+	ADDQ           $0x000000c0, SI
+	CMPQ           AX, DI
+	JB             loop
+	ADDQ           BX, AX
+	CMPQ           AX, CX
+	JB             block
+	VZEROUPPER
+	RET
 
 // func leavesForwardAsm(x []complex64, twiddles *complex64)
 // Requires: AVX, FMA3
@@ -196,6 +293,36 @@ loop:
 	VZEROUPPER
 	RET
 
+// func radix2InverseWideAsm(x []complex64, twiddles *complex64)
+// Requires: AVX, AVX512F
+TEXT ·radix2InverseWideAsm(SB), NOSPLIT, $0-32
+	MOVQ x_base+0(FP), AX
+	MOVQ x_len+8(FP), CX
+	LEAQ (AX)(CX*8), CX
+	MOVQ twiddles+24(FP), DX
+	MOVQ x_len+8(FP), BX
+	SHLQ $0x02, BX
+	SUBQ BX, CX
+
+loop:
+	VMOVUPS        (AX), Z0
+	VMOVUPS        (AX)(BX*1), Z1
+	VMOVSLDUP      (DX), Z2
+	VMOVSHDUP      (DX), Z3
+	VPERMILPS      $0xb1, Z1, Z4
+	VMULPS         Z3, Z4, Z3
+	VFMSUBADD231PS Z2, Z1, Z3
+	VADDPS         Z3, Z0, Z1
+	VSUBPS         Z3, Z0, Z0
+	VMOVUPS        Z1, (AX)
+	VMOVUPS        Z0, (AX)(BX*1)
+	ADDQ           $0x40, AX
+	ADDQ           $0x40, DX
+	CMPQ           AX, CX
+	JB             loop
+	VZEROUPPER
+	RET
+
 // func radix4InverseAsm(x []complex64, twiddles *complex64, vectors int)
 // Requires: AVX, FMA3
 TEXT ·radix4InverseAsm(SB), NOSPLIT, $0-40
@@ -246,7 +373,66 @@ loop:
 	VMOVUPS        Y2, (AX)(DX*2)
 	VMOVUPS        Y1, (AX)(BX*1)
 	ADDQ           $0x20, AX
-	ADDQ           $0x60, SI
+	ADDQ           $0x00000060, SI
+	CMPQ           AX, DI
+	JB             loop
+	ADDQ           BX, AX
+	CMPQ           AX, CX
+	JB             block
+	VZEROUPPER
+	RET
+
+// func radix4InverseWideAsm(x []complex64, twiddles *complex64, vectors int)
+// Requires: AVX, AVX512F
+TEXT ·radix4InverseWideAsm(SB), NOSPLIT, $0-40
+	MOVQ         x_base+0(FP), AX
+	MOVQ         x_len+8(FP), CX
+	LEAQ         (AX)(CX*8), CX
+	VBROADCASTSD fftConstants<>+32(SB), Z0
+	MOVQ         vectors+32(FP), DX
+	SHLQ         $0x05, DX
+	LEAQ         (DX)(DX*2), BX
+
+block:
+	MOVQ twiddles+24(FP), SI
+	LEAQ (AX)(DX*1), DI
+
+loop:
+	VMOVUPS        (AX), Z1
+	VMOVUPS        (AX)(DX*1), Z2
+	VMOVUPS        (AX)(DX*2), Z3
+	VMOVUPS        (AX)(BX*1), Z4
+	VMOVSLDUP      (SI), Z5
+	VMOVSHDUP      (SI), Z6
+	VPERMILPS      $0xb1, Z2, Z7
+	VMULPS         Z6, Z7, Z6
+	VFMSUBADD231PS Z5, Z2, Z6
+	VMOVSLDUP      64(SI), Z2
+	VMOVSHDUP      64(SI), Z5
+	VPERMILPS      $0xb1, Z3, Z7
+	VMULPS         Z5, Z7, Z5
+	VFMSUBADD231PS Z2, Z3, Z5
+	VMOVSLDUP      128(SI), Z2
+	VMOVSHDUP      128(SI), Z3
+	VPERMILPS      $0xb1, Z4, Z7
+	VMULPS         Z3, Z7, Z3
+	VFMSUBADD231PS Z2, Z4, Z3
+	VADDPS         Z5, Z1, Z2
+	VSUBPS         Z5, Z1, Z1
+	VADDPS         Z6, Z3, Z4
+	VSUBPS         Z6, Z3, Z3
+	VPERMILPS      $0xb1, Z3, Z3
+	VMOVAPS        Z1, Z5
+	VFMADD231PS    Z0, Z3, Z5
+	VFNMADD231PS   Z0, Z3, Z1
+	VADDPS         Z4, Z2, Z3
+	VSUBPS         Z4, Z2, Z2
+	VMOVUPS        Z3, (AX)
+	VMOVUPS        Z5, (AX)(DX*1)
+	VMOVUPS        Z2, (AX)(DX*2)
+	VMOVUPS        Z1, (AX)(BX*1)
+	ADDQ           $0x40, AX
+	ADDQ           $0x000000c0, SI
 	CMPQ           AX, DI
 	JB             loop
 	ADDQ           BX, AX

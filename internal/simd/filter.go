@@ -66,7 +66,11 @@ func Halve(dst, src, bank []complex64, length int, pos, step uint64) {
 	whole := len(dst) &^ 7
 	if useAsm && length == 32 && whole > 0 {
 		_, _ = bank[length-1], src[int((pos+uint64(whole-8)*step)>>32)+14+length-1]
-		halve32(dst[:whole], src, bank, length, len(bank)/length, pos, 8*step)
+		if useWide {
+			halve32WideAsm(dst[:whole], src, bank, length, len(bank)/length, pos, 8*step)
+		} else {
+			halve32Asm(dst[:whole], src, bank, length, len(bank)/length, pos, 8*step)
+		}
 		dst, pos = dst[whole:], pos+uint64(whole)*step
 	}
 	halveGo(dst, src, bank, length, pos, step)

@@ -21,8 +21,8 @@ var (
 	radix2ForwardAsm, radix2InverseAsm, leavesForwardAsm, leavesInverseAsm func([]complex64, *complex64)
 	radix4ForwardAsm, radix4InverseAsm                                     func([]complex64, *complex64, int)
 
-	realFIRAsm                                            func(dst, src []complex64, taps []float32, stride int)
-	polyphaseAsm, polyphase16Asm, polyphase32Asm, halve32 func(dst, src, bank []complex64, length, phases int, pos, step uint64)
+	realFIRAsm                                               func(dst, src []complex64, taps []float32, stride int)
+	polyphaseAsm, polyphase16Asm, polyphase32Asm, halve32Asm func(dst, src, bank []complex64, length, phases int, pos, step uint64)
 
 	deinterleaveFloat32Asm                    func(v, h []complex64, src []byte)
 	deinterleaveInt16Asm, deinterleaveInt8Asm func(v, h []complex64, src []byte, scale float32)

@@ -3,6 +3,9 @@ package simd
 // The kernels of this file apply or measure a 2×2 matrix between pairs of sequences, and load
 // each sample once. Their lengths are multiples of 4.
 
+// Fewer samples than this do not repay the longer start and end of a wide kernel.
+const wideSamples = 64
+
 func checkPair(x *[2][]complex64, n int) {
 	if n%4 != 0 || len(x[0]) < n || len(x[1]) < n {
 		panic("simd: a pair is too short, or its length is no multiple of 4")
@@ -13,11 +16,14 @@ func checkPair(x *[2][]complex64, n int) {
 func Correlate2x2(sums *[2][2]complex64, y, x *[2][]complex64) {
 	n := len(x[0])
 	checkPair(x, n)
-	if checkPair(y, n); useAsm && n > 0 {
+	switch checkPair(y, n); {
+	case useWide && n >= wideSamples && n%8 == 0:
+		correlate2x2WideAsm(sums, &y[0][0], &y[1][0], &x[0][0], &x[1][0], n)
+	case useAsm && n > 0:
 		correlate2x2Asm(sums, &y[0][0], &y[1][0], &x[0][0], &x[1][0], n)
-		return
+	default:
+		correlate2x2Go(sums, y, x)
 	}
-	correlate2x2Go(sums, y, x)
 }
 
 func correlate2x2Go(sums *[2][2]complex64, y, x *[2][]complex64) {
@@ -32,11 +38,14 @@ func correlate2x2Go(sums *[2][2]complex64, y, x *[2][]complex64) {
 func Axpy2x2(y, x *[2][]complex64, m *[2][2]complex64) {
 	n := len(x[0])
 	checkPair(x, n)
-	if checkPair(y, n); useAsm && n > 0 {
+	switch checkPair(y, n); {
+	case useWide && n >= wideSamples && n%8 == 0:
+		axpy2x2WideAsm(m, &y[0][0], &y[1][0], &x[0][0], &x[1][0], n)
+	case useAsm && n > 0:
 		axpy2x2Asm(m, &y[0][0], &y[1][0], &x[0][0], &x[1][0], n)
-		return
+	default:
+		axpy2x2Go(y, x, m)
 	}
-	axpy2x2Go(y, x, m)
 }
 
 func axpy2x2Go(y, x *[2][]complex64, m *[2][2]complex64) {

@@ -92,7 +92,115 @@ DATA pairsConstants<>+0(SB)/8, $0xbf8000003f800000
 DATA pairsConstants<>+8(SB)/8, $0xbf8000003f800000
 DATA pairsConstants<>+16(SB)/8, $0xbf8000003f800000
 DATA pairsConstants<>+24(SB)/8, $0xbf8000003f800000
-GLOBL pairsConstants<>(SB), RODATA|NOPTR, $32
+DATA pairsConstants<>+32(SB)/8, $0xbf8000003f800000
+DATA pairsConstants<>+40(SB)/8, $0xbf8000003f800000
+DATA pairsConstants<>+48(SB)/8, $0xbf8000003f800000
+DATA pairsConstants<>+56(SB)/8, $0xbf8000003f800000
+DATA pairsConstants<>+64(SB)/8, $0xbf8000003f800000
+DATA pairsConstants<>+72(SB)/8, $0xbf8000003f800000
+DATA pairsConstants<>+80(SB)/8, $0xbf8000003f800000
+DATA pairsConstants<>+88(SB)/8, $0xbf8000003f800000
+GLOBL pairsConstants<>(SB), RODATA|NOPTR, $96
+
+// func correlate2x2WideAsm(sums *[2][2]complex64, y0 *complex64, y1 *complex64, x0 *complex64, x1 *complex64, n int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·correlate2x2WideAsm(SB), NOSPLIT, $0-48
+	MOVQ   y0+8(FP), AX
+	MOVQ   y1+16(FP), CX
+	MOVQ   x0+24(FP), DX
+	MOVQ   x1+32(FP), BX
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+	VXORPS Z4, Z4, Z4
+	VXORPS Z5, Z5, Z5
+	VXORPS Z6, Z6, Z6
+	VXORPS Z7, Z7, Z7
+	XORQ   SI, SI
+	MOVQ   n+40(FP), DI
+
+loop:
+	VMOVUPS       (AX)(SI*8), Z8
+	VMOVUPS       (CX)(SI*8), Z9
+	VMOVUPS       (DX)(SI*8), Z10
+	VPERMILPS     $0xb1, Z10, Z11
+	VFMADD231PS   Z8, Z10, Z0
+	VFMADD231PS   Z8, Z11, Z4
+	VFMADD231PS   Z9, Z10, Z2
+	VFMADD231PS   Z9, Z11, Z6
+	VMOVUPS       (BX)(SI*8), Z10
+	VPERMILPS     $0xb1, Z10, Z11
+	VFMADD231PS   Z8, Z10, Z1
+	VFMADD231PS   Z8, Z11, Z5
+	VFMADD231PS   Z9, Z10, Z3
+	VFMADD231PS   Z9, Z11, Z7
+	ADDQ          $0x00000008, SI
+	CMPQ          SI, DI
+	JL            loop
+	MOVQ          sums+0(FP), AX
+	VMOVAPS       Z0, Z8
+	VPERMILPS     $0xb1, Z0, Z0
+	VSHUFPS       $0xd8, Z4, Z8, Z8
+	VPERMILPS     $0xd8, Z8, Z8
+	VPERMILPS     $0xb1, Z4, Z4
+	VSHUFPS       $0xd8, Z4, Z0, Z0
+	VPERMILPS     $0xd8, Z0, Z0
+	VFMADD231PS   pairsConstants<>+32(SB), Z0, Z8
+	VEXTRACTF64X4 $0x01, Z8, Y0
+	VADDPS        Y0, Y8, Y0
+	VEXTRACTF128  $0x01, Y0, X4
+	VADDPS        X4, X0, X4
+	VMOVHLPS      X4, X4, X0
+	VADDPS        X0, X4, X4
+	VMOVQ         X4, (AX)
+	VMOVAPS       Z1, Z0
+	VPERMILPS     $0xb1, Z1, Z1
+	VSHUFPS       $0xd8, Z5, Z0, Z0
+	VPERMILPS     $0xd8, Z0, Z0
+	VPERMILPS     $0xb1, Z5, Z4
+	VSHUFPS       $0xd8, Z4, Z1, Z1
+	VPERMILPS     $0xd8, Z1, Z1
+	VFMADD231PS   pairsConstants<>+32(SB), Z1, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPS        Y1, Y0, Y1
+	VEXTRACTF128  $0x01, Y1, X0
+	VADDPS        X0, X1, X0
+	VMOVHLPS      X0, X0, X1
+	VADDPS        X1, X0, X0
+	VMOVQ         X0, 8(AX)
+	VMOVAPS       Z2, Z0
+	VPERMILPS     $0xb1, Z2, Z1
+	VSHUFPS       $0xd8, Z6, Z0, Z0
+	VPERMILPS     $0xd8, Z0, Z0
+	VPERMILPS     $0xb1, Z6, Z2
+	VSHUFPS       $0xd8, Z2, Z1, Z1
+	VPERMILPS     $0xd8, Z1, Z1
+	VFMADD231PS   pairsConstants<>+32(SB), Z1, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPS        Y1, Y0, Y1
+	VEXTRACTF128  $0x01, Y1, X0
+	VADDPS        X0, X1, X0
+	VMOVHLPS      X0, X0, X1
+	VADDPS        X1, X0, X0
+	VMOVQ         X0, 16(AX)
+	VMOVAPS       Z3, Z0
+	VPERMILPS     $0xb1, Z3, Z1
+	VSHUFPS       $0xd8, Z7, Z0, Z0
+	VPERMILPS     $0xd8, Z0, Z0
+	VPERMILPS     $0xb1, Z7, Z2
+	VSHUFPS       $0xd8, Z2, Z1, Z1
+	VPERMILPS     $0xd8, Z1, Z1
+	VFMADD231PS   pairsConstants<>+32(SB), Z1, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPS        Y1, Y0, Y1
+	VEXTRACTF128  $0x01, Y1, X0
+	VADDPS        X0, X1, X0
+	VMOVHLPS      X0, X0, X1
+	VADDPS        X1, X0, X0
+	VMOVQ         X0, 24(AX)
+	VZEROUPPER
+	RET
 
 // func axpy2x2Asm(m *[2][2]complex64, y0 *complex64, y1 *complex64, x0 *complex64, x1 *complex64, n int)
 // Requires: AVX, FMA3
@@ -143,6 +251,60 @@ loop:
 	VMOVUPS     Y8, (AX)(SI*8)
 	VMOVUPS     Y9, (CX)(SI*8)
 	ADDQ        $0x00000004, SI
+	CMPQ        SI, DI
+	JL          loop
+	VZEROUPPER
+	RET
+
+// func axpy2x2WideAsm(m *[2][2]complex64, y0 *complex64, y1 *complex64, x0 *complex64, x1 *complex64, n int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·axpy2x2WideAsm(SB), NOSPLIT, $0-48
+	MOVQ         y0+8(FP), AX
+	MOVQ         y1+16(FP), CX
+	MOVQ         x0+24(FP), DX
+	MOVQ         x1+32(FP), BX
+	MOVQ         m+0(FP), SI
+	VBROADCASTSS (SI), Z0
+	VBROADCASTSS 4(SI), Z1
+	VMULPS       pairsConstants<>+32(SB), Z1, Z1
+	VXORPS       Z2, Z2, Z2
+	VSUBPS       Z1, Z2, Z1
+	VBROADCASTSS 8(SI), Z2
+	VBROADCASTSS 12(SI), Z3
+	VMULPS       pairsConstants<>+32(SB), Z3, Z3
+	VXORPS       Z4, Z4, Z4
+	VSUBPS       Z3, Z4, Z3
+	VBROADCASTSS 16(SI), Z4
+	VBROADCASTSS 20(SI), Z5
+	VMULPS       pairsConstants<>+32(SB), Z5, Z5
+	VXORPS       Z6, Z6, Z6
+	VSUBPS       Z5, Z6, Z5
+	VBROADCASTSS 24(SI), Z6
+	VBROADCASTSS 28(SI), Z7
+	VMULPS       pairsConstants<>+32(SB), Z7, Z7
+	VXORPS       Z8, Z8, Z8
+	VSUBPS       Z7, Z8, Z7
+	XORQ         SI, SI
+	MOVQ         n+40(FP), DI
+
+loop:
+	VMOVUPS     (AX)(SI*8), Z8
+	VMOVUPS     (CX)(SI*8), Z9
+	VMOVUPS     (DX)(SI*8), Z10
+	VPERMILPS   $0xb1, Z10, Z11
+	VFMADD231PS Z0, Z10, Z8
+	VFMADD231PS Z1, Z11, Z8
+	VFMADD231PS Z4, Z10, Z9
+	VFMADD231PS Z5, Z11, Z9
+	VMOVUPS     (BX)(SI*8), Z10
+	VPERMILPS   $0xb1, Z10, Z11
+	VFMADD231PS Z2, Z10, Z8
+	VFMADD231PS Z3, Z11, Z8
+	VFMADD231PS Z6, Z10, Z9
+	VFMADD231PS Z7, Z11, Z9
+	VMOVUPS     Z8, (AX)(SI*8)
+	VMOVUPS     Z9, (CX)(SI*8)
+	ADDQ        $0x00000008, SI
 	CMPQ        SI, DI
 	JL          loop
 	VZEROUPPER

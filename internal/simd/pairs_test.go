@@ -7,7 +7,7 @@ import (
 
 func TestPairKernels(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 9))
-	for n := 0; n <= 40; n += 4 {
+	for n := 0; n <= 96; n += 4 {
 		x, start := [2][]complex64{gaussianSamples(rng, n), gaussianSamples(rng, n)}, gaussianSamples(rng, 2*n+16)
 		w := [4][]complex64{gaussianSamples(rng, n+1), gaussianSamples(rng, n+1), gaussianSamples(rng, n+1), gaussianSamples(rng, n+1)}
 		m := [2][2]complex64{{w[0][n], w[1][n]}, {w[2][n], w[3][n]}}

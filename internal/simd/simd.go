@@ -7,6 +7,9 @@
 //
 // Every kernel has both AVX2 and NEON, and useAsm guards its call. In a build
 // with neither, a nil stand-in in other.go lets the call compile.
+//
+// A few that arithmetic limits also have AVX-512, with the suffix WideAsm. The guard
+// is useWide, and the stand-ins are in narrow.go.
 package simd
 
 // InstructionSet is what the kernels run as.

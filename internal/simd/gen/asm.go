@@ -20,6 +20,28 @@ type (
 
 const vector = 32 // bytes
 
+// width is the bytes in a register of the kernel that is being written, and suffix ends its name.
+var width, suffix = vector, "Asm"
+
+// inBothWidths writes kernels for AVX2, and again for AVX-512.
+func inBothWidths(write func()) {
+	write()
+	wide(write)
+}
+
+func wide(write func()) {
+	width, suffix = 2*vector, "WideAsm"
+	write()
+	width, suffix = vector, "Asm"
+}
+
+func newVector() ymm {
+	if width > vector {
+		return ZMM()
+	}
+	return YMM()
+}
+
 // kernel begins a function. signature follows the name, as in Go.
 func kernel(name, signature, doc string) {
 	TEXT(name, NOSPLIT, "func"+signature)
@@ -36,21 +58,26 @@ func finish() {
 
 var (
 	constants Mem
-	pool      [][8]uint32
+	pool      [][]uint32
 )
 
 // constant returns a vector in memory, so that it takes up no register.
-func constant(lanes [8]uint32) Mem {
+func constant(eight [8]uint32) Mem {
 	if pool == nil {
 		constants = GLOBL(flag.Arg(0)+"Constants", RODATA|NOPTR)
 	}
-	if !slices.Contains(pool, lanes) {
-		for i := 0; i < len(lanes); i += 2 {
-			DATA(vector*len(pool)+4*i, U64(uint64(lanes[i+1])<<32|uint64(lanes[i])))
+	lanes, offset := slices.Repeat(eight[:], width/vector), 0
+	for _, known := range pool {
+		if slices.Equal(known, lanes) {
+			return constants.Offset(offset)
 		}
-		pool = append(pool, lanes)
+		offset += 4 * len(known)
 	}
-	return constants.Offset(vector * slices.Index(pool, lanes))
+	for i := 0; i < len(lanes); i += 2 {
+		DATA(offset+4*i, U64(uint64(lanes[i+1])<<32|uint64(lanes[i])))
+	}
+	pool = append(pool, lanes)
+	return constants.Offset(offset)
 }
 
 func integer(x uint32) Mem { return constant([8]uint32{x, x, x, x, x, x, x, x}) }
@@ -69,7 +96,7 @@ func clone(r register) register {
 
 // op emits an instruction into a fresh register, and returns that.
 func op(instruction func(...Op), sources ...Op) ymm {
-	r := YMM()
+	r := newVector()
 	instruction(append(sources, r)...)
 	return r
 }
@@ -94,7 +121,7 @@ func broadcastArgument(name string) ymm {
 }
 
 func zero() ymm {
-	r := YMM()
+	r := newVector()
 	VXORPS(r, r, r)
 	return r
 }
@@ -173,6 +200,12 @@ func split(v Op) factor { return factor{op(VMOVSLDUP, v), op(VMOVSHDUP, v)} }
 // fold combines the four samples of v into its lowest.
 func fold(v ymm, instruction func(...Op)) register {
 	t, u := XMM(), XMM()
+	if width > vector {
+		half := YMM()
+		VEXTRACTF64X4(U8(1), v, half)
+		instruction(half, v.AsY(), half)
+		v = half
+	}
 	VEXTRACTF128(U8(1), v, t)
 	instruction(t, v.AsX(), t)
 	VMOVHLPS(t, t, u)

@@ -18,16 +18,17 @@ const (
 	lessOrEqual, greater = 0x12, 0x1e // comparisons that are false for NaN
 )
 
-var magnitudeMask, minusInfinity, gramLimit Mem
+func magnitudeMask() Mem { return integer(0x7fffffff) }
+func minusInfinity() Mem { return number(math.Inf(-1)) }
+func gramLimit() Mem     { return number(1e33) }
 
 func detect() {
-	magnitudeMask, minusInfinity, gramLimit = integer(0x7fffffff), number(math.Inf(-1)), number(1e33)
 	gram()
 	pointsHard()
 	pointsSoft()
 	for m := 2; m <= 32; m *= 2 {
 		ringsHard(m)
-		ringsSoft(m)
+		inBothWidths(func() { ringsSoft(m) })
 	}
 	gridsHard()
 	gridsSoft()
@@ -79,11 +80,11 @@ func gram() {
 			addConj(cr, ci, ar, ai, br, bi)
 			advance(24, row)
 		})
-		mask, size := op(VMOVUPS, magnitudeMask), op(VADDPS, vv, hh)
+		mask, size := op(VMOVUPS, magnitudeMask()), op(VADDPS, vv, hh)
 		for _, z := range []ymm{vr, vi, hr, hi} {
 			VADDPS(op(VANDPS, mask, z), size, size)
 		}
-		keep := op(VCMPPS, U8(lessOrEqual), gramLimit, size)
+		keep := op(VCMPPS, U8(lessOrEqual), gramLimit(), size)
 		for i, sum := range []ymm{vv, vr, vi, hh, hr, hi, cr, ci} {
 			VMOVUPS(op(VPERMPD, U8(0xd8), op(VANDPS, keep, sum)), at(g, i*array))
 		}
@@ -122,14 +123,14 @@ func storeRatio(dst Mem, zeros, ones Op) {
 func ratios(label string, plane, scores, pairs register) {
 	Label(label)
 	from, to := clone(scores), clone(scores)
-	zeros, ones := op(VMOVUPS, minusInfinity), op(VMOVUPS, minusInfinity)
+	zeros, ones := op(VMOVUPS, minusInfinity()), op(VMOVUPS, minusInfinity())
 	repeat(label+"Merge", clone(pairs), func() {
-		even, odd := op(VMOVUPS, at(from, 0)), op(VMOVUPS, at(from, vector))
+		even, odd := op(VMOVUPS, at(from, 0)), op(VMOVUPS, at(from, width))
 		VMAXPS(even, zeros, zeros)
 		VMAXPS(odd, ones, ones)
 		VMOVUPS(op(VMAXPS, even, odd), at(to, 0))
-		advance(2*vector, from)
-		advance(vector, to)
+		advance(2*width, from)
+		advance(width, to)
 	})
 	storeRatio(at(plane, 0), zeros, ones)
 	SUBQ(U32(array), plane)
@@ -165,7 +166,7 @@ func pointsHard() {
 	detector("pointsHardAsm", pointsParams+"labels *uint16", "is PointSet.hardGo.")
 	g, labels := argument("gram"), argument("labels")
 	repeat("vector", argument("vectors"), func() {
-		best, bestLabel, label, minusOne := op(VMOVUPS, minusInfinity), zero(), zero(), zero()
+		best, bestLabel, label, minusOne := op(VMOVUPS, minusInfinity()), zero(), zero(), zero()
 		VPCMPEQD(minusOne, minusOne, minusOne)
 		scorePoints(g, func(score ymm) {
 			VBLENDVPS(keepBest(best, score), label, bestLabel, bestLabel)

@@ -68,7 +68,7 @@ func gridsHard() {
 	detector("gridsHardAsm", gridsParams+"labels *uint16", "is gridTree.hardGo.")
 	s, labels := newGridSearch(), argument("labels")
 	repeat("vector", argument("vectors"), func() {
-		best, bestPoint := op(VMOVUPS, minusInfinity), zero()
+		best, bestPoint := op(VMOVUPS, minusInfinity()), zero()
 		s.branches(true, func(score, point ymm) { VBLENDVPS(keepBest(best, score), point, bestPoint, bestPoint) })
 		point := op(VCVTPS2DQ, bestPoint)
 		storeLabels(xor(point, and(at(s.table, gridCoded), op(VPSRLD, U8(1), point))), labels)

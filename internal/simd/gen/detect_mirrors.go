@@ -31,7 +31,7 @@ func mirrorsFold() {
 			VFMSUB231PS(nRe, re, t)
 			VFMADD231PS(nIm, im, t)
 			VPSUBD(op(VCMPPS, U8(greater), none, t), op(VPADDD, label, label), label)
-			twice := plus(t, op(VANDPS, magnitudeMask, t)) // or 0
+			twice := plus(t, op(VANDPS, magnitudeMask(), t)) // or 0
 			VFNMADD231PS(nRe, twice, re)
 			VFNMADD231PS(nIm, twice, im)
 			VFMADD231PS(offset, twice, gained)

@@ -90,7 +90,7 @@ func scoreQuartets(g register) ymm {
 	for i := range e {
 		e[i] = op(VMOVUPS, at(g, i*array))
 	}
-	best := op(VMOVUPS, minusInfinity)
+	best := op(VMOVUPS, minusInfinity())
 	each := func(scores register, score func(p int) ymm) {
 		var top ymm
 		for p := range 4 {
@@ -160,7 +160,7 @@ func sumPrefixes(lastPrior register) {
 func addPriors(best ymm, lastPrior register) ymm {
 	suffixes := [4]ymm{1: penalty(at(lastPrior, 0)), 2: penalty(at(lastPrior, -array))}
 	suffixes[3] = plus(suffixes[1], suffixes[2])
-	scale, top, prefixes := broadcastArgument("scale"), op(VMOVUPS, minusInfinity), argument("prefixes")
+	scale, top, prefixes := broadcastArgument("scale"), op(VMOVUPS, minusInfinity()), argument("prefixes")
 	eachQuartet("exponent", func(scores register) {
 		prefix := op(VMOVUPS, at(prefixes, 0))
 		var x [4]ymm

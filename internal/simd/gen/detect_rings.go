@@ -45,11 +45,11 @@ func (t tree) rotate(re, im ymm, q int) {
 
 // fold is ringTree.fold.
 func (t tree) fold(re, im ymm) ymm {
-	re = op(VANDPS, magnitudeMask, re)
+	re = op(VANDPS, magnitudeMask(), re)
 	if t.m == 2 {
 		return re
 	}
-	im = op(VANDPS, magnitudeMask, im)
+	im = op(VANDPS, magnitudeMask(), im)
 	hi := op(VMAXPS, re, im)
 	if t.m == 4 {
 		return hi
@@ -133,7 +133,7 @@ func (t tree) slice(ring, outerLabel ymm) ymm {
 			along = dot(number(cos), re, number(sin), im)
 		}
 		candidate := blend(along, integer(uint32(gray(q+t.m/2))), op(VMOVUPS, integer(uint32(gray(q)))))
-		VBLENDVPS(keepBest(top, op(VANDPS, magnitudeMask, along)), candidate, label, label)
+		VBLENDVPS(keepBest(top, op(VANDPS, magnitudeMask(), along)), candidate, label, label)
 	}
 	return label
 }
@@ -143,7 +143,7 @@ func ringsHard(m int) {
 		fmt.Sprintf("decides as ringTree.hardGo does for M=%d, but enters every branch.", m))
 	t, labels := newTree(m), argument("labels")
 	repeat("vector", argument("vectors"), func() {
-		best, bestRing, bestPhase, ringLabel := op(VMOVUPS, minusInfinity), zero(), zero(), zero()
+		best, bestRing, bestPhase, ringLabel := op(VMOVUPS, minusInfinity()), zero(), zero(), zero()
 		ring := argument("table")
 		repeat("ring", argument("rings"), func() {
 			before := op(VMOVAPS, best)
@@ -165,35 +165,35 @@ func ringsHard(m int) {
 }
 
 func ringsSoft(m int) {
-	detector(fmt.Sprintf("ringsSoft%dAsm", m), ringsParams+"ringPairs int, "+softParams, fmt.Sprintf("is ringTree.softGo for M=%d.", m))
+	detector(fmt.Sprintf("ringsSoft%d%s", m, suffix), ringsParams+"ringPairs int, "+softParams, fmt.Sprintf("is ringTree.softGo for M=%d.", m))
 	t, llr, byRing := newTree(m), argument("lastPlane"), argument("scores")
 	byPhase := GP64()
-	LEAQ(at(byRing, 8*vector), byPhase)
+	LEAQ(at(byRing, 8*width), byPhase)
 	repeat("vector", argument("vectors"), func() {
 		// The best score of each phase stays in a register where there is room.
 		var phases []ymm
-		lowest := op(VMOVUPS, minusInfinity)
+		lowest := op(VMOVUPS, minusInfinity())
 		for label := range m {
 			if m <= 4 {
 				phases = append(phases, op(VMOVAPS, lowest))
 			} else {
-				VMOVUPS(lowest, at(byPhase, label*vector))
+				VMOVUPS(lowest, at(byPhase, label*width))
 			}
 		}
 		ring, ringScore := argument("table"), clone(byRing)
 		repeat("ring", argument("rings"), func() {
-			best := op(VMOVUPS, minusInfinity)
+			best := op(VMOVUPS, minusInfinity())
 			t.visit(ring, func(label int, score ymm) {
 				VMAXPS(score, best, best)
 				if m <= 4 {
 					VMAXPS(score, phases[label], phases[label])
 				} else {
-					VMOVUPS(op(VMAXPS, at(byPhase, label*vector), score), at(byPhase, label*vector))
+					VMOVUPS(op(VMAXPS, at(byPhase, label*width), score), at(byPhase, label*width))
 				}
 			})
 			VMOVUPS(best, at(ringScore, 0))
 			advance(4, ring)
-			advance(vector, ringScore)
+			advance(width, ringScore)
 		})
 
 		plane := clone(llr)
@@ -215,7 +215,7 @@ func ringsSoft(m int) {
 		JZ(LabelRef("next"))
 		ratios("ringPlane", plane, byRing, pairs)
 		Label("next")
-		advance(vector, llr, t.inner, t.outer, t.cross)
+		advance(width, llr, t.inner, t.outer, t.cross)
 	})
 	finish()
 }

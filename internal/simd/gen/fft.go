@@ -17,15 +17,15 @@ type direction struct {
 
 func fft() {
 	for _, d := range []direction{{"Forward", false}, {"Inverse", true}} {
-		d.radix2()
-		d.radix4()
+		inBothWidths(d.radix2)
+		inBothWidths(d.radix4)
 		d.leaves()
 	}
 }
 
 // kernel begins a pass, and returns the start and end of x.
 func (d direction) kernel(name, params, doc string) (x, end register) {
-	kernel(name+d.name+"Asm", "(x []complex64, twiddles *complex64"+params+")", doc)
+	kernel(name+d.name+suffix, "(x []complex64, twiddles *complex64"+params+")", doc)
 	x, end = base("x"), length("x")
 	LEAQ(Mem{Base: x, Index: end, Scale: 8}, end)
 	return x, end
@@ -36,7 +36,7 @@ func loopWhileBelow(label string, pointer, end register) {
 	JB(LabelRef(label))
 }
 
-func twiddle(base register, k int) factor { return split(at(base, k*vector)) }
+func twiddle(base register, k int) factor { return split(at(base, k*width)) }
 
 // signs is 1 − j in every sample.
 func signs() Mem { return floats(func(i int) float32 { return float32(1 - i%2*2) }) }
@@ -117,14 +117,14 @@ func (d direction) radix2() {
 	}
 	VMOVUPS(sum, low)
 	VMOVUPS(difference, high)
-	ADDQ(U8(vector), x)
-	ADDQ(U8(vector), w)
+	ADDQ(U8(width), x)
+	ADDQ(U8(width), w)
 	loopWhileBelow("loop", x, end)
 	finish()
 }
 
 func (d direction) radix4() {
-	x, end := d.kernel("radix4", ", vectors int", "is the pass over blocks that have this many vectors in each quarter.")
+	x, end := d.kernel("radix4", ", vectors int", "is the pass over blocks that have four times this many samples in each quarter.")
 	sign, quarter, three := op(VBROADCASTSD, signs()), Load(Param("vectors"), GP64()), GP64()
 	SHLQ(U8(5), quarter)
 	LEAQ(Mem{Base: quarter, Index: quarter, Scale: 2}, three)
@@ -136,8 +136,8 @@ func (d direction) radix4() {
 	update([4]Mem{at, at.Idx(quarter, 1), at.Idx(quarter, 2), at.Idx(three, 1)}, func(v four) four {
 		return d.twiddled(v, sign, func(k int) factor { return twiddle(w, k) })
 	})
-	ADDQ(U8(vector), x)
-	ADDQ(U8(3*vector), w)
+	ADDQ(U8(width), x)
+	ADDQ(U32(3*width), w)
 	loopWhileBelow("loop", x, quarterEnd)
 	ADDQ(three, x)
 	loopWhileBelow("block", x, end)

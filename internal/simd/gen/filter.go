@@ -134,32 +134,27 @@ func decimated(dst, in, row, _ register) {
 
 // decimatedWide is decimated in AVX-512, where outputs eight samples apart share their vectors.
 func decimatedWide(dst, in, row, _ register) {
-	const vectors, bytes = 4, 64
-	wide := func(instruction func(...Op), sources ...Op) ymm {
-		r := ZMM()
-		instruction(append(sources, r)...)
-		return r
-	}
+	const vectors = 4
 	var taps [vectors]ymm
 	var acc [8]ymm
 	for j := range vectors + 1 {
 		if j < vectors {
-			taps[j] = wide(VMOVUPS, at(row, bytes*j))
+			taps[j] = op(VMOVUPS, at(row, width*j))
 		}
 		for k := range 4 {
-			v := wide(VMOVUPS, at(in, bytes*j+16*k))
+			v := op(VMOVUPS, at(in, width*j+16*k))
 			for half := max(0, j-vectors+1); half <= min(1, j); half++ {
 				if j == half {
-					acc[4*half+k] = wide(VMULPS, v, taps[0])
+					acc[4*half+k] = op(VMULPS, v, taps[0])
 				} else {
 					VFMADD231PS(v, taps[j-half], acc[4*half+k])
 				}
 			}
 		}
 	}
-	samples := func(a, b ymm) ymm { return wide(VADDPS, wide(VUNPCKLPD, b, a), wide(VUNPCKHPD, b, a)) }
+	samples := func(a, b ymm) ymm { return op(VADDPS, op(VUNPCKLPD, b, a), op(VUNPCKHPD, b, a)) }
 	quarters := func(a, b ymm) ymm {
-		return wide(VADDPS, wide(VSHUFF64X2, U8(0x88), b, a), wide(VSHUFF64X2, U8(0xdd), b, a))
+		return op(VADDPS, op(VSHUFF64X2, U8(0x88), b, a), op(VSHUFF64X2, U8(0xdd), b, a))
 	}
 	four := func(acc []ymm) ymm { return quarters(samples(acc[0], acc[1]), samples(acc[2], acc[3])) }
 	VMOVUPS(quarters(four(acc[:4]), four(acc[4:])), at(dst, 0))
@@ -171,5 +166,5 @@ func filter() {
 		eachPosition(name, 1, func(dst, in, row, rowBytes register) { single(16*i, dst, in, row, rowBytes) })
 	}
 	eachPosition("halve32Asm", 8, decimated)
-	eachPosition("halve32WideAsm", 8, decimatedWide)
+	wide(func() { eachPosition("halve32WideAsm", 8, decimatedWide) })
 }

@@ -8,25 +8,25 @@ import (
 // The kernels between pairs of sequences.
 
 func pairKernels() {
-	correlate2x2()
-	axpy2x2()
+	inBothWidths(correlate2x2)
+	inBothWidths(axpy2x2)
 	mulAdd2x2()
 }
 
 // pairKernel begins a kernel, and returns a function that runs body over its vectors.
 func pairKernel(name, first string) (y, x [2]register, loop func(body func(lanes))) {
-	kernel(name, "("+first+", y0, y1, x0, x1 *complex64, n int)", "")
+	kernel(name+suffix, "("+first+", y0, y1, x0, x1 *complex64, n int)", "")
 	y, x = [2]register{argument("y0"), argument("y1")}, [2]register{argument("x0"), argument("x1")}
 	return y, x, func(body func(lanes)) {
 		i, n := counter(), argument("n")
 		Label("loop")
 		body(lanes{index: i})
-		loopWhileLess("loop", i, 4, n)
+		loopWhileLess("loop", i, width/8, n)
 	}
 }
 
 func correlate2x2() {
-	y, x, loop := pairKernel("correlate2x2Asm", "sums *[2][2]complex64")
+	y, x, loop := pairKernel("correlate2x2", "sums *[2][2]complex64")
 	straight, crossed := zeros(4), zeros(4)
 	loop(func(l lanes) {
 		rows := [2]ymm{l.load(y[0]), l.load(y[1])}
@@ -43,8 +43,8 @@ func correlate2x2() {
 	sums := argument("sums")
 	for i, s := range straight {
 		first, second := op(VMOVAPS, s), swap(s)
-		VBLENDPS(U8(0xAA), crossed[i], first, first)
-		VBLENDPS(U8(0xAA), swap(crossed[i]), second, second)
+		takeImaginary(first, crossed[i])
+		takeImaginary(second, swap(crossed[i]))
 		VFMADD231PS(signs(), second, first)
 		VMOVQ(fold(first, VADDPS), at(sums, 8*i))
 	}
@@ -52,7 +52,7 @@ func correlate2x2() {
 }
 
 func axpy2x2() {
-	y, x, loop := pairKernel("axpy2x2Asm", "m *[2][2]complex64")
+	y, x, loop := pairKernel("axpy2x2", "m *[2][2]complex64")
 	m := argument("m")
 	var factors [4]factor // whose imaginary part has the sign for swapped samples
 	for i := range factors {
@@ -75,7 +75,7 @@ func axpy2x2() {
 }
 
 func mulAdd2x2() {
-	y, x, loop := pairKernel("mulAdd2x2Asm", "w *[4]*complex64")
+	y, x, loop := pairKernel("mulAdd2x2", "w *[4]*complex64")
 	var w [4]register
 	table := argument("w")
 	for i := range w {
@@ -95,4 +95,14 @@ func mulAdd2x2() {
 		}
 	})
 	finish()
+}
+
+// takeImaginary sets the imaginary parts of dst to those of src.
+func takeImaginary(dst, src ymm) {
+	if width == vector {
+		VBLENDPS(U8(0xAA), src, dst, dst)
+		return
+	}
+	VSHUFPS(U8(0xd8), src, dst, dst)
+	VPERMILPS(U8(0xd8), dst, dst)
 }
