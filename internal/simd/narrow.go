@@ -13,5 +13,5 @@ var (
 
 	halve32WideAsm func(dst, src, bank []complex64, length, phases int, pos, step uint64)
 
-	correlate2x2WideAsm, axpy2x2WideAsm func(_ *[2][2]complex64, y0, y1, x0, x1 *complex64, n int)
+	axpy2x2WideAsm func(_ *[2][2]complex64, y0, y1, x0, x1 *complex64, n int)
 )

@@ -16,14 +16,11 @@ func checkPair(x *[2][]complex64, n int) {
 func Correlate2x2(sums *[2][2]complex64, y, x *[2][]complex64) {
 	n := len(x[0])
 	checkPair(x, n)
-	switch checkPair(y, n); {
-	case useWide && n >= wideSamples && n%8 == 0:
-		correlate2x2WideAsm(sums, &y[0][0], &y[1][0], &x[0][0], &x[1][0], n)
-	case useAsm && n > 0:
+	if checkPair(y, n); useAsm && n > 0 {
 		correlate2x2Asm(sums, &y[0][0], &y[1][0], &x[0][0], &x[1][0], n)
-	default:
-		correlate2x2Go(sums, y, x)
+		return
 	}
+	correlate2x2Go(sums, y, x)
 }
 
 func correlate2x2Go(sums *[2][2]complex64, y, x *[2][]complex64) {

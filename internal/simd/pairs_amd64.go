@@ -8,9 +8,6 @@ package simd
 func correlate2x2Asm(sums *[2][2]complex64, y0 *complex64, y1 *complex64, x0 *complex64, x1 *complex64, n int)
 
 //go:noescape
-func correlate2x2WideAsm(sums *[2][2]complex64, y0 *complex64, y1 *complex64, x0 *complex64, x1 *complex64, n int)
-
-//go:noescape
 func axpy2x2Asm(m *[2][2]complex64, y0 *complex64, y1 *complex64, x0 *complex64, x1 *complex64, n int)
 
 //go:noescape

@@ -9,7 +9,8 @@
 // with neither, a nil stand-in in other.go lets the call compile.
 //
 // A few that arithmetic limits also have AVX-512, with the suffix WideAsm. The guard
-// is useWide, and the stand-ins are in narrow.go.
+// is useWide, and the stand-ins are in narrow.go. They give the same bits as AVX2, so
+// that a run repeats exactly on either.
 package simd
 
 // InstructionSet is what the kernels run as.

@@ -200,12 +200,6 @@ func split(v Op) factor { return factor{op(VMOVSLDUP, v), op(VMOVSHDUP, v)} }
 // fold combines the four samples of v into its lowest.
 func fold(v ymm, instruction func(...Op)) register {
 	t, u := XMM(), XMM()
-	if width > vector {
-		half := YMM()
-		VEXTRACTF64X4(U8(1), v, half)
-		instruction(half, v.AsY(), half)
-		v = half
-	}
 	VEXTRACTF128(U8(1), v, t)
 	instruction(t, v.AsX(), t)
 	VMOVHLPS(t, t, u)

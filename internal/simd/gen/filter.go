@@ -132,32 +132,27 @@ func decimated(dst, in, row, _ register) {
 	}
 }
 
-// decimatedWide is decimated in AVX-512, where outputs eight samples apart share their vectors.
+// decimatedWide is decimated with two of its accumulators in each register.
 func decimatedWide(dst, in, row, _ register) {
-	const vectors = 4
-	var taps [vectors]ymm
-	var acc [8]ymm
-	for j := range vectors + 1 {
+	const vectors = 8
+	acc, taps := zeros(4), make([]ymm, vectors)
+	for j := range vectors + 2 {
 		if j < vectors {
-			taps[j] = op(VMOVUPS, at(row, width*j))
+			taps[j] = ZMM()
+			VBROADCASTF64X4(at(row, vector*j), taps[j])
 		}
-		for k := range 4 {
-			v := op(VMOVUPS, at(in, width*j+16*k))
-			for half := max(0, j-vectors+1); half <= min(1, j); half++ {
-				if j == half {
-					acc[4*half+k] = op(VMULPS, v, taps[0])
-				} else {
-					VFMADD231PS(v, taps[j-half], acc[4*half+k])
+		for odd := range 2 {
+			v := op(VMOVUPS, at(in, vector*j+16*odd))
+			for half := range 2 {
+				if tap := j - 2*half; tap >= 0 && tap < vectors {
+					VFMADD231PS(v, taps[tap], acc[2*half+odd])
 				}
 			}
 		}
 	}
-	samples := func(a, b ymm) ymm { return op(VADDPS, op(VUNPCKLPD, b, a), op(VUNPCKHPD, b, a)) }
-	quarters := func(a, b ymm) ymm {
-		return op(VADDPS, op(VSHUFF64X2, U8(0x88), b, a), op(VSHUFF64X2, U8(0xdd), b, a))
-	}
-	four := func(acc []ymm) ymm { return quarters(samples(acc[0], acc[1]), samples(acc[2], acc[3])) }
-	VMOVUPS(quarters(four(acc[:4]), four(acc[4:])), at(dst, 0))
+	halves := func(a, b ymm) ymm { return add(op(VUNPCKLPD, b, a), op(VUNPCKHPD, b, a)) }
+	first, second := halves(acc[0], acc[1]), halves(acc[2], acc[3])
+	VMOVUPS(add(op(VSHUFF64X2, U8(0x88), second, first), op(VSHUFF64X2, U8(0xdd), second, first)), at(dst, 0))
 }
 
 func filter() {

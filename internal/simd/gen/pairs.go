@@ -8,7 +8,7 @@ import (
 // The kernels between pairs of sequences.
 
 func pairKernels() {
-	inBothWidths(correlate2x2)
+	correlate2x2()
 	inBothWidths(axpy2x2)
 	mulAdd2x2()
 }
@@ -43,8 +43,8 @@ func correlate2x2() {
 	sums := argument("sums")
 	for i, s := range straight {
 		first, second := op(VMOVAPS, s), swap(s)
-		takeImaginary(first, crossed[i])
-		takeImaginary(second, swap(crossed[i]))
+		VBLENDPS(U8(0xAA), crossed[i], first, first)
+		VBLENDPS(U8(0xAA), swap(crossed[i]), second, second)
 		VFMADD231PS(signs(), second, first)
 		VMOVQ(fold(first, VADDPS), at(sums, 8*i))
 	}
@@ -95,14 +95,4 @@ func mulAdd2x2() {
 		}
 	})
 	finish()
-}
-
-// takeImaginary sets the imaginary parts of dst to those of src.
-func takeImaginary(dst, src ymm) {
-	if width == vector {
-		VBLENDPS(U8(0xAA), src, dst, dst)
-		return
-	}
-	VSHUFPS(U8(0xd8), src, dst, dst)
-	VPERMILPS(U8(0xd8), dst, dst)
 }
