@@ -95,9 +95,9 @@ func outputFlags(cmd *cobra.Command) func() link.Outputs {
 }
 
 // collectEarly keeps the heap small. Garbage comes only while buffers grow, so that costs little,
-// except at the start: the first collection waits for 10 MB.
+// except at the start: the first collection waits for 16 MB.
 func collectEarly() (restore func()) {
-	const atFirst, afterwards = 250, 25 // percent
+	const atFirst, afterwards = 400, 25 // percent
 	was := debug.SetGCPercent(atFirst)
 	next := runtime.AddCleanup(new([64]byte), func(percent int) { debug.SetGCPercent(percent) }, afterwards)
 	return func() {
