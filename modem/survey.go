@@ -68,6 +68,9 @@ func (s *surveyor) collect(block [][]complex64) {
 	}
 	for c, x := range block {
 		if s.collecting {
+			if s.window[c] == nil {
+				s.window[c] = make([]complex64, 0, (carriedBlocks+windowBlocks)*s.blockSamples)
+			}
 			s.window[c] = append(s.window[c], x...)
 		}
 	}

@@ -60,7 +60,10 @@ func newReader(source rf.Source) *reader {
 	}
 	r := &reader{
 		source: source, realTime: info.RealTime, full: make(chan *block, blocks+1), free: make(chan *block, blocks+1),
-		spare: newBlock(info.Channels), view: make([][]complex64, info.Channels), part: make([][]complex64, info.Channels),
+		view: make([][]complex64, info.Channels), part: make([][]complex64, info.Channels),
+	}
+	if r.realTime {
+		r.spare = newBlock(info.Channels)
 	}
 	for range blocks {
 		r.free <- newBlock(info.Channels)

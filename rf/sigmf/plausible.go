@@ -21,8 +21,9 @@ var commonDatatypes = []datatype{
 // probe returns stretches of a file, or only its start if going further is costly.
 func probe(data *io.SectionReader, from int64, spread bool) (raw []byte) {
 	hop := max((data.Size()-from)/probeStretches&^63, probeBytes)
+	raw = make([]byte, 0, (probeStretches+1)*probeBytes)
+	b := make([]byte, probeBytes)
 	for at := from; at < data.Size() && (spread || at == from); at += hop {
-		b := make([]byte, probeBytes)
 		n, _ := data.ReadAt(b, at) // the source meets any fault again
 		raw = append(raw, b[:n&^63]...)
 	}

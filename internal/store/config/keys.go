@@ -4,8 +4,10 @@ import (
 	"encoding"
 	"fmt"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/agnivade/levenshtein"
 )
@@ -18,7 +20,10 @@ type Key struct {
 }
 
 // Keys lists every setting, in the order in which Print writes them.
-func Keys() []Key { return keysOf(reflect.ValueOf(Default()), "") }
+func Keys() []Key { return slices.Clone(defaultKeys()) }
+
+// Each flag asks for them at each start.
+var defaultKeys = sync.OnceValue(func() []Key { return keysOf(reflect.ValueOf(Default()), "") })
 
 // Values returns every setting by its name, as --set takes it.
 func (s Settings) Values() map[string]string {
