@@ -37,6 +37,10 @@ var producers = []string{
 	"polarsk ber --snr 5,10 --symbols 40000 --scheme dpsm-psk --detector mrc --shard 1/1 --shard-file stored/ber-shard.json",
 	"polarsk tune " + smallTune + " --run stored/tune --csv stored/tune.csv",
 	"polarsk tune " + smallTune + " --shard 1/1 --shard-file stored/tune-shard.json",
+	"polarsk compare " + smallCompare + " --run stored/compare --csv stored/compare.csv",
+	"polarsk compare " + smallCompare + " --shard 1/1 --shard-file stored/compare-shard.json",
+	"polarsk sound air --run stored/sound --csv stored/sound.csv --json > sound.json",
+	"polarsk loopback --two-way --input network.s4p --run stored/two-way",
 	"polarsk faults --only snr --frames 1 --payload-bytes 20 --csv faults.csv",
 	"polarsk bench --duration 1ms --json > bench.json",
 	"polarsk devices --json > devices.json",
@@ -46,6 +50,8 @@ var producers = []string{
 }
 
 const smallTune = "--frames 20 --payload-bytes 40 --spacing 16 --pilot-power 3 --training 32 --estimator ls --detector sd"
+
+const smallCompare = "--modes k=1,m=4;scheme=dual-qam,k=1,m=4 --snr 4,12 --frames 10 --payload-bytes 40"
 
 // surface lists the commands, flags, settings, JSON keys, CSV columns and metrics.
 func (l lab) surface() (names []string) {
@@ -180,6 +186,9 @@ func TestEveryReleasedNameRemains(t *testing.T) {
 	today := l.surface()
 	if *record != "" {
 		dir := "testdata/release-" + strings.Fields(l.run("txd --version"))[1]
+		for _, name := range must(fs.Glob(os.DirFS(l.dir), "stored/*/run.json")) {
+			l.write(name, strings.ReplaceAll(l.read(name), l.dir, "."))
+		}
 		// CopyFS refuses to replace a file.
 		if err := os.CopyFS(dir, os.DirFS(filepath.Join(l.dir, "stored"))); err != nil {
 			t.Fatal(err)
@@ -201,6 +210,10 @@ func TestEveryStoredFormatOpens(t *testing.T) {
 			l := newLab(t)
 			if err := os.CopyFS(filepath.Join(l.dir, "stored"), os.DirFS(dir)); err != nil {
 				t.Fatal(err)
+			}
+			// The promise is about later releases. The same one would ask for the same rounding too.
+			for _, name := range must(fs.Glob(os.DirFS(l.dir), "stored/*/run.json")) {
+				l.write(name, strings.Replace(l.read(name), `"version": "`, `"version": "earlier than this: `, 1))
 			}
 			settings := l.run("polarsk --config stored/settings.toml --print-config")
 			for line := range strings.Lines(l.read("stored/settings.toml")) {
@@ -227,7 +240,14 @@ func TestEveryStoredFormatOpens(t *testing.T) {
 			l.run("polarsk repeat stored/tune", "No fewer frames")
 			l.run("polarsk repeat stored/ber", "identical")
 			l.run("polarsk report stored/loopback stored/rxd stored/ber stored/tune")
-			for _, sweep := range []string{"ber", "tune"} {
+			sweeps := []string{"ber", "tune"}
+			if filepath.Base(dir) != "release-0.1.0" {
+				sweeps = append(sweeps, "compare")
+				l.run("polarsk repeat stored/compare")
+				l.run("polarsk report stored/compare stored/sound stored/two-way")
+				l.run("polarsk loopback --test-frames 2 --set sim.channel=measured --set sim.file=stored/sound.csv")
+			}
+			for _, sweep := range sweeps {
 				if merged := l.run("polarsk merge --csv - stored/" + sweep + "-shard.json"); merged != l.read("stored/"+sweep+".csv") {
 					t.Errorf("the shard of %s gives\n%s", sweep, merged)
 				}
