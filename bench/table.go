@@ -9,6 +9,22 @@ import (
 	"github.com/polarsk/transceiver/internal/store/run"
 )
 
+// The least that a default frame can cost, with 2,660 symbols in 2 × 5,320 samples, on a core that
+// does 32 multiply-adds and moves 16 bytes from its second cache in a cycle, at 4 GHz:
+//
+//	stage                       multiply-adds   bytes moved   least, µs
+//	read and split channels                 0       340,000           5
+//	level, gain and mixer             110,000       340,000           5
+//	preamble and header               120,000        30,000           1
+//	matched filter                    340,000       130,000           3   twice that with echoes
+//	track, and gather symbols          40,000       380,000           6
+//	soft sphere decoder               350,000       150,000           3
+//	LDPC check and CRC                      0        90,000           2
+//	17 taps, 3 sweeps                 980,000             0           8   only with echoes
+//	equalizer, 50 FFTs of 512       1,100,000       300,000           9   only with echoes
+//
+// That is 25 µs when flat and 45 with echoes. The rest is scalar work for each pilot, the output's
+// system call, and the program's start.
 const tableFrames = 1000
 
 // channelTable measures rxd's payload rate on each channel, and where its time goes.

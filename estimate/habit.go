@@ -45,7 +45,7 @@ func (d *Demodulator) Habit() Habit {
 
 // Resume is Demodulate for a link that keeps to its habit, in a fraction of the time. It is
 // false if the frame shows otherwise: whatever the habit leaves out is then seen as noise. A
-// frame that fails to decode should be given to Demodulate too.
+// frame that fails to decode should be given to Demodulate too. Examine and Habit need that.
 func (d *Demodulator) Resume(x [][]complex64, lock Lock, h frame.Header, habit *Habit) (polarsk.Batch, bool) {
 	// Two frames' measurements of the same noise differ by about 9%.
 	const tolerance = 1.35
