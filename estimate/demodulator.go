@@ -48,16 +48,39 @@ type Demodulator struct {
 	report   Measurement
 	scratch  [][]complex64
 	detail   *shapes
+	// longest is the frame that the buffers fit, in symbols, and shorter counts the frames since one over half as long.
+	longest, shorter int
 }
 
 // NewDemodulator returns a Demodulator for so many receive channels.
 func NewDemodulator(channels int, rolloff float64, estimator Estimator) *Demodulator {
-	d := &Demodulator{
+	d := new(Demodulator)
+	d.init(channels, rolloff, estimator)
+	return d
+}
+
+func (d *Demodulator) init(channels int, rolloff float64, estimator Estimator) {
+	*d = Demodulator{
 		estimator: estimator, channels: channels, rolloff: rolloff, front: frontend.New(channels, rolloff), equalizer: equalize.New(rolloff),
 		report: Measurement{H: make([][2]complex128, channels), NoiseVar: make([]float64, channels), SNR: make([]float64, channels)},
 	}
 	d.training = training{front: d.front, echoes: &d.echoes, symbols: &d.symbols, channels: channels, rolloff: rolloff}
-	return d
+}
+
+// makeRoom gives up the buffers of long frames once they have stopped coming. Each keeps the most
+// that any frame has needed, and that is up to 2 kB a symbol for one that fails.
+func (d *Demodulator) makeRoom(symbols int) {
+	const long, patience = 4096, 64 // symbols, frames
+	if d.shorter++; 2*symbols > d.longest {
+		d.shorter = 0
+	}
+	if d.longest > long && d.shorter > patience {
+		if b, ok := d.estimator.(*bayesian); ok {
+			*b = bayesian{method: b.method}
+		}
+		d.init(d.channels, d.rolloff, d.estimator)
+	}
+	d.longest = max(d.longest, symbols)
 }
 
 // Demodulate returns the data symbols of the frame at lock with their channel,
@@ -95,6 +118,7 @@ func (d *Demodulator) finish(usual channel.Motion) polarsk.Batch {
 }
 
 func (d *Demodulator) begin(x [][]complex64, lock Lock, h frame.Header) {
+	d.makeRoom(h.Layout().Symbols())
 	// Ordinary crystals, and what is left once frames have measured them.
 	const typicalSpread, knownSpread = 60e-6, 3e-6
 	if d.training.clockSpread = cmp.Or(lock.ClockSpread, typicalSpread); lock.ClockKnown {

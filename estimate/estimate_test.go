@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"math"
 	"math/cmplx"
+	"slices"
 	"strings"
 	"testing"
 
@@ -382,6 +383,27 @@ func TestAUsersTrackerGivesItsErrorAndJoinsTheLoop(t *testing.T) {
 	cfg.NewEstimator = func() estimate.Estimator { return joiner{estimate.LS.New(), 0.3} }
 	if err := air.Receive(cfg, false, func(f *modem.Frame) { passes = max(passes, f.Passes) }); err != nil || passes < 2 {
 		t.Errorf("at most %d passes, and the error %v", passes, err)
+	}
+}
+
+func TestALongFramesBuffersAreGivenUpOnlyWhenItStopsComing(t *testing.T) {
+	const echoes = " sim.echo_delay_samples=3 sim.echo_gain_db=-4"
+	long := demodulate(t, send(t, 1, "frame.payload_bytes=8192"+echoes), 0, estimate.Turbo.New(), true)
+	short := demodulate(t, send(t, 1, "frame.payload_bytes=20"+echoes), 0, estimate.Turbo.New(), true)
+	want := slices.Clone(short.batch.Y[0])
+	allocations := func(shortFrames int) float64 {
+		return testing.AllocsPerRun(2, func() {
+			for range shortFrames {
+				if got := long.Demodulate(short.air.Samples, short.lock, short.header); !slices.Equal(got.Y[0], want) {
+					t.Fatal("a short frame depends on those before")
+				}
+			}
+			long.Demodulate(long.air.Samples, long.lock, long.header)
+		})
+	}
+	allocations(50)
+	if mixed, rare := allocations(50), allocations(70); mixed > 0 || rare == 0 {
+		t.Errorf("a long frame among 50 allocates %v times, and among 70 %v", mixed, rare)
 	}
 }
 

@@ -2,6 +2,7 @@ package link
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -75,16 +76,17 @@ type soakTransfer struct {
 // over a channel of its own, while the receiver's samples suffer random faults.
 type soak struct {
 	slog.Handler
-	t              *testing.T
-	rng            *rand.Rand
-	samples, goal  int64
-	source         rf.Source
-	stop           func()
-	killAt         int64
-	heap, routines []uint64
-	unruly         bool             // senders are stopped, and stray frames come
-	strays         [][2][]complex64 // a frame each, of transfers that are never followed
-	stray          [2][]complex64   // what is left of the one being played
+	t               *testing.T
+	rng             *rand.Rand
+	samples, goal   int64
+	source          rf.Source
+	stop            func()
+	killAt          int64
+	heap, routines  []uint64
+	leastMB, peakMB uint64
+	unruly          bool             // senders are stopped, and stray frames come
+	strays          [][2][]complex64 // a frame each, of transfers that are never followed
+	stray           [2][]complex64   // what is left of the one being played
 
 	mu        sync.Mutex
 	transfers []*soakTransfer // by id - 1
@@ -172,9 +174,7 @@ func (k *soak) Read(ctx context.Context, dst [][]complex64) (int, rf.Gap, error)
 			return n, rf.Gap{}, nil
 		}
 		if k.source == nil {
-			if k.samples*10 >= int64(len(k.heap)+1)*k.goal {
-				k.measure()
-			}
+			k.measure()
 			if k.samples > k.goal {
 				return 0, rf.Gap{}, io.EOF
 			}
@@ -229,11 +229,16 @@ func (k *soak) fault(dst [][]complex64, n int) (int, rf.Gap) {
 	return n, rf.Gap{}
 }
 
+// measure follows each transfer. A leak shows in the least heap of each tenth of the run.
 func (k *soak) measure() {
 	var m runtime.MemStats
 	runtime.GC()
 	runtime.ReadMemStats(&m)
-	k.heap, k.routines = append(k.heap, m.HeapAlloc>>20), append(k.routines, uint64(runtime.NumGoroutine()))
+	heapMB := m.HeapAlloc >> 20
+	k.leastMB, k.peakMB = min(cmp.Or(k.leastMB, heapMB), heapMB), max(k.peakMB, heapMB)
+	if k.samples*10 >= int64(len(k.heap)+1)*k.goal {
+		k.heap, k.routines, k.leastMB = append(k.heap, k.leastMB), append(k.routines, uint64(runtime.NumGoroutine())), 0
+	}
 }
 
 func (k *soak) delivered(p []byte) {
@@ -363,8 +368,8 @@ func (k *soak) run(heapLimitMB uint64) {
 		}
 	}
 	s := r.ledger.summary
-	t.Logf("%d samples, %d gaps; %d transfers: %d complete, %d wrapped, %d unheard, %d cut short; %d strays; %d of %d frames delivered; heap %v MB; goroutines %v",
-		s.Samples, s.Gaps, len(k.transfers), complete, wrapped, unheard, s.TransfersCutShort, s.FramesStray, delivered, sent, k.heap, k.routines)
+	t.Logf("%d samples, %d gaps; %d transfers: %d complete, %d wrapped, %d unheard, %d cut short; %d strays; %d of %d frames delivered; heap %v MB, at most %d; goroutines %v",
+		s.Samples, s.Gaps, len(k.transfers), complete, wrapped, unheard, s.TransfersCutShort, s.FramesStray, delivered, sent, k.heap, k.peakMB, k.routines)
 	if s.Samples != k.samples || s.FramesOK != delivered || s.FramesOK+s.FramesBad+s.FramesMissed != reported {
 		t.Errorf("%d frames reported, %d delivered, and the summary says %+v", reported, delivered, s)
 	}
@@ -372,7 +377,7 @@ func (k *soak) run(heapLimitMB uint64) {
 		t.Error("too little got through for this to be a test of the link")
 	}
 	// Buffers that only a failing frame needs come later, but they too are bounded.
-	if half, last := len(k.heap)/2, len(k.heap)-1; k.heap[last] > k.heap[half]+8 || k.heap[last] > heapLimitMB || k.routines[last] > k.routines[0]+2 {
+	if half, last := len(k.heap)/2, len(k.heap)-1; k.heap[last] > slices.Max(k.heap[:half+1])+8 || k.peakMB > heapLimitMB || k.routines[last] > k.routines[0]+2 {
 		t.Error("memory or goroutines grew")
 	}
 }
