@@ -35,14 +35,16 @@ func correlate2x2Go(sums *[2][2]complex64, y, x *[2][]complex64) {
 func Axpy2x2(y, x *[2][]complex64, m *[2][2]complex64) {
 	n := len(x[0])
 	checkPair(x, n)
-	switch checkPair(y, n); {
-	case useWide && n >= wideSamples && n%8 == 0:
+	// In a switch the stand-ins would not be dropped, and would send m to the heap.
+	if checkPair(y, n); useWide && n >= wideSamples && n%8 == 0 {
 		axpy2x2WideAsm(m, &y[0][0], &y[1][0], &x[0][0], &x[1][0], n)
-	case useAsm && n > 0:
-		axpy2x2Asm(m, &y[0][0], &y[1][0], &x[0][0], &x[1][0], n)
-	default:
-		axpy2x2Go(y, x, m)
+		return
 	}
+	if useAsm && n > 0 {
+		axpy2x2Asm(m, &y[0][0], &y[1][0], &x[0][0], &x[1][0], n)
+		return
+	}
+	axpy2x2Go(y, x, m)
 }
 
 func axpy2x2Go(y, x *[2][]complex64, m *[2][2]complex64) {
