@@ -108,7 +108,8 @@ func (d *Demodulator) reestimate(soft bool) {
 	// An echo that adds less than this to the noise is not worth an equalizer.
 	const worthwhile = 0.01
 	f := &d.feedback
-	if f.passes++; !d.equalized {
+	flat := !d.equalized
+	if f.passes++; flat {
 		fit := d.explainFlat()
 		if d.retime(fit) || f.passes > 2 {
 			return
@@ -120,13 +121,15 @@ func (d *Demodulator) reestimate(soft bool) {
 		if echo, _ := d.training.finder.Strongest(fit.Residual, d.symbols.Mean, channel.EarliestTap, channel.LatestTap); echo.Score < 1 || echo.Power < worthwhile {
 			return
 		}
-		d.equalized = true
-		d.echoes.Reset(d.channels)
-		d.sample()
 	}
 	if soft {
 		d.renewPrior()
 		d.symbols.forgetDoubtful()
+	}
+	if flat { // only now, since the prior comes from the rows that the detector saw
+		d.equalized = true
+		d.echoes.Reset(d.channels)
+		d.sample()
 	}
 	d.refitEchoes()
 }
@@ -135,8 +138,10 @@ func (d *Demodulator) renewPrior() {
 	if !d.feedback.soft {
 		d.prior.Reset(d.symbols.Len())
 	}
-	d.symbols.guessTail(d.output.seen())
-	d.prior.Update(d.output.seen(), &d.symbols.Belief)
+	d.symbols.guessTail(d.output.seen(d.symbols.layout.Symbols(), d.symbols.Len()))
+	for from, n := 0, d.symbols.Len(); from < n; from += d.prior.Block() {
+		d.prior.UpdateBlock(d.output.seen(from, min(n, from+d.prior.Block())), &d.symbols.Belief, from)
+	}
 }
 
 func (d *Demodulator) refitEchoes() {

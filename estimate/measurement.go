@@ -47,11 +47,11 @@ func (d *Demodulator) Capacity() float64 {
 	if d.equalized {
 		return d.equalizer.Capacity
 	}
-	b, bits, count := d.output.seen(), 0.0, 0.0
+	b, bits, count := d.output.view, 0.0, 0.0
 	for n := d.symbols.layout.TrainingSymbols(); n < d.symbols.layout.Symbols(); n += 2 * channel.Run {
 		gram := algebra.Hermitian{V: 1, H: 1}
 		for _, h := range b.H {
-			gram.AddOuter([2]complex128{complex128(h[0][n]), complex128(h[1][n])}, 0.5/float64(b.NoiseVar))
+			gram.AddOuter([2]complex128{complex128(h[0][n]), complex128(h[1][n])}, 0.5*float64(d.output.precision(n)))
 		}
 		bits, count = bits+math.Log2(gram.Det()), count+1
 	}

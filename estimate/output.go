@@ -22,8 +22,7 @@ type output struct {
 	// batch is the view's data symbols, scaled and without the leakage.
 	batch         polarsk.Batch
 	gain          []complex64 // real, for each symbol, or empty if the noise is even
-	scaled        polarsk.Batch
-	scaledFresh   bool
+	part          polarsk.Batch
 	misfit, count []float64
 }
 
@@ -59,7 +58,7 @@ func (o *output) setGain() {
 	for run, noise := range o.noise {
 		even = even && noise == o.noise[0] && o.correction[run] == 1
 	}
-	if o.gain, o.scaledFresh = o.gain[:0], false; even {
+	if o.gain = o.gain[:0]; even {
 		o.batch.NoiseVar = float32(o.noise[0] + o.errorAt(0))
 		return
 	}
@@ -79,22 +78,31 @@ func (o *output) setGain() {
 	}
 }
 
-// seen returns the view, scaled as the batch is. A frame that decodes at once never needs it.
-func (o *output) seen() polarsk.Batch {
+// precision returns one over the noise that the batch claims for a symbol of the view.
+func (o *output) precision(n int) float32 {
 	if len(o.gain) == 0 {
-		return polarsk.Batch{Y: o.view.Y, H: o.view.H, NoiseVar: o.batch.NoiseVar}
+		return 1 / o.batch.NoiseVar
 	}
-	if o.scaledFresh {
-		return o.scaled
+	return real(o.gain[n]) * real(o.gain[n])
+}
+
+// seen returns the symbols [from, to) of the view, scaled as the batch is. It is valid until the next call.
+func (o *output) seen(from, to int) polarsk.Batch {
+	b, rows := &o.part, len(o.view.Y)
+	b.Y, b.H, b.NoiseVar = simd.Rows(b.Y, rows, to-from), algebra.Paths(b.H, rows, to-from), o.batch.NoiseVar
+	scale := func(dst, all []complex64) {
+		if len(o.gain) == 0 {
+			copy(dst, all[from:])
+		} else {
+			simd.Product(dst, all[from:], o.gain[from:])
+		}
 	}
-	n, rows := len(o.gain), len(o.view.Y)
-	o.scaled, o.scaledFresh = polarsk.Batch{Y: simd.Rows(o.scaled.Y, rows, n), H: algebra.Paths(o.scaled.H, rows, n), NoiseVar: 1}, true
 	for r, y := range o.view.Y {
-		simd.Product(o.scaled.Y[r], y, o.gain)
-		simd.Product(o.scaled.H[r][0], o.view.H[r][0], o.gain)
-		simd.Product(o.scaled.H[r][1], o.view.H[r][1], o.gain)
+		scale(b.Y[r], y)
+		scale(b.H[r][0], o.view.H[r][0])
+		scale(b.H[r][1], o.view.H[r][1])
 	}
-	return o.scaled
+	return *b
 }
 
 func (o *output) gather(s *symbols) {
@@ -177,8 +185,8 @@ func (o *output) measureMisfit(s *symbols) {
 	o.misfit, o.count = simd.Resized(o.misfit, len(o.noise)), simd.Resized(o.count, len(o.noise))
 	clear(o.misfit)
 	clear(o.count)
-	from, to, seen := s.layout.TrainingSymbols(), s.layout.Symbols(), o.seen()
-	unit := 1 / (float64(seen.NoiseVar) * float64(len(seen.Y)))
+	from, to, seen := s.layout.TrainingSymbols(), s.layout.Symbols(), o.view
+	unit := 1 / float64(len(seen.Y))
 	for r, y := range seen.Y {
 		hv, hh := seen.H[r][0], seen.H[r][1]
 		for run := from / channel.Run; run*channel.Run < to; run++ {
@@ -186,8 +194,8 @@ func (o *output) measureMisfit(s *symbols) {
 			end := min(to, (run+1)*channel.Run)
 			for n := run * channel.Run; n < end; n++ {
 				v, h := hv[n], hh[n]
-				sum += simd.Power(y[n]-simd.Mul(v, s.Mean[0][n])-simd.Mul(h, s.Mean[1][n])) +
-					simd.Power(v)*s.Variance[0][n] + simd.Power(h)*s.Variance[1][n] + 2*real(simd.Mul(simd.Mul(v, simd.Conj(h)), s.Cross[n]))
+				sum += o.precision(n) * (simd.Power(y[n]-simd.Mul(v, s.Mean[0][n])-simd.Mul(h, s.Mean[1][n])) +
+					simd.Power(v)*s.Variance[0][n] + simd.Power(h)*s.Variance[1][n] + 2*real(simd.Mul(simd.Mul(v, simd.Conj(h)), s.Cross[n])))
 			}
 			o.misfit[run], o.count[run] = o.misfit[run]+max(0, simd.Clamp(float64(sum), 1e15))*unit, float64(end-run*channel.Run)
 		}
@@ -200,16 +208,16 @@ func (o *output) measureMisfit(s *symbols) {
 func (o *output) information(s *symbols) float64 {
 	const stride = 5
 	var sum, count float32
-	seen := o.seen()
+	seen := o.view
 	for i := 0; i < s.layout.DataSymbols(); i += stride {
 		n := s.layout.Position(i)
 		xv, xh, cross := s.Mean[0][n], s.Mean[1][n], s.Cross[n]
 		for r, y := range seen.Y {
 			v, h := seen.H[r][0][n], seen.H[r][1][n]
 			miss := y[n] - simd.Mul(v, xv) - simd.Mul(h, xh)
-			sum += simd.Power(simd.Mul(miss, simd.Conj(xv))-simd.Mul(v, complex(s.Variance[0][n], 0))-simd.Mul(h, simd.Conj(cross))) +
+			score := simd.Power(simd.Mul(miss, simd.Conj(xv))-simd.Mul(v, complex(s.Variance[0][n], 0))-simd.Mul(h, simd.Conj(cross))) +
 				simd.Power(simd.Mul(miss, simd.Conj(xh))-simd.Mul(h, complex(s.Variance[1][n], 0))-simd.Mul(v, cross))
-			count += seen.NoiseVar
+			sum, count = sum+score*o.precision(n), count+1
 		}
 	}
 	return simd.Clamp(float64(sum/count), 1)

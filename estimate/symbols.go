@@ -78,16 +78,16 @@ func (s *symbols) believe(data *polarsk.SoftSymbols) {
 }
 
 // guessTail takes the symbols after the frame to be the next frame's preamble, at
-// the level that seen shows. After the last frame that is zero.
+// the level that seen shows of them. After the last frame that is zero.
 func (s *symbols) guessTail(seen polarsk.Batch) {
 	from, to := s.layout.Symbols(), s.Len()
 	var expected [2 * channel.TrainingRun]complex64
 	match, energy := 0.0, algebra.Tiny
 	for r, h := range seen.H {
 		tail := expected[:to-from]
-		simd.Product(tail, h[0][from:], preamble[0])
-		simd.MulAdd(tail, h[1][from:], preamble[1])
-		match, energy = match+real(algebra.Dot(tail, seen.Y[r][from:])), energy+algebra.Energy(tail)
+		simd.Product(tail, h[0], preamble[0])
+		simd.MulAdd(tail, h[1], preamble[1])
+		match, energy = match+real(algebra.Dot(tail, seen.Y[r])), energy+algebra.Energy(tail)
 	}
 	level := max(0, simd.Clamp(match/energy, 100))
 	if (level-1)*(level-1)*energy < 8*float64(seen.NoiseVar) {

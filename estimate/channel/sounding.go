@@ -3,6 +3,7 @@ package channel
 import (
 	"math"
 	"math/cmplx"
+	"slices"
 
 	"github.com/polarsk/transceiver/frame"
 	"github.com/polarsk/transceiver/internal/simd"
@@ -80,12 +81,17 @@ func (o *Observation) sound(from, to int) {
 }
 
 func (o *Observation) add(r run) *Sounding {
-	// If the store moves as it grows, earlier soundings keep the old one alive.
-	for range o.Y {
-		o.store = append(o.store, [2]complex128{})
+	rows := len(o.Y)
+	if len(o.store)+rows > cap(o.store) {
+		o.store = slices.Grow(o.store, rows)
+		for i := range o.Soundings { // they would keep the old store alive
+			o.Soundings[i].H = o.store[i*rows : (i+1)*rows]
+		}
 	}
+	o.store = o.store[:len(o.store)+rows]
+	clear(o.store[len(o.store)-rows:])
 	o.runs = append(o.runs, r)
-	o.Soundings = append(o.Soundings, Sounding{At: float64(r.from+r.to-1) / 2, H: o.store[len(o.store)-len(o.Y):]})
+	o.Soundings = append(o.Soundings, Sounding{At: float64(r.from+r.to-1) / 2, H: o.store[len(o.store)-rows:]})
 	return &o.Soundings[len(o.Soundings)-1]
 }
 

@@ -29,10 +29,13 @@ type Tracker struct {
 	band            float64 // the highest Doppler shift to try, over the rate of the soundings
 	phasors         []complex64
 
-	knots    [][]complex64 // by entry: twice the row, plus the feed
-	errorVar []complex64
-	phase    []float64
-	phaseVar []float64
+	// knots are by entry: twice the row, plus the feed. They lie in store, or if there is one for
+	// each symbol in the H of the Track being made.
+	knots, store [][]complex64
+	h            [][2][]complex64
+	errorVar     []complex64
+	phase        []float64
+	phaseVar     []float64
 
 	finer    Observation
 	residual [][]complex64
@@ -41,6 +44,7 @@ type Tracker struct {
 // Track sets dst to the channel of an observation, from its soundings.
 func (t *Tracker) Track(dst *Track, o *Observation) {
 	dst.Reset(o)
+	t.h = dst.H
 	// Near half the rate of the soundings any noise passes for fading.
 	if t.band = 0.5; o.Equalized {
 		t.band = 0.25
@@ -74,7 +78,7 @@ func (t *Tracker) Smooth(soundings []Sounding) {
 	if len(soundings) == 0 {
 		return
 	}
-	t.band = 0.5
+	t.band, t.h = 0.5, nil
 	t.explain(soundings, (int(soundings[len(soundings)-1].At)/Run+1)*Run)
 	t.estimate(false)
 	for _, s := range soundings {
@@ -120,7 +124,8 @@ func (t *Tracker) estimate(withError bool) {
 		t.wiener.setStep(1)
 	}
 	n := t.wiener.knots()
-	t.knots, t.errorVar = simd.Rows(t.knots, len(e.matrix[0].values), n), simd.Resized(t.errorVar, n)
+	t.placeKnots(len(e.matrix[0].values), n)
+	t.errorVar = simd.Resized(t.errorVar, n)
 	t.phase, t.phaseVar, t.phasors = simd.Resized(t.phase, n), simd.Resized(t.phaseVar, n), simd.Resized(t.phasors, n)
 	var errorVar []complex64
 	if clear(t.errorVar); withError {
@@ -138,14 +143,25 @@ func (t *Tracker) estimate(withError bool) {
 	}
 }
 
+func (t *Tracker) placeKnots(entries, n int) {
+	if t.knots = t.knots[:0]; t.wiener.step > 1 || t.h == nil {
+		t.store = simd.Rows(t.store, entries, n)
+		t.knots = append(t.knots, t.store...)
+		return
+	}
+	for entry := range entries {
+		h := &t.h[entry/2][entry%2]
+		t.knots = append(t.knots, simd.Resized(*h, n))
+		*h = t.knots[entry][:len(*h)]
+	}
+}
+
 func (t *Tracker) fillH(dst *Track) {
 	e := &t.best
 	step := t.wiener.step
 	for entry, knots := range t.knots {
 		if step == Knot {
 			simd.Interpolate(dst.H[entry/2][entry%2], knots)
-		} else {
-			copy(dst.H[entry/2][entry%2], knots)
 		}
 	}
 	dst.Phase, dst.Doppler = dst.Phase[:0], t.wiener.doppler(e.fading)

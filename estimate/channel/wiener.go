@@ -122,7 +122,7 @@ func (w *wiener) layOut(rung int) {
 }
 
 // storeValues bounds the store. What does not fit is sampled again each time.
-const storeValues = 1 << 17
+const storeValues = 1 << 15
 
 // sampled returns the terms in use at some times, valid until the next call. It extends those
 // that are kept, if there is room.

@@ -25,6 +25,7 @@ type Prior struct {
 	precision []algebra.Hermitian // of each segment
 	block     int                 // symbols that the equalizer took together
 
+	part   polarsk.Batch
 	miss   []complex64
 	pull   [2][]complex64
 	change [2][segment]complex64
@@ -52,6 +53,23 @@ func (p *Prior) covariance(from, to int) (sum algebra.Hermitian) {
 // Update takes the posterior that a detector found from seen, which has every
 // symbol of the frame.
 func (p *Prior) Update(seen polarsk.Batch, posterior *channel.Belief) {
+	part := &p.part
+	part.H, part.NoiseVar = simd.Resized(part.H, len(seen.H)), seen.NoiseVar
+	for from, n := 0, len(p.mean[0]); from < n; from += p.block {
+		to := min(n, from+p.block)
+		part.Y = simd.Slice(part.Y, seen.Y, from, to)
+		for r, h := range seen.H {
+			part.H[r] = algebra.Part(h, from, to)
+		}
+		p.UpdateBlock(*part, posterior, from)
+	}
+}
+
+// Block returns how many symbols UpdateBlock takes at once.
+func (p *Prior) Block() int { return p.block }
+
+// UpdateBlock is Update for the block that starts at the symbol first. seen holds that block alone.
+func (p *Prior) UpdateBlock(seen polarsk.Batch, posterior *channel.Belief, first int) {
 	const (
 		// A full step overshoots, since the blocks are too short to average the covariance well.
 		damping = 0.8
@@ -59,50 +77,46 @@ func (p *Prior) Update(seen polarsk.Batch, posterior *channel.Belief) {
 		// No symbol is less known than one of which nothing is.
 		leastPrecision = 1.8
 	)
-	n, mu := len(p.mean[0]), posterior.Mean
-	for from := 0; from < n; {
-		first, to := from, min(n, from+p.block)
-		p.setPull(seen, mu, from, to)
-		var gamma algebra.Hermitian
-		for _, h := range seen.H {
-			v, w := h[0][from:to], h[1][from:to]
-			gamma = gamma.Plus(algebra.Hermitian{V: algebra.Energy(v), H: algebra.Energy(w), Cross: algebra.Dot(w, v)}, 1)
-		}
-		gamma = gamma.Scaled(1 / (float64(seen.NoiseVar) * float64(to-from)))
-		fresh := meanCovariance(posterior, from, to).AtLeast(surest).Inverse().Plus(gamma, -1).AtLeast(leastPrecision)
+	to, mu := first+len(seen.Y[0]), posterior.Mean
+	p.setPull(seen, algebra.Part(mu, first, to))
+	var gamma algebra.Hermitian
+	for _, h := range seen.H {
+		gamma = gamma.Plus(algebra.Hermitian{V: algebra.Energy(h[0]), H: algebra.Energy(h[1]), Cross: algebra.Dot(h[1], h[0])}, 1)
+	}
+	gamma = gamma.Scaled(1 / (float64(seen.NoiseVar) * float64(to-first)))
+	fresh := meanCovariance(posterior, first, to).AtLeast(surest).Inverse().Plus(gamma, -1).AtLeast(leastPrecision)
 
-		for ; from < to; from += segment {
-			end, precision := min(to, from+segment), &p.precision[from/segment]
-			// In natural parameters the new prior is (Λ, Λμ + Γ(μ − r)).
-			was := precision.Scaled(1 - damping)
-			*precision = was.Plus(fresh, damping)
-			covariance := precision.Inverse()
-			mean, change := algebra.Part(p.mean, from, end), [2][]complex64{p.change[0][:end-from], p.change[1][:end-from]}
-			for feed := range mean {
-				copy(change[feed], mean[feed])
-				simd.Axpy(change[feed], mu[feed][from:], -1)
-				copy(mean[feed], mu[feed][from:])
-			}
-			covariance.Matrix().Times(was.Matrix()).AddTo(mean, change)
-			covariance.Scaled(damping).Matrix().AddTo(mean, algebra.Part(p.pull, from-first, end-first))
+	for from := first; from < to; from += segment {
+		end, precision := min(to, from+segment), &p.precision[from/segment]
+		// In natural parameters the new prior is (Λ, Λμ + Γ(μ − r)).
+		was := precision.Scaled(1 - damping)
+		*precision = was.Plus(fresh, damping)
+		covariance := precision.Inverse()
+		mean, change := algebra.Part(p.mean, from, end), [2][]complex64{p.change[0][:end-from], p.change[1][:end-from]}
+		for feed := range mean {
+			copy(change[feed], mean[feed])
+			simd.Axpy(change[feed], mu[feed][from:], -1)
+			copy(mean[feed], mu[feed][from:])
 		}
+		covariance.Matrix().Times(was.Matrix()).AddTo(mean, change)
+		covariance.Scaled(damping).Matrix().AddTo(mean, algebra.Part(p.pull, from-first, end-first))
 	}
 }
 
-// setPull sets Γ(μ − r) of the symbols [from, to), which is Hᴴ(Hμ − y) over the noise.
-func (p *Prior) setPull(seen polarsk.Batch, mu [2][]complex64, from, to int) {
-	p.miss = simd.Resized(p.miss, to-from)
+// setPull sets Γ(μ − r), which is Hᴴ(Hμ − y) over the noise.
+func (p *Prior) setPull(seen polarsk.Batch, mu [2][]complex64) {
+	p.miss = simd.Resized(p.miss, len(mu[0]))
 	for feed := range p.pull {
-		p.pull[feed] = simd.Resized(p.pull[feed], to-from)
+		p.pull[feed] = simd.Resized(p.pull[feed], len(mu[0]))
 		clear(p.pull[feed])
 	}
 	for r, h := range seen.H {
-		simd.Scale(p.miss, seen.Y[r][from:], -1)
-		simd.MulAdd(p.miss, h[0][from:], mu[0][from:])
-		simd.MulAdd(p.miss, h[1][from:], mu[1][from:])
+		simd.Scale(p.miss, seen.Y[r], -1)
+		simd.MulAdd(p.miss, h[0], mu[0])
+		simd.MulAdd(p.miss, h[1], mu[1])
 		simd.Scale(p.miss, p.miss, complex(1/seen.NoiseVar, 0))
-		simd.MulConjAdd(p.pull[0], p.miss, h[0][from:])
-		simd.MulConjAdd(p.pull[1], p.miss, h[1][from:])
+		simd.MulConjAdd(p.pull[0], p.miss, h[0])
+		simd.MulConjAdd(p.pull[1], p.miss, h[1])
 	}
 }
 

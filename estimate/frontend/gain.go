@@ -29,11 +29,11 @@ func (f *Front) levelOf(r int) []complex64 {
 	return f.level[r]
 }
 
-// renormalize brings a levelled channel back to unit power.
+// renormalize brings a levelled channel back to unit power. A Mix must follow.
 func (f *Front) renormalize(r int) {
-	f.probe = simd.Resized(f.probe, f.margin+2*f.symbols)
-	f.correct(f.probe, r, f.fixes[r])
-	if power := algebra.Energy(f.probe[f.margin:]) / float64(2*f.symbols); power > 1e-30 {
+	f.mixed = simd.Rows(f.mixed, len(f.raw), f.margin+2*f.symbols)
+	f.correct(f.mixed[r], r, f.fixes[r])
+	if power := algebra.Energy(f.mixed[r][f.margin:]) / float64(2*f.symbols); power > 1e-30 {
 		simd.Scale(f.level[r], f.level[r], algebra.Real(1/math.Sqrt(power)))
 	}
 }
