@@ -125,10 +125,13 @@ func (m *medic) bestLateQ(mirrored bool, centreHz float64) (best diagnose.Repair
 	best, least = diagnose.Repair{Mirrored: mirrored}, read(0)
 	for q, asItIs := 1, least; q <= mostSamples && least > 1-cleanShare; q++ {
 		late, early := read(q), read(-q)
-		if less := min(late, early); less < min(least, mostUnexplained, clearly*min(asItIs, max(late, early))) {
+		less := min(late, early)
+		if less < min(least, mostUnexplained, clearly*min(asItIs, max(late, early))) {
 			if best.LateQ, least = q, less; early < late {
 				best.LateQ = -q
 			}
+		} else if least < min(mostUnexplained, clearly*less) { // both ways lead away from a good reading
+			break
 		}
 	}
 	return best, least
