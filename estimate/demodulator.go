@@ -35,6 +35,7 @@ type Demodulator struct {
 	rows      [][]complex64
 	equalized bool
 	unturned  bool // the echoes have no phase to take off the rows
+	short     bool // as in an equalize.Input
 	// After the linear equalizer the noise is measured and whitened once more.
 	after     polarsk.Batch
 	whitener  channel.Whitener
@@ -124,7 +125,7 @@ func (d *Demodulator) begin(x [][]complex64, lock Lock, h frame.Header) {
 	if d.training.clockSpread = cmp.Or(lock.ClockSpread, typicalSpread); lock.ClockKnown {
 		d.training.clockSpread = knownSpread
 	}
-	d.given, d.unturned = lock, false
+	d.given, d.unturned, d.short = lock, false, false
 	d.symbols.reset(h)
 	d.feedback.reset()
 	d.front.Load(x, frontend.Lock(lock), d.symbols.layout.Symbols())
@@ -234,7 +235,7 @@ func (d *Demodulator) equalizeLinearly(excess []float64) {
 	if d.unturned {
 		y = d.rows
 	}
-	d.equalizer.Equalize(&d.after, equalize.Input{Y: y, Response: &d.echoes.Response, Excess: excess, Brief: true}, nil)
+	d.equalizer.Equalize(&d.after, equalize.Input{Y: y, Response: &d.echoes.Response, Excess: excess, Brief: true, Short: d.short}, nil)
 	if d.output.resetNoise(d.symbols.Len()); excess != nil {
 		copy(d.output.noise, excess[channel.Lead/channel.Run:])
 	}

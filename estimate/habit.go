@@ -21,9 +21,9 @@ type Habit struct {
 	leakage polarsk.Jones
 	noise   [polarsk.MaxRows]float64 // in the units of the samples
 
-	dispersive bool
-	profile    channel.Profile
-	motion     channel.Motion
+	dispersive, short bool
+	profile           channel.Profile
+	motion            channel.Motion
 }
 
 // Habit returns that of the last frame, which must have had one pass. There is none if its gain
@@ -37,7 +37,7 @@ func (d *Demodulator) Habit() Habit {
 	}
 	h := Habit{
 		layout: d.symbols.layout, carrier: d.report.Carrier, faults: faults, leakage: d.symbols.leakage,
-		dispersive: t.dispersive, profile: d.echoes.Profile(), motion: d.track.Motion,
+		dispersive: t.dispersive, short: d.equalized && d.equalizer.DiesAway(), profile: d.echoes.Profile(), motion: d.track.Motion,
 	}
 	copy(h.noise[:], d.report.NoiseVar)
 	return h
@@ -61,6 +61,7 @@ func (d *Demodulator) Resume(x [][]complex64, lock Lock, h frame.Header, habit *
 		return polarsk.Batch{}, false
 	}
 	d.symbols.addLeakage(habit.leakage)
+	d.short = habit.short
 	var variance [polarsk.MaxRows]float64
 	for r := range d.channels {
 		unit := d.front.Unit(r, 0)

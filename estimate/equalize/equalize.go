@@ -52,6 +52,8 @@ type Input struct {
 	Excess []float64
 	// Brief lets the batch's H have one entry, if that serves every symbol.
 	Brief bool
+	// Short says that the linear equalizer [Equalizer.DiesAway] for a channel much like this one.
+	Short bool
 }
 
 func (in Input) symbols() int { return len(in.Y[0]) - channel.Lead - channel.Trail }
@@ -76,7 +78,8 @@ func New(rolloff float64) *Equalizer { return &Equalizer{rolloff: rolloff} }
 
 // filterFor returns the filter for a response, and the symbols in each of its blocks.
 // The rest of a transform is a guard against its wrapping round.
-func (e *Equalizer) filterFor(r *channel.Response, linear bool) (f *filter, block int) {
+func (e *Equalizer) filterFor(in Input, linear bool) (f *filter, block int) {
+	r := in.Response
 	// Echoes ring on in the inverse for longer the later and the stronger they are.
 	var power, delay, squares float64
 	for _, t := range r.Taps {
@@ -85,6 +88,8 @@ func (e *Equalizer) filterFor(r *channel.Response, linear bool) (f *filter, bloc
 	ringing := math.Sqrt(max(0, squares-delay*delay/(power+algebra.Tiny)))
 	size := 0
 	switch {
+	case r.Doppler == 0 && in.Short && linear:
+		size, block = shortBlock+2*shortGuard, shortBlock
 	case r.Doppler == 0 && ringing > 250:
 		size, block = 2048, 16*segment
 	case r.Doppler == 0 && ringing > 60:
@@ -112,7 +117,7 @@ func (e *Equalizer) filterFor(r *channel.Response, linear bool) (f *filter, bloc
 // noise of unit variance. With a nil prior it is the linear equalizer.
 func (e *Equalizer) Equalize(dst *polarsk.Batch, in Input, prior *Prior) {
 	n, r := in.symbols(), in.Response
-	f, block := e.filterFor(r, prior == nil)
+	f, block := e.filterFor(in, prior == nil)
 	steady, channels := prior == nil && r.Doppler == 0 && in.Excess == nil && n > 2*block, n
 	if steady && in.Brief {
 		channels = 1
@@ -168,6 +173,14 @@ func (e *Equalizer) Equalize(dst *polarsk.Batch, in Input, prior *Prior) {
 			discount(dst, trust[channel.Lead:], from, to)
 		}
 	}
+}
+
+// DiesAway reports whether the filter that the last call of Equalize made would lose nothing to a
+// short guard. Transforms can then be smaller.
+func (e *Equalizer) DiesAway() bool {
+	const negligible = 0.02 // of the noise; the loss is a quarter of that, as the guard holds some of it
+	f := e.last
+	return len(f.folded) > 0 && (f.power.V+f.power.H)/2*f.spill(shortGuard-leastSlope/2) < negligible*shortBlock
 }
 
 // Repeat sets the rows of dst from other samples, with the filter that the last call of Equalize

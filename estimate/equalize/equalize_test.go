@@ -186,6 +186,25 @@ func TestStillChannelsMeetTheory(t *testing.T) {
 	}
 }
 
+func TestAShortGuardIsOfferedOnlyWhereItCostsNothing(t *testing.T) {
+	for _, c := range []struct {
+		paths []airtest.Path
+		short bool
+	}{{notch(0, 0), true}, {notch(1, 0.4), true}, {notch(3, 0.5i), true}, {notch(30, 0.8), false}, {notch(6, 0.97), false}} {
+		s, e := newScene(c.paths, rolloff, 30, 0, 6000), New(rolloff)
+		var b polarsk.Batch
+		e.Equalize(&b, s.Input, nil)
+		_, long := s.measure(b, 0, 6000)
+		offered := e.DiesAway()
+		s.Short = true
+		e.Equalize(&b, s.Input, nil)
+		_, short := s.measure(b, 0, 6000)
+		if loss := (short.V + short.H) / (long.V + long.H); offered != c.short || (loss < 1.01) != c.short {
+			t.Errorf("%v: offered %v, and the noise grows by %.3f", c.paths, offered, loss)
+		}
+	}
+}
+
 func TestExpectationPropagationFillsANotch(t *testing.T) {
 	s := newScene(notch(2, 1), rolloff, 8, 0, 6400)
 	b := s.equalize(nil)

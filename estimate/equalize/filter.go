@@ -163,6 +163,9 @@ func (f *filter) capacity(noise float64) float64 {
 	return f.bits
 }
 
+// These are in symbols: the shortest guard, its block, and the least of a guard that is tapered.
+const shortGuard, shortBlock, leastSlope = 32, 192, 16
+
 // setTaper shapes the guards. A cut would spread the signal into the channel's
 // notches, where the filter has its greatest gain.
 func (f *filter) setTaper(block int) {
@@ -171,7 +174,7 @@ func (f *filter) setTaper(block int) {
 	}
 	f.taperBlock = block
 	simd.Ramp(f.taper, 1, 0)
-	slope := (f.size-block)/2 - channel.LatestTap + 6
+	slope := max(leastSlope, (f.size-block)/2-channel.LatestTap+6)
 	for i := range slope {
 		s := math.Sin(math.Pi / 2 * (float64(i) + 0.5) / float64(slope))
 		f.taper[i], f.taper[f.size-1-i] = algebra.Real(s*s), algebra.Real(s*s)
@@ -198,6 +201,21 @@ func (f *filter) fold() {
 			f.folded[pair][i] = w
 		}
 	}
+}
+
+// spill returns the energy of a folded filter's impulse response that falls more than reach
+// outside a block, summed over the symbols of one output.
+func (f *filter) spill(reach int) (energy float64) {
+	for _, pair := range f.folded {
+		for _, w := range pair {
+			copy(f.in[0], w)
+			f.fft.Inverse(f.in[0])
+			for lag := reach + 1; lag < f.size/2; lag++ {
+				energy += float64(simd.Power(f.in[0][lag])+simd.Power(f.in[0][f.size-lag])) * float64(lag-reach) / 2
+			}
+		}
+	}
+	return energy
 }
 
 // apply equalizes the samples of y from first on, each times its trust if there is
