@@ -57,7 +57,7 @@ func (l *loop) addEarlier(llr []float32) {
 }
 
 // combine decodes a frame that has failed once more, with the soft bits of its earlier copies.
-// That happens in the frames' order and not on a worker, so the copy just before is among them.
+// That happens as it is delivered, in the frames' order, so the copy just before is among them.
 func (r *Receiver) combine(j *job) {
 	h := j.header
 	if j.frame.OK || j.frame.MissingConstellation || r.cfg.Earlier == nil {
@@ -67,12 +67,9 @@ func (r *Receiver) combine(j *job) {
 	if len(earlier) != 1+h.CodedBits() || earlier[0] != byte(h.Rate) {
 		return
 	}
-	if r.combiner == nil {
-		r.combiner = newDecoder(&r.cfg)
-	}
 	j.earlier = earlier
 	spent := j.frame.Spent
-	r.combiner.decode(j)
+	r.decoders.repeat(j)
 	j.earlier, j.frame.Combined, j.frame.Spent = nil, true, spent
 	r.addStages(j)
 }

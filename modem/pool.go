@@ -11,6 +11,7 @@ type pool struct {
 	deliver  func(*job)
 	inline   *decoder // instead of workers
 	queue    chan *job
+	urgent   chan *job // goes before the queue
 	workers  sync.WaitGroup
 	inFlight []*job // oldest first
 	spare    []*job
@@ -24,18 +25,31 @@ func newPool(cfg *ReceiverConfig, deliver func(*job)) *pool {
 		p.inline = newDecoder(cfg)
 		return p
 	}
-	queue := make(chan *job, depth*cfg.Workers)
-	p.queue = queue
+	queue, urgent := make(chan *job, depth*cfg.Workers), make(chan *job, 1)
+	p.queue, p.urgent = queue, urgent
 	for range cfg.Workers {
 		d := newDecoder(cfg)
 		p.workers.Go(func() {
-			for j := range queue {
+			for j := next(urgent, queue); j != nil; j = next(urgent, queue) {
 				d.decode(j)
 				j.done <- struct{}{}
 			}
 		})
 	}
 	return p
+}
+
+// next waits for a job, and returns nil once the queue is closed.
+func next(urgent, queue <-chan *job) (j *job) {
+	select {
+	case j = <-urgent:
+	default:
+		select {
+		case j = <-urgent:
+		case j = <-queue:
+		}
+	}
+	return j
 }
 
 // take returns a job to fill, and waits for one if all are in use.
@@ -60,6 +74,17 @@ func (p *pool) submit(j *job) {
 	}
 	p.inline.decode(j)
 	p.retire()
+}
+
+// repeat decodes the job that is being delivered once more. A decoder of the caller's own would
+// take as much memory as a worker's.
+func (p *pool) repeat(j *job) {
+	if p.inline != nil {
+		p.inline.decode(j)
+		return
+	}
+	p.urgent <- j
+	<-j.done
 }
 
 func (p *pool) retire() {

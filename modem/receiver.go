@@ -95,7 +95,6 @@ type Receiver struct {
 	repairer repairer
 	framer   *framer
 	decoders *pool
-	combiner *decoder // made when first needed
 	memory   memory
 	steering
 
