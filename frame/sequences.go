@@ -88,9 +88,10 @@ var pairs = func() (table [16][2][2]complex64) {
 }()
 
 func (s *Symbols) alamouti(at int, nibble byte, amplitude float32) {
-	p := &pairs[nibble&15]
-	*(*[2]complex64)(s[0][at:]) = [2]complex64{simd.Weigh(p[0][0], amplitude), simd.Weigh(p[0][1], amplitude)}
-	*(*[2]complex64)(s[1][at:]) = [2]complex64{simd.Weigh(p[1][0], amplitude), simd.Weigh(p[1][1], amplitude)}
+	p, v, h := &pairs[nibble&15], (*[2]complex64)(s[0][at:]), (*[2]complex64)(s[1][at:])
+	if *v, *h = p[0], p[1]; amplitude != 1 {
+		v[0], v[1], h[0], h[1] = simd.Weigh(v[0], amplitude), simd.Weigh(v[1], amplitude), simd.Weigh(h[0], amplitude), simd.Weigh(h[1], amplitude)
+	}
 }
 
 func noiseNibble(i int) byte { return noise[i/2] >> (4 - 4*(i%2)) & 15 }

@@ -50,7 +50,7 @@ type job struct {
 func (j *job) load(a acquired, samples [][]complex64, t *tuner, tunedAt int64, lent bool) {
 	margin := estimate.Margin(t.waveform.Rolloff)
 	from := int(a.lock.Start) - margin
-	n := margin + estimate.Span(a.header.Layout().Symbols(), t.waveform.Rolloff)
+	n := margin + estimate.Span(a.symbols, t.waveform.Rolloff)
 	j.acquired, j.ratio, j.rateHz, j.clockOffset, j.centreHz = a, t.ratio, t.rateHz(), t.clockOffset, t.offsetHz
 	j.lock.Start -= float64(from)
 	j.sample += float64(from) * t.ratio

@@ -14,8 +14,9 @@ import (
 
 // acquired is a frame whose header has been read.
 type acquired struct {
-	header frame.Header
-	lock   estimate.Lock
+	header  frame.Header
+	symbols int // in the frame
+	lock    estimate.Lock
 	// sample is the place in the stream of the sample that lock counts from.
 	sample float64
 	// cut says that the stream ended before the frame did.
@@ -161,12 +162,11 @@ const pulseTailSymbols = 4
 func (f *framer) emitReady(end int) {
 	for len(f.pending) > 0 {
 		a := f.pending[0]
-		symbols := a.header.Layout().Symbols()
-		if int(a.lock.Start)+estimate.Span(symbols, f.rolloff) > len(f.samples[0]) {
+		if int(a.lock.Start)+estimate.Span(a.symbols, f.rolloff) > len(f.samples[0]) {
 			return
 		}
 		a.sample = f.place(0)
-		a.cut = int(a.lock.Start)+2*(symbols+pulseTailSymbols) > end
+		a.cut = int(a.lock.Start)+2*(a.symbols+pulseTailSymbols) > end
 		f.emit(a, f.samples)
 		f.pending = slices.Delete(f.pending, 0, 1)
 	}
@@ -266,7 +266,7 @@ func (f *framer) take(lock estimate.Lock, h frame.Header) {
 	if lock.ClockKnown = f.clock.add(float64(f.dropped)+lock.Start, symbols); f.clock.spread > 0 {
 		lock.ClockOffset, lock.ClockSpread = f.clock.offset, f.clock.spread
 	}
-	f.pending = append(f.pending, acquired{header: h, lock: lock})
+	f.pending = append(f.pending, acquired{header: h, symbols: symbols, lock: lock})
 	f.expecting, f.expected = true, lock
 	f.expected.Start += 2 * float64(symbols) * (1 + lock.ClockOffset)
 }

@@ -97,22 +97,25 @@ func (e *explanation) unwrap(soundings []Sounding, memorySNR float64) {
 	const unwrapSNR = 15
 	var store [polarsk.MaxRows][2]complex128
 	reference := store[:copy(store[:], soundings[0].H)]
-	weight, expected := 0.0, 0.0
-	for _, s := range soundings {
-		power := real(simd.Inner(reference, reference)) + algebra.Tiny
+	weight, expected, perPower := 0.0, 0.0, 1/(real(simd.Inner(reference, reference))+algebra.Tiny)
+	settles := e.method.walk != (kalman.Walk{}) && math.IsInf(memorySNR, 1)
+	for i := range soundings {
+		s := &soundings[i]
 		match := simd.Inner(s.H, reference)
 		size := math.Sqrt(simd.Abs2(match)) + algebra.Tiny
 		phase := algebra.Angle(match)
-		phase += 2 * math.Pi * math.RoundToEven((expected-phase)/(2*math.Pi))
-		snr := s.Energy * size * size / power
+		if math.Abs(expected-phase) > math.Pi {
+			phase += 2 * math.Pi * math.RoundToEven((expected-phase)/(2*math.Pi))
+		}
+		snr := s.Energy * size * size * perPower
 		expected += (phase - expected) * max(0.1, snr/(snr+unwrapSNR))
-		e.phase.Add(s.At, phase, 0.5/max(s.Energy*min(size, size*size/power), 1e-3))
+		e.phase.Add(s.At, phase, 0.5/max(min(s.Energy*size, snr), 1e-3))
 
 		// After the training a pilot pair hardly moves a reference that forgets nothing.
-		if e.method.walk != (kalman.Walk{}) && weight > 64*s.Energy && math.IsInf(memorySNR, 1) {
+		if settles && weight > 64*s.Energy {
 			continue
 		}
-		weight = min(weight, memorySNR/power) + s.Energy
+		weight = min(weight, memorySNR*perPower) + s.Energy
 		share := s.Energy / (weight + algebra.Tiny)
 		back := simd.Scaled(cmplx.Conj(match), share/size)
 		for r, row := range s.H {
@@ -120,6 +123,7 @@ func (e *explanation) unwrap(soundings []Sounding, memorySNR float64) {
 				reference[r][feed] = simd.Scaled(reference[r][feed], 1-share) + h*back
 			}
 		}
+		perPower = 1 / (real(simd.Inner(reference, reference)) + algebra.Tiny)
 	}
 	e.phase.SmoothLike(e.method.walk, residualFrequency*residualFrequency)
 }

@@ -48,7 +48,7 @@ type run struct{ from, to int }
 
 // Reset drops the soundings.
 func (o *Observation) Reset() {
-	o.Soundings, o.runs, o.store = o.Soundings[:0], o.runs[:0], o.store[:0]
+	o.Soundings, o.runs = o.Soundings[:0], o.runs[:0]
 }
 
 // Sound adds a sounding for each run of the symbols [from, to). The last run takes
@@ -81,18 +81,23 @@ func (o *Observation) sound(from, to int) {
 }
 
 func (o *Observation) add(r run) *Sounding {
-	rows := len(o.Y)
-	if len(o.store)+rows > cap(o.store) {
-		o.store = slices.Grow(o.store, rows)
-		for i := range o.Soundings { // they would keep the old store alive
-			o.Soundings[i].H = o.store[i*rows : (i+1)*rows]
-		}
+	n, rows := len(o.Soundings), len(o.Y)
+	if (n+1)*rows > len(o.store) {
+		o.grow((n + 1) * rows)
 	}
-	o.store = o.store[:len(o.store)+rows]
-	clear(o.store[len(o.store)-rows:])
-	o.runs = append(o.runs, r)
-	o.Soundings = append(o.Soundings, Sounding{At: float64(r.from+r.to-1) / 2, H: o.store[len(o.store)-rows:]})
-	return &o.Soundings[len(o.Soundings)-1]
+	o.runs, o.Soundings = append(o.runs, r), slices.Grow(o.Soundings, 1)[:n+1]
+	s := &o.Soundings[n]
+	s.At, s.Energy, s.H = float64(r.from+r.to-1)/2, 0, o.store[n*rows:(n+1)*rows]
+	return s
+}
+
+// grow moves the soundings to a larger store, or they would keep the old one alive.
+func (o *Observation) grow(size int) {
+	o.store = slices.Grow(o.store, size-len(o.store))
+	o.store = o.store[:cap(o.store)]
+	for i, rows := 0, len(o.Y); i < len(o.Soundings); i++ {
+		o.Soundings[i].H = o.store[i*rows : (i+1)*rows]
+	}
 }
 
 func (o *Observation) noiseIn(from, to int) float64 {

@@ -5,12 +5,13 @@ import (
 	"errors"
 	"io"
 	"regexp"
+	"sync"
 )
 
 // format is a kind of file that is known by its first bytes.
 type format struct {
 	name  string
-	magic *regexp.Regexp // on the bytes in hexadecimal
+	magic func() *regexp.Regexp // on the bytes in hexadecimal
 	// add reads it. Without that, advice says how to make it readable.
 	add    func(r *recording, name string, file *io.SectionReader) error
 	advice string
@@ -24,7 +25,10 @@ var formats []format
 
 // The readers lead back to the table, so it cannot be a plain initializer.
 func init() {
-	magic := func(pattern string) *regexp.Regexp { return regexp.MustCompile("^(?:" + pattern + ")") }
+	// Compiling them all would add half a millisecond to every start.
+	magic := func(pattern string) func() *regexp.Regexp {
+		return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile("^(?:" + pattern + ")") })
+	}
 	const unpack, toWAV = "unpack it, or pipe it to sigmf:DATATYPE:-", "convert it to WAV, for example with sox"
 	formats = []format{
 		{name: "WAV", magic: magic("(52494646|52494658|52463634|42573634).{8}57415645|726966662e91cf11"), add: (*recording).addWAV, streams: true},
@@ -53,7 +57,7 @@ func sniff(file io.ReaderAt) *format {
 	n, _ := file.ReadAt(head, 0) // the reader meets any fault again
 	text := hex.AppendEncode(nil, head[:n])
 	for i, f := range formats {
-		if f.magic.Match(text) {
+		if f.magic().Match(text) {
 			return &formats[i]
 		}
 	}

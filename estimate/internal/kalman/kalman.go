@@ -235,27 +235,26 @@ func (s *Smoother) Sample(value, errorVar []float64, first, spacing float64) {
 		clear(errorVar)
 		return
 	}
-	i := 0
-	for k := range value {
-		at := first + float64(k)*spacing
-		for i+2 < len(s.At) && s.At[i+1] <= at {
-			i++
-		}
-		dt := s.At[i+1] - s.At[i]
-		share := (at - s.At[i]) / dt
-		if !(share > 0) {
-			share = 0
-		} else if share > 1 {
-			share = 1
-		}
-		outside := at - s.At[i] - share*dt
-		value[k] = s.Value[i] + share*(s.Value[i+1]-s.Value[i])
+	// The first and the last interval also serve the times beyond them.
+	for i, k := 0, 0; k < len(value); i++ {
+		start, end, last := s.At[i], s.At[i+1], i+2 == len(s.At)
+		dt, base, rise := end-start, s.Value[i], s.Value[i+1]-s.Value[i]
+		rate, slope, baseVar, riseVar := 1/dt, 0.0, s.errorVar[i], s.errorVar[i+1]-s.errorVar[i]
 		if s.model.slopeWalk > 0 {
-			value[k] += outside * (s.Value[i+1] - s.Value[i]) / dt
+			slope = rise * rate
 		}
-		if errorVar != nil {
-			// Between two observations a walk is a Brownian bridge.
-			errorVar[k] = s.errorVar[i] + share*(s.errorVar[i+1]-s.errorVar[i]) + s.model.valueWalk*(dt*share*(1-share)+math.Abs(outside))
+		for at := first + float64(k)*spacing; k < len(value) && (at < end || last); k, at = k+1, at+spacing {
+			share := (at - start) * rate
+			if !(share > 0) {
+				share = 0
+			} else if share > 1 {
+				share = 1
+			}
+			outside := at - start - share*dt
+			if value[k] = base + share*rise + outside*slope; errorVar != nil {
+				// Between two observations a walk is a Brownian bridge.
+				errorVar[k] = baseVar + share*riseVar + s.model.valueWalk*(dt*share*(1-share)+math.Abs(outside))
+			}
 		}
 	}
 }
