@@ -2,6 +2,7 @@ package link
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"log/slog"
 	"math/rand/v2"
@@ -87,13 +88,19 @@ func TestAFloodOfDatagramsLeavesTheTransmitterItsTurn(t *testing.T) {
 }
 
 func TestANodeCountsADatagramThatIsTooLong(t *testing.T) {
-	tx, err := newNodeTransmitter(settings(t, "transmitter.datagram_bytes=10"), arq.A, "udp:127.0.0.1:0", rand.Uint32, quiet)
+	for setting, longest := range map[int]int{10: 10, 8192: 8190} {
+		t.Run(fmt.Sprint(setting), func(t *testing.T) { refuseADatagram(t, setting, longest) })
+	}
+}
+
+func refuseADatagram(t *testing.T, setting, longest int) {
+	tx, err := newNodeTransmitter(settings(t, fmt.Sprint("transmitter.datagram_bytes=", setting)), arq.A, "udp:127.0.0.1:0", rand.Uint32, quiet)
 	must(t, err)
 	defer tx.close()
 	conn, err := net.Dial("udp", tx.socket.conn.LocalAddr().String())
 	must(t, err)
 	defer func() { _ = conn.Close() }()
-	for _, size := range []int{11, 10} {
+	for _, size := range []int{longest + 1, longest} {
 		_, err := conn.Write(make([]byte, size))
 		must(t, err)
 	}

@@ -59,7 +59,7 @@ func listenUDP(name string, limit int, stats *txStats, log *slog.Logger) (*udpIn
 				return nil, io.EOF
 			case n > limit:
 				if count := stats.refused.Add(1); worthSaying(count) {
-					log.Warn("refused an oversized datagram: send smaller ones, or raise transmitter.datagram_bytes (up to 8192)",
+					log.Warn("refused an oversized datagram: send smaller ones, or raise transmitter.datagram_bytes (up to 8192, or 8190 in a node)",
 						"bytes", n, "max_bytes", limit, "refused", count)
 				}
 			case err == nil && len(in.queue.free) == 0:

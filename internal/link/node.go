@@ -122,7 +122,7 @@ func newNodeTransmitter(s config.Settings, role arq.Role, name string, random fu
 	if err := firstError(t.shape(rf.Info{}), t.calibration.check()); err != nil || name == "" {
 		return t, err
 	}
-	s.Frame.PayloadBytes = frame.MaxPayloadBytes
+	s.Frame.PayloadBytes, s.Transmitter.DatagramBytes = frame.MaxPayloadBytes, min(s.Transmitter.DatagramBytes, arq.MaxPacketBytes)
 	open := func() (input, error) { return openInput(name, s, &t.stats, c.Log) }
 	if talk.out.input, err = open(); err != nil {
 		return nil, err
