@@ -39,8 +39,8 @@ func (s *Set) loadLog() error {
 		if noise == nil {
 			noise = make([]float64, len(h))
 		}
-		if len(h) != len(noise) || len(h)%2 != 0 {
-			return fmt.Errorf("%s: frame %d has %d receive channels: every frame needs the same even number", path, f.Number, len(h))
+		if len(h) != len(noise) || len(h) > 1 && len(h)%2 != 0 {
+			return fmt.Errorf("%s: frame %d has %d receive channels: every frame needs the same number, which is 1 or even", path, f.Number, len(h))
 		}
 		if g.count == maxMatrices {
 			s.warn("%s: only the first %d frames are used", path, maxMatrices)

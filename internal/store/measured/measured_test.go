@@ -288,3 +288,10 @@ func TestRowsAndTitlesThatOnlyLookLikeTheOtherKind(t *testing.T) {
 		}
 	}
 }
+
+func TestALogOfOneChannelIsRead(t *testing.T) {
+	s := load(t, write(t, t.TempDir(), "a.jsonl", `{"sample": 0, "h": [[[10, 0], [5, 0]]], "noise_var": [3]}`+"\n"), Options{})
+	if all, err := s.Matrices(1); err != nil || !near(all[0], Matrix{{1, 0.5}}, 1, 1e-12) {
+		t.Errorf("got %v, %v", all, err)
+	}
+}
