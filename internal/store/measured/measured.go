@@ -189,6 +189,9 @@ func (s *Set) Matrices(rows int) ([]Matrix, error) {
 }
 
 func (s *Set) checkStandIns(rows, count int, what string) error {
+	if rows > s.Rows() && s.Rows()%2 != 0 { // a V row would take the place of an H row
+		return fmt.Errorf("%s has an antenna with a V and no H, so it cannot give %d receive channels: measure both, or use loopback, compare or tune with radio.channels at most %d", s.Path, rows, s.Rows())
+	}
 	if rows > count*s.Rows() {
 		return fmt.Errorf("%s has too few %s (%d) to stand in for %d receive channels: use %d", s.Path, what, count, rows, s.Rows())
 	}

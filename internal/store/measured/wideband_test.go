@@ -250,3 +250,15 @@ func FuzzResponse(f *testing.F) {
 		}
 	})
 }
+
+func TestVNeverStandsInForH(t *testing.T) {
+	later := strings.ReplaceAll(strings.TrimPrefix(smallResponse, responseHeader[:len(responseHeader)-1]), "\n0,", "\n1,")
+	s := load(t, write(t, t.TempDir(), "a.csv", smallResponse+later), Options{})
+	_, flat := s.Matrices(2)
+	_, wideband := s.Taps(2, linkAt(2e6))
+	for _, err := range []error{flat, wideband} {
+		if err == nil || !strings.Contains(err.Error(), "no H") {
+			t.Errorf("got %v", err)
+		}
+	}
+}
