@@ -69,9 +69,12 @@ report to attach to a bug. It exits 1 if a check fails, and transmits only with 
 		}
 		if path != "-" {
 			err = printAs(cmd, *asJSON, checkup)
+		}
+		failed := outfile.Write(path, checkup.WriteReport)
+		if failed == nil && path != "-" {
 			cmd.PrintErrf("The report is in %s.\n", path)
 		}
-		if err = errors.Join(err, outfile.Write(path, checkup.WriteReport)); err == nil && !checkup.Passed {
+		if err = errors.Join(err, failed); err == nil && !checkup.Passed {
 			return devices.ErrFailed
 		}
 		return err
