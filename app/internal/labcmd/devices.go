@@ -40,7 +40,8 @@ report to attach to a bug. It exits 1 if a check fails, and transmits only with 
 	flags.Lookup("check").Usage = "check the radio at this `URI`"
 	var o devices.CheckOptions
 	flags.BoolVar(&o.Transmit, "transmit", false, "with --check, also send a tone, at the lowest gain unless --tx-gain is given")
-	seconds := flags.Float64("duration", 5, "with --check, stream for so many `SECONDS`")
+	seconds := config.Seconds(5)
+	flags.Var(&seconds, "duration", "with --check, stream for so many `SECONDS`")
 	report := flags.String("report", "", "with --check, write the report to `FILE`, not to polarsk-check-TIME.txt")
 	cli.Aliases(cmd, "frequency", "sample-rate", "channels", "rx-gain", "tx-gain")
 	cmd.MarkFlagsMutuallyExclusive("check", "soapy")
@@ -55,10 +56,10 @@ report to attach to a bug. It exits 1 if a check fails, and transmits only with 
 			}
 			return printAs(cmd, *asJSON, found)
 		}
-		if !(*seconds > 0 && *seconds <= 86400) {
-			return config.Errorf("--duration is %v: it must be above 0, and at most 86400 seconds", *seconds)
+		if !(seconds > 0 && seconds <= 86400) {
+			return config.Errorf("--duration is %v: it must be above 0, and at most 86400 seconds", seconds)
 		}
-		o.Duration = time.Duration(*seconds * float64(time.Second))
+		o.Duration = seconds.Duration()
 		path := cmp.Or(*report, time.Now().Format("polarsk-check-20060102-150405.txt"))
 		if err := errors.Join(outfile.Distinct([]string{cli.ConfigFile(cmd)}, []string{path}), outfile.Check(path)); err != nil {
 			return fmt.Errorf("%w: name another file with --report", err)

@@ -17,3 +17,9 @@ func TestCheckNamesOnlyAReportThatWasWritten(t *testing.T) {
 		t.Errorf("status %d\n%s", status, log)
 	}
 }
+
+func TestCheckTakesADurationWithAUnit(t *testing.T) {
+	if status, _, log := labCall(t.Context(), "devices --check sim: --duration 25h"); status != cli.StatusUsage || !strings.Contains(log, "--duration is 90000") {
+		t.Errorf("status %d\n%s", status, log)
+	}
+}
