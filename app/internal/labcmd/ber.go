@@ -138,6 +138,9 @@ func warnOfUnusedSettings(cmd *cobra.Command, s config.Settings) {
 	if given("frame.") || given("sim.tx.") || given("sim.rx.") {
 		cmd.PrintErrln("warning: ber has no frames, code or radio faults: tune and loopback simulate those")
 	}
+	if s.Radio.Channels == 1 && !cmd.Flags().Changed("nr") {
+		cmd.PrintErrln("warning: ber receives on both V and H, although radio.channels is 1: compare and loopback simulate one channel")
+	}
 	// Every printed settings file names the link's default channel.
 	if s.Sim.Channel == hwsim.Fixed && !cmd.Flags().Changed("channel") && !given("sim.channel") {
 		cmd.PrintErrf("warning: %s sets a channel that does not fade: add --channel rayleigh for the paper's\n", cli.ConfigFile(cmd))

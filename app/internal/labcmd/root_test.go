@@ -89,6 +89,7 @@ func TestSettingsWithoutEffectDrawAWarning(t *testing.T) {
 	for line, want := range map[string]string{
 		ber + "--config link.toml":                    "--channel rayleigh",
 		ber + "--set sim.snr_db=12":                   "--snr",
+		ber + "--set radio.channels=1":                "both V and H",
 		ber + "--set frame.code_rate=1/2":             "no frames, code",
 		ber + "--set modulation.file=c.json":          "--scheme file",
 		"design --set modulation.file=c.json":         "--scheme file",
