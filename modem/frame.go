@@ -112,5 +112,8 @@ func modeGains(h [][2]complex128, noiseVar []float64) (strong, weak float64) {
 		gram.AddOuter(row, weight)
 	}
 	mean, half := gram.Eigenvalues()
+	if len(h) == 1 { // rounding would leave it a second mode
+		return mean + half, 0
+	}
 	return mean + half, max(0, mean-half)
 }

@@ -151,7 +151,7 @@ func (o *observed) state(now time.Time) state {
 		s.Diagnosis = append(s.Diagnosis, f.text)
 	}
 	if f := o.latest; !o.latestAt.IsZero() {
-		f.AgeS, f.Mode = run.Float(now.Sub(o.latestAt).Seconds()), o.latestMode.String()
+		f.AgeS, f.Mode = run.Float(max(0, now.Sub(o.latestAt)).Seconds()), o.latestMode.String()
 		s.Frame = &f
 	}
 	return s
