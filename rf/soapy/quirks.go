@@ -33,6 +33,9 @@ type quirks struct {
 	noPauses bool
 	// packetSamples must divide each write: a part-filled packet gets a wrong time.
 	packetSamples int
+	// readSamples bounds a read, where one runs on across a loss and has only its start stamped.
+	// The loss is seen at the next read, and would be blamed on a frame that is whole.
+	readSamples int
 	// noStatus: asking for the transmitter's status never tells anything.
 	noStatus bool
 	// queue is set where underflows go unreported. It returns how many samples the
@@ -60,6 +63,7 @@ var driverQuirks = map[string]quirks{
 	"lime": {
 		keys:        []string{"FX3", "FT601", "PCIEXillybus"},
 		clockFromRX: true, setupAtRest: true, queue: limeQueue,
+		readSamples: 2040, // whole packets in every format
 	},
 	"bladerf": {
 		keys:     []string{bladeKey},

@@ -3,6 +3,7 @@
 package soapy
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -110,7 +111,7 @@ func (s *source) fill() {
 		s.restart(fmt.Errorf("it overflows again and again with almost no samples between: lower radio.sample_rate, or give the radio a USB 3 port of its own%s", s.device.quirks.stormAdvice))
 		return
 	}
-	o := s.stream.read()
+	o := s.stream.read(cmp.Or(s.device.quirks.readSamples, bufferSamples))
 	if s.interrupted.Swap(false) {
 		// These samples may be from before the stop or after it.
 		s.gap.Lost, s.gap.Samples = s.gap.Lost || s.delivered, 0

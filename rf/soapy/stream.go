@@ -144,10 +144,10 @@ func finish(o C.outcome, began time.Time) outcome {
 }
 
 // read fills the buffers from their start.
-func (s *stream) read() outcome {
+func (s *stream) read(samples int) outcome {
 	began := time.Now()
 	s.busy.Lock()
-	o := C.sdr_read(s.f, s.dev, s.raw, s.from(0), bufferSamples, C.long(callTimeout.Microseconds()))
+	o := C.sdr_read(s.f, s.dev, s.raw, s.from(0), C.size_t(samples), C.long(callTimeout.Microseconds()))
 	s.busy.Unlock()
 	return finish(o, began)
 }
