@@ -3,6 +3,7 @@
 package linktest
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 
@@ -67,6 +68,13 @@ func TestDriverLimeSuite(t *testing.T) {
 		"an overflow is counted": func(t *testing.T) {
 			link{tx: uhd, rx: realLime + "rx_fault=overflow"}.run(t, "").loses(1, 2).gaps(1)
 		},
+		"a packet lost within a frame costs no other": func(t *testing.T) {
+			const frameSamples = 10640
+			for frame := 3; frame < 7; frame++ {
+				fault := fmt.Sprint("rx_fault=overflow lose=1 at=", frame*frameSamples+frameSamples/2)
+				link{tx: uhd, rx: realLime + fault}.run(t, "").loses(1, 1).gaps(1)
+			}
+		},
 	})
 }
 
@@ -86,6 +94,7 @@ func TestDriverLibiio(t *testing.T) {
 		"and back":                               crosses(link{tx: plutoIP, rx: plutoUSB}),
 		"loopback":                               loops(plutoUSB, "--radio", "iio:usb:", "--sample-rate", "1.6M"),
 		"two nodes":                              converses(plutoUSB),
+		"the receiver leaves first":              crosses(link{tx: plutoIP, rx: plutoIP, txOnly: "--repeat 3"}),
 		"an overflow is counted": func(t *testing.T) {
 			link{tx: plutoIP, rx: plutoIP + "rx_fault=overflow", frames: 40}.run(t, "").loses(1, 4).gaps(1)
 		},

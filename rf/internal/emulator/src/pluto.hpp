@@ -13,6 +13,7 @@
 #include <deque>
 #include <memory>
 #include <mutex>
+#include <utility>
 
 #include "bench.hpp"
 
@@ -50,6 +51,8 @@ public:
 		return {rate, lo[dir]};
 	}
 	void ended(size_t cut) { options.note("tx-stop cut=%zu held=%d gain=%g", cut, !off[TX], std::max(gain[TX][0], gain[TX][channels - 1])); }
+
+	int hosts = 0; // that have a context open
 
 	// Each stream's thread owns these.
 	std::unique_ptr<air::In> in;
@@ -192,6 +195,7 @@ public:
 			if (words >> command) answer(command, words);
 		}
 		end();
+		leave();
 		if (described) board.options.note("released");
 		close(fd);
 	}
@@ -213,7 +217,7 @@ private:
 		Lock lock(board.mutex);
 		if (command == "VERSION") return put("0.25.emulate\n");
 		if (command == "TIMEOUT") return reply(0);
-		if (command == "PRINT") return described = true, text(board.xml());
+		if (command == "PRINT") return board.hosts += !std::exchange(described, true), text(board.xml());
 		if (command == "READ") {
 			int error = board.read(rest, value);
 			return error ? reply(-error) : text(value + '\0');
@@ -309,6 +313,12 @@ private:
 		dir = -1;
 		queue.clear();
 		out.reset();
+	}
+
+	// A board on the network outlives its host. Unread, its receiver would hold the transmitter up.
+	void leave() {
+		Lock lock(board.mutex);
+		if ((board.hosts -= described) == 0 && !board.busy[RX]) board.in.reset();
 	}
 
 	bool more() {
