@@ -64,7 +64,6 @@ func TestDriverLimeSuite(t *testing.T) {
 		"a file crosses": crosses(link{tx: realLime + "tx_only=1", rx: realLime}),
 		"to a B210":      crosses(link{tx: realLime + "tx_only=1", rx: uhd}),
 		"loopback":       loops(realLime),
-		"two nodes":      converses(realLime),
 		"an overflow is counted": func(t *testing.T) {
 			link{tx: uhd, rx: realLime + "rx_fault=overflow"}.run(t, "").loses(1, 2).gaps(1)
 		},
@@ -77,6 +76,10 @@ func TestDriverLimeSuite(t *testing.T) {
 		},
 	})
 }
+
+// LimeSuite's threads keep to the wall clock, and a starved one lets the transmit channels slip.
+// So this runs alone, and at a rate at which the driver's queue lasts a quarter of a second.
+func TestDriverLimeSuiteTwoNodes(t *testing.T) { converses(realLime, "--sample-rate", "1M")(t) }
 
 func TestDriverLibhackrf(t *testing.T) {
 	cases(t, map[string]func(*testing.T){

@@ -200,7 +200,7 @@ func TestNodesOnEachRadio(t *testing.T) {
 }
 
 // converses sends a file between two nodes, each on one full-duplex radio with the preset for it.
-func converses(options string) func(*testing.T) {
+func converses(options string, common ...string) func(*testing.T) {
 	return func(t *testing.T) {
 		input, sent := payload(t, 20)
 		airs := [2]*emulator.Air{emulator.NewAir(t), emulator.NewAir(t)}
@@ -211,7 +211,7 @@ func converses(options string) func(*testing.T) {
 			if own := project("configs", "node-"+filepath.Base(*preset)); fileExists(own) {
 				*preset = own
 			}
-			nodes = append(nodes, start(t, nil, "polarsk", slices.Concat([]string{"node", "--return-frequency", "2.47GHz", "--timeout", "1h"}, args, flags)...))
+			nodes = append(nodes, start(t, nil, "polarsk", slices.Concat([]string{"node", "--return-frequency", "2.47GHz", "--timeout", "1h"}, args, flags, common)...))
 		}
 		for i, node := range nodes {
 			node.ends(0)

@@ -152,11 +152,11 @@ public:
 		return int(length);
 	}
 
-	// Packets are taken as fast as they come, since the driver's own thread sends them
-	// and a slow receiver must not make it look late.
+	// Packets are taken by the wall clock, since the driver's own thread sends them and a slow
+	// receiver must not make it look late. Only one that is a second behind holds it up.
 	int BeginDataSending(const char *buffer, uint32_t length, int) override {
 		Lock lock(mutex);
-		if (!sender.joinable()) stopping = false, sender = std::thread(&Board::send, this, start(TX));
+		if (!sender.joinable()) stopping = false, sender = std::thread(&Board::send, this, sending = start(TX));
 		for (auto *p = (const FPGA_DataPacket *)buffer; (const char *)p < buffer + length; p++) {
 			size_t bytes = std::min<size_t>(sizeof p->data, buffer + length - (const char *)p->data);
 			const int16_t *w = (const int16_t *)p->data;
@@ -165,6 +165,9 @@ public:
 			}
 		}
 		changed.notify_all();
+		changed.wait_for(lock, std::chrono::milliseconds(100), [&] { return outgoing.size() * packetSamples < sending.rate; });
+		lock.unlock();
+		pace.take(length / sizeof(FPGA_DataPacket) * packetSamples, sending.rate);
 		return 0;
 	}
 	bool WaitForSending(int, uint32_t) override { return true; }
@@ -188,9 +191,15 @@ private:
 	void send(air::Carrier carrier) {
 		air::Out out(options);
 		air::Pair last{};
-		for (Lock lock(mutex); changed.wait(lock, [&] { return stopping || !outgoing.empty(); }), !outgoing.empty();) {
+		auto ready = [&] { return stopping || !outgoing.empty(); };
+		for (Lock lock(mutex);;) {
+			// The air's time goes on without an idle transmitter. Else two boards that have both
+			// finished would each hold the other's reading thread, which the driver waits for.
+			if (!changed.wait_for(lock, std::chrono::milliseconds(last == air::Pair{} ? 200 : 5000), ready)) out.hangUp();
+			if (changed.wait(lock, ready); outgoing.empty()) break;
 			auto packet = std::move(outgoing.front());
 			outgoing.pop_front();
+			changed.notify_all();
 			lock.unlock();
 			out.send(carrier, packet.data(), packet.size());
 			last = packet.empty() ? last : packet.back();
@@ -207,6 +216,8 @@ private:
 	std::unique_ptr<air::In> in;
 	std::deque<std::vector<air::Pair>> outgoing;
 	std::thread sender;
+	air::Carrier sending{};
+	air::Pace pace;
 	uint64_t counter = 0;
 	bool fresh = false, struck = false, stopping = false;
 };
