@@ -10,6 +10,13 @@ targets=$("$go" test -tags "$2" -list '^Fuzz' ./... |
 status=0
 while read -r package target; do
 	echo "== $package $target"
-	"$go" test -tags "$2" -run '^$' -fuzz "^$target\$" -fuzztime "$1" -fuzzminimizetime 20x "$package" </dev/null | grep -v '^fuzz: elapsed' || status=1
+	# Go now and then takes the end of -fuzztime for a failure. Such a run is made again.
+	for _ in 1 2 3; do
+		failed=0
+		output=$("$go" test -tags "$2" -run '^$' -fuzz "^$target\$" -fuzztime "$1" -fuzzminimizetime 20x "$package" </dev/null) || failed=1
+		grep -v '^fuzz: elapsed' <<<"$output" || true
+		[[ $output == *$'\n    context deadline exceeded\n'* && $output != *'Failing input'* ]] || break
+	done
+	((failed == 0)) || status=1
 done <<<"$targets"
 exit $status
